@@ -1,0 +1,1 @@
+"""The survival array, its checks and its readers."""

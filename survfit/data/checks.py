@@ -1,0 +1,160 @@
+"""What a survival array must satisfy, and the message for each fault."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..common import Array
+from .observations import Observations
+
+_LARGEST_COUNT = 2.0**53
+
+
+class RowError(ValueError):
+    """A fault in one row. A file reader restates it with the line of the file."""
+
+    def __init__(self, field: str, row: int, fault: str) -> None:
+        super().__init__(field, row, fault)
+        self.field, self.row, self.fault = field, row, fault
+
+    def __str__(self) -> str:
+        return f"{self.field} in row {self.row} {self.fault}"
+
+
+def refuse(field: str, bad: Array, values: Any, remedy: str) -> NoReturn:
+    """Raise for the first row marked in `bad`."""
+    bad, values = np.broadcast_arrays(np.ravel(bad), np.ravel(values))
+    rows = np.flatnonzero(bad)
+    value = values[rows[0]]
+    if isinstance(value, float):
+        shown = "missing (NaN)" if np.isnan(value) else f"{value:.12g}"
+    else:
+        shown = repr(value.item() if isinstance(value, np.generic) else value)
+    more = f" {len(rows) - 1} more rows have this fault." if len(rows) > 1 else ""
+    raise RowError(field, int(rows[0]), f"is {shown}: {remedy}.{more}")
+
+
+def as_numbers(field: str, values: Any, remedy: str = "it must be a number") -> Array:
+    """`values` as floats of at most one axis, with NaN where one is missing."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload]
+    array = np.asarray(values)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim > 1:
+        raise ValueError(f"{field} must have one value a row; got shape {array.shape}.")
+    if array.dtype.kind in "biuf":
+        return array.astype(float, copy=False)
+    if array.dtype.kind in "mM":
+        refuse(
+            field,
+            np.ones(array.shape, bool),
+            array.astype(str),
+            "it must be an age in one unit, such as (end - start) / pd.Timedelta(days=365.25)",
+        )
+    if array.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {field} must be real.")
+    # Through `values`, since NumPy turns a list with one string into all strings.
+    items = np.asarray(values, dtype=object).ravel()
+    missing = pd.isna(items)
+    text = np.array([not _is_number(item) for item in items], bool) & ~missing
+    if text.any():
+        refuse(field, text, items, remedy)
+    return np.where(missing, np.nan, items).astype(float).reshape(array.shape)
+
+
+def _is_number(item: Any) -> bool:
+    return not isinstance(item, str | bytes) and hasattr(item, "__float__")
+
+
+def as_flags(values: Any) -> Array:
+    """The `event` argument as booleans."""
+    coding = "events are coded 1 (or True) for a failure and 0 (or False) for a survivor"
+    flags = as_numbers("event", values, f"{coding}; compare text, as in status == 'failed'")
+    bad = (flags != 0) & (flags != 1)
+    if bad.any():
+        hint = "; for R's 1/2 coding pass event == 2" if (flags == 2).any() else ""
+        refuse("event", bad, flags, coding + hint)
+    return flags == 1
+
+
+def check_observations(data: Observations) -> None:
+    """Raise for the first fault of one data set. Comparisons are written so that NaN fails."""
+    time, upper, entry, cutoff = data.time, data.upper, data.entry, data.cutoff
+    if data.n_rows == 0:
+        raise ValueError("The data have 0 rows; at least 1 is required.")
+    earliest = time.min()
+    if not (earliest >= 0 and time.max() < np.inf):
+        _require_age("time", time)
+    _require("upper", upper >= time, upper, "it must not be before time")
+    if earliest == 0:
+        _require(
+            "time",
+            upper > 0,
+            time,
+            "an exact failure at age 0 has no density. Enter it as left censored: time=0, and "
+            "upper set to the age at which it was first found failed",
+        )
+    if not (entry.min() >= 0 and entry.max() < np.inf):
+        _require_age("entry", entry)
+    if not (time >= entry).all():
+        overlaps = (upper > entry) & (upper < np.inf)
+        _require(
+            "time",
+            (time >= entry) | overlaps,
+            time,
+            "it is before the row's entry, the age at which watching began. Measure both from "
+            "the same origin",
+        )
+    _check_counts("removed", data.removed)
+    _check_counts("count", data.weight)
+    if not cutoff.min() == np.inf:
+        _require("cutoff", cutoff > entry, cutoff, "it must be after entry (inf for no cutoff)")
+        failed_there = (time == cutoff) & (upper == time) & (data.removed == 0)
+        _require(
+            "time",
+            (time < cutoff) | failed_there,
+            time,
+            "it puts a failure after the row's cutoff, the age by which a unit must fail to be in "
+            "the data. If cutoff is only when watching stopped, pass it as follow_up",
+        )
+    if (data.follow_up < time).any():
+        refuse(
+            "follow_up",
+            data.follow_up < time,
+            data.follow_up,
+            "it is before the row's time. Give the age at which watching would have stopped, or "
+            "NaN if that is unknown",
+        )
+
+
+def _require(field: str, good: Array, values: Array, remedy: str) -> None:
+    if not good.all():
+        refuse(field, ~good, values, remedy)
+
+
+def _require_age(field: str, ages: Array) -> None:
+    _require(field, ~np.isnan(ages), ages, "fill it in, or leave the row out yourself")
+    _require(field, ages >= 0, ages, "an age cannot be negative. Measure it from the unit's start")
+    _require(field, ages < np.inf, ages, "it must be finite. Give a survivor its last known age")
+
+
+def _check_counts(field: str, counts: Array) -> None:
+    if counts.size == 1 and counts.item() in (0, 1):
+        return
+    whole = (counts >= 0) & (counts <= _LARGEST_COUNT) & (counts == np.floor(counts))
+    hint = "; pass fractional weights as sample_weight" if field == "count" else ""
+    _require(field, whole, counts, f"it must be a whole number of units, 0 or more{hint}")
+
+
+def as_weights(sample_weight: Any, n_rows: int) -> Array:
+    """`sample_weight` as a checked column."""
+    weights = as_numbers("sample_weight", sample_weight)
+    if weights.ndim and len(weights) != n_rows:
+        raise ValueError(f"sample_weight has {len(weights)} rows but y has {n_rows}.")
+    usable = (weights >= 0) & (weights < np.inf)
+    _require("sample_weight", usable, weights, "it must be finite and not negative")
+    if not weights.any():
+        raise ValueError("Every sample_weight is zero; at least one weight must be positive.")
+    return np.atleast_2d(weights)

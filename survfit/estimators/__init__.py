@@ -1,0 +1,1 @@
+"""Thin scikit-learn shells: validate, call a solver, label the result."""

@@ -1,0 +1,130 @@
+"""What the estimators that work from the likelihood alone have in common."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..common import Array, check_choice, jacobian, quiet
+from ..data.checks import as_weights
+from ..data.observations import Observations
+from ..inference.classical import METHODS, classical_limits
+from ..inference.information import louis, sandwich
+from ..inference.targets import Target
+from ..inference.wald import Limits
+from ..likelihood.existence import check_covariates, degenerate_causes
+from ..likelihood.objective import Likelihood
+from ..likelihood.threads import threads
+from ..solvers.solution import Solution, inverse_information
+from .base import LifetimeEstimator
+from .inputs import build_likelihood
+from .report import report_status
+
+
+class Information(NamedTuple):
+    """Louis's matrices, and the share of the complete information that censoring leaves."""
+
+    complete: pd.DataFrame
+    missing: pd.DataFrame
+    observed: pd.DataFrame
+    #: trace(complete^-1) / trace(observed^-1)
+    trace_efficiency: float
+    #: det(observed) / det(complete)
+    determinant_efficiency: float
+
+
+class ClassicalEstimator(LifetimeEstimator):
+    _interval_methods = METHODS
+    #: Whether the estimate is the maximum itself, and whether `_solve` takes many data sets.
+    _is_maximum, _is_batched = True, True
+    _advice = "Raise max_iter."
+
+    def _solve(self, likelihood: Likelihood, start: Array | None = None) -> Solution:
+        """The estimate for each data set. `start` is a guess that is near them all."""
+        raise NotImplementedError
+
+    def _solve_and_record(self, likelihood: Likelihood) -> Solution:
+        """`_solve` for the user's own data, where a method may keep its path."""
+        return self._solve(likelihood)
+
+    def _fit(self, data: Observations, X: Array | None, names: list[str], weight: Any) -> None:
+        likelihood = build_likelihood(self, data, X, names)
+        with threads(likelihood, self.__dict__.get("n_jobs")):
+            if X is not None and not degenerate_causes(likelihood).any():
+                check_covariates(likelihood)
+            solution = self._solve_and_record(likelihood)
+        report_status(likelihood, solution, self._advice)
+        sampling_weight = None if weight is None else as_weights(weight, data.n_rows)[0]
+        self._set_covariance(likelihood, solution, sampling_weight)
+        self._keep(likelihood, solution)
+
+    @quiet
+    def _set_covariance(
+        self, likelihood: Likelihood, solution: Solution, sampling_weight: Array | None = None
+    ) -> None:
+        """Replace the inverse observed information by the covariance that was asked for."""
+        kind = self.__dict__.get("covariance", "observed")
+        if check_choice("covariance", kind, ("observed", "sandwich", "expected")) == "observed":
+            return
+        for i in np.flatnonzero(solution.is_usable):
+            one, theta = likelihood.sets(np.array([i])), solution.theta[i : i + 1]
+            if kind == "sandwich":
+                solution.covariance[i] = sandwich(one, theta, solution.covariance[i], sampling_weight)
+            else:
+                complete, missing = louis(one, theta, expected=True)
+                penalty = 0 if one.model.penalty is None else np.diag(one.model.penalty)
+                solution.covariance[i] = inverse_information((complete - missing + penalty)[None])[0]
+
+    def _batch_limits(
+        self, likelihood: Likelihood, solution: Solution, target: Target, method: str, level: float
+    ) -> Limits:
+        if method == "profile" and self.__dict__.get("covariance") == "sandwich":
+            raise ValueError(
+                "A profile trusts the likelihood, which covariance='sandwich' does not. Here "
+                "method can be 'transformed' or 'wald'."
+            )
+        return classical_limits(likelihood, solution, target, method, level, self._is_maximum)
+
+    def _limits(self, target: Target, method: str, level: float) -> Limits:
+        return self._batch_limits(self._likelihood, self._solution, target, method, level)
+
+    @quiet
+    def information(self, form: str = "exact", parameters: str = "reported") -> Information:
+        """Louis's (1982) information: observed = complete - missing.
+
+        The missing information is the covariance of the complete-data score, given the data.
+
+        Parameters
+        ----------
+        form : {"exact", "expected"}, default "exact"
+            The complete information given the data, with which `observed` is minus the Hessian
+            of the log-likelihood; or its mean over each unit's truncated law, as in Mitra (2012).
+        parameters : {"reported", "location_spread"}, default "reported"
+            The free parameters of `params_`; or, for a two-parameter family without covariates,
+            the location and spread of log time (for the Weibull, log scale and 1 / shape).
+
+        Returns
+        -------
+        Information
+            With `complete`, `missing`, `observed`, `trace_efficiency` and
+            `determinant_efficiency`. The trace depends on `parameters`; the determinant does not.
+        """
+        model, theta = self._model, self._solution.theta
+        expected = check_choice("form", form, ("exact", "expected")) == "expected"
+        if check_choice("parameters", parameters, ("reported", "location_spread")) == "reported":
+            names = [model.names[j] for j in model.free]
+            slopes = jacobian(model.reported, theta, model.unit(theta))[0, model.free]
+        elif model.framed and model.size == 2 and model.spread is not None:
+            names = ["location", "spread"]
+            slopes = np.eye(2)[[model.time, model.spread]] * [[1], [np.exp(theta[0, model.spread])]]
+        else:
+            raise ValueError(
+                "parameters='location_spread' needs a family with a free location and spread, no "
+                "other parameter and no covariates. Use parameters='reported'."
+            )
+        complete, missing = louis(self._likelihood, theta, expected)
+        observed, back = complete - missing, np.linalg.inv(slopes)
+        traces = [np.trace(slopes @ np.linalg.solve(m, slopes.T)) for m in (complete, observed)]
+        frames = (pd.DataFrame(back.T @ m @ back, names, names) for m in (complete, missing, observed))
+        share = np.linalg.det(np.linalg.solve(complete, observed))
+        return Information(*frames, float(traces[0] / traces[1]), float(share))  # type: ignore[call-arg]

@@ -1,0 +1,110 @@
+"""Reading the X and y that estimators are given."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import validate_data
+
+from ..common import Array, quiet
+from ..data.checks import as_numbers, refuse
+from ..data.observations import Observations
+from ..data.survival import as_observations, is_survival
+from ..families import get_family
+from ..likelihood.model import Covariates, Model
+from ..likelihood.objective import Likelihood
+
+
+def split_arguments(X: Any, y: Any) -> tuple[Any, Any]:
+    """Allow `fit(y)` beside `fit(X, y)` and `fit(None, y)`."""
+    if y is not None:
+        if is_survival(X) and not is_survival(y):
+            raise ValueError("The survival array came first. The order is (X, y), or y alone.")
+        return X, y
+    is_table = not isinstance(X, pd.DataFrame) and not is_survival(X) and _ndim(X) != 1
+    if X is None or is_table:
+        raise ValueError("This estimator requires y to be passed, but the target y is None.")
+    return None, X
+
+
+def _ndim(value: Any) -> int:
+    return value.ndim if hasattr(value, "ndim") else np.asarray(value).ndim
+
+
+def n_rows_without_columns(X: Any) -> int | None:
+    """The length of an X that holds no covariates, such as an (n, 0) table; None if it has some."""
+    shape = getattr(X, "shape", ())
+    return shape[0] if is_survival(X) or (len(shape) == 2 and shape[1] == 0) else None
+
+
+def read_covariates(estimator: Any, X: Any, reset: bool) -> Array | None:
+    """X as finite floats, or None if it has no columns. Sets or checks scikit-learn's attributes."""
+    if X is None or n_rows_without_columns(X) is not None:
+        if reset:
+            estimator.n_features_in_ = 0
+            estimator.__dict__.pop("feature_names_in_", None)
+        return None
+    labels = list(X.columns) if isinstance(X, pd.DataFrame) else None
+    for j, label in enumerate(labels or ()):
+        column = X.iloc[:, j]
+        if column.dtype.kind not in "biuf":
+            remedy = "covariates must be numbers. Encode categories with OneHotEncoder(drop='first')"
+            as_numbers(f"X column {label!r}", column, remedy)
+    values = validate_data(
+        estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False, order="C", copy=reset
+    )
+    if not np.isfinite(values).all():
+        bad = ~np.isfinite(values)
+        j = int(np.argwhere(bad)[0, 1])
+        remedy = "covariates must not be NaN or inf. Impute it, or leave the row out yourself"
+        refuse(f"X column {j if labels is None else labels[j]!r}", bad[:, j], values[:, j], remedy)
+    return values
+
+
+def check_lengths(given: Any, X: Array | None, data: Observations) -> None:
+    n_rows = len(X) if X is not None else None if given is None else n_rows_without_columns(given)
+    if n_rows is not None and n_rows != data.n_rows:
+        raise ValueError(f"Lengths differ: X has {n_rows} rows but y has {data.n_rows}.")
+
+
+def column_names(estimator: Any, X: Array | None) -> list[str]:
+    if hasattr(estimator, "feature_names_in_"):
+        return list(estimator.feature_names_in_)
+    return [] if X is None else [f"x{j}" for j in range(X.shape[1])]
+
+
+def read_training_data(
+    estimator: Any, X: Any, y: Any, sample_weight: Any
+) -> tuple[Observations, Array | None]:
+    X, y = split_arguments(X, y)
+    covariates = read_covariates(estimator, X, reset=True)
+    data = as_observations(y, sample_weight)
+    check_lengths(X, covariates, data)
+    if not data.weight.any():
+        raise ValueError("Every row has a count of 0, so there is nothing to fit.")
+    return data, covariates
+
+
+def typical_log_time(data: Observations) -> float:
+    """The mean log age of a few rows: it only centres the limits of the search."""
+    stride = 1 + data.n_rows // 256
+    ages = data.time[0, ::stride]
+    if not ages.all():
+        ages = np.where(data.time[0] > 0, data.time[0], data.upper[0])
+        ages = np.append(ages[ages < np.inf], [] if (ages < np.inf).any() else 1.0)
+    return float(np.log(ages).sum() / len(ages))
+
+
+@quiet
+def build_likelihood(
+    estimator: Any, data: Observations, X: Array | None, names: list[str]
+) -> Likelihood:
+    """The likelihood of the model that an estimator's arguments describe."""
+    units = None if X is None else data.units.mean(axis=0)
+    model = Model(
+        get_family(estimator.family),
+        Covariates(X, names, units),
+        typical_log_time(data),
+        **estimator._model_options(),
+    )
+    return Likelihood(model, data, X, merge=estimator._merges_ties)

@@ -1,0 +1,70 @@
+"""Errors and warnings for a fit that did not simply converge."""
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ..common import NoEstimateError, quiet, warn
+from ..likelihood.existence import CAUSES, UNBOUNDED, degenerate_causes
+from ..likelihood.model import LOG_FLOAT_RANGE, Model
+from ..likelihood.objective import Likelihood
+from ..solvers.solution import BOUNDARY, MAX_ITER, NO_ESTIMATE, Solution
+
+
+def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> None:
+    """Raise or warn for one fit. `advice` says what to do about an unfinished search."""
+    model, status = likelihood.model, solution.status[0]
+    if status == NO_ESTIMATE:
+        raise NoEstimateError(CAUSES[degenerate_causes(likelihood)[0]] or UNBOUNDED)
+    if status == BOUNDARY:
+        warn(
+            f"The best {model.family.name} fit is at an edge: {_edge(model, solution)}. The "
+            "likelihood and predictions hold, but standard errors and Wald limits do not.",
+            ConvergenceWarning,
+        )
+    elif status == MAX_ITER:
+        warn(
+            f"The {model.family.name} fit stopped after {solution.n_iter[0]} iterations without "
+            f"reaching a maximum. {advice}",
+            ConvergenceWarning,
+        )
+
+
+def report_overflow(model: Model, coefficients: np.ndarray) -> None:
+    for j in np.flatnonzero(model.logged & (np.abs(coefficients) > LOG_FLOAT_RANGE)):
+        warn(
+            f"{model.names[j]} is exp({coefficients[j]:.6g}), beyond the range of a float, so "
+            "params_ shows the nearest float. Predictions are not affected. Measuring time in a "
+            "unit near the typical lifetime may help."
+        )
+
+
+@quiet
+def _edge(model: Model, solution: Solution) -> str:
+    theta = solution.theta[0]
+    values, names = model.reported(solution.theta)[0][model.free], np.array(model.names)[model.free]
+    low, high = theta <= model.lower, theta >= model.edge
+    if model.box is not None:
+        bounded = np.isfinite(model.box)[:, model.free]
+        pressed = np.flatnonzero((low & bounded[0]) | ((theta >= model.upper) & bounded[1]))
+        if len(pressed):
+            return ", ".join(f"{names[j]} is at its bound, {values[j]:.6g}" for j in pressed)
+    parameters = {block.start: block.parameter for block in model.blocks if not block.columns}
+    if (low | high).any():
+        j = int(np.argmax(low | high))
+        grows = bool(high[j])
+    else:
+        looseness = np.diag(solution.covariance[0]) / model.unit(solution.theta)[0] ** 2
+        is_shape = [any(getattr(parameters.get(k), "edges", ())) for k in model.free]
+        j = int(np.argmax(np.nan_to_num(looseness, nan=1.0) * np.where(is_shape, 100, 1)))
+        is_time = model.free[j] == model.blocks[model.time].start
+        grows = bool(theta[j] > (model.log_time if is_time and model.framed else 0))
+    placing = [model.blocks[k].start for k in (model.time, model.spread) if k is not None]
+    if model.framed and model.free[j] in placing:  # theta and the parameter may run opposite ways
+        nudged = solution.theta + 1e-3 * np.eye(len(theta))[j]
+        rises = model.coefficients(nudged)[0, j] > model.coefficients(solution.theta)[0, j]
+        grows = grows == rises
+    limit = getattr(parameters.get(model.free[j]), "edges", ("", ""))[grows]
+    return (
+        f"the likelihood is flat or still rising as {names[j]} {'grows' if grows else 'falls'} "
+        f"(it stopped at {values[j]:.3g})" + (f", where the family tends to {limit}" if limit else "")
+    )

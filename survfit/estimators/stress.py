@@ -1,0 +1,164 @@
+"""Transformers that turn stresses into the covariates of an accelerated life test."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from ..common import Array, check_choice
+from ..data.checks import refuse
+from .inputs import column_names, read_covariates
+
+#: Boltzmann's constant in electronvolts a kelvin, exact in the 2019 SI.
+BOLTZMANN = 1.380649e-23 / 1.602176634e-19
+_TO_KELVIN = {"celsius": (273.15, 1.0), "kelvin": (0.0, 1.0), "fahrenheit": (459.67, 5 / 9)}
+
+
+class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+        """Check the stresses and note their columns."""
+        stress = self._read(X, reset=True)
+        self._learn(stress)
+        self._convert(stress)
+        return self
+
+    def transform(self, X: ArrayLike) -> Array:
+        """The covariates for these stresses."""
+        check_is_fitted(self)
+        return self._convert(self._read(X, reset=False))
+
+    def _read(self, X: Any, reset: bool) -> Array:
+        if np.ndim(X) == 1 and not hasattr(X, "tocsr"):  # one stress, as a list or a Series
+            X = X.to_frame() if getattr(X, "name", None) else np.reshape(np.asarray(X), (-1, 1))
+        stress = read_covariates(self, X, reset)
+        if stress is None:
+            shape = getattr(X, "shape", None)
+            raise ValueError(
+                f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required: the stress."
+            )
+        return stress
+
+    def _learn(self, stress: Array) -> None:
+        pass
+
+    def _convert(self, stress: Array) -> Array:
+        raise NotImplementedError
+
+    def _require_positive(self, converted: Array, stress: Array, remedy: str) -> Array:
+        for j, name in enumerate(column_names(self, stress)):
+            if (converted[:, j] <= 0).any():
+                refuse(f"X column {name!r}", converted[:, j] <= 0, stress[:, j], remedy)
+        return converted
+
+
+class Arrhenius(_StressTransformer):
+    """Temperature as 1 / (k T), so that its slope on log time is the activation energy in eV.
+
+    Parameters
+    ----------
+    unit : {"celsius", "kelvin", "fahrenheit"}, default "celsius"
+        The unit of every column of X.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.Arrhenius().fit_transform([[25.0], [85.0]]).round(2)
+    array([[38.92],
+           [32.4 ]])
+    """
+
+    def __init__(self, unit: str = "celsius") -> None:
+        self.unit = unit
+
+    def _kelvin(self, stress: Array) -> Array:
+        offset, factor = _TO_KELVIN[check_choice("temperature unit", self.unit, _TO_KELVIN)]
+        remedy = f"in {self.unit} that is not above absolute zero. Check the unit argument"
+        return self._require_positive((stress + offset) * factor, stress, remedy)
+
+    def _convert(self, stress: Array) -> Array:
+        return 1 / (BOLTZMANN * self._kelvin(stress))
+
+
+class Eyring(Arrhenius):
+    """Temperature as 1 / (k T) and log T: life is proportional to T^b exp(E / (k T)).
+
+    The two are nearly collinear over a test's range, so hold b at its theoretical value, as in
+    ``fixed={"scale:x1": -1}``; fitting it takes at least three temperatures. With pandas output
+    the columns are named ``<column>`` and ``log_<column>``. Add other stresses with a
+    ``ColumnTransformer``.
+
+    Parameters
+    ----------
+    unit : {"celsius", "kelvin", "fahrenheit"}, default "celsius"
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.Eyring("kelvin").fit_transform([[300.0]]).round(3)
+    array([[38.682,  5.704]])
+    """
+
+    def _convert(self, stress: Array) -> Array:
+        return np.hstack([super()._convert(stress), np.log(self._kelvin(stress))])
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The input names, then each with the prefix ``log_``."""
+        names = super().get_feature_names_out(input_features)
+        return np.array([*names, *(f"log_{name}" for name in names)], object)
+
+
+class InversePower(_StressTransformer):
+    """A stress V as log V: life is proportional to V^b, and b is the slope on log time.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.InversePower().fit_transform([[1.0], [10.0]]).round(3)
+    array([[0.   ],
+           [2.303]])
+    """
+
+    def _convert(self, stress: Array) -> Array:
+        remedy = "a power law needs a positive stress (Negative values in data, or zero)"
+        return np.log(self._require_positive(stress, stress, remedy))
+
+
+class NormalizedStress(_StressTransformer):
+    """A stress as (stress - use) / (highest - use): 0 in use and 1 at the highest level.
+
+    Parameters
+    ----------
+    use : float or array-like, default 0
+        The stress in normal use, for each column.
+    highest : float or array-like, optional
+        By default the level farthest from `use` in the training data.
+
+    Attributes
+    ----------
+    highest_ : numpy.ndarray
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.NormalizedStress(use=20).fit_transform([[60.0], [100.0]])
+    array([[0.5],
+           [1. ]])
+    """
+
+    def __init__(self, use: ArrayLike = 0.0, highest: ArrayLike | None = None) -> None:
+        self.use = use
+        self.highest = highest
+
+    def _learn(self, stress: Array) -> None:
+        for name, value in (("use", self.use), ("highest", self.highest)):
+            if np.size(value) not in (1, stress.shape[1]):  # type: ignore[arg-type]
+                raise ValueError(f"{name} needs one value, or one a column of X; got {value!r}.")
+        farthest = stress[np.abs(stress - self.use).argmax(axis=0), np.arange(stress.shape[1])]
+        self.highest_ = farthest if self.highest is None else np.ones_like(farthest) * self.highest
+        if not (np.abs(self.highest_ - self.use) > 0).all():
+            raise ValueError(f"The highest stress, {self.highest_}, must differ from use, {self.use}.")
+
+    def _convert(self, stress: Array) -> Array:
+        return (stress - self.use) / (self.highest_ - self.use)

@@ -1,0 +1,36 @@
+"""Reaching the survfit estimator inside a pipeline or a search."""
+
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+
+from ..common import Array
+from ..data.observations import Observations
+from ..data.survival import as_observations
+from .base import LifetimeEstimator
+from .inputs import check_lengths
+
+
+def unwrap(model: Any, X: Any = None) -> tuple[LifetimeEstimator, Any]:
+    """The fitted estimator at the end of `model`, and X as that estimator sees it."""
+    while not isinstance(model, LifetimeEstimator):
+        if isinstance(model, Pipeline):
+            X = model[:-1].transform(X) if X is not None and len(model) > 1 else X
+            model = model[-1]
+        elif hasattr(model, "best_estimator_"):
+            model = model.best_estimator_
+        else:
+            raise ValueError(
+                "model must be a fitted survfit estimator, or a fitted Pipeline or search that "
+                f"ends in one; got {type(model).__name__}."
+            )
+    _ = model.family_  # raises if it is not fitted
+    return model, X
+
+
+def unwrap_with_data(model: Any, y: Any, X: Any) -> tuple[LifetimeEstimator, Observations, Array | None]:
+    """The estimator, the checked data, and their covariates if the model uses any."""
+    estimator, X = unwrap(model, X)
+    data, values = as_observations(y), estimator._covariates(X)
+    check_lengths(X, values, data)
+    return estimator, data, values if estimator._model.has_covariates else None

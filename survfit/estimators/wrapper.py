@@ -1,0 +1,13 @@
+"""The base of estimators that take on another estimator's fit."""
+
+from .base import LifetimeEstimator
+
+_SHARED = (
+    "_likelihood _solution _draws _params _errors _covariance n_features_in_ feature_names_in_ "
+    "n_params_ n_units_ log_likelihood_ aic_ aicc_ bic_ n_iter_ status_"
+).split()
+
+
+class Wrapper(LifetimeEstimator):
+    def _adopt(self, fitted: LifetimeEstimator) -> None:
+        self.__dict__.update({k: v for k, v in fitted.__dict__.items() if k in _SHARED})

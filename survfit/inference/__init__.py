@@ -1,0 +1,1 @@
+"""Intervals, resampling, losses and chain diagnostics, on arrays."""

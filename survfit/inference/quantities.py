@@ -1,0 +1,155 @@
+"""Quantities of a lifetime distribution that `interval` can put limits on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common import Array, quiet
+from ..families import Lifetime
+from ..families.distribution import check_window
+
+
+class Quantity(ABC):
+    """A function of a distribution, for one or several values of its arguments."""
+
+    #: The scale on which limits are set: "log" or "logit".
+    _scale = "log"
+    _argument = ""
+
+    def __init__(self, value: ArrayLike, given: ArrayLike, cutoff: ArrayLike) -> None:
+        value = np.asarray(value, float)
+        if np.isnan(value).any():
+            raise ValueError(f"{self._argument} must not be missing (NaN).")
+        self._arguments = np.broadcast_arrays(value, *check_window(given, cutoff))
+        if self._arguments[0].ndim > 1:
+            raise ValueError(f"The arguments of {type(self).__name__} take at most one axis.")
+
+    @abstractmethod
+    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
+        """The quantity on its `_scale`."""
+
+    @quiet
+    def _at(self, distribution: Lifetime, arguments: Sequence[Array]) -> Array:
+        value, given, cutoff = arguments
+        return self._transformed(distribution.truncate(given, cutoff), value)
+
+    @quiet
+    def __call__(self, distribution: Lifetime) -> Array:
+        transformed = self._at(distribution, self._arguments)
+        return np.exp(-np.logaddexp(0, -transformed) if self._scale == "logit" else transformed)
+
+    def _labels(self) -> list[str]:
+        labels = []
+        for value, given, cutoff in zip(*map(np.atleast_1d, self._arguments)):
+            parts = [f"{value:.10g}"] if self._argument else []
+            parts += [f"given={given:.10g}"] if given else []
+            parts += [f"cutoff={cutoff:.10g}"] if cutoff < np.inf else []
+            labels.append(f"{type(self).__name__}({', '.join(parts)})")
+        return labels
+
+    def __repr__(self) -> str:
+        return ", ".join(self._labels())
+
+
+class _AtAge(Quantity):
+    _argument = "t"
+
+    def __init__(self, t: ArrayLike, given: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> None:
+        super().__init__(t, given, cutoff)
+        if (self._arguments[0] < 0).any():
+            raise ValueError(f"t is an age and cannot be negative; got {np.min(t)}.")
+
+
+class Survival(_AtAge):
+    """P(T > t | given < T <= cutoff).
+
+    Parameters
+    ----------
+    t : float or array-like
+        Total age, not time since `given`.
+    given : float or array-like, default 0
+    cutoff : float or array-like, default inf
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> model = sf.MaximumLikelihood().fit(*sf.load_dataset("fleet_weibull"))
+    >>> model.interval(sf.Survival(52, given=44)).round(3)
+                            estimate  standard_error  lower  upper
+    Survival(52, given=44)     0.273           0.099  0.124  0.501
+    """
+
+    _scale = "logit"
+
+    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
+        return distribution.logsf(value) - distribution.logcdf(value)
+
+
+class Hazard(_AtAge):
+    """The hazard f(t) / S(t). Its arguments are those of `Survival`.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> float(sf.Hazard(3)(sf.get_family("exponential").distribution(scale=4)).round(9))
+    0.25
+    """
+
+    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
+        return distribution.log_hazard(value)
+
+
+class Quantile(Quantity):
+    """The age t at which P(T <= t | given < T <= cutoff) = p.
+
+    Parameters
+    ----------
+    p : float or array-like
+        The share failed, between 0 and 1: 0.1 gives the B10 life.
+    given : float or array-like, default 0
+    cutoff : float or array-like, default inf
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> model = sf.MaximumLikelihood().fit(*sf.load_dataset("fleet_weibull"))
+    >>> model.interval(sf.Quantile([0.1, 0.5]))["estimate"].round(1).tolist()
+    [15.9, 30.3]
+    """
+
+    _argument = "p"
+
+    def __init__(self, p: ArrayLike, given: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> None:
+        super().__init__(p, given, cutoff)
+        if not ((self._arguments[0] > 0) & (self._arguments[0] < 1)).all():
+            raise ValueError(f"p must lie between 0 and 1, such as 0.1 for B10 life; got {p!r}.")
+
+    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
+        return np.log(distribution.ppf(value))
+
+
+class MeanLife(Quantity):
+    """E[T | given < T <= cutoff]: the mean total age at failure, which may be infinite.
+
+    Subtract `given` for the mean remaining life, or see `remaining_life`.
+
+    Parameters
+    ----------
+    given : float or array-like, default 0
+    cutoff : float or array-like, default inf
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> float(sf.MeanLife(given=2)(sf.get_family("exponential").distribution(scale=4)).round(9))
+    6.0
+    """
+
+    def __init__(self, given: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> None:
+        super().__init__(0.0, given, cutoff)
+
+    def _transformed(self, distribution: Lifetime, value: Any) -> Array:
+        return np.log(distribution.mean())

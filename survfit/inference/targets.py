@@ -1,0 +1,157 @@
+"""Whatever an interval is for, as K functions of theta, each on a scale without bounds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..common import Array, quiet, suggestion
+from ..likelihood.model import Model, saturated_exp
+from .quantities import Quantity
+
+IDENTITY, LOG, LOGIT = range(3)
+
+
+@dataclass
+class Target:
+    labels: list[str]
+    #: IDENTITY, LOG or LOGIT for each of the K components.
+    scales: Array
+    #: From theta (members, free) to all components (members, K), on their scales.
+    values: Callable[[Array], Array]
+    #: The row of X of each component, if there is an X.
+    rows: Array | None = None
+    #: From theta and a component for each member to its value, if that is quicker than `values`.
+    pick: Callable[[Array, Array], Array] | None = None
+
+    def one_each(self, theta: Array, component: Array) -> Array:
+        if self.pick is not None:
+            return self.pick(theta, component)
+        return self.values(theta)[np.arange(len(theta)), component]
+
+    @quiet
+    def plain(self, x: Array) -> Array:
+        """Values on the components' scales, on the natural scale."""
+        positive = np.where(np.isfinite(x), saturated_exp(x), np.exp(x))
+        return np.where(self.scales == LOG, positive, np.where(self.scales == LOGIT, expit(x), x))
+
+    @quiet
+    def transformed(self, value: Array) -> Array:
+        return _transformed(value, self.scales)
+
+    @quiet
+    def slope(self, x: Array) -> Array:
+        """The derivative of `plain`."""
+        logistic = expit(x) * expit(-x)
+        return np.where(self.scales == IDENTITY, 1, np.where(self.scales == LOG, self.plain(x), logistic))
+
+
+def _transformed(value: Array, scales: Array) -> Array:
+    return np.where(scales == LOG, np.log(value), np.where(scales == LOGIT, logit(value), value))
+
+
+def make_target(model: Model, of: Any, X: Array | None, theta: Array) -> Target:
+    """The target for the `of` argument of `interval`. theta, (1, free), is a typical value."""
+    if of is None or isinstance(of, str):
+        return parameter_target(model, None if of is None else [of])
+    if isinstance(of, list | tuple) and of:
+        return _joined([make_target(model, each, X, theta) for each in of])
+    if isinstance(of, type) or not callable(of):
+        raise ValueError(
+            "of must be None, a parameter's name, a quantity such as sf.Quantile(0.1) or "
+            f"sf.MeanLife(), a function of the distribution, or a list of these; got {of!r}."
+        )
+    if model.has_covariates and X is None:
+        raise ValueError("This model has covariates, so pass X: the rows to give the quantity for.")
+    if isinstance(of, Quantity):
+        return _quantity_target(model, of, X)
+    return _function_target(model, of, X, theta)
+
+
+def parameter_target(model: Model, names: list[str] | None = None) -> Target:
+    for name in names or ():
+        if name not in model.names:
+            raise ValueError(f"Unknown parameter {name!r}. {suggestion(name, model.names)}")
+    chosen = [model.names.index(name) for name in names or model.names]
+    scales = np.where(model.logged, LOG, IDENTITY)[chosen]
+    return Target(names or model.names, scales, lambda theta: model.coefficients(theta)[:, chosen])
+
+
+def _joined(parts: list[Target]) -> Target:
+    rows = None
+    if all(part.rows is not None for part in parts):
+        rows = np.concatenate([part.rows for part in parts])  # type: ignore[misc]
+    return Target(
+        [label for part in parts for label in part.labels],
+        np.concatenate([part.scales for part in parts]),
+        lambda theta: np.concatenate([part.values(theta) for part in parts], axis=1),
+        rows,
+    )
+
+
+def _quantity_target(model: Model, quantity: Quantity, X: Array | None) -> Target:
+    """Every row of X at every value of the quantity's arguments."""
+    labels, n_rows = quantity._labels(), 1 if X is None else len(X)
+    rows = np.repeat(np.arange(n_rows), len(labels))
+    arguments = [np.tile(each, n_rows) for each in quantity._arguments]
+    return paired_target(model, quantity, X, rows, arguments, labels * n_rows)
+
+
+def paired_target(
+    model: Model,
+    quantity: Quantity,
+    X: Array | None,
+    rows: Array,
+    arguments: list[Array],
+    labels: list[str],
+) -> Target:
+    """Component k is the quantity for row `rows[k]` of X with the k-th of its `arguments`."""
+    chosen = X[rows] if X is not None and model.has_covariates else None
+
+    def values(theta: Array) -> Array:
+        step = max(1, 2**18 // len(rows))
+        parts = [
+            quantity._at(model.distribution(theta[start : start + step], chosen), arguments)
+            for start in range(0, len(theta), step)
+        ]
+        return np.concatenate(parts) if parts else np.empty((0, len(rows)))
+
+    def pick(theta: Array, component: Array) -> Array:
+        distribution = model.paired_distribution(theta, None if chosen is None else chosen[component])
+        return quantity._at(distribution, [each[component] for each in arguments])
+
+    scales = np.full(len(rows), LOGIT if quantity._scale == "logit" else LOG)
+    return Target(labels, scales, values, None if X is None else rows, pick)
+
+
+@quiet
+def _function_target(
+    model: Model, function: Callable[..., Any], X: Array | None, typical: Array
+) -> Target:
+    """A user's function sees one distribution at a time, just as `predict_distribution` gives."""
+
+    def natural(theta: Array) -> Array:
+        results = []
+        for each in theta:
+            distribution = model.single_distribution(each[None], X)
+            results.append(np.ravel(np.asarray(function(distribution), float)))
+        return np.array(results).reshape(len(theta), -1 if len(theta) else len(scales))
+
+    # Far-flung parameters show whether the function is a probability, positive, or neither.
+    far = model.unit(typical) * np.eye(model.n_free)
+    far[model.free == model.blocks[model.time].start] *= 40 / np.minimum(far.max(initial=0), 1)
+    at_estimate = natural(typical)[0]
+    try:
+        probes = natural(np.concatenate([typical + 2 * far, typical - 2 * far, typical]))
+    except (ValueError, ArithmeticError):  # the function does not reach so far
+        probes = np.array([at_estimate, -np.ones_like(at_estimate)])
+    positive = (at_estimate > 0) & ~(probes < 0).any(axis=0)
+    share = positive & (at_estimate < 1) & ~(probes > 1 + 1e-9).any(axis=0)
+    scales = np.where(share, LOGIT, np.where(positive, LOG, IDENTITY))
+    name, count = getattr(function, "__name__", "function").strip("<>"), len(scales)
+    by_row = X is not None and count == len(X)
+    labels = [name] * count if by_row or count == 1 else [f"{name}[{k}]" for k in range(count)]
+    rows = np.arange(count) if by_row else None
+    return Target(labels, scales, quiet(lambda theta: _transformed(natural(theta), scales)), rows)

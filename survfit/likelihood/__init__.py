@@ -1,0 +1,1 @@
+"""Links, the one log-likelihood and its derivatives, and conditional expectations."""

@@ -1,0 +1,121 @@
+"""Data for which the likelihood has no maximum, found before any search."""
+
+import numpy as np
+from scipy.optimize import linprog
+
+from ..common import Array, NoEstimateError
+from .links import Block
+from .objective import Likelihood
+from .terms import ABOVE, BELOW, BETWEEN, EXACT
+
+_BAYES = "or use MCMC with an informative prior"
+CAUSES = (
+    "",
+    "The data hold no failures, so the likelihood keeps rising as the lifetime grows. Watch "
+    f"the units for longer, {_BAYES}.",
+    "Every unit is left censored: none was seen working, so the likelihood keeps rising as the "
+    f"lifetime shrinks. Inspect earlier, {_BAYES}.",
+    "All failures are, or could be, at one age, and no unit is known to have outlived it (all "
+    "times are equal, or the only failure is the last). The likelihood keeps rising as the "
+    "distribution narrows to that age. Fix the shape, as in fixed={'shape': 2}, use a "
+    f"one-parameter family, {_BAYES}.",
+)
+UNBOUNDED = (
+    "The likelihood is unbounded: it keeps rising as the distribution narrows onto the failures. "
+    "The covariates may fit the failure times exactly, or failures may sit at their own entry or "
+    f"cutoff ages. Fit fewer parameters, fix the shape, {_BAYES}."
+)
+
+
+def degenerate_causes(likelihood: Likelihood) -> Array:
+    """For each data set, the position in CAUSES of why it has no estimate; 0 if none is seen."""
+    model, data = likelihood.model, likelihood.data
+    cause = np.zeros(likelihood.n_sets, int)
+    if not model.n_free:
+        return cause
+    time, upper = data.time, data.upper
+    if not data.weight.all():
+        time, upper = np.where(data.weight > 0, time, 0), np.where(data.weight > 0, upper, np.inf)
+    last_alive, first_failed = time.max(axis=1), upper.min(axis=1)
+    if (last_alive > first_failed).all():
+        return cause
+    if model.box is None:
+        cause[:] = np.where((last_alive <= first_failed) & (len(model.blocks) > 1), 3, 0)
+    if model.box is None or not np.isfinite(model.box)[:, model.blocks[model.time].start].any():
+        cause[np.broadcast_to(last_alive == 0, cause.shape)] = 2
+    cause[np.broadcast_to(first_failed == np.inf, cause.shape)] = 1
+    return cause
+
+
+def check_covariates(likelihood: Likelihood, groups: bool = True) -> None:
+    """Refuse collinear columns and, if `groups`, a group whose lifetime the data do not bound."""
+    model = likelihood.model
+    if not model.has_covariates or model.penalty is not None:
+        return
+    for j, block in enumerate(model.blocks):
+        positions = np.arange(model.size)[block.span]
+        free = np.isin(positions, model.free)
+        if not block.columns or not free.any():
+            continue
+        designs: dict[str, list[Array]] = {kind: [] for kind in (EXACT, BETWEEN, ABOVE, BELOW)}
+        for term in likelihood.terms:
+            if not term.is_truncation and term.design is not None:
+                design = model.block_designs(term.design)[j]
+                designs[term.kind].append(design if free.all() else design[free])
+        loose = _null_space(designs[EXACT] + designs[BETWEEN], int(free.sum()))
+        if not loose.size:
+            continue
+        names = np.array(["the intercept", *(repr(model.covariates.names[c]) for c in block.columns)])
+        _refuse_collinear([d for kind in designs.values() for d in kind], names[free])
+        unlimited = model.box is None or not np.isfinite(model.box)[:, positions[free]].any()
+        if groups and j == model.time and unlimited:
+            _refuse_separated(likelihood, block, designs, loose, names[free])
+
+
+def _null_space(designs: list[Array], size: int) -> Array:
+    """Directions of the coefficients that change no row's predictor, as columns."""
+    gram = sum((design @ design.T for design in designs), np.zeros((size, size)))
+    values, vectors = np.linalg.eigh(gram)
+    return vectors[:, values <= 1e-13 * values[-1]]
+
+
+def _refuse_collinear(designs: list[Array], names: Array) -> None:
+    null = _null_space(designs, len(names))
+    if null.size:
+        involved = names[np.abs(null).max(axis=1) > 1e-6]
+        rows = sum(design.shape[1] for design in designs)
+        fault = (
+            f"The column {involved[0]} of X is constant, and so collinear with the intercept"
+            if len(involved) == 1
+            else f"X has collinear columns: {', '.join(involved)} are linearly dependent"
+        )
+        raise NoEstimateError(
+            f"{fault} (n_samples = {rows}), so the data cannot tell their effects apart. Drop one "
+            "(for categories, OneHotEncoder(drop='first')), or set l2_penalty above 0."
+        )
+
+
+def _refuse_separated(
+    likelihood: Likelihood, block: Block, designs: dict[str, list[Array]], loose: Array, names: Array
+) -> None:
+    """Look for a direction that moves only one-sided rows, each the way that it favours."""
+    sides = [d.T @ loose for d in designs[ABOVE]] + [-d.T @ loose for d in designs[BELOW]]
+    moves = np.unique(np.concatenate(sides).round(10), axis=0)
+    found = linprog(-moves.sum(axis=0), A_ub=-moves, b_ub=np.zeros(len(moves)), bounds=(-1, 1))
+    if found.x is None or -found.fun < 1e-5:
+        return
+    direction = loose @ found.x
+    columns = [n for n, d in zip(names, direction) if abs(d) > 1e-6 and n != "the intercept"]
+    moved = [t.rows[side @ found.x > 1e-7] for t, side in zip(_one_sided(likelihood), sides)]
+    rows = np.unique(np.concatenate(moved))
+    shown = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
+    raise NoEstimateError(
+        f"A group set apart by {', '.join(columns)} (rows {shown}) has no failures, or only "
+        f"left-censored ones, so its {block.parameter.name} has no finite estimate. Merge it with "
+        "another group, drop the column, or set l2_penalty above 0."
+    )
+
+
+def _one_sided(likelihood: Likelihood) -> list:
+    seen = [term for term in likelihood.terms if not term.is_truncation]
+    return [term for kind in (ABOVE, BELOW) for term in seen if term.kind == kind]

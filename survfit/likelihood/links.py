@@ -1,0 +1,142 @@
+"""Which covariates act on which parameter, and the checks of `links`, `fixed` and `bounds`."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..common import Array, Number, check_choice, suggestion
+from ..families import Family, Parameter
+
+
+class Block(NamedTuple):
+    """One parameter's linear predictor: an intercept at `start`, then a slope a column."""
+
+    parameter: Parameter
+    link: str
+    columns: tuple[int, ...]
+    start: int
+
+    @property
+    def slopes(self) -> slice:
+        return slice(self.start + 1, self.start + 1 + len(self.columns))
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.start + 1 + len(self.columns))
+
+    @property
+    def is_natural(self) -> bool:
+        """Whether the predictor is the parameter's working value."""
+        return self.link == natural_link(self.parameter)
+
+    def working(self, predictor: Number) -> Number:
+        if self.is_natural:
+            return predictor
+        return np.log(predictor) if self.parameter.positive else np.exp(predictor)
+
+    def predictor(self, working: Number) -> Number:
+        if self.is_natural:
+            return working
+        return np.exp(working) if self.parameter.positive else np.log(np.maximum(working, 0.1))
+
+    def names(self, columns: Sequence[str]) -> list[str]:
+        name = self.parameter.name
+        if not self.columns:
+            return [name]
+        return [f"{name}:intercept", *(f"{name}:{columns[j]}" for j in self.columns)]
+
+
+def natural_link(parameter: Parameter) -> str:
+    return "log" if parameter.positive else "identity"
+
+
+def resolve_links(family: Family, links: Any, columns: Sequence[str]) -> list[Block]:
+    """A block for each parameter. Without `links`, all columns act on log time."""
+    if links is None:
+        links = {family.time_parameter: None} if columns else {}
+    elif not isinstance(links, Mapping):
+        raise ValueError(f"links must be a dict such as {{'scale': 'log'}}; got {links!r}.")
+    elif links and not columns:
+        raise ValueError("links puts covariates on parameters, but X has no columns. Pass X.")
+    if columns and ("intercept" in columns or len(set(columns)) < len(columns)):
+        raise ValueError(
+            f"The columns of X need distinct names other than 'intercept'; got {list(columns)}. "
+            "An intercept is always fitted."
+        )
+    for name in links:
+        check_choice(f"{family.name} parameter in links:", name, family.parameter_names)
+    blocks, start = [], 0
+    for parameter in family.parameters:
+        link, chosen = natural_link(parameter), ()
+        if parameter.name in links:
+            named, chosen = _read_link(parameter.name, links[parameter.name], columns)
+            link = named if chosen and named else link
+        blocks.append(Block(parameter, link, chosen, start))
+        start += 1 + len(chosen)
+    return blocks
+
+
+def _read_link(name: str, link: Any, columns: Sequence[str]) -> tuple[str | None, Any]:
+    chosen: Any = range(len(columns))
+    if isinstance(link, tuple | list) and len(link) == 2:
+        link, chosen = link
+        chosen = [chosen] if isinstance(chosen, str | Integral) else chosen
+    if link is not None:
+        check_choice(f"link for {name}:", link, ("log", "identity"))
+    positions = []
+    for column in chosen:
+        if isinstance(column, Integral) and 0 <= int(column) < len(columns):
+            positions.append(int(column))
+        elif column in columns:
+            positions.append(columns.index(column))
+        else:
+            raise ValueError(
+                f"links[{name!r}] names the column {column!r}, which X does not have. "
+                + suggestion(column, columns)
+            )
+    return link, tuple(positions)
+
+
+def by_name(argument: str, given: Any, names: Sequence[str]) -> dict[int, Any]:
+    """A dict keyed by parameter name, keyed by position instead."""
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        raise ValueError(f"{argument} must be a dict keyed by parameter name; got {given!r}.")
+    for name, _ in given.items():
+        if name not in names:
+            raise ValueError(
+                f"{argument} names {name!r}, which is not a parameter of this model. "
+                + suggestion(name, names)
+            )
+    return {names.index(name): value for name, value in given.items()}
+
+
+def resolve_box(
+    fixed: Any, bounds: Any, names: Sequence[str], logged: Array
+) -> tuple[Array, Array]:
+    """The user's limits on the coefficients, as logs where `logged`. Fixed ones have no width."""
+    lower, upper = np.where(logged, 0.0, -np.inf), np.full(len(names), np.inf)
+    for j, pair in by_name("bounds", bounds, names).items():
+        try:
+            low, high = pair
+            low, high = -np.inf if low is None else float(low), np.inf if high is None else float(high)
+        except (TypeError, ValueError):
+            low = high = np.nan
+        if not max(low, lower[j]) < high:
+            raise ValueError(
+                f"bounds[{names[j]!r}] must be (lower, upper) with lower < upper, within the "
+                f"parameter's range, and None for an open side; got {pair!r}."
+            )
+        lower[j], upper[j] = max(low, lower[j]), high
+    for j, value in by_name("fixed", fixed, names).items():
+        usable = isinstance(value, Real) and np.isfinite(float(value))
+        if not usable or (logged[j] and float(value) <= 0):
+            needed = "a positive number" if logged[j] else "a finite number"
+            raise ValueError(f"The value of {names[j]!r} must be {needed}; got {value!r}.")
+        if not lower[j] <= float(value) <= upper[j]:
+            raise ValueError(f"fixed[{names[j]!r}] is {value}, outside its bounds. Drop one of them.")
+        lower[j] = upper[j] = value
+    return np.where(logged, np.log(lower), lower), np.where(logged, np.log(upper), upper)

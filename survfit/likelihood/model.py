@@ -1,0 +1,341 @@
+"""A family with its links and constraints: the map from the solver's theta to distributions.
+
+A parameter vector has three forms.
+
+- *theta*, which solvers move. Fixed coefficients are left out and covariates are standardised.
+  When nothing constrains the family (`framed`), the time and spread parameters are replaced by
+  the centre and log width of log T, in which the likelihood is well shaped for any time unit.
+- *coefficients*: the working value of each plain parameter, and the raw regression coefficients.
+- *reported*: what users see; the coefficients with logs undone.
+"""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..common import Array, Number, jacobian, quiet
+from ..families import Distribution, Family
+from ..families.jets import Jet
+from .links import resolve_box, resolve_links
+
+#: How far the centre of log T may stray from the data. A scale must stay within the floats.
+_REACH = {True: 650.0, False: 1e5}
+LOG_FLOAT_RANGE = 708.0
+_LOG_WIDTH_LIMITS = (np.log(1e-10), np.log(1e4))
+
+
+def saturated_exp(x: Array) -> Array:
+    """exp(x), or the nearest positive float. Estimators warn when a parameter needs this."""
+    return np.exp(np.minimum(np.maximum(x, -LOG_FLOAT_RANGE), LOG_FLOAT_RANGE))
+
+
+class Covariates:
+    """The names, means and deviations of the columns of X."""
+
+    def __init__(self, X: Array | None, names: Sequence[str], weight: Array | None = None) -> None:
+        self.names = list(names)
+        self.mean = self.deviation = np.empty(0)
+        if X is None:
+            return
+        share = np.broadcast_to(1.0 if weight is None else weight, len(X))
+        share = share / share.sum()
+        origin = X[np.argmax(share)]  # a constant column then has a deviation of exactly 0
+        sums = np.zeros((2, X.shape[1]))
+        for start in range(0, len(X), 4096):
+            block, part = X[start : start + 4096] - origin, share[start : start + 4096]
+            sums += part @ block, part @ (block * block)
+        deviation = np.sqrt(np.maximum(sums[1] - sums[0] ** 2, 0))
+        self.mean = origin + sums[0]
+        self.deviation = np.where(deviation > 1e-14 * np.abs(origin), deviation, 1.0)
+
+
+class Model:
+    """See the module's docstring. `log_time` is a typical log time of the data."""
+
+    @quiet
+    def __init__(
+        self,
+        family: Family,
+        covariates: Covariates,
+        log_time: float = 0.0,
+        *,
+        links: Any = None,
+        fixed: Any = None,
+        bounds: Any = None,
+        l2_penalty: float = 0.0,
+        may_frame: bool = True,
+    ) -> None:
+        if not isinstance(l2_penalty, float | Real) or not 0 <= l2_penalty < np.inf:
+            raise ValueError(f"l2_penalty must be a number, 0 or more; got {l2_penalty!r}.")
+        self.family, self.covariates, self.log_time = family, covariates, log_time
+        #: The arguments that made this model. They, and nothing derived, go into a pickle.
+        given = {"links": links, "fixed": fixed, "bounds": bounds}
+        self.options = {name: deepcopy(each) for name, each in given.items() if each is not None}
+        self.options |= {"l2_penalty": l2_penalty, "may_frame": may_frame}
+        self.blocks = resolve_links(family, links, covariates.names)
+        self.names = [name for block in self.blocks for name in block.names(covariates.names)]
+        self.size = len(self.names)
+        self.has_covariates = self.size > len(self.blocks)
+        order = family.parameter_names
+        self.time = order.index(family.time_parameter)
+        self.spread = order.index(family.spread_parameter) if family.spread_parameter else None
+        self.logged = np.zeros(self.size, bool)
+        for block in self.blocks:
+            self.logged[block.start] = block.parameter.positive and not block.columns
+        self.is_accelerated = self.blocks[self.time].is_natural and not any(
+            block.columns for j, block in enumerate(self.blocks) if j != self.time
+        )
+        self.box = None
+        if fixed is not None or bounds is not None:
+            box = resolve_box(fixed, bounds, self.names, self.logged)
+            self.box = box if np.isfinite(box).any() else None
+        self.framed = may_frame and self.is_accelerated and self.box is None
+        self._set_ranges()
+        self.penalty = self._penalty(l2_penalty) if l2_penalty and self.has_covariates else None
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.family, self.covariates, self.log_time, self.options
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        Model.__init__(self, *state[:3], **state[3])
+
+    def changed(self, **options: Any) -> "Model":
+        return Model(self.family, self.covariates, self.log_time, **(self.options | options))
+
+    def _set_ranges(self) -> None:
+        """Set the standardisation, the free coefficients and the range of theta."""
+        self.scaling, self.centre = np.ones(self.size), self.covariates.mean
+        lower, upper = [-np.inf] * self.size, [np.inf] * self.size
+        for j, block in enumerate(self.blocks):
+            parameter = block.parameter
+            if block.columns:
+                self.scaling[block.slopes] = self.covariates.deviation[list(block.columns)]
+                if self.box is not None and np.isfinite(self.box)[:, block.start].any():
+                    self.centre = 0 * self.centre  # a limit on an intercept holds at X = 0
+            if j == self.time and self.framed:
+                reach = _REACH[parameter.positive]
+                limits = (self.log_time - reach, self.log_time + reach)
+            elif j == self.spread:
+                limits = _LOG_WIDTH_LIMITS if self.framed else (-23.0, 23.0)
+            else:
+                limits = (-np.inf, np.inf) if j == self.time else parameter.working(parameter.limits)
+            if self.framed or not block.columns:
+                lower[block.start], upper[block.start] = limits
+        self.lower, self.upper = np.array(lower), np.array(upper)
+        self.free = np.arange(self.size)
+        if self.box is not None:
+            low, high = (side * self.scaling for side in self.box)
+            self.template, self.free = low, np.flatnonzero(low < high)
+            self.lower = np.where(np.isfinite(low), low, np.minimum(self.lower, high - 1))[self.free]
+            self.upper = np.where(np.isfinite(high), high, np.maximum(self.upper, low + 1))[self.free]
+        self.n_free = len(self.free)
+        #: Where theta counts as being at its upper edge.
+        self.edge = self.upper
+        for block in self.blocks:
+            if block.parameter.near_edge < np.inf and not block.columns:
+                near = np.where(self.free == block.start, np.log(block.parameter.near_edge), np.inf)
+                self.edge = np.minimum(self.edge, near)
+
+    def _penalty(self, strength: float) -> Array:
+        """Slopes are penalised without units: on standardised columns, relative to a level."""
+        penalty = np.zeros(self.size)
+        typical, _ = self.place([0.0] * len(self.blocks), self.log_time)
+        for block, working in zip(self.blocks, typical):
+            level = 1.0 if block.is_natural else block.predictor(working)
+            penalty[block.slopes] = strength / level**2
+        return penalty[self.free]
+
+    def design(self, X: Array, rows: Array | None = None) -> Array:
+        """A row of ones over the standardised columns: shape (1 + columns, rows)."""
+        count = len(X) if rows is None else len(rows)
+        design = np.empty((1 + X.shape[1], count))
+        design[0] = 1
+        for start in range(0, count, 4096):
+            part = slice(start, start + 4096)
+            block = X[part] if rows is None else X.take(rows[part], axis=0)
+            np.subtract(block.T, self.centre[:, None], out=design[1:, part])
+            design[1:, part] /= self.covariates.deviation[:, None]
+        return design
+
+    def expand(self, theta: Array) -> Array:
+        """theta with the fixed coefficients put back."""
+        if self.n_free == self.size:
+            return theta
+        full = np.tile(self.template, (len(theta), 1))
+        full[:, self.free] = theta
+        return full
+
+    def block_designs(self, design: Array) -> list[Array]:
+        """The rows of `design` that each block uses."""
+        return [
+            design[: 1 + len(block.columns)]
+            if block.columns == tuple(range(len(block.columns)))
+            else design[[0, *(1 + j for j in block.columns)]]
+            for block in self.blocks
+        ]
+
+    def predictors(self, theta: Array, design: Array | None = None) -> list[Array]:
+        """Each block's predictor, of shape (members, 1) or (members, rows).
+
+        Without `design` they are those of the centre of X.
+        """
+        full = self.expand(theta)
+        if design is None:
+            return [full[:, block.start, None] for block in self.blocks]
+        return [
+            full[:, block.span] @ rows if block.columns else full[:, block.span]
+            for block, rows in zip(self.blocks, self.block_designs(design))
+        ]
+
+    def form(self, predictors: Sequence[Number]) -> Sequence[Number]:
+        """The location, log spread and shapes."""
+        family = self.family
+        if not self.framed:
+            return family.standard_form(*(b.working(p) for b, p in zip(self.blocks, predictors)))
+        location = predictors[self.time]
+        if len(predictors) == 2 and self.spread is not None:
+            return location, predictors[self.spread]
+        neutral = (0.0 if j in (self.time, self.spread) else p for j, p in enumerate(predictors))
+        _, log_spread, *shapes = family.standard_form(*neutral)
+        if self.spread is None and not family.law.moves:
+            return location, log_spread, *shapes
+        centre, log_width = family.law.frame(*shapes)
+        if self.spread is not None:
+            log_spread = predictors[self.spread] - log_width
+        if family.law.moves:
+            location = location - np.exp(log_spread) * centre
+        return location, log_spread, *shapes
+
+    def place(
+        self, working: Sequence[Number], location: Number, log_spread: Number = None
+    ) -> tuple[list[Number], Number]:
+        """`working` with the time and spread parameters set to give this location and spread.
+
+        Also the location's derivative in the time parameter.
+        """
+        working, slope = list(working), 1.0
+        for position, j, goal in ((1, self.spread, log_spread), (0, self.time, location)):
+            if j is not None and goal is not None:
+                working[self.time] = 0.0
+                working[j] = Jet.variable(0.0, 0)
+                line = self.family.standard_form(*working)[position]
+                slope = line.first[0]
+                working[j] = (goal - line.value) / slope
+        return working, slope
+
+    def frame(self, form: Sequence[Number]) -> tuple[Number, Number]:
+        """The centre and log width of log T."""
+        centre, log_width = self.family.law.frame(*form[2:])
+        return form[0] + np.exp(form[1]) * centre, form[1] + log_width
+
+    @quiet
+    def coefficients(self, theta: Array) -> Array:
+        result = np.array(self.expand(theta))
+        if self.framed:
+            predictors = self.predictors(theta)
+            working, slope = self.place(predictors, *self.form(predictors)[:2])
+            for block, value in zip(self.blocks, working):
+                result[:, block.start, None] = value
+            if self.has_covariates:
+                result[:, self.blocks[self.time].slopes] /= slope
+        if self.has_covariates:
+            result /= self.scaling
+            self._shift_intercepts(result, -1)
+        if self.n_free < self.size and self.box is not None:
+            result = np.where(self.box[0] == self.box[1], self.box[0], result)
+        return result
+
+    def linearized(self, theta: Array) -> tuple[Array, Array]:
+        """The coefficients of one member, and their derivatives in theta: (size, free)."""
+        return self.coefficients(theta)[0], jacobian(self.coefficients, theta, self.unit(theta))[0]
+
+    def _shift_intercepts(self, coefficients: Array, sign: int) -> None:
+        for block in self.blocks:
+            shift = coefficients[:, block.slopes] @ self.centre[list(block.columns)]
+            coefficients[:, block.start] += sign * shift
+
+    @quiet
+    def theta_of(self, coefficients: Array) -> Array:
+        """The inverse of `coefficients`."""
+        full = np.array(coefficients, float)
+        self._shift_intercepts(full, 1)
+        return self.theta_of_centred(full * self.scaling)
+
+    def theta_of_centred(self, full: Array) -> Array:
+        """theta from working coefficients on the standardised columns; `full` is overwritten."""
+        if not self.framed:
+            return full[:, self.free]
+        working = [full[:, block.start].copy() for block in self.blocks]
+        centre, log_width = self.frame(self.family.standard_form(*working))
+        time = self.blocks[self.time]
+        if time.columns:
+            full[:, time.slopes] *= np.reshape(self.place(working, 0.0)[1], (-1, 1))
+        full[:, time.start] = centre
+        if self.spread is not None:
+            full[:, self.blocks[self.spread].start] = log_width
+        return full
+
+    @quiet
+    def reported(self, theta: Array) -> Array:
+        coefficients = self.coefficients(theta)
+        return np.where(self.logged, saturated_exp(coefficients), coefficients)
+
+    @quiet
+    def theta_of_reported(self, reported: Array) -> Array:
+        return self.theta_of(np.where(self.logged, np.log(reported), reported))
+
+    def unit(self, theta: Array) -> Array:
+        """For each element of theta, a change that is large but not absurd."""
+        predictors = self.predictors(theta)
+        unit = np.ones((len(theta), self.size))
+        if self.framed and self.spread is not None:
+            width = np.exp(predictors[self.spread])
+        else:
+            width = np.exp(self.frame(self.form(predictors))[1])
+        if not self.framed:
+            working = [block.working(each) for block, each in zip(self.blocks, predictors)]
+            width = width / np.abs(self.place(working, 0.0)[1])
+        for j, (block, predictor) in enumerate(zip(self.blocks, predictors)):
+            if j == self.time:
+                unit[:, block.span] = width
+            elif j != self.spread and block.is_natural:
+                unit[:, block.span] = np.maximum(1, 0.5 * np.abs(predictor))
+            if not block.is_natural and block.parameter.positive:
+                unit[:, block.span] = np.minimum(unit[:, block.span], 1) * np.abs(predictor)
+        return unit[:, self.free] if self.n_free < self.size else unit
+
+    @quiet
+    def distribution(self, theta: Array, X: Array | None = None) -> Distribution:
+        """The distributions of shape (members, rows of X); NaN where a link leaves its range."""
+        design = self.design(X) if X is not None and self.has_covariates else None
+        form = list(self.form(self.predictors(theta, design)))
+        rows = 1 if X is None else len(X)
+        form[0] = np.broadcast_to(form[0], (len(theta), rows))
+        return Distribution(self.family.law, form)
+
+    def single_distribution(self, theta: Array, X: Array | None) -> Distribution:
+        """The distributions of one member: of shape (rows of X,), or () without X."""
+        return self.distribution(theta, X)._apply(
+            lambda each: each.reshape(() if X is None else each.shape[1:])
+        )
+
+    @quiet
+    def paired_distribution(self, theta: Array, X: Array | None) -> Distribution:
+        """The distribution of each member at its own row of X: shape (members,)."""
+        full = self.expand(theta)
+        designs = self.block_designs(np.ones((1, 1)) if X is None else self.design(X))
+        predictors = [(full[:, b.span] * rows.T).sum(axis=1) for b, rows in zip(self.blocks, designs)]
+        return Distribution(self.family.law, self.form(predictors))
+
+    def out_of_range(self, theta: Array, X: Array | None) -> tuple[str, Array] | None:
+        """A positive parameter that an identity link makes 0 or less, and its values."""
+        suspects = [j for j, b in enumerate(self.blocks) if b.parameter.positive and not b.is_natural]
+        if X is not None and suspects:
+            predictors = self.predictors(theta, self.design(X))
+            for j in suspects:
+                if (predictors[j] <= 0).any():
+                    return self.blocks[j].parameter.name, predictors[j]
+        return None

@@ -1,0 +1,262 @@
+"""The one log-likelihood, with its exact gradient and Hessian, for a batch of members.
+
+A member is a parameter vector and the data set it is judged on.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..common import Array, Number
+from ..data.observations import Observations
+from ..families import Law
+from ..families.jets import ONE, Jet, compose, plain
+from ..families.law import evaluate, log_between
+from .model import Model
+from .terms import BETWEEN, EXACT, Term, build_terms
+
+#: Cells worked on at once: the dozen temporaries of a block stay in a core's cache.
+BLOCK = 2**14
+Evaluation: TypeAlias = tuple[Array, Array, Array]
+
+
+class Likelihood:
+    """The log-likelihood of `model` for one data set or many.
+
+    Methods take theta of shape (members, free coefficients) and `sets`, the data set of each
+    member. Without `sets`, member i has data set i, or the only one.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        data: Observations,
+        X: Array | None,
+        merge: bool | None = None,
+        terms: list[Term] | None = None,
+    ) -> None:
+        self.model, self.data, self.X, self.n_sets = model, data, X, data.n_sets
+        self.terms = build_terms(data, model, X, merge) if terms is None else terms
+        self.n_cells = sum(term.n_rows for term in self.terms)
+        #: Replaced by a thread pool's `map` for large work.
+        self.map: Callable[..., Iterable[Any]] = map
+        self.blocks = [
+            term if term.n_rows <= BLOCK else term.part(slice(start, start + BLOCK))
+            for term in self.terms
+            for start in range(0, term.n_rows, BLOCK)
+        ]
+        #: The number of exact failures in each data set, and the sum of their log times.
+        self.n_exact, self.log_times = np.zeros(self.n_sets), np.zeros(self.n_sets)
+        for term in self.terms:
+            if term.kind == EXACT:
+                self.n_exact += term.weight.sum(axis=1)
+                self.log_times += np.vecdot(term.weight, term.log_time)
+        widest = max((term.n_rows for term in self.blocks), default=1)
+        self._members_at_once = max(1, BLOCK // (widest * max(1, model.size // 4)))
+
+    def sets(self, index: Array) -> "Likelihood":
+        """The likelihood of the chosen data sets alone."""
+        terms = [term.sets(index) for term in self.terms]
+        return Likelihood(self.model, self.data.sets(index), self.X, terms=terms)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.model, self.data.columns(), self.X
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        with np.errstate(all="ignore"):
+            Likelihood.__init__(self, state[0], Observations(**state[1]), state[2])
+
+    def value(self, theta: Array, sets: Array | None = None, guard: bool = True) -> Array:
+        """The log-likelihood, without the penalty; -inf where theta is not valid."""
+        value = self._totals(theta, sets, False, guard)[0]
+        return np.where(np.isnan(value), -np.inf, value)
+
+    def derivatives(self, theta: Array, sets: Array | None = None) -> Evaluation:
+        """The log-likelihood, its gradient and its Hessian, without the penalty."""
+        value, gradient, hessian = self._totals(theta, sets, True)
+        if self.model.n_free < self.model.size:
+            free = self.model.free
+            gradient, hessian = gradient[:, free], hessian[:, free[:, None], free]
+        return value, gradient, hessian
+
+    def objective(self, theta: Array, sets: Array | None = None) -> Evaluation:
+        """`derivatives` with the penalty: what the solvers maximise."""
+        value, gradient, hessian = self.derivatives(theta, sets)
+        penalty = self.model.penalty
+        if penalty is None:
+            return value, gradient, hessian
+        return value - self.penalty(theta), gradient - penalty * theta, hessian - np.diag(penalty)
+
+    def penalty(self, theta: Array) -> Any:
+        return 0.0 if self.model.penalty is None else 0.5 * (theta * theta) @ self.model.penalty
+
+    def _totals(self, theta: Array, sets: Array | None, derivatives: bool, guard: bool = True) -> Sequence[Array]:
+        if self.n_sets == 1:
+            sets = None
+        elif sets is None:
+            sets = np.arange(self.n_sets)
+        summed = self._by_row if self.model.has_covariates else self._shared
+        value, truncation, *rest = summed(theta, sets, derivatives)
+        if guard:  # far in a tail, the logs of a row and of its truncation cancel to noise
+            value[truncation > 1e8 * (np.abs(value) + self.n_cells)] = np.nan
+        return value - _of(self.log_times, sets), *rest
+
+    def _pieces(self, n_members: int) -> list[tuple[slice, Term]]:
+        step = self._members_at_once
+        return [(slice(i, i + step), b) for i in range(0, n_members, step) for b in self.blocks]
+
+    def _shared(self, theta: Array, sets: Array | None, derivatives: bool) -> Sequence[Array]:
+        """Without covariates: sum over the rows first, then apply the chain rule once."""
+        model, law = self.model, self.model.family.law
+        predictors: list[Number] = model.predictors(theta)
+        if derivatives:
+            predictors = [Jet.variable(each, j) for j, each in enumerate(predictors)]
+        form = model.form(predictors)
+        location, log_spread, *shapes = (plain(each) for each in form)
+        point = [location, np.exp(-log_spread), *shapes]
+        whole = len(theta) <= self._members_at_once
+
+        def sums_of(piece: tuple[slice, Term]) -> list[Array]:
+            members, term = piece
+            here = point if whole else [a[members] if np.ndim(a) else a for a in point]
+            term = term if sets is None else term.sets(sets[members])
+            return _term_sums(law, term, here, derivatives)
+
+        pieces = self._pieces(len(theta))
+        k = len(shapes)
+        totals = np.zeros((6 + 3 * k + k * (k + 1) // 2 if derivatives else 1, len(theta)))
+        truncation = np.zeros(len(theta))
+        for (members, term), sums in zip(pieces, self.map(sums_of, pieces)):
+            totals[:, members] += sums
+            if term.is_truncation:
+                truncation[members] += sums[0]
+        n_exact = _of(self.n_exact, sets)[:, None]
+        value = (totals[0, :, None] - n_exact * log_spread)[:, 0]
+        if not derivatives:
+            return value, truncation
+        first, second = _in_form(totals[:, :, None], point[1], n_exact, k)
+        total = compose(form, value, first, second)
+        gradient = np.zeros((len(theta), model.size, 1))
+        hessian = np.zeros((len(theta), model.size, model.size, 1))
+        for i, each in total.first.items():
+            gradient[:, i] = each
+        for (i, j), each in total.second.items():
+            hessian[:, i, j] = hessian[:, j, i] = each
+        return value, truncation, gradient[..., 0], hessian[..., 0]
+
+    def _by_row(self, theta: Array, sets: Array | None, derivatives: bool) -> Sequence[Array]:
+        """With covariates: apply the chain rule to each row, then multiply by the design."""
+        size = self.model.size
+        shapes = [(), (), (size,), (size, size)] if derivatives else [(), ()]
+        totals = [np.zeros((len(theta), *shape)) for shape in shapes]
+
+        def sums_of(piece: tuple[slice, Term]) -> list[Array]:
+            members, term = piece
+            term = term if sets is None else term.sets(sets[members])
+            rows = row_terms(self.model, term, theta[members], derivatives)
+            value = _dot(term.weight, plain(rows))
+            sums = [value, value * term.is_truncation]
+            return sums + _design_products(self.model, term, rows) if derivatives else sums
+
+        pieces = self._pieces(len(theta))
+        for (members, _), sums in zip(pieces, self.map(sums_of, pieces)):
+            for total, each in zip(totals, sums):
+                total[members] += each
+        return totals
+
+
+def _of(by_set: Array, sets: Array | None) -> Array:
+    return by_set if sets is None else by_set[sets]
+
+
+def _dot(weight: Array, values: Number) -> Array:
+    try:
+        return np.vecdot(weight, values)
+    except ValueError:  # the values are the same for all rows
+        return (weight.sum(axis=1, keepdims=True) * values)[:, 0]
+
+
+def _term_sums(law: Law, term: Term, point: Sequence[Array], derivatives: bool) -> list[Array]:
+    """Weighted sums over the rows of the log term and its derivatives.
+
+    The derivatives are in two moves of z, a shift (z + a) and a stretch (z exp(b)), and in the
+    shapes. In order: the value; a, b; aa, ab, bb; for each shape s, s, as, bs; the shape pairs.
+    """
+    location, rate, *shapes = point
+    z, weight = (term.log_time - location) * rate, term.weight
+    if not derivatives:
+        return [_dot(weight, _law_term(law, term, z, rate, shapes))]
+    numbers = range(2, 2 + len(shapes))
+    jets = [Jet.variable(each, k) for each, k in zip(shapes, numbers)]
+    if term.kind == BETWEEN:
+        start, stretch = Jet(z, {0: ONE, 1: z}, {(1, 1): z}), Jet(rate, {1: rate}, {(1, 1): rate})
+        rows = _law_term(law, term, start, stretch, jets)
+        keys = [0, 1, (0, 0), (0, 1), (1, 1)] + [e for k in numbers for e in (k, (0, k), (1, k))]
+        parts: dict[Any, Number] = rows.first | rows.second
+        sums = [_dot(weight, rows.value), *(_dot(weight, parts.get(key, 0.0)) for key in keys)]
+    else:
+        rows = evaluate(law, term.kind, Jet(z, {0: ONE}, {}), jets)
+        moment, slope, bend = weight * z, rows.first[0], rows.second[0, 0]
+        stretched = _dot(moment, slope)
+        sums = [
+            _dot(weight, rows.value),
+            _dot(weight, slope),
+            stretched,
+            _dot(weight, bend),
+            _dot(moment, bend),
+            _dot(moment * z, bend) + stretched,
+        ]
+        for k in numbers:
+            mixed = rows.second.get((0, k), 0.0)
+            sums += [_dot(weight, rows.first[k]), _dot(weight, mixed), _dot(moment, mixed)]
+    pairs = [(k, m) for k in numbers for m in numbers if k <= m]
+    return sums + [_dot(weight, rows.second.get(pair, 0.0)) for pair in pairs]
+
+
+def _in_form(sums: Array, rate: Array, n_exact: Array, n_shapes: int) -> tuple[Any, Any]:
+    """The sums of `_term_sums` as derivatives in the location, log spread and shapes."""
+    _, a, b, aa, ab, bb, *rest = sums
+    first = {0: -rate * a, 1: -b - n_exact}
+    second = {(0, 0): rate * rate * aa, (0, 1): rate * (ab + a), (1, 1): bb}
+    following = iter(rest)
+    numbers = range(2, 2 + n_shapes)
+    for k in numbers:
+        first[k] = next(following)
+        second[0, k] = -rate * next(following)
+        second[1, k] = -next(following)
+    second.update(zip(((k, m) for k in numbers for m in numbers if k <= m), following))
+    return first, second
+
+
+def _law_term(law: Law, term: Term, z: Number, rate: Number, shapes: Sequence[Number]) -> Number:
+    if term.kind == BETWEEN:
+        return log_between(law, z, rate * term.log_width, shapes)
+    return evaluate(law, term.kind, z, shapes)
+
+
+def row_terms(model: Model, term: Term, theta: Array, derivatives: bool) -> Number:
+    """Each row's log term on the log-time scale, with derivatives in the predictors if asked."""
+    predictors: list[Number] = model.predictors(theta, term.design)
+    if derivatives:
+        predictors = [Jet.variable(each, j) for j, each in enumerate(predictors)]
+    location, log_spread, *shapes = model.form(predictors)
+    rate = np.exp(-log_spread)
+    rows = _law_term(model.family.law, term, (term.log_time - location) * rate, rate, shapes)
+    return rows - log_spread if term.kind == EXACT else rows
+
+
+def _design_products(model: Model, term: Term, rows: Jet) -> list[Array]:
+    assert term.design is not None
+    designs, blocks = model.block_designs(term.design), model.blocks
+    gradient = np.zeros((len(rows.value), model.size))
+    hessian = np.zeros((len(rows.value), model.size, model.size))
+    for i, each in rows.first.items():
+        gradient[:, blocks[i].span] = (term.weight * each) @ designs[i].T
+    for (i, j), each in rows.second.items():
+        if len(designs[i]) > len(designs[j]):
+            i, j = j, i  # weight the narrower design
+        product = ((term.weight * each)[:, None] * designs[i]) @ designs[j].T
+        hessian[:, blocks[i].span, blocks[j].span] = product
+        hessian[:, blocks[j].span, blocks[i].span] = product.transpose(0, 2, 1)
+    return [gradient, hessian]

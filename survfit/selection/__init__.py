@@ -1,0 +1,1 @@
+"""Choosing among models, and testing their fit."""

@@ -1,0 +1,85 @@
+"""An estimator that fits several families and becomes the best."""
+
+from typing import Any, Self
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..common import warn
+from ..estimators.base import LifetimeEstimator
+from ..estimators.wrapper import Wrapper
+from .compare import fit_and_rank, named_estimators
+
+
+class BestFamily(Wrapper):
+    """Fit candidates, as `compare` does, and act as the one with the lowest criterion.
+
+    Its intervals are the winner's, and take no account of the choice among families.
+
+    Parameters
+    ----------
+    criterion : {"aic", "aicc", "bic"}, default "aic"
+    candidates : list or dict, optional
+        Family names, families or estimators. By default every family but the second forms.
+
+    Attributes
+    ----------
+    best_estimator_ : LifetimeEstimator
+        The fitted winner. Its attributes can be read from this estimator too.
+    best_name_ : str
+    comparison_ : pandas.DataFrame
+        The table of `compare`.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> _, y = sf.load_dataset("fleet_weibull")
+    >>> sf.BestFamily(candidates=["lognormal", "weibull", "gamma"]).fit(y).best_name_
+    'weibull'
+    """
+
+    def __init__(self, criterion: str = "aic", candidates: Any = None) -> None:
+        self.criterion = criterion
+        self.candidates = candidates
+
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit every candidate; the arguments are those of `LifetimeEstimator.fit`."""
+        self._forget()
+        for name, each in named_estimators(self.candidates).items():
+            if not isinstance(each, LifetimeEstimator):
+                raise ValueError(
+                    f"The candidate {name!r} is not a survfit estimator. Put BestFamily at the "
+                    "end of the pipeline, or choose among pipelines with compare."
+                )
+        table, fitted, notes = fit_and_rank(X, y, self.candidates, self.criterion, sample_weight)
+        name = table.index[0]
+        if name not in fitted:
+            raise notes[name][0]
+        for message in notes[name]:
+            warn(message)
+        self.best_name_, self.best_estimator_ = name, fitted[name]
+        self._comparison = table.to_dict("split")
+        self._adopt(fitted[name])
+        return self
+
+    @property
+    def comparison_(self) -> pd.DataFrame:
+        _ = self._model
+        return pd.DataFrame(**self._comparison).rename_axis("model")
+
+    @property
+    def _interval_methods(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.best_estimator_._interval_methods
+
+    def _limits(self, *arguments: Any) -> Any:  # type: ignore[override]
+        return self.best_estimator_._limits(*arguments)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The winner's summary."""
+        _ = self._model
+        return self.best_estimator_.summary(level)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or "best_estimator_" not in self.__dict__:
+            return self.__getattribute__(name)
+        return getattr(self.best_estimator_, name)

@@ -1,0 +1,1 @@
+"""Newton's method, EM, pivots and samplers, on batches of arrays."""

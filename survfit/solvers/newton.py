@@ -1,0 +1,162 @@
+"""Safeguarded Newton's method for a batch of maximisations within boxes.
+
+Each step is taken along the eigenvectors of the Hessian, uphill on each even where the surface
+is not concave, and no further than a trust radius on any. Members finish separately.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ..common import Array
+
+Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
+_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 2.0, 1e-11, 1e4
+
+
+@dataclass(slots=True)
+class Ascent:
+    """Where each member ended. Lengths and curvatures are measured in `unit`."""
+
+    theta: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    #: Whether a further step promised less than the tolerance.
+    is_level: Array
+    #: The least curvature of the directions that no bound blocks; positive at a maximum.
+    curvature: Array
+    last_step: Array
+    n_iter: Array
+
+    def take(self, index: Any) -> "Ascent":
+        return Ascent(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def put(self, index: Any, other: "Ascent") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[index] = getattr(other, field.name)
+
+
+def newton(
+    objective: Objective,
+    start: Array,
+    labels: Array,
+    unit: Array,
+    lower: Array,
+    upper: Array,
+    tol: float | Array,
+    max_iter: int,
+) -> Ascent:
+    """Maximise objective(theta, labels), which returns values, gradients and Hessians.
+
+    `labels` tells the objective which members it is given. A member is level when twice the gain
+    of its Newton step is below `tol`; that last step is then taken without a further evaluation.
+    """
+    n_members = len(start)
+    theta, (value, gradient, hessian) = start, objective(start, labels)
+    usable = np.isfinite(value + hessian.sum(axis=(1, 2)))
+    radius = np.where(usable, _FIRST_RADIUS, 0.0)
+    if not usable.all():
+        value = np.where(usable, value, -np.inf)
+        gradient, hessian = (np.nan_to_num(each, posinf=0, neginf=0) for each in (gradient, hessian))
+    live, result, stretch = np.arange(n_members), None, None
+    squared_unit = -unit[:, :, None] * unit[:, None, :]
+    for iteration in range(max_iter + 1):
+        slope, bend = gradient * unit, hessian * squared_unit
+        reach = unit
+        if ((theta <= lower) | (theta >= upper)).any():
+            blocked = pressing(theta, gradient, lower, upper)
+            slope, reach = slope * ~blocked, unit * ~blocked
+            bend = without(blocked, bend)
+        curvatures, axes = _eigen(bend)
+        pull = (slope[:, None] @ axes)[:, 0]
+        full = pull / np.maximum(np.abs(curvatures), 1e-300)
+        promise = np.vecdot(pull, full)
+        limit = radius[:, None]
+        along = np.minimum(np.maximum(full if stretch is None else full * stretch, -limit), limit)
+        trial = theta + (axes @ along[:, :, None])[:, :, 0] * reach
+        trial = np.minimum(np.maximum(trial, lower), upper)
+        length = np.abs(along).max(axis=1)
+        is_level = promise < tol
+        ended = is_level | (radius < _LEAST_RADIUS) | (iteration == max_iter)
+        if ended.any():
+            is_level &= value > -np.inf
+            polish = is_level & (length < 1e-2)
+            state = Ascent(
+                np.where(polish[:, None], trial, theta),
+                value + np.where(polish, 0.5 * promise, 0.0),
+                gradient,
+                hessian,
+                is_level,
+                curvatures[:, 0],
+                np.abs(full).max(axis=1),
+                np.full(len(live), iteration + 1) - ~polish,
+            )
+            if result is None:
+                result = state if ended.all() else state.take(live)
+            else:
+                result.put(live[ended], state.take(ended))
+            if ended.all():
+                return result
+            keep = ~ended
+            live, labels, theta, trial, value, gradient, hessian = (
+                each[keep] for each in (live, labels, theta, trial, value, gradient, hessian)
+            )
+            unit, squared_unit, radius, length, promise = (
+                each[keep] for each in (unit, squared_unit, radius, length, promise)
+            )
+            lower, upper = (each[keep] if each.ndim == 2 else each for each in (lower, upper))
+            tol = tol[keep] if isinstance(tol, np.ndarray) else tol
+            stretch = None if stretch is None else stretch[keep]
+        new_value, new_gradient, new_hessian = objective(trial, labels)
+        gain = new_value - value
+        # Near the top a true gain is smaller than the rounding of the value.
+        better = (gain >= -2e-14 * np.abs(value) - 1e-13) & np.isfinite(
+            new_value + new_hessian.sum(axis=(1, 2))
+        )
+        if iteration >= 3:  # down an exponential wall Newton's steps fall short: lengthen them
+            short = better & (gain > 0.6 * promise) & (promise > 10)
+            stretch = np.where(short[:, None], 2 * (1 if stretch is None else stretch), 1.0)
+        grown = np.minimum(np.maximum(radius, 2 * length), _MOST_RADIUS)
+        if better.all():
+            theta, value, gradient, hessian = trial, new_value, new_gradient, new_hessian
+            radius = grown
+        else:
+            theta = np.where(better[:, None], trial, theta)
+            value = np.where(better, new_value, value)
+            gradient = np.where(better[:, None], new_gradient, gradient)
+            hessian = np.where(better[:, None, None], new_hessian, hessian)
+            radius = np.where(better, grown, 0.3 * length)
+    raise AssertionError("every member ends at the last iteration")
+
+
+def pressing(theta: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+    """Which coordinates lie on a bound and would leave the box."""
+    return ((theta <= lower) & (gradient <= 0)) | ((theta >= upper) & (gradient >= 0))
+
+
+def without(blocked: Array, matrices: Array) -> Array:
+    """The matrices with the blocked rows and columns replaced by the identity's."""
+    crossed = blocked[:, :, None] | blocked[:, None, :]
+    return np.where(crossed, np.eye(blocked.shape[1]), matrices)
+
+
+def _eigen(matrices: Array) -> tuple[Array, Array]:
+    """`eigh`. LAPACK's cost for each tiny matrix would dominate a large batch."""
+    if matrices.shape[1] == 1:
+        return matrices[:, 0], np.ones_like(matrices)
+    if matrices.shape[1] > 2 or len(matrices) < 32:
+        return np.linalg.eigh(matrices)
+    a, b, d = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
+    half_gap = 0.5 * (d - a)
+    tangent = b / (half_gap + np.copysign(np.hypot(half_gap, b) + 1e-300, half_gap))
+    cosine = 1 / np.sqrt(1 + tangent * tangent)
+    sine = tangent * cosine
+    values = np.stack([a - tangent * b, d + tangent * b], axis=1)
+    axes = np.stack([cosine, sine, -sine, cosine], axis=1).reshape(-1, 2, 2)
+    swap = half_gap < 0
+    return np.where(swap[:, None], values[:, ::-1], values), np.where(
+        swap[:, None, None], axes[:, :, ::-1], axes
+    )

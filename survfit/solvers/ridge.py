@@ -1,0 +1,83 @@
+"""Following a ridge of the likelihood, to its top or to the edge of the family.
+
+Newton's method crawls along a curved, nearly flat ridge, and cannot tell a distant maximum from
+an asymptote. So hold the coordinate that moves most along it, maximise over the others, and
+advance it in growing strides.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..common import Array
+from .newton import Ascent, Objective, newton, without
+
+_LEVEL = 1e-7  # a change of the log-likelihood that counts as none
+_ROUNDS, _INNER_STEPS = 60, 12
+
+
+def follow_ridge(
+    objective: Objective,
+    best: Ascent,
+    labels: Array,
+    heading: Array,
+    unit_of: Callable[[Array], Array],
+    lower: Array,
+    upper: Array,
+    tol: Array,
+    rival: Array,
+) -> Array:
+    """Improve `best` in place; return which members ended on a plateau.
+
+    `heading` is the way each member has come. A member is given up once it cannot reach
+    `rival`, the best value that another start has on its data set.
+    """
+    members = np.arange(len(labels))
+    unit = unit_of(best.theta)
+    flattest = np.linalg.eigh(-best.hessian * unit[:, :, None] * unit[:, None, :])[1][:, :, 0]
+    held = np.abs(flattest).argmax(axis=1)
+    is_held = np.eye(unit.shape[1], dtype=bool)[held]
+    slope = np.vecdot(best.gradient, _tangent(best.hessian, unit, is_held))
+    sign = np.where(np.where(np.abs(slope) > _LEVEL, slope, heading[members, held]) < 0, -1, 1)
+    stride, level_rounds = np.full(len(labels), 0.5), np.zeros(len(labels), int)
+    may_turn = np.ones(len(labels), bool)
+    live, foot = members, best.take(members)
+    for _ in range(_ROUNDS):
+        here, mask = best.take(live), is_held[live]
+        unit = unit_of(here.theta)
+        move = _tangent(here.hessian, unit, mask) * (sign * stride)[live, None]
+        room = np.where(move > 0, upper - here.theta, lower - here.theta) / move
+        share = np.where(mask, np.minimum(room, 1), 0).sum(axis=1, keepdims=True)
+        start = np.clip(here.theta + move * share, lower, upper)
+        box = np.where(mask, start, lower), np.where(mask, start, upper)
+        there = newton(objective, start, labels[live], unit, *box, tol[live], _INNER_STEPS)
+        best.n_iter[live] += there.n_iter
+        there.n_iter = best.n_iter[live]
+        gain = there.value - here.value
+        moved = gain > -_LEVEL
+        best.put(live[moved], there.take(moved))
+        foot.put(live[gain > _LEVEL], there.take(gain > _LEVEL))
+        level_rounds[live] = np.where(gain > _LEVEL, 0, level_rounds[live] + moved)
+        stride[live] *= np.where(moved, np.where(there.n_iter - here.n_iter < 7, 2, 1), 0.25)
+        at_edge = moved & (((there.theta <= lower) | (there.theta >= upper)) & (move != 0)).any(1)
+        fell = ~moved & (there.is_level | (stride[live] < 0.01))
+        turns = fell & may_turn[live]
+        sign[live[turns]] *= -1
+        stride[live[turns]] = 0.5
+        may_turn[live] &= ~(moved | turns)
+        hopeless = moved & (there.value + 20 * np.abs(gain) + 0.5 < rival[live])
+        live = live[~(at_edge | (fell & ~turns) | hopeless | (level_rounds[live] >= 3))]
+        if not len(live):
+            break
+    # Nothing was gained on a plateau, so go back to where it begins.
+    foot.n_iter = best.n_iter
+    best.put(members, foot)
+    return level_rounds >= 2
+
+
+def _tangent(hessian: Array, unit: Array, is_held: Array) -> Array:
+    """The change of theta that moves the held coordinate one unit and keeps the rest at a top."""
+    bend = -hessian * unit[:, :, None] * unit[:, None, :]
+    rest = np.linalg.pinv(without(is_held, bend), hermitian=True)
+    follow = -(rest @ (bend @ is_held[:, :, None]))[:, :, 0]
+    return np.where(is_held, 1.0, np.clip(follow, -20, 20)) * unit
