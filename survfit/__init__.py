@@ -15,3 +15,17 @@ from .selection.compare import compare
 from .selection.likelihood_ratio import likelihood_ratio_test
 
 __version__ = "0.1.0"
+from . import designs
+from .estimators.bootstrap import Bootstrap
+from .planning.simulation import simulate
+from .planning.study import monte_carlo
+from .estimators.bayes import gamma_priors
+from .estimators.importance import ImportanceSampling
+from .estimators.lindley import Lindley
+from .estimators.mcmc import MCMC
+from .likelihood.priors import HierarchicalPrior
+from .planning.information import expected_duration, expected_information
+from .planning.schemes import Plan, optimal_scheme, rank_schemes
+from .prediction.forecast import forecast_failures, rank_by_risk
+from .prediction.remaining import remaining_life
+from .prediction.removed import predict_removed

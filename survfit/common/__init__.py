@@ -1,9 +1,9 @@
 """Types, errors and argument checks that every layer uses."""
 
 from .arguments import check_choice, check_count, check_level, check_positive, suggestion
-from .differences import jacobian
+from .differences import jacobian, local_shape
 from .errors import NoEstimateError, warn
-from .types import Array, Number, quiet
+from .types import Array, Number, every, quiet, some
 
 __all__ = [
     "Array",
@@ -13,8 +13,11 @@ __all__ = [
     "check_count",
     "check_level",
     "check_positive",
+    "every",
     "jacobian",
+    "local_shape",
     "quiet",
+    "some",
     "suggestion",
     "warn",
 ]

@@ -1,6 +1,7 @@
-"""Numerical first derivatives of smooth functions of theta."""
+"""Numerical derivatives of smooth functions of theta."""
 
 from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
 
@@ -17,3 +18,26 @@ def jacobian(function: Callable[[Array], Array], theta: Array, unit: Array) -> A
     values = function(points.reshape(2 * n_members * size, size))
     ahead, behind = values.reshape(2, n_members, size, values.shape[1])
     return (np.where(ahead == behind, 0.0, ahead - behind) / (2 * steps[:, :, None])).swapaxes(1, 2)
+
+
+def local_shape(
+    function: Callable[[Array], Array], theta: Array, unit: Array, mixed: bool = True
+) -> tuple[Array, Array, Array]:
+    """The value, gradient and Hessian of a scalar function, for each member.
+
+    `function` gets the points of each member together. Without `mixed`, the Hessian is zero.
+    """
+    n_members, size = theta.shape
+    eye = np.eye(size)
+    pairs = list(combinations(range(size), 2)) if mixed else []
+    moves = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
+    steps = 2e-4 * unit
+    points = theta[:, None] + np.concatenate([np.zeros((1, size)), moves, -moves]) * steps[:, None]
+    values = function(points.reshape(-1, size)).reshape(n_members, -1)
+    ahead, behind = values[:, 1 : 1 + len(moves)], values[:, 1 + len(moves) :]
+    sums = ahead + behind - 2 * values[:, :1]
+    bend = sums[:, :size, None] * eye * mixed
+    for k, (i, j) in enumerate(pairs, size):
+        bend[:, i, j] = bend[:, j, i] = (sums[:, k] - sums[:, i] - sums[:, j]) / 2
+    slope = (ahead - behind)[:, :size] / (2 * steps)
+    return values[:, 0], slope, bend / (steps[:, :, None] * steps[:, None, :])

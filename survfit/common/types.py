@@ -1,7 +1,6 @@
 """Type aliases, and the floating-point policy of the engine."""
 
 from collections.abc import Callable
-from functools import wraps
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
@@ -15,12 +14,14 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
+#: `.any()` and `.all()` cost three times as much on the tiny arrays of a single fit.
+some = np.count_nonzero
+
+
+def every(flags: Array) -> bool:
+    return np.count_nonzero(flags) == flags.size
+
+
 def quiet(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Silence NumPy in `function`: in log space, log(0) and overflow are ordinary values."""
-
-    @wraps(function)
-    def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        with np.errstate(all="ignore"):
-            return function(*args, **kwargs)
-
-    return wrapper
+    return np.errstate(all="ignore")(function)

@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ..common import Array
+from ..common import Array, every, some
 from .observations import Observations
 
 _LARGEST_COUNT = 2.0**53
@@ -84,11 +84,9 @@ def check_observations(data: Observations) -> None:
     time, upper, entry, cutoff = data.time, data.upper, data.entry, data.cutoff
     if data.n_rows == 0:
         raise ValueError("The data have 0 rows; at least 1 is required.")
-    earliest = time.min()
-    if not (earliest >= 0 and time.max() < np.inf):
-        _require_age("time", time)
+    _require_age("time", time)
     _require("upper", upper >= time, upper, "it must not be before time")
-    if earliest == 0:
+    if not every(time):
         _require(
             "time",
             upper > 0,
@@ -96,9 +94,8 @@ def check_observations(data: Observations) -> None:
             "an exact failure at age 0 has no density. Enter it as left censored: time=0, and "
             "upper set to the age at which it was first found failed",
         )
-    if not (entry.min() >= 0 and entry.max() < np.inf):
-        _require_age("entry", entry)
-    if not (time >= entry).all():
+    _require_age("entry", entry)
+    if not every(time >= entry):
         overlaps = (upper > entry) & (upper < np.inf)
         _require(
             "time",
@@ -107,9 +104,9 @@ def check_observations(data: Observations) -> None:
             "it is before the row's entry, the age at which watching began. Measure both from "
             "the same origin",
         )
-    _check_counts("removed", data.removed)
-    _check_counts("count", data.weight)
-    if not cutoff.min() == np.inf:
+    check_counts("removed", data.removed)
+    check_counts("count", data.weight)
+    if not every(cutoff == np.inf):
         _require("cutoff", cutoff > entry, cutoff, "it must be after entry (inf for no cutoff)")
         failed_there = (time == cutoff) & (upper == time) & (data.removed == 0)
         _require(
@@ -119,7 +116,7 @@ def check_observations(data: Observations) -> None:
             "it puts a failure after the row's cutoff, the age by which a unit must fail to be in "
             "the data. If cutoff is only when watching stopped, pass it as follow_up",
         )
-    if (data.follow_up < time).any():
+    if some(data.follow_up < time):
         refuse(
             "follow_up",
             data.follow_up < time,
@@ -130,17 +127,19 @@ def check_observations(data: Observations) -> None:
 
 
 def _require(field: str, good: Array, values: Array, remedy: str) -> None:
-    if not good.all():
+    if not every(good):
         refuse(field, ~good, values, remedy)
 
 
 def _require_age(field: str, ages: Array) -> None:
+    if every((ages >= 0) & (ages < np.inf)):
+        return
     _require(field, ~np.isnan(ages), ages, "fill it in, or leave the row out yourself")
     _require(field, ages >= 0, ages, "an age cannot be negative. Measure it from the unit's start")
     _require(field, ages < np.inf, ages, "it must be finite. Give a survivor its last known age")
 
 
-def _check_counts(field: str, counts: Array) -> None:
+def check_counts(field: str, counts: Array) -> None:
     if counts.size == 1 and counts.item() in (0, 1):
         return
     whole = (counts >= 0) & (counts <= _LARGEST_COUNT) & (counts == np.floor(counts))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..common import Array
+from ..common import Array, some
 from .checks import as_flags, as_numbers, as_weights, check_observations, refuse
 from .observations import DTYPE, FIELDS, Observations
 
@@ -130,7 +130,7 @@ def _check_indexes(given: dict[str, Any]) -> None:
 
 def _check_event_matches(event: Array, upper: Array) -> None:
     differs = event != (upper < np.inf)
-    if differs.any():
+    if some(differs):
         refuse(
             "event",
             differs,

@@ -15,6 +15,7 @@ from ..data.observations import Observations
 from ..data.survival import as_observations
 from ..families import Family, Lifetime
 from ..families.mixture import Mixture
+from ..inference.summaries import spread
 from ..inference.targets import Target, make_target
 from ..inference.wald import Limits
 from ..likelihood.model import Model, saturated_exp
@@ -134,6 +135,20 @@ class LifetimeEstimator(BaseEstimator):
             j = model.names.index(name)
             self._params[j], self._errors[j] = value, 0.0
             self._covariance[j] = self._covariance[:, j] = 0.0
+
+    def _draws_frame(self) -> pd.DataFrame:
+        model = self._model
+        assert self._draws is not None
+        return pd.DataFrame(model.reported(self._draws.theta), columns=model.names)
+
+    @quiet
+    def _set_spread_of_draws(self) -> None:
+        """Take the standard errors and the covariance from the draws."""
+        assert self._draws is not None
+        draws, weights = self._model.reported(self._draws.theta), self._draws.weights
+        self._errors = spread(draws, weights)
+        centred = (draws - weights @ draws) * (self._errors > 0)
+        self._covariance = (centred.T * weights) @ centred / max(1 - weights @ weights, 1e-300)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "status_" in self.__dict__

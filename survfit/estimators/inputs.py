@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import validate_data
 
-from ..common import Array, quiet
+from ..common import Array, every, quiet, some
 from ..data.checks import as_numbers, refuse
 from ..data.observations import Observations
 from ..data.survival import as_observations, is_survival
@@ -80,7 +80,7 @@ def read_training_data(
     covariates = read_covariates(estimator, X, reset=True)
     data = as_observations(y, sample_weight)
     check_lengths(X, covariates, data)
-    if not data.weight.any():
+    if not some(data.weight):
         raise ValueError("Every row has a count of 0, so there is nothing to fit.")
     return data, covariates
 
@@ -89,7 +89,7 @@ def typical_log_time(data: Observations) -> float:
     """The mean log age of a few rows: it only centres the limits of the search."""
     stride = 1 + data.n_rows // 256
     ages = data.time[0, ::stride]
-    if not ages.all():
+    if not every(ages):
         ages = np.where(data.time[0] > 0, data.time[0], data.upper[0])
         ages = np.append(ages[ages < np.inf], [] if (ages < np.inf).any() else 1.0)
     return float(np.log(ages).sum() / len(ages))

@@ -30,7 +30,7 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
 
 
 def report_overflow(model: Model, coefficients: np.ndarray) -> None:
-    for j in np.flatnonzero(model.logged & (np.abs(coefficients) > LOG_FLOAT_RANGE)):
+    for j in (model.logged & (np.abs(coefficients) > LOG_FLOAT_RANGE)).nonzero()[0]:
         warn(
             f"{model.names[j]} is exp({coefficients[j]:.6g}), beyond the range of a float, so "
             "params_ shows the nearest float. Predictions are not affected. Measuring time in a "
@@ -62,7 +62,7 @@ def _edge(model: Model, solution: Solution) -> str:
     if model.framed and model.free[j] in placing:  # theta and the parameter may run opposite ways
         nudged = solution.theta + 1e-3 * np.eye(len(theta))[j]
         rises = model.coefficients(nudged)[0, j] > model.coefficients(solution.theta)[0, j]
-        grows = grows == rises
+        grows = grows == bool(rises)
     limit = getattr(parameters.get(model.free[j]), "edges", ("", ""))[grows]
     return (
         f"the likelihood is flat or still rising as {names[j]} {'grows' if grows else 'falls'} "

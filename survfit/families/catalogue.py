@@ -105,7 +105,7 @@ class GeneralizedHalfNormalRate(Family):
 
 class ExponentiatedGumbel2(Family):
     name, law = "exponentiated_gumbel2", laws.ExponentiatedGumbel()
-    time_parameter, spread_parameter = "gamma", "beta"
+    time_parameter, spread_parameter, hazard_parameter = "gamma", "beta", "alpha"
     parameters = (
         Parameter(
             "alpha",

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp
 
 from ..common import Array, Number, quiet
 from .jets import log1mexp, patch
 from .law import Law, log_between
 from .lifetime import Lifetime
-from .quadrature import Rule, heavy_tail_rule
+from .quadrature import Rule, heavy_tail_rule, log_integral
 
 _CELLS = 2**18  # nodes times distributions held at once
 
@@ -134,15 +133,17 @@ class Distribution(Lifetime):
         return np.clip(np.exp(self._log_quantile(log_cdf, log_sf)), self._entry, self._cutoff)
 
     def _log_quantile(self, log_cdf: Array, log_sf: Array) -> Array:
-        if self._has_entry or self._has_cutoff:
-            window = self._log_window()
-            log_cdf = np.logaddexp(self._tail(self._entry, False), log_cdf + window)
-            log_sf = np.logaddexp(self._tail(self._cutoff, True), log_sf + window)
-        # Below exp(-600) a CDF no longer shows in the log survival.
-        log_sf = np.where(log_cdf < -0.7, log1mexp(np.maximum(log_cdf, -600)), log_sf)
-        shapes = self._form[2:]
-        z = self._law.isf(log_sf, *shapes)
-        z = patch(z, log_cdf < -600, lambda: self._law.ppf(np.minimum(log_cdf, -600), *shapes))
+        window, shapes = self._log_window(), self._form[2:]
+
+        def below() -> Array:
+            return np.logaddexp(self._tail(self._entry, False), log_cdf + window)
+
+        above = log_sf + window
+        if self._has_cutoff:
+            above, lower = np.logaddexp(self._tail(self._cutoff, True), above), below()
+            above = np.where(lower < -0.7, log1mexp(lower), above)
+        # A CDF below 1e-290 no longer shows in the log survival.
+        z = patch(self._law.isf(above, *shapes), above > -1e-290, lambda: self._law.ppf(below(), *shapes))
         return self._log_time(z)
 
     @quiet
@@ -161,22 +162,19 @@ class Distribution(Lifetime):
         return widened._log_quantile(rule.log_below, rule.log_above)
 
     @quiet
-    def _log_expectation(self, log_function: Callable[[Array], Array]) -> Array:
+    def _log_expectation(self, log_function: Callable[[Array], Array], rule: Rule) -> Array:
         """log E[exp(log_function(log T))]; infinite where the integrand does not die out."""
-        rule = heavy_tail_rule()
         size = int(np.prod(self.shape))
         result = np.empty(size)
         chunk = _CELLS // len(rule.log_weight)
         for start in range(0, size, chunk):
             index = np.arange(start, min(start + chunk, size))
-            terms = log_function(self._take(index)._nodes(rule)) + rule.log_weight
-            diverges = terms[..., -1] > terms.max(axis=-1) - 10
-            result[index] = np.where(diverges, np.inf, logsumexp(terms, axis=-1))
+            result[index] = log_integral(log_function(self._take(index)._nodes(rule)), rule)
         return result.reshape(self.shape)
 
     @quiet
     def moment(self, order: float) -> Array:
-        return np.exp(self._log_expectation(lambda log_t: order * log_t))[()]
+        return np.exp(self._log_expectation(lambda log_t: order * log_t, heavy_tail_rule()))[()]
 
 
 def check_window(

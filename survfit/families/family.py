@@ -67,6 +67,9 @@ class Family(ABC):
     spread_parameter : str or None, default None
         The parameter, if any, that sets the spread freely. The log spread must be linear in its
         working value, and the law's shapes may not depend on it.
+    hazard_parameter : str or None, default None
+        A positive parameter, if any, to which the hazard is proportional. A gamma prior is
+        conjugate for it.
 
     Examples
     --------
@@ -86,6 +89,7 @@ class Family(ABC):
     parameters: tuple[Parameter, ...]
     time_parameter: str = "scale"
     spread_parameter: str | None = None
+    hazard_parameter: str | None = None
 
     @abstractmethod
     def standard_form(self, *working: Number) -> tuple[Number, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..common import Array, Number
+from ..common import Array, Number, some
 
 First = dict[int, Number]
 Second = dict[tuple[int, int], Number]
@@ -40,6 +40,8 @@ class Jet:
 
     def through(self, value: Number, slope: Number, bend: Number) -> "Jet":
         """f(self), given f, f' and f'' at this value."""
+        if not self.second and len(self.first) == 1 and self.first.get(0) is ONE:
+            return Jet(value, {0: slope}, {(0, 0): bend})  # the usual case: variable 0 itself
         first = {i: times(slope, d) for i, d in self.first.items()}
         second = {key: times(slope, d) for key, d in self.second.items()}
         for i, d_i in self.first.items():
@@ -198,7 +200,7 @@ def where(condition: Array, a: Number, b: Number) -> Number:
 
 def patch(result: Number, condition: Array, replacement: Callable[[], Number]) -> Number:
     """`result`, with a second formula where a rare `condition` holds."""
-    return where(condition, replacement(), result) if np.any(condition) else result
+    return where(condition, replacement(), result) if some(condition) else result
 
 
 def log1mexp(x: Number) -> Number:

@@ -8,8 +8,10 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betaincinv, betaln, logsumexp
 
 from ..common import Array
+from .jets import log1mexp
 
 
 class Rule(NamedTuple):
@@ -33,3 +35,22 @@ def rule(step: float = 1 / 6, reach: float = 3.0) -> Rule:
 def heavy_tail_rule() -> Rule:
     """A rule for moments of T itself, whose tail may be a power barely above 1."""
     return rule(1 / 10, 11.0)
+
+
+def order_statistic_rule(base: Rule, rank: Array, size: Array) -> Rule:
+    """`base` for the `rank`-th smallest of `size`, whose CDF value is beta: (*ranks, nodes)."""
+    a, b = np.asarray(rank)[..., None], np.asarray(size - rank + 1)[..., None]
+    below = betaincinv(a, b, np.exp(base.log_below))
+    above = np.log(betaincinv(b, a, np.exp(np.maximum(base.log_above, -100))))
+    far = (base.log_above + np.log(b) + betaln(a, b)) / b  # the beta's tail is a power
+    above = np.where(base.log_above < -100, far, above)
+    use_below = (below < 0.5) & (base.log_below < -1e-3)
+    log_above = np.where(use_below, np.log1p(-below), above)
+    return Rule(np.where(use_below, np.log(below), log1mexp(above)), log_above, base.log_weight)
+
+
+def log_integral(log_values: Array, nodes: Rule) -> Array:
+    """The log of the weighted sum over the last axis; infinite if the terms do not die out."""
+    terms = log_values + nodes.log_weight
+    diverges = terms[..., -1] > terms.max(axis=-1) - 10
+    return np.where(diverges | (terms[..., -1] == np.inf), np.inf, logsumexp(terms, axis=-1))

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..common import Array, quiet
 from ..data.observations import Observations
-from ..likelihood.complete import completed, is_censored, score_covariance
+from ..likelihood.complete import completed, is_censored, total_score_covariance
+from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
 from ..likelihood.rows import row_scores
 from ..likelihood.terms import ABOVE, Term, build_terms
@@ -17,28 +18,26 @@ def louis(likelihood: Likelihood, theta: Array, expected: bool) -> tuple[Array, 
     The complete information is the curvature of Q, or, if `expected`, its mean over each unit's
     truncated law, as in Mitra (2012).
     """
-    model = likelihood.model
-
-    def total(terms: list[Term]) -> Array:
-        zero = np.zeros((model.n_free, model.n_free))
-        return sum((score_covariance(model, term, theta) for term in terms), zero)
-
-    missing = total([term for term in likelihood.terms if is_censored(term)])
+    model, data = likelihood.model, likelihood.data
+    missing = total_score_covariance(model, [term for term in likelihood.terms if is_censored(term)], theta)
     if not expected:
         return -completed(likelihood, theta).derivatives(theta)[2][0], missing
-    return total(_windows(likelihood)), missing
+    windows = Observations.of(data.full("entry"), data.full("cutoff"), weight=data.units)
+    return window_information(model, windows, likelihood.X, theta), missing
 
 
-def _windows(likelihood: Likelihood) -> list[Term]:
-    """Every unit as a row of which only the truncation window is known."""
-    data, model, X = likelihood.data, likelihood.model, likelihood.X
-    entry, cutoff, units = data.full("entry"), data.full("cutoff"), data.units
-    terms = build_terms(Observations.of(entry, cutoff, weight=units), model, X, merge=True)
-    rows = np.flatnonzero((entry == 0) & (cutoff == np.inf))
-    weight = np.broadcast_to(units, (1, data.n_rows))[:, rows]
-    if X is None or not model.has_covariates:
-        return [*terms, Term(ABOVE, np.full((1, 1), -np.inf), weight.sum(axis=1, keepdims=True))]
-    return [*terms, Term(ABOVE, np.full(weight.shape, -np.inf), weight, design=model.design(X, rows))]
+def window_information(model: Model, windows: Observations, X: Array | None, theta: Array) -> Array:
+    """The information in seeing exactly the failures that are known to lie in these intervals."""
+    terms = build_terms(windows, model, X, merge=True)
+    # The likelihood has no term for the interval (0, inf).
+    rows = np.flatnonzero((windows.full("time") == 0) & (windows.full("upper") == np.inf))
+    weight, design = windows.full("weight")[None, rows], None
+    if X is not None and model.has_covariates:
+        design = model.design(X, rows)
+    else:
+        weight = weight.sum(axis=1, keepdims=True)
+    terms.append(Term(ABOVE, np.full(weight.shape, -np.inf), weight, design=design))
+    return total_score_covariance(model, terms, theta)
 
 
 def unit_scores(likelihood: Likelihood, theta: Array) -> tuple[Array, Array, Array]:

@@ -5,12 +5,10 @@ the profile's slope there is k (g - aim). So the ordinary solver traces the prof
 method on `aim` finds where the likelihood has dropped by half the chi-square quantile.
 """
 
-from itertools import combinations
-
 import numpy as np
 from scipy.special import ndtri
 
-from ..common import Array, quiet
+from ..common import Array, local_shape, quiet
 from ..likelihood.objective import Likelihood
 from ..solvers.newton import newton
 from ..solvers.solution import Solution
@@ -54,7 +52,12 @@ def profile_ends(likelihood: Likelihood, best: Solution, target: Target, roots: 
 
     def penalised(point: Array, members: Array) -> tuple[Array, Array, Array]:
         value, gradient, hessian = likelihood.objective(point, sets[members])
-        g, slope, bend = _local_shape(target, point, components[members], model.unit(point))
+
+        def component(points: Array) -> Array:
+            return target.one_each(points, components[members].repeat(len(points) // len(point)))
+
+        # With many coefficients g's Hessian is left out: it only speeds up the last steps.
+        g, slope, bend = local_shape(component, point, model.unit(point), model.n_free <= 6)
         miss = g - origin[members] - sign[members] * aim[members]
         k = stiffness[members]
         bend = slope[:, :, None] * slope[:, None, :] + miss[:, None, None] * bend
@@ -106,29 +109,3 @@ def _on_user_bound(likelihood: Likelihood, theta: Array) -> Array:
         return np.zeros(len(theta), bool)
     low, high = np.isfinite(model.box)[:, model.free]
     return ((low & (theta <= model.lower)) | (high & (theta >= model.upper))).any(axis=1)
-
-
-def _local_shape(
-    target: Target, theta: Array, components: Array, unit: Array
-) -> tuple[Array, Array, Array]:
-    """The value, gradient and Hessian of each member's component, by differences.
-
-    With many coefficients the Hessian is left at zero: it only speeds up the last steps.
-    """
-    n_members, size = theta.shape
-    eye = np.eye(size)
-    pairs = list(combinations(range(size), 2)) if size <= 6 else []
-    moves = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
-    steps = 2e-4 * unit
-    points = theta[:, None] + np.concatenate([np.zeros((1, size)), moves, -moves]) * steps[:, None]
-    values = target.one_each(points.reshape(-1, size), components.repeat(points.shape[1]))
-    values = values.reshape(n_members, -1)
-    ahead, behind = values[:, 1 : 1 + len(moves)], values[:, 1 + len(moves) :]
-    bend = np.zeros((n_members, size, size))
-    if size <= 6:
-        sums = ahead + behind - 2 * values[:, :1]
-        bend += sums[:, :size, None] * eye
-        for k, (i, j) in enumerate(pairs, size):
-            bend[:, i, j] = bend[:, j, i] = (sums[:, k] - sums[:, i] - sums[:, j]) / 2
-    slope = (ahead - behind)[:, :size] / (2 * steps)
-    return values[:, 0], slope, bend / (steps[:, :, None] * steps[:, None, :])

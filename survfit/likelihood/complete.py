@@ -55,14 +55,13 @@ def completed(likelihood: Likelihood, theta: Array, nodes: Nodes = quadrature_no
     return Likelihood(model, likelihood.data, likelihood.X, terms=terms)
 
 
-def score_covariance(model: Model, term: Term, theta: Array) -> Array:
-    """Over the rows of a term, the weighted sum of Cov(complete-data score | the row's interval).
+def total_score_covariance(model: Model, terms: list[Term], theta: Array) -> Array:
+    """Over the terms' rows, the weighted sum of Cov(complete-data score | the row's interval).
 
     theta has shape (1, free).
     """
     total = np.zeros((model.size, model.size))
-    for start in range(0, term.n_rows, 512):
-        part = term.part(slice(start, start + 512))
+    for part in (t.part(slice(i, i + 512)) for t in terms for i in range(0, t.n_rows, 512)):
         log_times, weights = quadrature_nodes(_within(model, part, theta))
         filled = _filled(part, log_times, weights)
         designs = model.block_designs(np.ones((1, 1)) if filled.design is None else filled.design)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from ..common import Array, NoEstimateError
+from ..common import Array, NoEstimateError, every
 from .links import Block
 from .objective import Likelihood
 from .terms import ABOVE, BELOW, BETWEEN, EXACT
@@ -34,10 +34,10 @@ def degenerate_causes(likelihood: Likelihood) -> Array:
     if not model.n_free:
         return cause
     time, upper = data.time, data.upper
-    if not data.weight.all():
+    if not every(data.weight):
         time, upper = np.where(data.weight > 0, time, 0), np.where(data.weight > 0, upper, np.inf)
     last_alive, first_failed = time.max(axis=1), upper.min(axis=1)
-    if (last_alive > first_failed).all():
+    if every(last_alive > first_failed):
         return cause
     if model.box is None:
         cause[:] = np.where((last_alive <= first_failed) & (len(model.blocks) > 1), 3, 0)

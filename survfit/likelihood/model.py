@@ -11,6 +11,7 @@ A parameter vector has three forms.
 
 from collections.abc import Sequence
 from copy import deepcopy
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -30,6 +31,19 @@ _LOG_WIDTH_LIMITS = (np.log(1e-10), np.log(1e4))
 def saturated_exp(x: Array) -> Array:
     """exp(x), or the nearest positive float. Estimators warn when a parameter needs this."""
     return np.exp(np.minimum(np.maximum(x, -LOG_FLOAT_RANGE), LOG_FLOAT_RANGE))
+
+
+@lru_cache(maxsize=64)
+def _straight_map(family: Family) -> tuple[Array, Array] | None:
+    """A and b, if the working values are A theta + b in a framed model, as in most families."""
+    names = family.parameter_names
+    form = family.standard_form(*(Jet.variable(0.0, j) for j in range(len(names))))
+    placing = dict(zip((family.time_parameter, family.spread_parameter), form))
+    if len(form) > 2 or any(name not in placing or placing[name].second for name in names):
+        return None
+    lines = [placing[name] for name in names]
+    matrix = np.linalg.inv([[line.first.get(j, 0.0) for j in range(len(names))] for line in lines])
+    return matrix, -matrix @ [line.value for line in lines]
 
 
 class Covariates:
@@ -93,6 +107,8 @@ class Model:
             box = resolve_box(fixed, bounds, self.names, self.logged)
             self.box = box if np.isfinite(box).any() else None
         self.framed = may_frame and self.is_accelerated and self.box is None
+        self._line = _straight_map(family) if self.framed and not self.has_covariates else None
+        self.is_straight = self._line is not None
         self._set_ranges()
         self.penalty = self._penalty(l2_penalty) if l2_penalty and self.has_covariates else None
 
@@ -234,6 +250,8 @@ class Model:
     @quiet
     def coefficients(self, theta: Array) -> Array:
         result = np.array(self.expand(theta))
+        if self._line is not None:
+            return result @ self._line[0].T + self._line[1]
         if self.framed:
             predictors = self.predictors(theta)
             working, slope = self.place(predictors, *self.form(predictors)[:2])
@@ -250,6 +268,8 @@ class Model:
 
     def linearized(self, theta: Array) -> tuple[Array, Array]:
         """The coefficients of one member, and their derivatives in theta: (size, free)."""
+        if self._line is not None:
+            return self._line[0] @ theta[0] + self._line[1], self._line[0]
         return self.coefficients(theta)[0], jacobian(self.coefficients, theta, self.unit(theta))[0]
 
     def _shift_intercepts(self, coefficients: Array, sign: int) -> None:
@@ -289,8 +309,11 @@ class Model:
 
     def unit(self, theta: Array) -> Array:
         """For each element of theta, a change that is large but not absurd."""
-        predictors = self.predictors(theta)
         unit = np.ones((len(theta), self.size))
+        if self.framed and self.size == 2 and self.spread is not None:
+            unit[:, self.time] = np.exp(theta[:, self.spread])
+            return unit
+        predictors = self.predictors(theta)
         if self.framed and self.spread is not None:
             width = np.exp(predictors[self.spread])
         else:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..common import Array, Number
+from ..common import Array, Number, some
 from ..data.observations import Observations
 from ..families import Law
 from ..families.jets import ONE, Jet, compose, plain
@@ -41,19 +41,18 @@ class Likelihood:
         self.n_cells = sum(term.n_rows for term in self.terms)
         #: Replaced by a thread pool's `map` for large work.
         self.map: Callable[..., Iterable[Any]] = map
-        self.blocks = [
-            term if term.n_rows <= BLOCK else term.part(slice(start, start + BLOCK))
-            for term in self.terms
-            for start in range(0, term.n_rows, BLOCK)
-        ]
+        self.blocks = _blocks(self.terms)
         #: The number of exact failures in each data set, and the sum of their log times.
-        self.n_exact, self.log_times = np.zeros(self.n_sets), np.zeros(self.n_sets)
+        self.n_exact = self.log_times = np.zeros(self.n_sets)
         for term in self.terms:
             if term.kind == EXACT:
-                self.n_exact += term.weight.sum(axis=1)
-                self.log_times += np.vecdot(term.weight, term.log_time)
+                self.n_exact = self.n_exact + term.weight.sum(axis=1)
+                self.log_times = self.log_times + np.vecdot(term.weight, term.log_time)
         widest = max((term.n_rows for term in self.blocks), default=1)
         self._members_at_once = max(1, BLOCK // (widest * max(1, model.size // 4)))
+        # A batch of one is worked in scalars and vectors, which cost half as much an operation.
+        is_single = all(len(term.log_time) == len(term.weight) == 1 for term in self.terms)
+        self._vectors = [block.flat() for block in self.blocks] if is_single else []
 
     def sets(self, index: Array) -> "Likelihood":
         """The likelihood of the chosen data sets alone."""
@@ -91,7 +90,9 @@ class Likelihood:
     def penalty(self, theta: Array) -> Any:
         return 0.0 if self.model.penalty is None else 0.5 * (theta * theta) @ self.model.penalty
 
-    def _totals(self, theta: Array, sets: Array | None, derivatives: bool, guard: bool = True) -> Sequence[Array]:
+    def _totals(
+        self, theta: Array, sets: Array | None, derivatives: bool, guard: bool = True
+    ) -> Sequence[Array]:
         if self.n_sets == 1:
             sets = None
         elif sets is None:
@@ -99,7 +100,8 @@ class Likelihood:
         summed = self._by_row if self.model.has_covariates else self._shared
         value, truncation, *rest = summed(theta, sets, derivatives)
         if guard:  # far in a tail, the logs of a row and of its truncation cancel to noise
-            value[truncation > 1e8 * (np.abs(value) + self.n_cells)] = np.nan
+            noise = truncation > 1e8 * (abs(value) + self.n_cells)
+            value = np.where(noise, np.nan, value) if some(noise) else value
         return value - _of(self.log_times, sets), *rest
 
     def _pieces(self, n_members: int) -> list[tuple[slice, Term]]:
@@ -109,41 +111,48 @@ class Likelihood:
     def _shared(self, theta: Array, sets: Array | None, derivatives: bool) -> Sequence[Array]:
         """Without covariates: sum over the rows first, then apply the chain rule once."""
         model, law = self.model, self.model.family.law
-        predictors: list[Number] = model.predictors(theta)
+        in_scalars = len(theta) == 1 and self._vectors
+        full = model.expand(theta)
+        predictors: list[Number] = list(full[0] if in_scalars else full.T)
         if derivatives:
-            predictors = [Jet.variable(each, j) for j, each in enumerate(predictors)]
+            predictors = [Jet(each, {j: ONE}, {}) for j, each in enumerate(predictors)]
         form = model.form(predictors)
-        location, log_spread, *shapes = (plain(each) for each in form)
+        location, log_spread, *shapes = map(plain, form)
         point = [location, np.exp(-log_spread), *shapes]
-        whole = len(theta) <= self._members_at_once
-
-        def sums_of(piece: tuple[slice, Term]) -> list[Array]:
-            members, term = piece
-            here = point if whole else [a[members] if np.ndim(a) else a for a in point]
-            term = term if sets is None else term.sets(sets[members])
-            return _term_sums(law, term, here, derivatives)
-
-        pieces = self._pieces(len(theta))
-        k = len(shapes)
-        totals = np.zeros((6 + 3 * k + k * (k + 1) // 2 if derivatives else 1, len(theta)))
-        truncation = np.zeros(len(theta))
-        for (members, term), sums in zip(pieces, self.map(sums_of, pieces)):
-            totals[:, members] += sums
-            if term.is_truncation:
-                truncation[members] += sums[0]
-        n_exact = _of(self.n_exact, sets)[:, None]
-        value = (totals[0, :, None] - n_exact * log_spread)[:, 0]
+        if in_scalars:
+            parts = self.map(lambda term: _term_sums(law, term, point, derivatives), self._vectors)
+            value, truncation, *sums = map(sum, zip(*parts))
+            n_exact = self.n_exact[0]
+        else:
+            value, truncation, *sums = self._batch_sums(point, len(theta), sets, derivatives)
+            n_exact = _of(self.n_exact, sets)
+        value = value - n_exact * log_spread
         if not derivatives:
             return value, truncation
-        first, second = _in_form(totals[:, :, None], point[1], n_exact, k)
-        total = compose(form, value, first, second)
-        gradient = np.zeros((len(theta), model.size, 1))
-        hessian = np.zeros((len(theta), model.size, model.size, 1))
+        total = compose(form, value, *_in_form(sums, point[1], n_exact, len(shapes)))
+        gradient = np.zeros((model.size, len(theta)))
+        hessian = np.zeros((model.size, model.size, len(theta)))
         for i, each in total.first.items():
-            gradient[:, i] = each
+            gradient[i] = each
         for (i, j), each in total.second.items():
-            hessian[:, i, j] = hessian[:, j, i] = each
-        return value, truncation, gradient[..., 0], hessian[..., 0]
+            hessian[i, j] = hessian[j, i] = each
+        return value, truncation, gradient.T, hessian.T
+
+    def _batch_sums(
+        self, point: list[Array], n_members: int, sets: Array | None, derivatives: bool
+    ) -> Array:
+        def sums_of(piece: tuple[slice, Term]) -> list[Array]:
+            members, term = piece
+            here = [each[members, None] if np.ndim(each) else each for each in point]
+            term = term if sets is None else term.sets(sets[members])
+            return _term_sums(self.model.family.law, term, here, derivatives)
+
+        pieces, k = self._pieces(n_members), len(point) - 2
+        totals = np.zeros((7 + 3 * k + k * (k + 1) // 2 if derivatives else 2, n_members))
+        for (members, _), sums in zip(pieces, self.map(sums_of, pieces)):
+            for total, each in zip(totals[:, members], sums):
+                total += each
+        return totals
 
     def _by_row(self, theta: Array, sets: Array | None, derivatives: bool) -> Sequence[Array]:
         """With covariates: apply the chain rule to each row, then multiply by the design."""
@@ -155,8 +164,7 @@ class Likelihood:
             members, term = piece
             term = term if sets is None else term.sets(sets[members])
             rows = row_terms(self.model, term, theta[members], derivatives)
-            value = _dot(term.weight, plain(rows))
-            sums = [value, value * term.is_truncation]
+            sums = _values(term, plain(rows))
             return sums + _design_products(self.model, term, rows) if derivatives else sums
 
         pieces = self._pieces(len(theta))
@@ -171,22 +179,42 @@ def _of(by_set: Array, sets: Array | None) -> Array:
 
 
 def _dot(weight: Array, values: Number) -> Array:
-    try:
-        return np.vecdot(weight, values)
-    except ValueError:  # the values are the same for all rows
-        return (weight.sum(axis=1, keepdims=True) * values)[:, 0]
+    if getattr(values, "shape", ())[-1:] != weight.shape[-1:]:  # the same for all rows
+        return (weight.sum(axis=-1, keepdims=True) * values)[..., 0]
+    return weight.dot(values) if weight.ndim == 1 else np.vecdot(weight, values)
+
+
+def _values(term: Term, values: Array) -> list[Array]:
+    """The weighted sum of a term's logs, and the part of it that is due to truncation."""
+    total = _dot(term.weight, values)
+    if term.truncation is None or term.truncation is term.weight:
+        return [total, 0.0 if term.truncation is None else total]  # type: ignore[list-item]
+    return [total, _dot(term.truncation, values)]
+
+
+def _blocks(terms: list[Term]) -> list[Term]:
+    """Large terms cut to the size of the cache. Small ones of a kind are joined, to save calls."""
+    blocks: list[Term] = []
+    for term in terms:
+        if blocks and term.n_rows + blocks[-1].n_rows <= BLOCK and blocks[-1].can_join(term):
+            blocks[-1] = blocks[-1].joined(term)
+        elif term.n_rows <= BLOCK:
+            blocks.append(term)
+        else:
+            blocks += [term.part(slice(i, i + BLOCK)) for i in range(0, term.n_rows, BLOCK)]
+    return blocks
 
 
 def _term_sums(law: Law, term: Term, point: Sequence[Array], derivatives: bool) -> list[Array]:
     """Weighted sums over the rows of the log term and its derivatives.
 
     The derivatives are in two moves of z, a shift (z + a) and a stretch (z exp(b)), and in the
-    shapes. In order: the value; a, b; aa, ab, bb; for each shape s, s, as, bs; the shape pairs.
+    shapes. In order: the two of `_values`; a, b; aa, ab, bb; for each shape s, s, as, bs; the shape pairs.
     """
     location, rate, *shapes = point
     z, weight = (term.log_time - location) * rate, term.weight
     if not derivatives:
-        return [_dot(weight, _law_term(law, term, z, rate, shapes))]
+        return _values(term, _law_term(law, term, z, rate, shapes))
     numbers = range(2, 2 + len(shapes))
     jets = [Jet.variable(each, k) for each, k in zip(shapes, numbers)]
     if term.kind == BETWEEN:
@@ -194,13 +222,13 @@ def _term_sums(law: Law, term: Term, point: Sequence[Array], derivatives: bool) 
         rows = _law_term(law, term, start, stretch, jets)
         keys = [0, 1, (0, 0), (0, 1), (1, 1)] + [e for k in numbers for e in (k, (0, k), (1, k))]
         parts: dict[Any, Number] = rows.first | rows.second
-        sums = [_dot(weight, rows.value), *(_dot(weight, parts.get(key, 0.0)) for key in keys)]
+        sums = _values(term, rows.value) + [_dot(weight, parts.get(key, 0.0)) for key in keys]
     else:
         rows = evaluate(law, term.kind, Jet(z, {0: ONE}, {}), jets)
         moment, slope, bend = weight * z, rows.first[0], rows.second[0, 0]
         stretched = _dot(moment, slope)
         sums = [
-            _dot(weight, rows.value),
+            *_values(term, rows.value),
             _dot(weight, slope),
             stretched,
             _dot(weight, bend),
@@ -210,13 +238,15 @@ def _term_sums(law: Law, term: Term, point: Sequence[Array], derivatives: bool) 
         for k in numbers:
             mixed = rows.second.get((0, k), 0.0)
             sums += [_dot(weight, rows.first[k]), _dot(weight, mixed), _dot(moment, mixed)]
+    if not shapes:
+        return sums
     pairs = [(k, m) for k in numbers for m in numbers if k <= m]
     return sums + [_dot(weight, rows.second.get(pair, 0.0)) for pair in pairs]
 
 
-def _in_form(sums: Array, rate: Array, n_exact: Array, n_shapes: int) -> tuple[Any, Any]:
+def _in_form(sums: Sequence[Array], rate: Array, n_exact: Array, n_shapes: int) -> tuple[Any, Any]:
     """The sums of `_term_sums` as derivatives in the location, log spread and shapes."""
-    _, a, b, aa, ab, bb, *rest = sums
+    a, b, aa, ab, bb, *rest = sums
     first = {0: -rate * a, 1: -b - n_exact}
     second = {(0, 0): rate * rate * aa, (0, 1): rate * (ab + a), (1, 1): bb}
     following = iter(rest)

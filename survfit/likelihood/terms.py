@@ -3,11 +3,12 @@
 A truncation is a censored row with a negative weight.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common import Array
+from ..common import Array, every, some
 from ..data.observations import Observations
 from ..families.distribution import log_ratio
 from .model import Model
@@ -22,7 +23,8 @@ class Term(NamedTuple):
     kind: str
     log_time: Array
     weight: Array
-    is_truncation: bool = False
+    #: The weights of the rows that are truncations, if there are any.
+    truncation: Array | None = None
     #: For BETWEEN, log(upper / lower); `log_time` is then that of the lower end.
     log_width: Array | None = None
     design: Array | None = None
@@ -31,22 +33,41 @@ class Term(NamedTuple):
 
     @property
     def n_rows(self) -> int:
-        return self.log_time.shape[1]
+        return self.log_time.shape[-1]
+
+    @property
+    def is_truncation(self) -> bool:
+        return self.truncation is not None
+
+    def _map(self, function: Callable[[Array], Array], n_fields: int) -> "Term":
+        """The term with `function` applied to its first arrays."""
+        arrays: list[Any] = list(self[1:])
+        for j in range(n_fields):
+            if arrays[j] is not None:
+                arrays[j] = arrays[1] if j == 2 and self[3] is self[2] else function(arrays[j])
+        return Term(self.kind, *arrays)
 
     def sets(self, index: Any) -> "Term":
         """The term of the chosen data sets."""
-        log_time, weight, log_width = (
-            each[index] if each is not None and len(each) > 1 else each
-            for each in (self.log_time, self.weight, self.log_width)
-        )
-        return Term(self.kind, log_time, weight, self.is_truncation, log_width, *self[5:])  # type: ignore[arg-type]
+        return self._map(lambda each: each[index] if len(each) > 1 else each, 4)
+
+    def flat(self) -> "Term":
+        """The term of a single data set, without the axis for data sets."""
+        return self._map(lambda each: each[0], 4)
 
     def part(self, rows: slice | Array) -> "Term":
-        log_time, weight, log_width, design, origin = (
-            None if each is None else each[..., rows]
-            for each in (self.log_time, self.weight, *self[4:])
-        )
-        return Term(self.kind, log_time, weight, self.is_truncation, log_width, design, origin)  # type: ignore[arg-type]
+        return self._map(lambda each: each[..., rows], 6)
+
+    def can_join(self, other: "Term") -> bool:
+        """Whether `other` is a truncation of this kind, and both are of one data set."""
+        heights = map(len, (self.log_time, self.weight, other.log_time, other.weight))
+        is_plain = self.design is None and self.log_width is None and not self.is_truncation
+        return is_plain and other.is_truncation and self.kind == other.kind and max(heights) == 1
+
+    def joined(self, other: "Term") -> "Term":
+        weight = np.concatenate((self.weight, other.weight), axis=1)
+        log_time = np.concatenate((self.log_time, other.log_time), axis=1)
+        return Term(self.kind, log_time, weight, np.minimum(weight, 0.0))
 
 
 def build_terms(
@@ -55,25 +76,26 @@ def build_terms(
     """`merge` says whether to merge tied rows; None does so where it pays for one fit."""
     time, upper, entry, cutoff = data.time, data.upper, data.entry, data.cutoff
     X = X if model.has_covariates else None
-    has_entry, has_cutoff = entry.any(), cutoff.min() < np.inf
-    has_removed, has_absent = data.removed.any(), not data.weight.all()
+    has_entry, has_cutoff = some(entry), some(cutoff < np.inf)
+    has_removed, has_absent = some(data.removed), not every(data.weight)
     terms: list[Term] = []
 
     def add(kind: str, mask: Array, weight: Array, *ends: Array, negative: bool = False) -> None:
         if has_absent:
             mask = mask & (weight != 0)
-        if not mask.any():
+        if not some(mask):
             return
         ends, weight, rows = _gather(mask, ends, weight, data.n_rows, keep_columns=X is not None)
         tied = merge if merge is not None else len(ends[0]) < data.n_sets or _has_many_ties(ends[0])
         if tied and X is None and len(ends[0]) == 1:
             (ends, weight), rows = _merged(ends, weight), None
+        weight = -weight if negative else weight
         terms.append(
             Term(
                 kind,
                 np.log(ends[0]),
-                -weight if negative else weight,
-                negative,
+                weight,
+                weight if negative else None,
                 log_ratio(ends[1], ends[0]) if kind == BETWEEN else None,
                 None if X is None else model.design(X, rows),
                 rows,
@@ -88,7 +110,7 @@ def build_terms(
 
     exact, survived = time == upper, upper == np.inf
     add(EXACT, exact, data.weight, time)
-    if not has_cutoff and (exact | survived).all():  # the usual case, in fewer passes
+    if not has_cutoff and every(exact | survived):  # the usual case, in fewer passes
         if has_removed:
             above = data.weight * (data.removed + survived)
             add(ABOVE, (above != 0) & (time > 0), above, time)
@@ -113,7 +135,7 @@ def _gather(
     shared_ages = all(len(each) == 1 for each in ends)
     if len(mask) == 1 or keep_columns or shared_ages:
         marked = mask[0] if len(mask) == 1 else mask.any(axis=0)
-        rows = np.flatnonzero(marked) if len(marked) == n_rows else np.arange(n_rows)
+        rows = marked.nonzero()[0] if len(marked) == n_rows else np.arange(n_rows)
         *ages, weight = (
             each.take(rows, axis=1) if each.shape[1] == n_rows else each.repeat(len(rows), axis=1)
             for each in (*ends, weight)
@@ -144,9 +166,9 @@ def _gather(
 def _has_many_ties(ages: Array) -> bool:
     if ages.shape[1] < _ALWAYS_PROBE_FROM:
         return False
-    probe = np.sort(ages[0, :: max(1, ages.shape[1] // 2048)])
-    expected_distinct = len(probe) ** 2 / (2 * np.count_nonzero(probe[1:] == probe[:-1]) + 1)
-    return bool(expected_distinct < ages.shape[1] / 4 or len(np.unique(probe)) < len(probe) / 2)
+    probe = np.sort(ages[0, :: ages.shape[1] // int(4 * np.sqrt(ages.shape[1]))])
+    # With 4 sqrt(n) probes and k copies of each age, about 8 (k - 1) probes meet an equal.
+    return bool(some(probe[1:] == probe[:-1]) > 16)
 
 
 def _merged(ends: tuple[Array, ...], weight: Array) -> tuple[tuple[Array, ...], Array]:

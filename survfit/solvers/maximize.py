@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common import Array, quiet
+from ..common import Array, quiet, some
 from ..likelihood.existence import degenerate_causes
 from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
@@ -28,7 +28,7 @@ def maximize(
     """
     model = likelihood.model
     causes = degenerate_causes(likelihood)
-    if causes.any():
+    if some(causes):
         solution = Solution.empty(likelihood.n_sets, model.n_free)
         if len(sound := np.flatnonzero(causes == 0)):
             solution.put(sound, maximize(likelihood.sets(sound), start, tol, max_iter))
@@ -75,7 +75,7 @@ def _solve(likelihood: Likelihood, starts: Array, tol: float, max_iter: int) -> 
     tolerance = tol * np.maximum(likelihood.n_exact, 1)
     best, status = climb(likelihood.objective, model, starts, tolerance, max_iter)
     covariance = inverse_information(-best.hessian)
-    if (unsettled := status != CONVERGED).any():
+    if some(unsettled := status != CONVERGED):
         status[unsettled & _is_unbounded(likelihood, best)] = NO_ESTIMATE
         covariance[unsettled] = _flat_covariance(model, best.take(unsettled))
     value = best.value + likelihood.penalty(best.theta)
@@ -102,7 +102,7 @@ def climb(
     ascent = newton(objective, start, sets, model.unit(start), *box, tol, steps)
     status = _judge(model, ascent, _CLEARLY_CURVED)
     for _ in range(3):
-        if not (status == MAX_ITER).any():
+        if not some(status == MAX_ITER):
             break
         leading = ascent.value.reshape(n_starts, n_sets).max(axis=0)[sets]
         open_ = (status == MAX_ITER) & (ascent.n_iter < max_iter) & (ascent.value > leading - 5)

@@ -9,8 +9,9 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
-from ..common import Array
+from ..common import Array, every, some
 
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 2.0, 1e-11, 1e4
@@ -55,18 +56,22 @@ def newton(
     of its Newton step is below `tol`; that last step is then taken without a further evaluation.
     """
     n_members = len(start)
-    theta, (value, gradient, hessian) = start, objective(start, labels)
+    theta, evaluation, done = start, objective(start, labels), 0
+    if n_members == 1:
+        box = (lower, upper)
+        theta, evaluation, done = _sprint(objective, theta, evaluation, labels, unit, box, tol, max_iter)
+    value, gradient, hessian = evaluation
     usable = np.isfinite(value + hessian.sum(axis=(1, 2)))
     radius = np.where(usable, _FIRST_RADIUS, 0.0)
-    if not usable.all():
+    if not every(usable):
         value = np.where(usable, value, -np.inf)
         gradient, hessian = (np.nan_to_num(each, posinf=0, neginf=0) for each in (gradient, hessian))
     live, result, stretch = np.arange(n_members), None, None
     squared_unit = -unit[:, :, None] * unit[:, None, :]
-    for iteration in range(max_iter + 1):
+    for iteration in range(done, max_iter + 1):
         slope, bend = gradient * unit, hessian * squared_unit
         reach = unit
-        if ((theta <= lower) | (theta >= upper)).any():
+        if some((theta <= lower) | (theta >= upper)):
             blocked = pressing(theta, gradient, lower, upper)
             slope, reach = slope * ~blocked, unit * ~blocked
             bend = without(blocked, bend)
@@ -81,7 +86,7 @@ def newton(
         length = np.abs(along).max(axis=1)
         is_level = promise < tol
         ended = is_level | (radius < _LEAST_RADIUS) | (iteration == max_iter)
-        if ended.any():
+        if some(ended):
             is_level &= value > -np.inf
             polish = is_level & (length < 1e-2)
             state = Ascent(
@@ -95,10 +100,10 @@ def newton(
                 np.full(len(live), iteration + 1) - ~polish,
             )
             if result is None:
-                result = state if ended.all() else state.take(live)
+                result = state if every(ended) else state.take(live)
             else:
                 result.put(live[ended], state.take(ended))
-            if ended.all():
+            if every(ended):
                 return result
             keep = ~ended
             live, labels, theta, trial, value, gradient, hessian = (
@@ -120,7 +125,7 @@ def newton(
             short = better & (gain > 0.6 * promise) & (promise > 10)
             stretch = np.where(short[:, None], 2 * (1 if stretch is None else stretch), 1.0)
         grown = np.minimum(np.maximum(radius, 2 * length), _MOST_RADIUS)
-        if better.all():
+        if every(better):
             theta, value, gradient, hessian = trial, new_value, new_gradient, new_hessian
             radius = grown
         else:
@@ -130,6 +135,35 @@ def newton(
             hessian = np.where(better[:, None, None], new_hessian, hessian)
             radius = np.where(better, grown, 0.3 * length)
     raise AssertionError("every member ends at the last iteration")
+
+
+def _sprint(
+    objective: Objective,
+    theta: Array,
+    evaluation: tuple[Array, Array, Array],
+    labels: Array,
+    unit: Array,
+    box: tuple[Array, Array],
+    tol: Any,
+    max_iter: int,
+) -> tuple[Array, tuple[Array, Array, Array], int]:
+    """Plain Newton steps for a single member, for as long as no safeguard would change them.
+
+    The safeguards' bookkeeping costs more than a small likelihood does.
+    """
+    lower = np.maximum(box[0], theta - _FIRST_RADIUS * unit)
+    upper = np.minimum(box[1], theta + _FIRST_RADIUS * unit)
+    for count in range(max_iter):
+        value, gradient, hessian = evaluation
+        _, step, not_concave = dposv(-hessian[0], gradient[0])
+        trial = theta + step
+        if not_concave or not step.dot(gradient[0]) >= tol or some((trial < lower) | (trial > upper)):
+            return theta, evaluation, count
+        ahead = objective(trial, labels)
+        if not ahead[0][0] > value[0] or not every(np.isfinite(ahead[2])):
+            return theta, evaluation, count
+        theta, evaluation = trial, ahead
+    return theta, evaluation, max_iter
 
 
 def pressing(theta: Array, gradient: Array, lower: Array, upper: Array) -> Array:

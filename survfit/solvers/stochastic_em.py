@@ -7,7 +7,7 @@ import numpy as np
 from ..common import Array, quiet
 from ..families import Distribution
 from ..families.jets import log1mexp
-from ..likelihood.complete import completed, is_censored, score_covariance
+from ..likelihood.complete import completed, is_censored, total_score_covariance
 from ..likelihood.objective import Likelihood
 from ..likelihood.start import starting_values
 from ..likelihood.terms import Term
@@ -50,14 +50,8 @@ def stochastic_em(
     mean = kept.mean(axis=0, keepdims=True)
     covariance = inverse_information(-likelihood.objective(mean)[2])
     # The average's error is the inverse information times the average noise of the score.
-    noise = sum(
-        (
-            score_covariance(model, term._replace(weight=term.weight**2), mean)
-            for term in terms
-            if is_censored(term)
-        ),
-        np.zeros((size, size)),
-    )
+    squared = [term._replace(weight=term.weight**2) for term in terms if is_censored(term)]
+    noise = total_score_covariance(model, squared, mean)
     error = covariance[0] @ noise @ covariance[0] / (n_imputations * len(kept))
     slack = 4.5 * np.sqrt(np.diag(error)) + 1e-4 * np.sqrt(np.diag(covariance[0]))
     agrees = (np.abs(mean - reference.theta) <= slack).all()

@@ -1,0 +1,108 @@
+"""What every design has: a number of units, a truncation window and a way to draw samples."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from ..common import Array, check_count, quiet
+from ..data.observations import Observations
+from ..families import Distribution
+from ..families.distribution import check_window
+
+
+@dataclass(eq=False, repr=False)
+class Design(ABC):
+    """The base of the designs.
+
+    Attributes
+    ----------
+    n : int
+        The number of units.
+    entry, cutoff : float or array-like, default 0 and inf
+        Units are drawn given that they fail in (`entry`, `cutoff`].
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.designs.Complete(50, cutoff=5)
+    Complete(n=50, cutoff=5)
+    """
+
+    n: int
+    entry: Any = field(default=0, kw_only=True)
+    cutoff: Any = field(default=np.inf, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_count("n", self.n)
+        check_window(self.entry, self.cutoff)
+        for name in ("entry", "cutoff"):
+            self._check_length(name, getattr(self, name))
+
+    def _check_length(self, name: str, values: Any) -> None:
+        if np.ndim(values) and np.shape(values) not in [(n,) for n in self._row_counts()]:
+            counts = " or ".join(map(str, self._row_counts()))
+            raise ValueError(f"{name} has {len(values)} rows, but the design needs {counts}.")
+
+    def _row_counts(self) -> tuple[int, ...]:
+        """The numbers of rows that X and the window may have."""
+        return (self.n,)
+
+    @abstractmethod
+    def _observe(
+        self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
+    ) -> Observations:
+        """`size` samples of units whose distribution, window included, is `life`."""
+
+    @quiet
+    def _draw(
+        self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
+    ) -> Observations:
+        """`life` has shape (1, 1), or (1, rows of X)."""
+        if X is not None:
+            self._check_length("X", X[:, 0])
+        data = self._observe(life.truncate(self.entry, self.cutoff), X, rng, size)
+        if not (data.upper.min() > 0 and data.time.max() < np.inf):
+            raise ValueError(
+                "A drawn lifetime is beyond the range of a float: the distribution is too wide. "
+                "Check the parameters."
+            )
+        return data
+
+    def _lifetimes(self, life: Distribution, rng: np.random.Generator, size: int) -> Array:
+        return life._after(rng.standard_exponential((size, self.n)))
+
+    def _seen(self, time: Array, upper: Array, **others: Any) -> Observations:
+        return Observations.of(time, upper, **({"entry": self.entry, "cutoff": self.cutoff} | others))
+
+    def _stopped(self, lifetimes: Array, stop: Any, **others: Any) -> Observations:
+        """Exact failures up to the age `stop`, and survivors there."""
+        stop = np.maximum(stop, others.get("entry", self.entry))
+        upper = np.where(lifetimes <= stop, lifetimes, np.inf)
+        return self._seen(np.minimum(lifetimes, stop), upper, **others)
+
+    def _arguments(self) -> dict[str, Any]:
+        """The arguments that differ from their defaults, the window last."""
+        ordered = sorted(fields(self), key=lambda each: each.name in ("entry", "cutoff"))
+        return {
+            each.name: value
+            for each in ordered
+            if each.init and not np.array_equal(value := getattr(self, each.name), each.default)  # type: ignore[arg-type]
+        }
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        ours, theirs = self._arguments(), other._arguments()
+        return ours.keys() == theirs.keys() and all(np.array_equal(ours[k], theirs[k]) for k in ours)
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={_brief(value)}" for name, value in self._arguments().items())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, np.ndarray | list | tuple):
+        return np.array2string(np.asarray(value), threshold=8, separator=", ", precision=4)
+    return repr(value.item() if isinstance(value, np.generic) else value)

@@ -1,0 +1,222 @@
+"""The bootstrap, around any estimator."""
+
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from ..common import Array, NoEstimateError, check_count, warn
+from ..designs import Design
+from ..inference.bootstrap import METHODS, bootstrap_limits
+from ..inference.information import unit_scores
+from ..inference.parallel import root_seed, run_chunks
+from ..inference.resampling import Resampler, make_resampler
+from ..inference.targets import Target
+from ..inference.wald import Limits
+from ..solvers.solution import BOUNDARY, STATUS_NAMES, Solution
+from .base import Draws, LifetimeEstimator
+from .maximum_likelihood import MaximumLikelihood
+from .wrapper import Wrapper
+
+
+class Bootstrap(Wrapper):
+    """Refit an estimator to resamples, for intervals and predictions that need no asymptotics.
+
+    `params_` and the criteria are those of the fit to the data. `standard_errors_` and
+    `covariance_` are those of the resamples, and predictions are averaged over them. With
+    estimate e, and resamples e* of mean m and deviation s, the interval methods are
+
+    - ``"percentile"``: the quantiles of e*;
+    - ``"t"``: e minus its standard error times the quantiles of (e* - e) / error*, on a log or
+      logit scale;
+    - ``"normal"``: 2e - m, plus and minus z s;
+    - ``"bca"``: percentiles corrected for bias and skewness (Efron 1987).
+
+    Parameters
+    ----------
+    estimator : LifetimeEstimator, default MaximumLikelihood()
+        It is cloned. Of a `BestFamily`, the winner is refitted.
+    n_resamples : int, default 2000
+    design : Design, optional
+        The experiment to repeat. By default it is inferred from the data.
+    resampling : {"parametric", "cases", "weights"}, default "parametric"
+        Repeat the experiment on the fitted model; resample the units; or give the units random
+        fractional weights, which keeps every failure in every resample when there are few.
+    random_state : int, Generator or RandomState, optional
+        A seed gives the same resamples for any `n_jobs` and joblib back end.
+    n_jobs : int, optional
+    verbose : bool, default False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    estimator_ : LifetimeEstimator
+        The fit to the data.
+    draws_ : pandas.DataFrame
+        The parameters of each refit that gave an estimate, by resample number.
+    bias_ : pandas.Series
+        The mean of the draws less `params_`.
+    design_ : Design or None
+        The experiment that was repeated.
+    resample_status_ : pandas.Series
+        Each refit's status; ``"no_estimate"`` and ``"max_iter"`` are failures.
+    n_failed_ : int
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> _, y = sf.load_dataset("breast_cancer_progressive")
+    >>> model = sf.Bootstrap(sf.MaximumLikelihood("half_normal"), random_state=0).fit(y)
+    >>> model.design_
+    Progressive(removed='109*0, 2*5')
+    >>> model.interval(method="t")[["lower", "upper"]].round(-1)
+           lower  upper
+    theta   80.0  100.0
+    """
+
+    _interval_methods = METHODS
+
+    def __init__(
+        self,
+        estimator: LifetimeEstimator | None = None,
+        n_resamples: int = 2000,
+        design: Design | None = None,
+        *,
+        resampling: str = "parametric",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.estimator = estimator
+        self.n_resamples = n_resamples
+        self.design = design
+        self.resampling = resampling
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the estimator and refit it; the arguments are those of `LifetimeEstimator.fit`."""
+        self._forget()
+        total = check_count("n_resamples", self.n_resamples, 2)
+        estimator = MaximumLikelihood() if self.estimator is None else self.estimator
+        if not isinstance(estimator, LifetimeEstimator) or isinstance(estimator, Bootstrap):
+            raise ValueError(
+                "estimator must be a survfit estimator such as sf.MaximumLikelihood('weibull'); "
+                f"got {estimator!r}. To use a pipeline, make Bootstrap its last step."
+            )
+        self._seed = root_seed(self.random_state)
+        fitted = seeded(estimator, self._seed, keep_own=True).fit(X, y, sample_weight)
+        self._resampler = resampler = make_resampler(
+            fitted._likelihood, fitted._solution.theta, self.resampling, self.design
+        )
+        method = refitter(fitted)
+        size = resampler.chunk_size if method._is_batched else 4
+        work = partial(_refit, method, resampler)
+        refits = Solution.joined(list(run_chunks(work, total, size, self._seed, self.n_jobs, self.verbose)))
+        report_refits(refits.status)
+        self._statuses, self._refits = refits.status, refits.take(refits.is_usable)
+        self._adopt(fitted)
+        self.estimator_, self.n_failed_ = fitted, int(total - refits.is_usable.sum())
+        self.design_ = resampler.source if isinstance(resampler.source, Design) else None
+        kept = len(self._refits.theta)
+        self._draws = Draws(self._refits.theta, np.full(kept, 1 / kept))
+        self._set_spread_of_draws()
+        return self
+
+    @property
+    def draws_(self) -> pd.DataFrame:
+        return self._draws_frame().set_axis(np.flatnonzero(self._statuses <= BOUNDARY))
+
+    @property
+    def resample_status_(self) -> pd.Series:
+        _ = self._model
+        return pd.Series(STATUS_NAMES[self._statuses])
+
+    @property
+    def bias_(self) -> pd.Series:
+        return (self.draws_ - self.params_).mean()
+
+    def _limits(self, target: Target, method: str, level: float) -> Limits:
+        fit = self._solution
+        return bootstrap_limits(self._model, fit, self._refits, target, method, level, self._scores)
+
+    def _scores(self) -> tuple[Array, Array]:
+        """Scores at the estimate: of fresh samples if parametric, and of the units if not."""
+        resampler, theta = self._resampler, self._solution.theta
+        if resampler.kind != "parametric":
+            return unit_scores(self._likelihood, theta)[:2]
+        work, total = partial(_score, resampler), max(len(self._statuses), 1000)
+        scores = np.concatenate(list(run_chunks(work, total, resampler.chunk_size, self._seed, 1)))
+        return scores, np.full(len(scores), 1 / len(scores))
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row a parameter: its estimate, standard error, percentile interval and bias."""
+        return super().summary(level).assign(bias=self.bias_)
+
+
+def seeded(estimator: Any, seed: int, keep_own: bool = False) -> Any:
+    """A clone whose every `random_state` is `seed`; with `keep_own`, only those that are None."""
+    copy = clone(estimator)
+    params = copy.get_params()
+    names = [name for name in params if name.rsplit("__", 1)[-1] == "random_state"]
+    return copy.set_params(**{n: seed % 2**32 for n in names if params[n] is None or not keep_own})
+
+
+def refitter(fitted: Any) -> Any:
+    """An unfitted copy of the estimator that does the solving, inside any wrappers."""
+    while isinstance(fitted, Wrapper):
+        fitted = fitted.__dict__.get("best_estimator_") or fitted.__dict__["estimator_"]
+    method = clone(fitted)
+    return method.set_params(verbose=False) if "verbose" in method.get_params() else method
+
+
+def refit(method: Any, likelihood: Any, start: Array, rng: np.random.Generator) -> Solution:
+    """The estimate of `method` for each data set of `likelihood`."""
+    if method._is_batched:
+        solution = method._solve(likelihood, start)
+        method._set_covariance(likelihood, solution)
+        return solution
+    solution = Solution.empty(likelihood.n_sets, likelihood.model.n_free)
+    for i in range(likelihood.n_sets):
+        try:
+            one = seeded(method, root_seed(rng))._solve(likelihood.sets(np.array([i])), start)
+        except NoEstimateError:
+            continue  # it keeps the status "no_estimate", and is counted
+        solution.put([i], one)
+    return solution
+
+
+def _refit(method: Any, resampler: Resampler, rng: np.random.Generator, count: int) -> Solution:
+    return refit(method, resampler.draw(rng, count), resampler.theta, rng)
+
+
+def _score(resampler: Resampler, rng: np.random.Generator, count: int) -> Array:
+    with np.errstate(all="ignore"):
+        return resampler.draw(rng, count).derivatives(resampler.theta.repeat(count, axis=0))[1]
+
+
+def report_refits(status: Array) -> None:
+    _, edge, unfinished, absent = np.bincount(status, minlength=4)
+    if len(status) - unfinished - absent < 2:
+        raise NoEstimateError(
+            f"{unfinished + absent} of {len(status)} refits failed, which leaves too few. With few "
+            "failures, use resampling='weights'."
+        )
+    if unfinished + absent:
+        warn(
+            f"{unfinished + absent} of {len(status)} refits failed ({absent} resamples have no "
+            f"estimate, {unfinished} did not converge) and are left out, which can bias the "
+            "result. With few failures, resampling='weights' avoids this.",
+            ConvergenceWarning,
+        )
+    if edge:
+        warn(
+            f"{edge} of {len(status)} refits ended at a bound or an edge of the family. They are "
+            "kept: prefer percentile limits to means and standard errors.",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,107 @@
+"""Bayes estimation by Lindley's approximation."""
+
+from typing import Any
+
+import numpy as np
+
+from ..common import Array, NoEstimateError
+from ..families import Family
+from ..inference.summaries import normal_draws
+from ..inference.targets import Target
+from ..likelihood.priors import Posterior
+from ..solvers.lindley import Expansion
+from ..solvers.solution import CONVERGED, Solution
+from .base import Draws
+from .bayes import BayesEstimator, require_maximum
+
+
+class Lindley(BayesEstimator):
+    """Bayes estimates without sampling, by Lindley's (1980) expansion about the maximum.
+
+    E[u] = u + sum (u_ij / 2 + u_i rho_j) s_ij + sum L_ijk s_ij s_kl u_l / 2, where s is the inverse
+    information, rho the log prior and L the log-likelihood. The error is of order 1 / n^2. It
+    warns where the correction is over one standard error, the likelihood is far from quadratic,
+    or a bound is near. Intervals, predictions and `draws_` come from the normal law with the
+    corrected mean and covariance s, on a log scale, and are only of first order.
+
+    Parameters
+    ----------
+    family, prior, loss, q, a
+        As for `MCMC`.
+    links, fixed, bounds
+        As for `MaximumLikelihood`.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.Lindley().fit(*sf.load_dataset("fleet_weibull")).params_.round(1).to_dict()
+    {'shape': 2.9, 'scale': 34.6}
+    """
+
+    def __init__(
+        self,
+        family: str | Family = "weibull",
+        *,
+        prior: Any = None,
+        loss: str = "squared_error",
+        q: float = 1.0,
+        a: float = 1.0,
+        links: dict[str, Any] | None = None,
+        fixed: dict[str, float] | None = None,
+        bounds: dict[str, Any] | None = None,
+    ) -> None:
+        self.family = family
+        self.prior = prior
+        self.loss = loss
+        self.q = q
+        self.a = a
+        self.links = links
+        self.fixed = fixed
+        self.bounds = bounds
+
+    def _sample(self, posterior: Posterior, best: Solution, rng: np.random.Generator) -> tuple[Draws, int]:
+        require_maximum(posterior.likelihood, best, "Lindley's expansion does not exist")
+        if best.status[0] != CONVERGED:
+            raise NoEstimateError(
+                "Lindley's expansion needs an interior maximum of the likelihood, but here that "
+                "is at a bound, outside the prior's range, or at an edge of the family. Use MCMC."
+            )
+        self._expansion = expansion = Expansion(posterior, best.theta[0], best.covariance[0])
+        if not np.isfinite(expansion.shift).all():
+            raise NoEstimateError("The prior excludes the maximum likelihood. Use MCMC.")
+        # A wild correction is warned of; it must not carry all the draws out of range as well.
+        shift = expansion.shift / max(1.0, float(np.linalg.norm(expansion.shift)) / 3)
+        theta = normal_draws(best.theta[0] + expansion.factor @ shift, best.covariance[0])
+        inside = np.isfinite(posterior.log_density(theta))
+        if not inside.any():
+            raise NoEstimateError("Lindley's correction leaves the parameters' range. Use MCMC.")
+        self._outside = 1 - float(inside.mean())
+        return Draws(theta[inside], np.full(inside.sum(), 1 / inside.sum())), int(best.n_iter[0])
+
+    def _estimate(self, target: Target, drawn: Array) -> Array:
+        def plain(theta: Array) -> Array:
+            return target.plain(target.values(theta))
+
+        expansion = self._expansion
+        if self._loss.name == "absolute":
+            estimate = expansion.median(plain)
+        else:
+            estimate = self._loss.estimate(plain(expansion.nodes), expansion.weights, target.labels)
+        estimate = np.where((drawn == np.inf).all(axis=0), np.inf, estimate)
+        if (invalid := np.isnan(target.transformed(estimate))).any():
+            raise NoEstimateError(
+                f"Lindley's expansion puts {target.labels[invalid.argmax()]} outside its range: the "
+                "prior is too strong or the sample too small for it. Use MCMC."
+            )
+        return estimate
+
+    def _complaint(self) -> tuple[str, bool]:
+        expansion = self._expansion
+        shift, skew = np.linalg.norm(expansion.shift), np.abs(expansion.third).max()
+        doubts = {
+            f"its correction is {shift:.3g} standard errors": shift > 1,
+            f"the likelihood is far from quadratic (a third derivative of {skew:.2g})": skew > 1,
+            f"it ignores bounds that cut off {self._outside:.0%} of the posterior": self._outside > 0.01,
+        }
+        reasons = "; ".join(doubt for doubt, holds in doubts.items() if holds)
+        return (reasons and f"Lindley's expansion is not to be trusted: {reasons}. Use MCMC."), False

@@ -1,0 +1,69 @@
+"""Drawing resamples of a data set, as batches of likelihoods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common import Array, check_choice, quiet
+from ..data.observations import Observations
+from ..designs import Design
+from ..designs.infer import infer_design
+from ..likelihood.model import Model
+from ..likelihood.objective import Likelihood
+from .parallel import chunk_size
+
+KINDS = ("parametric", "cases", "weights")
+
+
+@dataclass
+class Resampler:
+    model: Model
+    theta: Array
+    X: Array | None
+    kind: str
+    #: The experiment to repeat, or the rows to reweight.
+    source: Design | Observations
+
+    @property
+    def chunk_size(self) -> int:
+        return chunk_size(self.source.n if isinstance(self.source, Design) else self.source.n_rows)
+
+    @quiet
+    def draw(self, rng: np.random.Generator, count: int) -> Likelihood:
+        if isinstance(self.source, Design):
+            life = self.model.distribution(self.theta, self.X)
+            return Likelihood(self.model, self.source._draw(life, self.X, rng, count), self.X)
+        weight = self.source.full("weight")
+        if self.kind == "cases":
+            drawn = rng.multinomial(round(weight.sum()), weight / weight.sum(), count).astype(float)
+        else:  # Dirichlet weights, so that every failure is in every resample
+            drawn = rng.standard_gamma(weight, (count, len(weight)))
+            drawn *= weight.sum() / drawn.sum(axis=1, keepdims=True)
+        return Likelihood(self.model, self.source.weighted(drawn), self.X)
+
+
+def make_resampler(
+    likelihood: Likelihood, theta: Array, kind: str = "parametric", design: Design | None = None
+) -> Resampler:
+    model, data = likelihood.model, likelihood.data
+    X = likelihood.X if model.has_covariates else None
+    source: Design | Observations
+    if design is not None and (kind != "parametric" or not isinstance(design, Design)):
+        raise ValueError(
+            "design must be one of sf.designs, and goes with resampling='parametric'; got "
+            f"design={design!r} and resampling={kind!r}."
+        )
+    if check_choice("resampling", kind, KINDS) != "parametric":
+        source, rows = data.split_removed()
+        if kind == "cases" and data.n_units[0] < 0.9 * np.count_nonzero(source.full("weight")):
+            raise ValueError(
+                f"sample_weight means repeated rows, so there are {data.n_units[0]:.4g} units to "
+                "resample, fewer than the rows. Scale the weights to a mean of 1."
+            )
+    elif design is None:
+        source, rows = infer_design(data, X)
+    else:
+        source, rows = design, np.arange(data.n_rows)
+        if X is not None and data.n_rows not in design._row_counts():
+            rows = np.repeat(rows, np.broadcast_to(data.units[0], data.n_rows).astype(int))
+    return Resampler(model, theta, None if X is None else X[rows], kind, source)

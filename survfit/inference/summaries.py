@@ -1,0 +1,70 @@
+"""Summaries of draws, which lie on the first axis and may be weighted or infinite."""
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from ..common import Array, quiet
+
+
+def _equal(draws: Array) -> Array:
+    return np.full(len(draws), 1 / len(draws))
+
+
+@quiet
+def spread(draws: Array, weights: Array | None = None) -> Array:
+    """The standard deviation; exactly 0 for a constant."""
+    weights = _equal(draws) if weights is None else weights
+    size = np.abs(draws).max(axis=0)  # so that squares do not overflow
+    scaled = draws / size
+    variance = weights @ (scaled - weights @ scaled) ** 2 / (1 - weights @ weights)
+    result = np.where(size == np.inf, np.inf, size * np.sqrt(variance))
+    return np.where((draws == draws[0]).all(axis=0) & (size < np.inf), 0.0, result)
+
+
+@quiet
+def quantiles(draws: Array, levels: Array, weights: Array | None = None) -> Array:
+    """Quantiles of each column of `draws` at `levels`, which broadcast to (levels, columns).
+
+    Equal weights give NumPy's default, linear interpolation. NaN draws are passed over.
+    """
+    levels = np.broadcast_to(levels, (len(levels), draws.shape[1]))
+    if weights is None or weights.min() == weights.max():
+        ordered = np.sort(draws, axis=0)
+        position = np.nan_to_num(levels) * np.maximum((~np.isnan(draws)).sum(axis=0) - 1, 0)
+    else:
+        order = np.argsort(draws, axis=0)
+        ordered, mass = np.take_along_axis(draws, order, axis=0), weights[order]
+        middles, ranks = np.cumsum(mass, axis=0) - mass / 2, np.arange(len(draws))
+        position = np.array([np.interp(p, c, ranks) for p, c in zip(levels.T, middles.T)]).T
+    low, high = (
+        np.take_along_axis(ordered, rank(position).astype(int), axis=0) for rank in (np.floor, np.ceil)
+    )
+    between = np.where(np.isinf(low), low, low + (position % 1) * (high - low))
+    return np.where(np.isnan(levels), np.nan, np.where(low == high, low, between))
+
+
+@quiet
+def shortest_interval(draws: Array, level: float, weights: Array) -> Array:
+    """The shortest interval that holds the share `level` (Chen and Shao 1999): shape (2, columns)."""
+    ends = np.empty((2, draws.shape[1]))
+    for k, column in enumerate(draws.T):
+        order = np.argsort(column)
+        ordered, total = column[order], np.cumsum(weights[order])
+        last = np.searchsorted(total, total - weights[order] + level - 1e-12)
+        first = np.flatnonzero(last < len(column))
+        widths = np.nan_to_num(ordered[last[first]] - ordered[first], nan=np.inf, posinf=np.inf)
+        best = first[np.argmin(widths)]
+        ends[:, k] = ordered[best], ordered[last[best]]
+    return ends
+
+
+def normal_draws(mean: Array, covariance: Array, count: int = 2048) -> Array:
+    """Evenly spread, repeatable draws of a normal law, in mirrored pairs: (count, size)."""
+    if not len(mean):
+        return np.empty((1, 0))
+    half = ndtri(qmc.Sobol(len(mean), rng=0).random(count // 2))
+    scale = np.sqrt(np.diag(covariance))
+    values, axes = np.linalg.eigh(covariance / scale / scale[:, None])
+    steps = half @ (axes * np.sqrt(np.maximum(values, 0))).T * scale
+    return mean + np.concatenate([steps, -steps])

@@ -1,0 +1,1 @@
+"""Simulating life tests, studying estimators on them, and choosing the best one."""

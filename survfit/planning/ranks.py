@@ -1,0 +1,71 @@
+"""Exact expectations under progressive censoring, by way of ordinary order statistics.
+
+Rank the n lifetimes. Withdrawals are blind to them, so which ranks are seen to fail has a law
+of its own (Guilbaud 2001), and the expected sum of any function over the failures is a sum over
+ranks with weights from 0 to 1. Nothing alternates in sign, so nothing cancels.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..common import Array, quiet
+from ..data.observations import Observations
+from ..families.quadrature import heavy_tail_rule, log_integral, order_statistic_rule, rule
+from ..likelihood.rows import row_scores
+from .truth import Truth
+
+
+def rank_chances(schemes: Array, n_ranks: int) -> tuple[Array, Array]:
+    """The chance that each rank is seen to fail, and that it is the last: (schemes, ranks) each."""
+    at_risk = np.cumsum((1.0 + schemes)[:, ::-1], axis=1)[:, ::-1].T.copy()
+    n, m = int(at_risk[0, 0]), len(at_risk)
+    waiting = np.zeros((m + 1, len(schemes)))  # the chance of being at each stage
+    waiting[0] = 1
+    seen, last = np.zeros((2, n_ranks, len(schemes)))
+    for rank in range(n_ranks):
+        stages = slice(max(0, rank - (n - m)), min(rank + 1, m))
+        # Of the n - rank lifetimes still to come, those on test are a random choice.
+        # A ratio above 1 belongs to a stage already passed, where it would amplify rounding.
+        failing = waiting[stages] * np.minimum(at_risk[stages] / (n - rank), 1)
+        waiting[stages] -= failing
+        waiting[stages.start + 1 : stages.stop + 1] += failing
+        seen[rank], last[rank] = failing.sum(axis=0), failing[-1] * (stages.stop == m)
+    return seen.T, last.T
+
+
+class RankTable:
+    """What each of the first `n_ranks` order statistics of n brings, if it is seen to fail."""
+
+    def __init__(self, truth: Truth, n: int, n_ranks: int, entry: float = 0, cutoff: float = np.inf) -> None:
+        self.truth, self.n, self.n_ranks, self.cutoff = truth, n, n_ranks, cutoff
+        self.life = truth.model.single_distribution(truth.theta, None).truncate(entry, cutoff)
+
+    @cached_property
+    @quiet
+    def information(self) -> Array:
+        """E[g g'], where g is the gradient of the log hazard (Efron and Johnstone 1990)."""
+        nodes = order_statistic_rule(rule(1 / 8), np.arange(1, self.n_ranks + 1), np.array(self.n))
+        ages = np.exp(self.life._nodes(nodes))
+        usable = (ages > 0) & (ages < self.cutoff)
+        weights = np.exp(nodes.log_weight) * usable
+        if weights.sum(axis=1).min() < 1 - 1e-8:
+            raise ValueError("The lifetimes reach beyond the range of a float. Check the parameters.")
+        # A unit that enters at the age at which it fails has the hazard as its likelihood.
+        ages = np.where(usable, ages, self.life.median()).ravel()
+        data = Observations.of(ages, ages, entry=ages, cutoff=self.cutoff)
+        scores = row_scores(self.truth.model, data, None, self.truth.theta[0]).reshape(*weights.shape, -1)
+        return (scores * weights[:, :, None]).transpose(0, 2, 1) @ scores
+
+    @cached_property
+    @quiet
+    def mean_age(self) -> Array:
+        nodes = order_statistic_rule(heavy_tail_rule(), np.arange(1, self.n_ranks + 1), np.array(self.n))
+        return np.exp(log_integral(self.life._nodes(nodes), nodes))
+
+    def total_information(self, seen: Array) -> Array:
+        return np.tensordot(seen, self.information, 1)
+
+    def duration(self, last: Array) -> Array:
+        endless = np.isinf(self.mean_age)
+        return np.where(last @ endless > 0, np.inf, last @ np.where(endless, 0.0, self.mean_age))

@@ -1,0 +1,173 @@
+"""One chunk of a Monte Carlo study: draw samples, fit each estimator, take its intervals."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from ..common import Array, NoEstimateError, quiet, suggestion
+from ..data.observations import Observations
+from ..designs import Design
+from ..estimators.bootstrap import seeded
+from ..estimators.inputs import build_likelihood, read_covariates
+from ..estimators.maximum_likelihood import MaximumLikelihood
+from ..estimators.unwrap import unwrap
+from ..inference.parallel import root_seed
+from ..inference.targets import Target, make_target
+from ..inference.wald import Limits
+from ..likelihood.existence import check_covariates
+from ..likelihood.model import Model
+from .truth import Truth
+
+
+@dataclass
+class Outcome:
+    """What one estimator gave over some runs."""
+
+    #: AIC and BIC for each run; NaN where it failed.
+    criteria: Array
+    #: By (quantity, method): the truth, estimate, lower and upper limit of each good run.
+    limits: dict[tuple[str, str], Array] = field(default_factory=dict)
+    failed: int = 0
+    error: str = ""
+
+    def add(self, key: tuple[str, str], columns: Array) -> None:
+        self.limits[key] = np.hstack([self.limits.get(key, np.empty((4, 0))), columns])
+
+    @classmethod
+    def joined(cls, parts: "list[Outcome]") -> "Outcome":
+        keys = dict.fromkeys(key for part in parts for key in part.limits)
+        return cls(
+            np.concatenate([part.criteria for part in parts]),
+            {key: np.hstack([p.limits[key] for p in parts if key in p.limits]) for key in keys},
+            sum(part.failed for part in parts),
+            next((part.error for part in parts if part.error), ""),
+        )
+
+
+class Runner:
+    """Called with a generator and a count, it gives each estimator's Outcome."""
+
+    def __init__(
+        self,
+        estimators: dict[str, Any],
+        truth: Truth,
+        design: Design,
+        X: Any,
+        of: Any,
+        at: Any,
+        methods: Any,
+        level: float,
+    ) -> None:
+        self.estimators = {name: clone(each) for name, each in estimators.items()}
+        self.truth, self.design, self.X, self.of, self.at, self.level = truth, design, X, of, at, level
+        self.methods = _methods_by_name(self.estimators, methods)
+        self.at_values = read_covariates(MaximumLikelihood(), at, reset=True)
+        self.is_batched = all(getattr(each, "_is_batched", False) for each in estimators.values())
+        self.true_values: dict[str, float] = {}
+        for each in of if isinstance(of, list | tuple) else [of]:
+            if callable(each):
+                self.true_values |= self._true(each)
+        self.true_parameters = self._true(None)
+
+    @quiet
+    def _true(self, of: Any) -> dict[str, float]:
+        target = make_target(self.truth.model, of, self.at_values, self.truth.theta)
+        return dict(zip(_labels(target), target.plain(target.values(self.truth.theta))[0]))
+
+    def __call__(self, rng: np.random.Generator, count: int) -> dict[str, Outcome]:
+        data, seed = self.truth.draw(self.design, rng, count), root_seed(rng)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a run's trouble is counted instead
+            return {
+                name: self._together(name, data)
+                if getattr(estimator, "_is_batched", False)
+                else self._one_by_one(name, data, seed)
+                for name, estimator in self.estimators.items()
+            }
+
+    def _record(
+        self, outcome: Outcome, model: Model, target: Target, method: str, limits: Limits, prefix: str = ""
+    ) -> None:
+        is_true_family = model.family.name == self.truth.model.family.name
+        links = {b.parameter.name: b.link for b in self.truth.model.blocks}
+        same = {b.parameter.name for b in model.blocks if is_true_family and b.link == links[b.parameter.name]}
+        for k, label in enumerate(_labels(target)):
+            truth = self.true_values.get(label, np.nan)
+            if label in model.names:
+                truth = self.true_parameters.get(label, np.nan) if label.partition(":")[0] in same else np.nan
+                label = prefix + label
+            columns = np.broadcast_arrays(truth, limits.estimate[:, k], limits.lower[:, k], limits.upper[:, k])
+            outcome.add((label, method), np.array(columns))
+
+    @quiet
+    def _together(self, name: str, data: Observations) -> Outcome:
+        estimator = self.estimators[name]
+        likelihood = build_likelihood(estimator, data, self.truth.X, self.truth.model.covariates.names)
+        check_covariates(likelihood, groups=False)
+        model, solution = likelihood.model, estimator._solve(likelihood)
+        estimator._set_covariance(likelihood, solution)
+        penalties = model.n_free * np.column_stack(np.broadcast_arrays(2.0, np.log(data.n_units)))
+        deviance = np.where(solution.is_usable, -2 * solution.log_likelihood, np.nan)
+        good = np.flatnonzero(solution.is_usable)
+        outcome = Outcome(deviance[:, None] + penalties, failed=data.n_sets - len(good))
+        if len(good):
+            likelihood, solution = likelihood.sets(good), solution.take(good)
+            target = make_target(model, self.of, self.at_values, solution.theta[:1])
+            for method in self.methods[name]:
+                method = estimator._check_method(method)
+                limits = estimator._batch_limits(likelihood, solution, target, method, self.level)
+                self._record(outcome, model, target, method, limits)
+        return outcome
+
+    def _one_by_one(self, name: str, data: Observations, seed: int) -> Outcome:
+        outcome = Outcome(np.full((data.n_sets, 2), np.nan))
+        for i in range(data.n_sets):
+            try:
+                fitted = seeded(self.estimators[name], seed + i).fit(self.X, data.sets([i]).to_array())
+                fitted, at = unwrap(fitted, self.at)
+                if fitted.status_ == "max_iter":
+                    raise NoEstimateError("the fit did not converge.")
+            except NoEstimateError as error:
+                outcome.failed, outcome.error = outcome.failed + 1, outcome.error or str(error)
+                continue
+            outcome.criteria[i] = fitted.aic_, fitted.bic_
+            model, values = fitted._model, None if at is None else fitted._covariates(at)
+            target = make_target(model, self.of, values, fitted._solution.theta)
+            # The parameters of a family that is chosen anew in each run must not be pooled.
+            prefix = f"{model.family.name}." if hasattr(fitted, "best_name_") else ""
+            for method in map(fitted._check_method, self.methods[name]):
+                limits = fitted._limits(target, method, self.level)
+                self._record(outcome, model, target, method, limits, prefix)
+        return outcome
+
+
+def _labels(target: Target) -> list[str]:
+    """Labels that are distinct, for the table's index."""
+    labels = list(target.labels)
+    if target.rows is not None and target.rows.any():
+        labels = [f"{label} at row {row}" for label, row in zip(labels, target.rows)]
+    return [f"{label} #{k}" if labels.count(label) > 1 else label for k, label in enumerate(labels)]
+
+
+def _methods_by_name(estimators: dict[str, Any], methods: Any) -> dict[str, list[str | None]]:
+    def as_list(each: Any) -> list[Any]:
+        return [each] if each is None or isinstance(each, str) else list(each) or [None]
+
+    if isinstance(methods, Mapping):
+        for name in methods.keys() - estimators.keys():
+            raise ValueError(f"methods names the estimator {name!r}. {suggestion(name, estimators)}")
+        return {name: as_list(methods.get(name)) for name in estimators}
+    wanted, chosen, known = as_list(methods), {}, {}
+    for name, estimator in estimators.items():
+        last = estimator[-1] if hasattr(estimator, "steps") else estimator
+        own = getattr(last, "_interval_methods", MaximumLikelihood._interval_methods)
+        chosen[name] = [method for method in wanted if method in own] or [None]
+        known |= dict.fromkeys(own)
+    for method in wanted:
+        if method is not None and method not in known:
+            raise ValueError(f"No estimator has the interval method {method!r}. {suggestion(method, known)}")
+    return chosen

@@ -1,0 +1,49 @@
+"""The law of a count of independent failures (Poisson-binomial), mixed over parameter draws."""
+
+import numpy as np
+from scipy import fft
+
+from ..common import Array
+
+BINS = 256
+#: With a window of under 40 deviations, the characteristic function is below 1e-16 beyond these.
+_FREQUENCIES = 65
+
+
+def binned(chances: Array, units: Array) -> tuple[Array, Array]:
+    """For each draw, the units in each of BINS ranges of chance, and their expected failures.
+
+    Giving the units of a range their mean chance keeps the count's mean exactly, and changes its
+    variance by less than one part in ten thousand.
+    """
+    bins = (np.sqrt(chances) * (BINS - 1)).astype(int) + BINS * np.arange(len(chances))[:, None]
+    weights = np.broadcast_to(units, chances.shape), chances * units
+    held, expected = (np.bincount(bins.ravel(), w.ravel(), BINS * len(chances)) for w in weights)
+    return held.reshape(-1, BINS), expected.reshape(-1, BINS)
+
+
+def count_quantiles(units: Array, expected: Array, weights: Array, levels: list[float]) -> list[int]:
+    """Quantiles of the count, where draw d has units[d, k] with expected[d, k] failures."""
+    used = units.any(axis=0)
+    units, expected = units[:, used], expected[:, used]
+    chances = np.minimum(expected / np.maximum(units, 1), 1)
+    mean, variance = expected.sum(axis=1), (expected * (1 - chances)).sum(axis=1)
+    # Each draw's count lies in a window about its own mean, which a discrete transform inverts.
+    lengths = 2 ** np.ceil(np.log2(16 * np.sqrt(variance) + 24)).astype(int)
+    starts = np.maximum(mean - lengths / 2, 0).astype(int)
+    origin = starts.min()
+    mass = np.zeros((starts + lengths).max() - origin)
+    for length in np.unique(lengths):
+        angles = 2 * np.pi * np.arange(min(length // 2 + 1, _FREQUENCIES)) / length
+        alike = np.flatnonzero(lengths == length)
+        step = max(1, 2**19 // max(len(angles) * units.shape[1], length))
+        for draws in np.split(alike, range(step, len(alike), step)):
+            p, n = chances[draws, :, None], units[draws, None, :]
+            shrink = np.minimum(4 * p * (1 - p) * np.sin(angles / 2) ** 2, 1 - 1e-16)
+            turn = np.arctan2(p * np.sin(angles), 1 - p + p * np.cos(angles))
+            log_size, phase = (n @ np.log1p(-shrink))[:, 0] / 2, (n @ turn)[:, 0]
+            transform = np.exp(log_size - 1j * (phase - angles * starts[draws, None]))
+            cells = starts[draws, None] - origin + np.arange(length)
+            mass += np.bincount(cells.ravel(), (weights[draws, None] * fft.irfft(transform, length)).ravel(), len(mass))
+    total = np.cumsum(mass)
+    return [int(origin + np.argmax(total >= level - 1e-12)) for level in levels]

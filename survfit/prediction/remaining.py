@@ -1,0 +1,99 @@
+"""The remaining life of each unit that is still working."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common import Array, check_level
+from ..estimators.unwrap import unwrap_with_data
+from ..families import Lifetime
+from ..inference.quantities import MeanLife, Quantile, Quantity, Survival
+from ..inference.targets import paired_target
+from .survivors import Survivors, read_horizon
+
+
+class _Remaining(Quantity):
+    """An age at failure, less the age that is given."""
+
+    def __init__(self, age_at_failure: Quantity) -> None:
+        self.age_at_failure = age_at_failure
+
+    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
+        log_age = self.age_at_failure._transformed(distribution, value)
+        return np.log(np.maximum(np.exp(log_age) - distribution._entry, 0))  # type: ignore[attr-defined]
+
+
+def remaining_life(
+    model: Any,
+    y: Any,
+    X: Any = None,
+    of: str | float = "mean",
+    *,
+    horizon: Any = None,
+    method: str | None = None,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """What remains of the life of each survivor, given its own age and covariates.
+
+    The remaining life of a unit of age a is T - a, given T > a. The limits are for the quantity,
+    and carry the uncertainty of the parameters by the model's own interval method. For limits on
+    the unit's failure age itself, use ``predict_interval(given=age)``.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+    y : survival array
+        Its right-censored rows, and those with units removed, are the survivors.
+    X : array-like, optional
+    of : "mean", "median", "survival" or float, default "mean"
+        A number p gives the time by which the unit has failed with probability p.
+        ``"survival"`` is the probability of outliving `horizon`. A mean may be infinite.
+    horizon : float or array-like, optional
+        The time from now to the date of interest, for all rows of `y` or for each.
+    method : str, optional
+        As for ``interval``.
+    level : float, default 0.95
+
+    Returns
+    -------
+    pandas.DataFrame
+        `row` of `y`, `age`, `units`, `estimate`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> y = sf.make_survival([2, 4, 6], event=[1, 1, 0])
+    >>> sf.remaining_life(sf.MaximumLikelihood("exponential").fit(y), y).round(2)
+       row  age  units  estimate  lower  upper
+    0    2  6.0      1       6.0    1.5  23.99
+    """
+    estimator, data, values = unwrap_with_data(model, y, X)
+    method, level = estimator._check_method(method), check_level(level)
+    survivors = Survivors.of(data, values)
+    quantity: Quantity
+    if (of == "survival") != (horizon is not None):
+        raise ValueError("of='survival' and horizon go together: give both or neither.")
+    if of == "survival":
+        spans = read_horizon(horizon)
+        if len(spans) not in (1, data.n_rows):
+            raise ValueError(f"horizon has {len(spans)} rows but y has {data.n_rows}.")
+        quantity, argument = Survival(0), survivors.age + np.broadcast_to(spans, data.n_rows)[survivors.row]
+    elif of in ("mean", "median") or isinstance(of, Real):
+        inner = MeanLife() if of == "mean" else Quantile(0.5 if of == "median" else of)
+        quantity, argument = _Remaining(inner), np.full(len(survivors.row), inner._arguments[0])
+    else:
+        raise ValueError(f"of must be 'mean', 'median', 'survival' or a probability; got {of!r}.")
+    first, kind = survivors.distinct(argument)
+    n_draws = 100 if estimator._draws is None else len(estimator._valid_draws(survivors.X).theta)
+    results = np.empty((3, len(first)))
+    for start in range(0, len(first), step := max(1, 2**21 // n_draws)):
+        chosen = first[start : start + step]
+        part = survivors.take(chosen)
+        arguments, labels = [argument[chosen], part.age, part.cutoff], [f"row {row}" for row in part.row]
+        target = paired_target(estimator._model, quantity, part.X, np.arange(len(chosen)), arguments, labels)
+        estimate, _, lower, upper = estimator._limits(target, method, level)
+        results[:, start : start + step] = np.concatenate([estimate, lower, upper])
+    described = {"row": survivors.row, "age": survivors.age, "units": survivors.units}
+    return pd.DataFrame(described | dict(zip(("estimate", "lower", "upper"), results[:, kind])))

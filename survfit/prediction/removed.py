@@ -1,0 +1,138 @@
+"""When the units withdrawn from a progressive test will fail.
+
+For the j-th failure Y among r units withdrawn at age x, S(Y) / S(x) is Beta(r - j + 1, j).
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import betainc, logsumexp, ndtri
+
+from ..common import Array, check_choice, check_level, quiet
+from ..estimators.base import Draws, LifetimeEstimator
+from ..estimators.unwrap import unwrap_with_data
+from ..families import Distribution
+from ..families.mixture import mixture_root
+from ..families.quadrature import heavy_tail_rule, order_statistic_rule
+from ..inference.losses import Loss
+from .predictive_likelihood import joint_maximum
+from .survivors import parameter_draws
+from .withdrawn import Withdrawn
+
+METHODS = ("predictive", "maximum_likelihood", "pivot", "explicit")
+
+
+@quiet
+def predict_removed(
+    model: Any,
+    y: Any,
+    X: Any = None,
+    method: str | None = None,
+    level: float = 0.95,
+    *,
+    known: bool = False,
+) -> pd.DataFrame:
+    """Predict each failure among the units withdrawn at each stage of a progressive test.
+
+    For the j-th failure Y among r units withdrawn at age x, S(Y) / S(x) is Beta(r - j + 1, j).
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+    y : survival array
+    X : array-like, optional
+    method : str, default "predictive"
+        - ``"predictive"``: the beta law averaged over the model's draws, or over its estimate's
+          asymptotic law, so the limits keep their coverage. The estimate is the median; for a
+          Bayes estimator it is the predictor under its loss (Maiti and Kayal 2022).
+        - ``"maximum_likelihood"``: Y and the parameters maximise their joint likelihood, with
+          Wald limits (Y1 and PI1 of Sert et al. 2022).
+        - ``"pivot"``: the beta law's mean and quantiles, at those parameters (Y3 and PI3).
+        - ``"explicit"``: the same with the cumulative hazard made linear (Y5 and PI5).
+    level : float, default 0.95
+    known : bool, default False
+        Treat the model's parameters as the truth. With "pivot" and "explicit" this gives Y2, PI2
+        and Y4, PI4. A model with every parameter fixed is always treated so.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `row` of `y`, `order` (j, from 1), `estimate`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> _, y = sf.load_dataset("breast_cancer_progressive")
+    >>> model = sf.MaximumLikelihood("half_normal").fit(y)
+    >>> sf.predict_removed(model, y, method="pivot").round(2).iloc[[1]]
+       row  order  estimate   lower   upper
+    1  109      2    119.96  110.51  140.91
+    """
+    estimator, data, values = unwrap_with_data(model, y, X)
+    method = check_choice("method", method or METHODS[0], METHODS)
+    tails = np.array([0.5 - check_level(level) / 2, 0.5 + level / 2])
+    everyone = Withdrawn.of(data, values)
+    draws = Draws(estimator._solution.theta, np.ones(1))
+    if method == "predictive" and not known and len(everyone.row):
+        draws = parameter_draws(estimator, everyone.X, 40 * len(everyone.row))
+    results = np.empty((3, len(everyone.row)))
+    for start in range(0, len(everyone.row), step := max(1, min(2**17 // len(draws.theta), 2000))):
+        units = everyone.take(slice(start, start + step))
+        if method == "predictive":
+            found = _predictive(estimator, draws, units, tails)
+        else:
+            found = _classical(estimator, units, method, tails, known)
+        results[:, start : start + step] = found
+    table = pd.DataFrame({"row": everyone.row, "order": everyone.order})
+    table["estimate"], table["lower"], table["upper"] = results
+    return table
+
+
+def _classical(estimator: LifetimeEstimator, units: Withdrawn, method: str, tails: Array, known: bool) -> Array:
+    theta = estimator._solution.theta.repeat(len(units.row), axis=0)
+    if method == "maximum_likelihood" or not known:
+        theta, age, error = joint_maximum(estimator._likelihood, theta, units, known)
+        if method == "maximum_likelihood":
+            return np.array([age, *(age + error * ndtri(tails)[:, None])])
+    life = estimator._model.paired_distribution(theta, units.X).truncate(units.age, units.cutoff)
+    shares = np.array([units.mean_share, *(units.share_at(tail) for tail in tails)])
+    if method == "pivot":
+        return life.isf(shares)
+    centre = life.isf(shares[0])
+    return np.maximum(centre + np.log(shares[0] / shares) / life.hazard(centre), units.age)
+
+
+def _predictive(estimator: LifetimeEstimator, draws: Draws, units: Withdrawn, tails: Array) -> Array:
+    model, (theta, weights) = estimator._model, draws
+
+    def lives(columns: Array) -> Distribution:
+        part = units.take(columns)
+        return model.distribution(theta, part.X).truncate(part.age, part.cutoff)
+
+    def failed_by(log_age: Array, columns: Array) -> Array:
+        columns = columns.astype(int)
+        failed = -np.expm1(lives(columns).logsf(np.exp(log_age)))
+        return weights @ betainc(units.order[columns], units.later[columns], failed)
+
+    def quantile(p: float) -> Array:
+        each = lives(np.arange(len(units.row))).isf(units.share_at(p))
+        return np.maximum(mixture_root(failed_by, np.full(len(units.row), p), each), units.age)
+
+    loss = getattr(getattr(estimator, "best_estimator_", estimator), "_loss", Loss("absolute"))
+    if loss.name == "absolute":
+        estimate = quantile(0.5)
+    else:
+        estimate = np.array([_under_loss(lives(np.array([k])), weights, units, k, loss) for k in range(len(units.row))])
+    return np.array([estimate, *map(quantile, tails)])
+
+
+def _under_loss(lives: Distribution, weights: Array, units: Withdrawn, k: int, loss: Loss) -> float:
+    rule = order_statistic_rule(heavy_tail_rule(), units.order[k], units.size[k])
+
+    def log_mean(log_function: Any) -> float:
+        return logsumexp(lives._log_expectation(log_function, rule)[:, 0], b=weights)
+
+    if loss.name == "linex":
+        return -log_mean(lambda log_age: -loss.a * np.exp(log_age)) / loss.a
+    return np.exp(log_mean(lambda log_age: loss.power * log_age) / loss.power)
