@@ -1,31 +1,95 @@
-"""scikit-learn-style estimators for truncated, censored and progressively censored lifetimes."""
+"""scikit-learn-style estimators for truncated, censored and progressively censored lifetimes.
 
+The supported interface is what `__all__` lists here, in `designs` and in `plotting`.
+"""
+
+from . import designs, plotting
 from .common import NoEstimateError
 from .data.datasets import load_dataset
+from .data.files.reader import read_survival
 from .data.survival import make_survival
 from .estimators.base import LifetimeEstimator
+from .estimators.bayes import gamma_priors
+from .estimators.bootstrap import Bootstrap
 from .estimators.em import EM, StochasticEM
 from .estimators.explicit import ApproximateMLE, Pivotal
+from .estimators.importance import ImportanceSampling
+from .estimators.lindley import Lindley
 from .estimators.maximum_likelihood import MaximumLikelihood
+from .estimators.mcmc import MCMC
 from .estimators.stress import Arrhenius, Eyring, InversePower, NormalizedStress
 from .families import Family, Law, Lifetime, Parameter, family_names, get_family
 from .inference.quantities import Hazard, MeanLife, Quantile, Survival
-from .selection.best_family import BestFamily
-from .selection.compare import compare
-from .selection.likelihood_ratio import likelihood_ratio_test
-
-__version__ = "0.1.0"
-from . import designs
-from .estimators.bootstrap import Bootstrap
-from .planning.simulation import simulate
-from .planning.study import monte_carlo
-from .estimators.bayes import gamma_priors
-from .estimators.importance import ImportanceSampling
-from .estimators.lindley import Lindley
-from .estimators.mcmc import MCMC
+from .interop.arrays import to_durations, to_sksurv
 from .likelihood.priors import HierarchicalPrior
 from .planning.information import expected_duration, expected_information
 from .planning.schemes import Plan, optimal_scheme, rank_schemes
+from .planning.simulation import simulate
+from .planning.study import monte_carlo
+from .prediction.accelerated import acceleration_factor, interval
 from .prediction.forecast import forecast_failures, rank_by_risk
 from .prediction.remaining import remaining_life
 from .prediction.removed import predict_removed
+from .selection.best_family import BestFamily
+from .selection.compare import compare
+from .selection.goodness import goodness_of_fit
+from .selection.likelihood_ratio import likelihood_ratio_test
+from .selection.scorers import concordance_score, neg_integrated_brier_score
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "EM",
+    "MCMC",
+    "ApproximateMLE",
+    "Arrhenius",
+    "BestFamily",
+    "Bootstrap",
+    "Eyring",
+    "Family",
+    "Hazard",
+    "HierarchicalPrior",
+    "ImportanceSampling",
+    "InversePower",
+    "Law",
+    "Lifetime",
+    "LifetimeEstimator",
+    "Lindley",
+    "MaximumLikelihood",
+    "MeanLife",
+    "NoEstimateError",
+    "NormalizedStress",
+    "Parameter",
+    "Pivotal",
+    "Plan",
+    "Quantile",
+    "StochasticEM",
+    "Survival",
+    "acceleration_factor",
+    "compare",
+    "concordance_score",
+    "designs",
+    "expected_duration",
+    "expected_information",
+    "family_names",
+    "forecast_failures",
+    "gamma_priors",
+    "get_family",
+    "goodness_of_fit",
+    "interval",
+    "likelihood_ratio_test",
+    "load_dataset",
+    "make_survival",
+    "monte_carlo",
+    "neg_integrated_brier_score",
+    "optimal_scheme",
+    "plotting",
+    "predict_removed",
+    "rank_by_risk",
+    "rank_schemes",
+    "read_survival",
+    "remaining_life",
+    "simulate",
+    "to_durations",
+    "to_sksurv",
+]

@@ -66,7 +66,9 @@ def peer_fits(family, X, y):
     censored = 1 - event.astype(int)
 
     def with_relife(model, **extra):
-        return -model.fit(time_, event=event, entry=entry, **extra).fitting_results.neg_log_likelihood
+        return -model.fit(
+            time_, event=event, entry=entry, **extra
+        ).fitting_results.neg_log_likelihood
 
     def with_lifelines(fitter):
         return lambda: fitter().fit(time_, event, entry=entry).log_likelihood_

@@ -2,7 +2,7 @@
 
 from .arguments import check_choice, check_count, check_level, check_positive, suggestion
 from .differences import jacobian, local_shape
-from .errors import NoEstimateError, warn
+from .errors import NoEstimateError, require, warn
 from .types import Array, Number, every, quiet, some
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "jacobian",
     "local_shape",
     "quiet",
+    "require",
     "some",
     "suggestion",
     "warn",

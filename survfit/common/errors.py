@@ -1,8 +1,10 @@
-"""The package's own exception, and warnings that point at the caller."""
+"""The package's own exception, its warnings, and its optional imports."""
 
 import os
 import sys
 import warnings
+from importlib import import_module
+from typing import Any
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -29,3 +31,14 @@ class NoEstimateError(ValueError):
     ...     print(str(error)[:25])
     The data hold no failures
     """
+
+
+def require(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module.partition('.')[0]}, which comes with survfit's '{extra}' extra: "
+            f'in a clone of survfit, run pip install ".[{extra}]" (survfit[{extra}]).'
+        ) from error

@@ -13,13 +13,35 @@ from .observations import DTYPE, FIELDS, Observations
 
 #: Usual column names for each field, in lower case with underscores.
 ALIASES = {
-    "time": ("duration", "age", "lifetime", "life", "hours", "cycles", "t", "lower", "stop"),
-    "event": ("status", "failed", "failure", "observed", "dead", "death", "state", "delta"),
+    "time": (
+        "duration",
+        "durations",
+        "lifetime",
+        "failure_time",
+        "survival_time",
+        "time_to_failure",
+        "ttf",
+        "lower",
+        "lower_bound",
+        "stop",
+    ),
+    "event": (
+        "status",
+        "events",
+        "failed",
+        "failure",
+        "observed",
+        "event_observed",
+        "dead",
+        "death",
+        "died",
+        "delta",
+    ),
     "upper": ("upper_bound", "time_upper", "time2"),
-    "entry": ("entry_age", "entry_time", "left_truncation", "truncation"),
-    "cutoff": ("right_truncation",),
+    "entry": ("entry_age", "entry_time", "left_truncation", "truncation", "start"),
+    "cutoff": ("cut_off", "right_truncation"),
     "removed": ("withdrawn", "removals"),
-    "count": ("qty", "quantity", "freq", "frequency"),
+    "count": ("counts", "qty", "quantity", "freq"),
     "follow_up": ("followup",),
 }
 _BLOCK = 8192

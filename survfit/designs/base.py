@@ -74,7 +74,9 @@ class Design(ABC):
         return life._after(rng.standard_exponential((size, self.n)))
 
     def _seen(self, time: Array, upper: Array, **others: Any) -> Observations:
-        return Observations.of(time, upper, **({"entry": self.entry, "cutoff": self.cutoff} | others))
+        return Observations.of(
+            time, upper, **({"entry": self.entry, "cutoff": self.cutoff} | others)
+        )
 
     def _stopped(self, lifetimes: Array, stop: Any, **others: Any) -> Observations:
         """Exact failures up to the age `stop`, and survivors there."""
@@ -95,7 +97,9 @@ class Design(ABC):
         if type(other) is not type(self):
             return NotImplemented
         ours, theirs = self._arguments(), other._arguments()
-        return ours.keys() == theirs.keys() and all(np.array_equal(ours[k], theirs[k]) for k in ours)
+        return ours.keys() == theirs.keys() and all(
+            np.array_equal(ours[k], theirs[k]) for k in ours
+        )
 
     def __repr__(self) -> str:
         shown = (f"{name}={_brief(value)}" for name, value in self._arguments().items())

@@ -54,7 +54,9 @@ class Fleet(Design):
             raise ValueError(f"truncated is a share from 0 to 1; got {self.truncated!r}.")
         years, weights = self._installations()
         if not (self.start < self.end and (years < self.end).all() and (weights >= 0).all()):
-            raise ValueError("start and every installation year must be before end, and no weight negative.")
+            raise ValueError(
+                "start and every installation year must be before end, and no weight negative."
+            )
         if not (self._allowed(years) @ weights > 0).all():
             raise ValueError(
                 f"truncated={self.truncated} needs installation years before and from {self.start}."
@@ -87,4 +89,6 @@ class Fleet(Design):
         entry, follow_up = np.maximum(ages[chosen], self.entry), self.end - years[chosen]
         if self.rounding:
             lifetimes = np.clip(lifetimes.round(), np.maximum(entry, 1), self.cutoff)
-        return self._stopped(lifetimes, follow_up, entry=entry, follow_up=np.maximum(follow_up, entry))
+        return self._stopped(
+            lifetimes, follow_up, entry=entry, follow_up=np.maximum(follow_up, entry)
+        )

@@ -7,6 +7,7 @@ import numpy as np
 from ..common import Array, quiet
 from ..data.checks import refuse
 from ..data.observations import Observations
+from ..data.product_limit import censoring_steps
 from .base import Design
 from .observed import AsObserved, Dropouts, Looks
 from .progressive import Progressive, group_rows
@@ -126,15 +127,12 @@ def _dropouts(
         groups = [np.arange(data.n_rows)]
     result = []
     for rows in groups:
-        seen, entry = last_seen[rows], data.full("entry")[rows]
-        ages, leaving = np.unique(seen[dropped[rows]], return_counts=True)
-        if len(ages) and failed[rows].any():
-            # A unit that fails at an age was not at risk of being censored there.
-            later = np.searchsorted(np.sort(entry), ages, "right")
-            at_risk = later - np.searchsorted(np.sort(seen), ages, "right") + leaving
-            cumulative = np.cumsum(np.minimum(-np.log1p(-leaving / at_risk), 40))
-            passed = np.append(0, cumulative)[np.searchsorted(ages, seen[failed[rows]])]
-            result.append(Dropouts(rows[failed[rows]], passed, ages, cumulative))
+        steps = censoring_steps(
+            data.full("entry")[rows], last_seen[rows], dropped[rows], np.ones(len(rows))
+        )
+        units = rows[failed[rows]]
+        if len(steps.ages) and len(units):
+            result.append(Dropouts(units, steps.before(last_seen[units]), *steps))
     return result
 
 

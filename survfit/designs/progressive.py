@@ -79,7 +79,9 @@ class Progressive(Design):
         for rows in tests:
             first_late[:, rows] = np.cumsum(late[:, rows], axis=1) == 1
         weight = np.where(late, first_late * at_risk, 1)
-        return self._stopped(times, self.time, removed=removed * ~late, weight=weight, follow_up=self.time)
+        return self._stopped(
+            times, self.time, removed=removed * ~late, weight=weight, follow_up=self.time
+        )
 
     def _unit_by_unit(self, lifetimes: Array, rng: np.random.Generator) -> Observations:
         waiting, stop = lifetimes.copy(), np.full(lifetimes.shape, np.inf)
@@ -99,5 +101,7 @@ def group_rows(traits: list[Array], n_rows: int) -> list[Array]:
     """The rows that are alike in every one of `traits`, group by group and each in order."""
     if not traits:
         return [np.arange(n_rows)]
-    _, labels, sizes = np.unique(np.column_stack(traits), axis=0, return_inverse=True, return_counts=True)
+    _, labels, sizes = np.unique(
+        np.column_stack(traits), axis=0, return_inverse=True, return_counts=True
+    )
     return np.split(np.argsort(labels.ravel(), kind="stable"), np.cumsum(sizes)[:-1])

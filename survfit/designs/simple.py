@@ -24,7 +24,9 @@ class Complete(Design):
     array([ True,  True,  True])
     """
 
-    def _observe(self, life: Distribution, X: Array | None, rng: Generator, size: int) -> Observations:
+    def _observe(
+        self, life: Distribution, X: Array | None, rng: Generator, size: int
+    ) -> Observations:
         lifetimes = self._lifetimes(life, rng, size)
         return self._seen(lifetimes, lifetimes)
 
@@ -57,7 +59,9 @@ class TypeI(Design):
         super().__post_init__()
         _check_time(self, self.time)
 
-    def _observe(self, life: Distribution, X: Array | None, rng: Generator, size: int) -> Observations:
+    def _observe(
+        self, life: Distribution, X: Array | None, rng: Generator, size: int
+    ) -> Observations:
         return self._stopped(self._lifetimes(life, rng, size), self.time, follow_up=self.time)
 
 
@@ -89,7 +93,9 @@ class TypeII(Design):
         removed = [0] * (self.failures - 1) + [self.n - self.failures]
         return Progressive(removed, entry=self.entry, cutoff=self.cutoff)
 
-    def _observe(self, life: Distribution, X: Array | None, rng: Generator, size: int) -> Observations:
+    def _observe(
+        self, life: Distribution, X: Array | None, rng: Generator, size: int
+    ) -> Observations:
         if X is None and not np.ndim(self.entry) and not np.ndim(self.cutoff):
             return self._as_progressive()._observe(life, X, rng, size)
         lifetimes = self._lifetimes(life, rng, size)
@@ -125,7 +131,9 @@ class Hybrid(Design):
         _check_time(self, self.time)
         check_choice("stop", self.stop, ("first", "last"))
 
-    def _observe(self, life: Distribution, X: Array | None, rng: Generator, size: int) -> Observations:
+    def _observe(
+        self, life: Distribution, X: Array | None, rng: Generator, size: int
+    ) -> Observations:
         lifetimes = self._lifetimes(life, rng, size)
         enough = _order_statistic(lifetimes, self.failures)
         if self.stop == "first":
@@ -164,7 +172,9 @@ class RandomCensoring(Design):
         if not np.all(self.censoring.sf(self.entry) > 0):
             raise ValueError("censoring has no probability after the entry age.")
 
-    def _observe(self, life: Distribution, X: Array | None, rng: Generator, size: int) -> Observations:
+    def _observe(
+        self, life: Distribution, X: Array | None, rng: Generator, size: int
+    ) -> Observations:
         share = (1 - rng.random((size, self.n))) * self.censoring.sf(self.entry)
         return self._stopped(self._lifetimes(life, rng, size), self.censoring.isf(share))
 
@@ -191,7 +201,9 @@ class Inspection(Design):
             raise ValueError(f"times must be positive, finite and increasing; got {self.times}.")
         _check_time(self, self.times[-1])
 
-    def _observe(self, life: Distribution, X: Array | None, rng: Generator, size: int) -> Observations:
+    def _observe(
+        self, life: Distribution, X: Array | None, rng: Generator, size: int
+    ) -> Observations:
         before, after = between_inspections(self._lifetimes(life, rng, size), self.times)
         return self._seen(np.maximum(before, self.entry), after, follow_up=self.times[-1])
 

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import RegressorTags, Tags
 
-from ..common import Array, check_level, quiet, suggestion
+from ..common import Array, check_level, quiet, require, suggestion
 from ..data.observations import Observations
 from ..data.survival import as_observations
 from ..families import Family, Lifetime
@@ -116,7 +116,9 @@ class LifetimeEstimator(BaseEstimator):
         self.n_units_ = n = float(likelihood.data.n_units[0])
         self.log_likelihood_ = float(solution.log_likelihood[0])
         self.aic_ = 2 * k - 2 * self.log_likelihood_
-        self.aicc_ = self.aic_ + (2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf if k else 0)
+        self.aicc_ = self.aic_ + (
+            2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf if k else 0
+        )
         self.bic_ = float(k * np.log(n)) - 2 * self.log_likelihood_
         self.n_iter_ = int(solution.n_iter[0])
         self.status_ = str(STATUS_NAMES[solution.status[0]])
@@ -345,6 +347,19 @@ class LifetimeEstimator(BaseEstimator):
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row a parameter: its estimate, standard error and default interval."""
         return self.interval(level=level)
+
+    def plot(self, X: Any = None, ax: Any = None, level: float = 0.95) -> Any:
+        """The fit and its band over a nonparametric estimate; see `plotting.plot_fit`."""
+        from ..plotting import plot_fit
+
+        return plot_fit(self, X, ax=ax, level=level)
+
+    def to_lifelines(self, X: Any = None, level: float = 0.95) -> Any:
+        """A lifelines fitter with these estimates and bands, for one row of X; nothing is refitted."""
+        require("lifelines", "plot")
+        from ..interop.lifelines import SurvfitFitter
+
+        return SurvfitFitter(self, X, check_level(level))
 
 
 class _Components:

@@ -67,7 +67,9 @@ class BayesEstimator(LifetimeEstimator):
     q: float
     a: float
 
-    def _sample(self, posterior: Posterior, best: Solution, rng: np.random.Generator) -> tuple[Draws, int]:
+    def _sample(
+        self, posterior: Posterior, best: Solution, rng: np.random.Generator
+    ) -> tuple[Draws, int]:
         """The posterior's draws, and a count of iterations. `best` is the maximum likelihood."""
         raise NotImplementedError
 
@@ -97,7 +99,9 @@ class BayesEstimator(LifetimeEstimator):
         self._unbounded = posterior.unbounded_flat
         if len(self._unbounded) == model.n_free:
             require_maximum(likelihood, best, "Under a flat prior the posterior is improper")
-        self._draws, n_iter = self._sample(posterior, best, as_generator(getattr(self, "random_state", 0)))
+        self._draws, n_iter = self._sample(
+            posterior, best, as_generator(getattr(self, "random_state", 0))
+        )
         theta, weights = self._draws
         target = parameter_target(model)
         point = self._estimate(target, target.plain(target.values(theta)))
@@ -116,14 +120,22 @@ class BayesEstimator(LifetimeEstimator):
         check_covariates(stated, groups=False)
         model = within_support(stated.model, self._prior()).changed(may_frame=self._may_frame)
         # Limits on intercepts change how X is centred, so terms with a design are built again.
-        likelihood = Likelihood(model, data, X, True, None if model.has_covariates else stated.terms)
+        likelihood = Likelihood(
+            model, data, X, True, None if model.has_covariates else stated.terms
+        )
         with threads(likelihood, None):
             solution = self._solve(likelihood)
         highest = solution.log_likelihood[0]
-        if model.box is not None:  # the criteria ignore the prior, and the conflict check all bounds
+        if (
+            model.box is not None
+        ):  # the criteria ignore the prior, and the conflict check all bounds
             solution.log_likelihood[0] = _highest(stated)
             free = stated.model.changed(bounds=None)
-            highest = _highest(Likelihood(free, data, X)) if "bounds" in stated.model.options else solution.log_likelihood[0]
+            highest = (
+                _highest(Likelihood(free, data, X))
+                if "bounds" in stated.model.options
+                else solution.log_likelihood[0]
+            )
         self._keep(likelihood, solution)
         self._set_spread_of_draws()
         self._warn(highest)
@@ -140,7 +152,10 @@ class BayesEstimator(LifetimeEstimator):
         theta, weights = self._draws
         draws = np.abs(self._model.reported(theta))
         heaviest = (draws * weights[:, None]).max(axis=0) / (weights @ draws)
-        if self.loss in ("squared_error", "precautionary") and (heaviest > 0.1 + 9 * weights.max()).any():
+        if (
+            self.loss in ("squared_error", "precautionary")
+            and (heaviest > 0.1 + 9 * weights.max()).any()
+        ):
             warn(
                 f"The posterior mean of {self._model.names[np.nanargmax(heaviest)]} rests on a few "
                 "extreme draws, and may not exist. Use loss='absolute'; intervals and predictions hold."
@@ -171,7 +186,9 @@ class BayesEstimator(LifetimeEstimator):
             ends = shortest_interval(drawn, level, weights)
         else:
             ends = quantiles(drawn, np.array([[0.5 - level / 2], [0.5 + level / 2]]), weights)
-        return Limits(self._estimate(target, drawn)[None], spread(drawn, weights)[None], ends[:1], ends[1:])
+        return Limits(
+            self._estimate(target, drawn)[None], spread(drawn, weights)[None], ends[:1], ends[1:]
+        )
 
     def to_arviz(self) -> Any:
         """The draws, with each unit's log-likelihood, as ArviZ's ``InferenceData``."""

@@ -117,7 +117,9 @@ class Bootstrap(Wrapper):
         method = refitter(fitted)
         size = resampler.chunk_size if method._is_batched else 4
         work = partial(_refit, method, resampler)
-        refits = Solution.joined(list(run_chunks(work, total, size, self._seed, self.n_jobs, self.verbose)))
+        refits = Solution.joined(
+            list(run_chunks(work, total, size, self._seed, self.n_jobs, self.verbose))
+        )
         report_refits(refits.status)
         self._statuses, self._refits = refits.status, refits.take(refits.is_usable)
         self._adopt(fitted)

@@ -69,11 +69,15 @@ class ClassicalEstimator(LifetimeEstimator):
         for i in np.flatnonzero(solution.is_usable):
             one, theta = likelihood.sets(np.array([i])), solution.theta[i : i + 1]
             if kind == "sandwich":
-                solution.covariance[i] = sandwich(one, theta, solution.covariance[i], sampling_weight)
+                solution.covariance[i] = sandwich(
+                    one, theta, solution.covariance[i], sampling_weight
+                )
             else:
                 complete, missing = louis(one, theta, expected=True)
                 penalty = 0 if one.model.penalty is None else np.diag(one.model.penalty)
-                solution.covariance[i] = inverse_information((complete - missing + penalty)[None])[0]
+                solution.covariance[i] = inverse_information((complete - missing + penalty)[None])[
+                    0
+                ]
 
     def _batch_limits(
         self, likelihood: Likelihood, solution: Solution, target: Target, method: str, level: float
@@ -125,6 +129,8 @@ class ClassicalEstimator(LifetimeEstimator):
         complete, missing = louis(self._likelihood, theta, expected)
         observed, back = complete - missing, np.linalg.inv(slopes)
         traces = [np.trace(slopes @ np.linalg.solve(m, slopes.T)) for m in (complete, observed)]
-        frames = (pd.DataFrame(back.T @ m @ back, names, names) for m in (complete, missing, observed))
+        frames = (
+            pd.DataFrame(back.T @ m @ back, names, names) for m in (complete, missing, observed)
+        )
         share = np.linalg.det(np.linalg.solve(complete, observed))
         return Information(*frames, float(traces[0] / traces[1]), float(share))  # type: ignore[call-arg]

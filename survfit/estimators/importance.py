@@ -88,7 +88,9 @@ class ImportanceSampling(BayesEstimator):
     def _may_frame(self) -> bool:  # type: ignore[override]
         return self.proposal != "gamma"
 
-    def _sample(self, posterior: Posterior, best: Solution, rng: np.random.Generator) -> tuple[Draws, int]:
+    def _sample(
+        self, posterior: Posterior, best: Solution, rng: np.random.Generator
+    ) -> tuple[Draws, int]:
         draw = PROPOSALS[check_choice("proposal", self.proposal, PROPOSALS)]
         count = check_count("n_draws", self.n_draws, 25)
         mode, factor = laplace(posterior, best.theta if best.is_usable[0] else None)
@@ -121,4 +123,8 @@ class ImportanceSampling(BayesEstimator):
         """A row a parameter: the HPD interval, `ess`, `pareto_k` and the mean's `mcse`."""
         draws, weights = self.draws_.to_numpy(), self.weights_
         error = np.hypot.reduce((draws - weights @ draws) * weights[:, None], axis=0)
-        return super().summary(level).assign(ess=self.effective_sample_size_, pareto_k=self.pareto_k_, mcse=error)
+        return (
+            super()
+            .summary(level)
+            .assign(ess=self.effective_sample_size_, pareto_k=self.pareto_k_, mcse=error)
+        )

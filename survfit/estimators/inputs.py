@@ -48,7 +48,9 @@ def read_covariates(estimator: Any, X: Any, reset: bool) -> Array | None:
     for j, label in enumerate(labels or ()):
         column = X.iloc[:, j]
         if column.dtype.kind not in "biuf":
-            remedy = "covariates must be numbers. Encode categories with OneHotEncoder(drop='first')"
+            remedy = (
+                "covariates must be numbers. Encode categories with OneHotEncoder(drop='first')"
+            )
             as_numbers(f"X column {label!r}", column, remedy)
     values = validate_data(
         estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False, order="C", copy=reset

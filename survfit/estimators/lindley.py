@@ -59,7 +59,9 @@ class Lindley(BayesEstimator):
         self.fixed = fixed
         self.bounds = bounds
 
-    def _sample(self, posterior: Posterior, best: Solution, rng: np.random.Generator) -> tuple[Draws, int]:
+    def _sample(
+        self, posterior: Posterior, best: Solution, rng: np.random.Generator
+    ) -> tuple[Draws, int]:
         require_maximum(posterior.likelihood, best, "Lindley's expansion does not exist")
         if best.status[0] != CONVERGED:
             raise NoEstimateError(
@@ -101,7 +103,10 @@ class Lindley(BayesEstimator):
         doubts = {
             f"its correction is {shift:.3g} standard errors": shift > 1,
             f"the likelihood is far from quadratic (a third derivative of {skew:.2g})": skew > 1,
-            f"it ignores bounds that cut off {self._outside:.0%} of the posterior": self._outside > 0.01,
+            f"it ignores bounds that cut off {self._outside:.0%} of the posterior": self._outside
+            > 0.01,
         }
         reasons = "; ".join(doubt for doubt, holds in doubts.items() if holds)
-        return (reasons and f"Lindley's expansion is not to be trusted: {reasons}. Use MCMC."), False
+        return (
+            reasons and f"Lindley's expansion is not to be trusted: {reasons}. Use MCMC."
+        ), False

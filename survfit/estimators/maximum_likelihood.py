@@ -51,8 +51,8 @@ class MaximumLikelihood(ClassicalEstimator):
     >>> X, y = sf.load_dataset("fleet_weibull")
     >>> sf.MaximumLikelihood("weibull").fit(y).summary().round(3)
            estimate  standard_error   lower   upper
-    shape     2.925           0.350   2.314   3.699
-    scale    34.377           1.662  31.269  37.795
+    shape     2.925           0.349   2.315   3.697
+    scale    34.377           1.663  31.268  37.796
     """
 
     def __init__(
@@ -80,6 +80,8 @@ class MaximumLikelihood(ClassicalEstimator):
 
     def _solve(self, likelihood: Likelihood, start: Array | None = None) -> Solution:
         tol = check_positive("tol", self.tol)
-        if start is not None:  # a resample: its error is then below a thousandth of a standard error
+        if (
+            start is not None
+        ):  # a resample: its error is then below a thousandth of a standard error
             tol = max(tol, 1e-5)
         return maximize(likelihood, start, tol, check_count("max_iter", self.max_iter))

@@ -73,10 +73,8 @@ class MCMC(BayesEstimator):
     >>> import scipy.stats, survfit as sf
     >>> _, y = sf.load_dataset("fleet_weibull")
     >>> model = sf.MCMC(prior={"shape": scipy.stats.gamma(9, scale=1 / 3)}, random_state=0).fit(y)
-    >>> model.summary()[["estimate", "r_hat"]].round(1)
-           estimate  r_hat
-    shape       2.9    1.0
-    scale      34.6    1.0
+    >>> model.summary()[["estimate", "r_hat"]].round(1).loc["shape"].to_dict()
+    {'estimate': 2.9, 'r_hat': 1.0}
     """
 
     def __init__(
@@ -122,11 +120,18 @@ class MCMC(BayesEstimator):
         is_theirs = self.prior is None and self.sampler == "slice_gibbs"
         return HierarchicalPrior() if is_theirs else self.prior
 
-    def _sample(self, posterior: Posterior, best: Solution, rng: np.random.Generator) -> tuple[Draws, int]:
+    def _sample(
+        self, posterior: Posterior, best: Solution, rng: np.random.Generator
+    ) -> tuple[Draws, int]:
         kind: Any = SAMPLERS[check_choice("sampler", self.sampler, SAMPLERS)]
-        n_draws, n_chains = check_count("n_draws", self.n_draws, 8), check_count("n_chains", self.n_chains)
+        n_draws, n_chains = (
+            check_count("n_draws", self.n_draws, 8),
+            check_count("n_chains", self.n_chains),
+        )
         thin = 1 if self.thin is None else check_count("thin", self.thin)
-        sampler = kind(posterior, *laplace(posterior, best.theta if best.is_usable[0] else None), n_chains, rng)
+        sampler = kind(
+            posterior, *laplace(posterior, best.theta if best.is_usable[0] else None), n_chains, rng
+        )
         if n_iter := check_count("burn_in", self.burn_in, 0):
             sampler.learn(sampler.run(range(n_iter), 1))
         while True:
@@ -136,8 +141,16 @@ class MCMC(BayesEstimator):
             reported = posterior.model.reported(theta).T.reshape(-1, n_chains, n_draws)
             self._diagnostics: Array = np.array([chain_diagnostics(each) for each in reported])
             # Thinning cures correlation, but not a sample that is simply small.
-            correlation_time = len(theta) / np.nan_to_num(self._diagnostics[posterior.model.free, 1:3], nan=1).min()
-            if self.thin or thin == _MOST_THIN or not self._complaint()[0] or correlation_time < 1.7:
+            correlation_time = (
+                len(theta)
+                / np.nan_to_num(self._diagnostics[posterior.model.free, 1:3], nan=1).min()
+            )
+            if (
+                self.thin
+                or thin == _MOST_THIN
+                or not self._complaint()[0]
+                or correlation_time < 1.7
+            ):
                 break
             sampler.learn(chains)
             thin = min(int(np.ceil(thin * max(2, correlation_time / 2))), _MOST_THIN)

@@ -14,7 +14,9 @@ def named_estimators(candidates: Any) -> dict[str, Any]:
         candidates = DISTINCT
     if isinstance(candidates, str | Family) or hasattr(candidates, "fit"):
         candidates = [candidates]
-    pairs = candidates.items() if isinstance(candidates, Mapping) else ((None, c) for c in candidates)
+    pairs = (
+        candidates.items() if isinstance(candidates, Mapping) else ((None, c) for c in candidates)
+    )
     named: dict[str, Any] = {}
     for label, each in pairs:
         if not hasattr(each, "fit"):

@@ -66,5 +66,6 @@ def _edge(model: Model, solution: Solution) -> str:
     limit = getattr(parameters.get(model.free[j]), "edges", ("", ""))[grows]
     return (
         f"the likelihood is flat or still rising as {names[j]} {'grows' if grows else 'falls'} "
-        f"(it stopped at {values[j]:.3g})" + (f", where the family tends to {limit}" if limit else "")
+        f"(it stopped at {values[j]:.3g})"
+        + (f", where the family tends to {limit}" if limit else "")
     )

@@ -158,7 +158,9 @@ class NormalizedStress(_StressTransformer):
         farthest = stress[np.abs(stress - self.use).argmax(axis=0), np.arange(stress.shape[1])]
         self.highest_ = farthest if self.highest is None else np.ones_like(farthest) * self.highest
         if not (np.abs(self.highest_ - self.use) > 0).all():
-            raise ValueError(f"The highest stress, {self.highest_}, must differ from use, {self.use}.")
+            raise ValueError(
+                f"The highest stress, {self.highest_}, must differ from use, {self.use}."
+            )
 
     def _convert(self, stress: Array) -> Array:
         return (stress - self.use) / (self.highest_ - self.use)

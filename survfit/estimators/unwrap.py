@@ -28,7 +28,9 @@ def unwrap(model: Any, X: Any = None) -> tuple[LifetimeEstimator, Any]:
     return model, X
 
 
-def unwrap_with_data(model: Any, y: Any, X: Any) -> tuple[LifetimeEstimator, Observations, Array | None]:
+def unwrap_with_data(
+    model: Any, y: Any, X: Any
+) -> tuple[LifetimeEstimator, Observations, Array | None]:
     """The estimator, the checked data, and their covariates if the model uses any."""
     estimator, X = unwrap(model, X)
     data, values = as_observations(y), estimator._covariates(X)

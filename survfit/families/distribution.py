@@ -143,7 +143,9 @@ class Distribution(Lifetime):
             above, lower = np.logaddexp(self._tail(self._cutoff, True), above), below()
             above = np.where(lower < -0.7, log1mexp(lower), above)
         # A CDF below 1e-290 no longer shows in the log survival.
-        z = patch(self._law.isf(above, *shapes), above > -1e-290, lambda: self._law.ppf(below(), *shapes))
+        z = patch(
+            self._law.isf(above, *shapes), above > -1e-290, lambda: self._law.ppf(below(), *shapes)
+        )
         return self._log_time(z)
 
     @quiet

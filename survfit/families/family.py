@@ -127,7 +127,9 @@ class Family(ABC):
         names = self.parameter_names
         for name in params:
             if name not in names:
-                raise ValueError(f"{self.name} has no parameter {name!r}. {suggestion(name, names)}")
+                raise ValueError(
+                    f"{self.name} has no parameter {name!r}. {suggestion(name, names)}"
+                )
         if missing := [name for name in names if name not in params]:
             raise ValueError(f"{self.name} also needs a value for {', '.join(missing)}.")
         return [params[name] for name in names]

@@ -34,7 +34,9 @@ def bootstrap_limits(
         ends = 2 * estimate - plain.mean(axis=0) + ndtri(tails) * error
     elif method == "t":  # studentised on the log or logit scale, so the limits stay in range
         ratios = (drawn - x) / delta_method(model, refits, target)[1]
-        ends = target.plain(x - quantiles(ratios, tails[::-1]) * delta_method(model, fit, target)[1])
+        ends = target.plain(
+            x - quantiles(ratios, tails[::-1]) * delta_method(model, fit, target)[1]
+        )
     else:
         if method == "bca":
             tails = _corrected(tails, x, drawn, _acceleration(model, fit, target, *scores()))
@@ -43,7 +45,9 @@ def bootstrap_limits(
     return Limits(estimate, error, ends[:1], ends[1:])
 
 
-def _acceleration(model: Model, fit: Solution, target: Target, scores: Array, weight: Array) -> Array:
+def _acceleration(
+    model: Model, fit: Solution, target: Target, scores: Array, weight: Array
+) -> Array:
     """A sixth of the skewness of the score in the least favourable direction (Efron 1987)."""
     slopes = jacobian(target.values, fit.theta, model.unit(fit.theta))[0]
     influence = scores @ fit.covariance[0] @ slopes.T

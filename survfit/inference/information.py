@@ -19,7 +19,9 @@ def louis(likelihood: Likelihood, theta: Array, expected: bool) -> tuple[Array, 
     truncated law, as in Mitra (2012).
     """
     model, data = likelihood.model, likelihood.data
-    missing = total_score_covariance(model, [term for term in likelihood.terms if is_censored(term)], theta)
+    missing = total_score_covariance(
+        model, [term for term in likelihood.terms if is_censored(term)], theta
+    )
     if not expected:
         return -completed(likelihood, theta).derivatives(theta)[2][0], missing
     windows = Observations.of(data.full("entry"), data.full("cutoff"), weight=data.units)

@@ -83,7 +83,9 @@ def profile_ends(likelihood: Likelihood, best: Solution, target: Target, roots: 
         near = np.abs(root - goal[live]) < 0.5
         theta[live[is_inside | near]] = found.theta[is_inside | near]
         step = distance + (goal[live] - root) * root / pull
-        fits = (step > inside[live]) & (step < np.minimum(outside[live], 3 * distance + scale[live]))
+        fits = (step > inside[live]) & (
+            step < np.minimum(outside[live], 3 * distance + scale[live])
+        )
         halfway = np.where(
             outside[live] < np.inf, (inside[live] + outside[live]) / 2, 3 * distance + scale[live]
         )
@@ -93,7 +95,9 @@ def profile_ends(likelihood: Likelihood, best: Solution, target: Target, roots: 
         )
         # A user's bound ends the profile; the limits of the search only mean it goes on for ever.
         bounded = _on_user_bound(likelihood, found.theta)
-        endless = (stuck & ~bounded) | (distance > _FARTHEST * ceiling[live] * np.maximum(scale[live], 1))
+        endless = (stuck & ~bounded) | (
+            distance > _FARTHEST * ceiling[live] * np.maximum(scale[live], 1)
+        )
         endless &= (outside[live] == np.inf) & ~is_found
         result[live] = np.where(stuck & bounded, distance, np.where(endless, np.inf, step))
         stiffness[live] = _STIFFNESS * (goal[live] / np.maximum(step, 1e-3 * scale[live])) ** 2

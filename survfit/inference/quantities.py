@@ -102,6 +102,11 @@ class Hazard(_AtAge):
         return distribution.log_hazard(value)
 
 
+class Density(_AtAge):
+    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
+        return distribution.logpdf(value)
+
+
 class Quantile(Quantity):
     """The age t at which P(T <= t | given < T <= cutoff) = p.
 

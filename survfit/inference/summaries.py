@@ -38,7 +38,8 @@ def quantiles(draws: Array, levels: Array, weights: Array | None = None) -> Arra
         middles, ranks = np.cumsum(mass, axis=0) - mass / 2, np.arange(len(draws))
         position = np.array([np.interp(p, c, ranks) for p, c in zip(levels.T, middles.T)]).T
     low, high = (
-        np.take_along_axis(ordered, rank(position).astype(int), axis=0) for rank in (np.floor, np.ceil)
+        np.take_along_axis(ordered, rank(position).astype(int), axis=0)
+        for rank in (np.floor, np.ceil)
     )
     between = np.where(np.isinf(low), low, low + (position % 1) * (high - low))
     return np.where(np.isnan(levels), np.nan, np.where(low == high, low, between))

@@ -45,7 +45,9 @@ class Target:
     def slope(self, x: Array) -> Array:
         """The derivative of `plain`."""
         logistic = expit(x) * expit(-x)
-        return np.where(self.scales == IDENTITY, 1, np.where(self.scales == LOG, self.plain(x), logistic))
+        return np.where(
+            self.scales == IDENTITY, 1, np.where(self.scales == LOG, self.plain(x), logistic)
+        )
 
 
 def _transformed(value: Array, scales: Array) -> Array:
@@ -119,7 +121,9 @@ def paired_target(
         return np.concatenate(parts) if parts else np.empty((0, len(rows)))
 
     def pick(theta: Array, component: Array) -> Array:
-        distribution = model.paired_distribution(theta, None if chosen is None else chosen[component])
+        distribution = model.paired_distribution(
+            theta, None if chosen is None else chosen[component]
+        )
         return quantity._at(distribution, [each[component] for each in arguments])
 
     scales = np.full(len(rows), LOGIT if quantity._scale == "logit" else LOG)

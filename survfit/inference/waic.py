@@ -17,7 +17,10 @@ def unit_log_likelihoods(likelihood: Likelihood, theta: Array) -> Iterator[tuple
     for start in range(0, len(present), step):
         rows = present[start : start + step]
         X = None if likelihood.X is None else likelihood.X[origin[rows]]
-        yield row_log_likelihoods(likelihood.model, data.rows(rows), X, theta), data.full("weight")[rows]
+        yield (
+            row_log_likelihoods(likelihood.model, data.rows(rows), X, theta),
+            data.full("weight")[rows],
+        )
 
 
 @quiet

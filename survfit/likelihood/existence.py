@@ -65,7 +65,9 @@ def check_covariates(likelihood: Likelihood, groups: bool = True) -> None:
         loose = _null_space(designs[EXACT] + designs[BETWEEN], int(free.sum()))
         if not loose.size:
             continue
-        names = np.array(["the intercept", *(repr(model.covariates.names[c]) for c in block.columns)])
+        names = np.array(
+            ["the intercept", *(repr(model.covariates.names[c]) for c in block.columns)]
+        )
         _refuse_collinear([d for kind in designs.values() for d in kind], names[free])
         unlimited = model.box is None or not np.isfinite(model.box)[:, positions[free]].any()
         if groups and j == model.time and unlimited:
@@ -96,7 +98,11 @@ def _refuse_collinear(designs: list[Array], names: Array) -> None:
 
 
 def _refuse_separated(
-    likelihood: Likelihood, block: Block, designs: dict[str, list[Array]], loose: Array, names: Array
+    likelihood: Likelihood,
+    block: Block,
+    designs: dict[str, list[Array]],
+    loose: Array,
+    names: Array,
 ) -> None:
     """Look for a direction that moves only one-sided rows, each the way that it favours."""
     sides = [d.T @ loose for d in designs[ABOVE]] + [-d.T @ loose for d in designs[BELOW]]

@@ -122,7 +122,10 @@ def resolve_box(
     for j, pair in by_name("bounds", bounds, names).items():
         try:
             low, high = pair
-            low, high = -np.inf if low is None else float(low), np.inf if high is None else float(high)
+            low, high = (
+                -np.inf if low is None else float(low),
+                np.inf if high is None else float(high),
+            )
         except (TypeError, ValueError):
             low = high = np.nan
         if not max(low, lower[j]) < high:
@@ -137,6 +140,8 @@ def resolve_box(
             needed = "a positive number" if logged[j] else "a finite number"
             raise ValueError(f"The value of {names[j]!r} must be {needed}; got {value!r}.")
         if not lower[j] <= float(value) <= upper[j]:
-            raise ValueError(f"fixed[{names[j]!r}] is {value}, outside its bounds. Drop one of them.")
+            raise ValueError(
+                f"fixed[{names[j]!r}] is {value}, outside its bounds. Drop one of them."
+            )
         lower[j] = upper[j] = value
     return np.where(logged, np.log(lower), lower), np.where(logged, np.log(upper), upper)

@@ -137,7 +137,9 @@ class Model:
             elif j == self.spread:
                 limits = _LOG_WIDTH_LIMITS if self.framed else (-23.0, 23.0)
             else:
-                limits = (-np.inf, np.inf) if j == self.time else parameter.working(parameter.limits)
+                limits = (
+                    (-np.inf, np.inf) if j == self.time else parameter.working(parameter.limits)
+                )
             if self.framed or not block.columns:
                 lower[block.start], upper[block.start] = limits
         self.lower, self.upper = np.array(lower), np.array(upper)
@@ -145,8 +147,12 @@ class Model:
         if self.box is not None:
             low, high = (side * self.scaling for side in self.box)
             self.template, self.free = low, np.flatnonzero(low < high)
-            self.lower = np.where(np.isfinite(low), low, np.minimum(self.lower, high - 1))[self.free]
-            self.upper = np.where(np.isfinite(high), high, np.maximum(self.upper, low + 1))[self.free]
+            self.lower = np.where(np.isfinite(low), low, np.minimum(self.lower, high - 1))[
+                self.free
+            ]
+            self.upper = np.where(np.isfinite(high), high, np.maximum(self.upper, low + 1))[
+                self.free
+            ]
         self.n_free = len(self.free)
         #: Where theta counts as being at its upper edge.
         self.edge = self.upper
@@ -350,12 +356,29 @@ class Model:
         """The distribution of each member at its own row of X: shape (members,)."""
         full = self.expand(theta)
         designs = self.block_designs(np.ones((1, 1)) if X is None else self.design(X))
-        predictors = [(full[:, b.span] * rows.T).sum(axis=1) for b, rows in zip(self.blocks, designs)]
+        predictors = [
+            (full[:, b.span] * rows.T).sum(axis=1) for b, rows in zip(self.blocks, designs)
+        ]
         return Distribution(self.family.law, self.form(predictors))
+
+    def parameters_at(self, theta: Array, X: Array | None) -> dict[str, float]:
+        """The family's own parameters for one member at the first row of X."""
+        coefficients, values = self.coefficients(theta)[0], {}
+        for block in self.blocks:
+            columns = X[0, list(block.columns)] if X is not None else np.empty(0)
+            working = block.working(
+                coefficients[block.start] + coefficients[block.slopes] @ columns
+            )
+            values[block.parameter.name] = float(
+                saturated_exp(working) if block.parameter.positive else working
+            )
+        return values
 
     def out_of_range(self, theta: Array, X: Array | None) -> tuple[str, Array] | None:
         """A positive parameter that an identity link makes 0 or less, and its values."""
-        suspects = [j for j, b in enumerate(self.blocks) if b.parameter.positive and not b.is_natural]
+        suspects = [
+            j for j, b in enumerate(self.blocks) if b.parameter.positive and not b.is_natural
+        ]
         if X is not None and suspects:
             predictors = self.predictors(theta, self.design(X))
             for j in suspects:

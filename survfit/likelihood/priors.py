@@ -82,7 +82,9 @@ def read_prior(prior: Any, model: Model) -> dict[int, Any]:
     given = by_name("prior", prior, model.names)
     for j, each in given.items():
         if j not in model.free:
-            raise ValueError(f"{model.names[j]!r} is fixed, so it takes no prior. Drop one of them.")
+            raise ValueError(
+                f"{model.names[j]!r} is fixed, so it takes no prior. Drop one of them."
+            )
         is_frozen = hasattr(each, "logpdf") and not hasattr(each, "freeze")
         if not (isinstance(each, str) and each == "flat") and not is_frozen:
             raise ValueError(
@@ -120,7 +122,9 @@ class Posterior:
         model = self.model
         self.given = read_prior(prior, model)
         self.is_hierarchical = isinstance(prior, HierarchicalPrior)
-        self.defaults = [] if self.is_hierarchical else [j for j in model.free if j not in self.given]
+        self.defaults = (
+            [] if self.is_hierarchical else [j for j in model.free if j not in self.given]
+        )
 
     @property
     def unbounded_flat(self) -> list[str]:
@@ -128,7 +132,9 @@ class Posterior:
         model = self.model
         low, high = np.isfinite(model.box) if model.box else np.zeros((2, model.size), bool)
         closed = (low | model.logged) & high
-        return [model.names[j] for j, p in self.given.items() if isinstance(p, str) and not closed[j]]
+        return [
+            model.names[j] for j, p in self.given.items() if isinstance(p, str) and not closed[j]
+        ]
 
     def log_density(self, theta: Array) -> Array:
         inside = ((theta >= self.model.lower) & (theta <= self.model.upper)).all(axis=1)
@@ -160,7 +166,9 @@ class Posterior:
         total = np.zeros(len(coefficients))
         for k, (block, level) in enumerate(zip(model.blocks, levels)):
             # `stretch` is the change of the prior's own variable for a unit of the predictor.
-            stretch = 1.0 if block.is_natural else 1 / level if block.parameter.positive else working[k]
+            stretch = (
+                1.0 if block.is_natural else 1 / level if block.parameter.positive else working[k]
+            )
             value, deviation = working[k], _SHAPE_SD
             if k == model.time:
                 stretch = stretch * model.place(working, 0.0)[1]
@@ -175,7 +183,9 @@ class Posterior:
             for j, column in zip(range(block.start + 1, block.span.stop), block.columns):
                 if j in self.defaults:
                     effect = coefficients[:, j] * covariates.deviation[column] * stretch
-                    total += _log_normal(effect, _SLOPE_SD if k == model.time else _SHAPE_SD, stretch)
+                    total += _log_normal(
+                        effect, _SLOPE_SD if k == model.time else _SHAPE_SD, stretch
+                    )
         return total
 
 

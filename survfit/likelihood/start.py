@@ -4,7 +4,7 @@ import numpy as np
 
 from ..common import Array, Number
 from .objective import Likelihood
-from .terms import BETWEEN, EXACT, ABOVE, Term
+from .terms import ABOVE, BETWEEN, EXACT, Term
 
 _RARE = np.array([[-1e-6], [-14.0]])  # log survivals that no observation should lie beyond
 

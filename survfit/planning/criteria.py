@@ -25,11 +25,22 @@ class Criterion:
     """Called with schemes of one n and m, it gives their values and expected durations."""
 
     def __init__(
-        self, family: str | Family, params: Any, name: str, p: Any, prior: Any, n_simulations: int, random_state: Any
+        self,
+        family: str | Family,
+        params: Any,
+        name: str,
+        p: Any,
+        prior: Any,
+        n_simulations: int,
+        random_state: Any,
     ) -> None:
-        self.name = check_choice("criterion", {"D": "d_optimal", "A": "a_optimal"}.get(name, name), CRITERIA)
+        self.name = check_choice(
+            "criterion", {"D": "d_optimal", "A": "a_optimal"}.get(name, name), CRITERIA
+        )
         if (self.name == "posterior_variance") != (prior is not None):
-            raise ValueError("criterion='posterior_variance' and prior go together: give both or neither.")
+            raise ValueError(
+                "criterion='posterior_variance' and prior go together: give both or neither."
+            )
         if p is None:
             nodes = rule(1 / 3, 2.7)
             self.p, self.shares = np.exp(nodes.log_below), np.exp(nodes.log_weight)
@@ -38,7 +49,13 @@ class Criterion:
             self.shares = np.full(len(self.p), 1 / len(self.p))
         self.is_simulated = prior is not None
         if prior is not None:
-            params = self._draw_from_prior(get_family(family), dict({} if params is None else params), prior, n_simulations, random_state)
+            params = self._draw_from_prior(
+                get_family(family),
+                dict({} if params is None else params),
+                prior,
+                n_simulations,
+                random_state,
+            )
         self.truth = make_truth(family, params)
         self._tables: dict[int, RankTable] = {}
         self._log_quantile_form = self._quantile_form(self.truth.model, self.truth.theta)[0]
@@ -46,20 +63,37 @@ class Criterion:
     @quiet
     def _quantile_form(self, model: Model, theta: Array) -> Array:
         """The matrix whose product with the covariance has the mean variance as its trace."""
-        slopes = jacobian(lambda t: model.distribution(t)._log_quantile(np.log(self.p), np.log1p(-self.p)), theta, model.unit(theta))
+        slopes = jacobian(
+            lambda t: model.distribution(t)._log_quantile(np.log(self.p), np.log1p(-self.p)),
+            theta,
+            model.unit(theta),
+        )
         return (slopes * self.shares[:, None]).transpose(0, 2, 1) @ slopes
 
-    def _draw_from_prior(self, family: Family, params: dict[str, Any], prior: Any, count: int, random_state: Any) -> dict[str, Any]:
+    def _draw_from_prior(
+        self, family: Family, params: dict[str, Any], prior: Any, count: int, random_state: Any
+    ) -> dict[str, Any]:
         """Draw the parameters once for all schemes; return typical ones, for the duration."""
         if not isinstance(prior, dict) or not all(hasattr(each, "ppf") for each in prior.values()):
-            raise ValueError("prior must be a dict of frozen SciPy distributions, to draw parameters from.")
+            raise ValueError(
+                "prior must be a dict of frozen SciPy distributions, to draw parameters from."
+            )
         fixed = {name: value for name, value in params.items() if name not in prior}
         model = Model(family, Covariates(None, []), fixed=fixed, may_frame=False)
         if missing := [model.names[j] for j in model.free if j not in read_prior(prior, model)]:
             raise ValueError(f"{', '.join(missing)} needs a prior, or a value in params.")
-        self.model, self.prior, self.seed = within_support(model, prior), prior, root_seed(random_state)
-        uniform = np.random.default_rng([self.seed, 0]).random((model.size, check_count("n_simulations", count, 2)))
-        drawn = [prior[name].ppf(u) if name in prior else np.full(count, fixed[name]) for name, u in zip(model.names, uniform)]
+        self.model, self.prior, self.seed = (
+            within_support(model, prior),
+            prior,
+            root_seed(random_state),
+        )
+        uniform = np.random.default_rng([self.seed, 0]).random(
+            (model.size, check_count("n_simulations", count, 2))
+        )
+        drawn = [
+            prior[name].ppf(u) if name in prior else np.full(count, fixed[name])
+            for name, u in zip(model.names, uniform)
+        ]
         family.distribution(**dict(zip(model.names, drawn)))  # refuses a prior outside the range
         self.theta = self.model.theta_of_reported(np.column_stack(drawn))
         self.n_failed = self.n_fitted = 0
@@ -77,7 +111,9 @@ class Criterion:
             if self.is_simulated:
                 values[part] = [self._posterior_variance(each) for each in schemes[part]]
             else:
-                values[part] = self._of_covariance(inverse_information(table.total_information(seen)))
+                values[part] = self._of_covariance(
+                    inverse_information(table.total_information(seen))
+                )
         return np.where(np.isnan(values), np.inf, values), durations
 
     def _of_covariance(self, covariance: Array) -> Array:
@@ -96,11 +132,18 @@ class Criterion:
         data = Progressive(scheme)._draw(model.distribution(self.theta), None, rng, count)
         posterior = Posterior(Likelihood(model, data, None), self.prior)
         mode, _ = climb_posterior(posterior, self.theta, np.arange(count))
-        variances = (inverse_information(-mode.hessian) * self._quantile_form(model, mode.theta)).sum(axis=(1, 2))
+        variances = (
+            inverse_information(-mode.hessian) * self._quantile_form(model, mode.theta)
+        ).sum(axis=(1, 2))
         good = np.isfinite(variances) & mode.is_level
-        self.n_failed, self.n_fitted = self.n_failed + count - int(good.sum()), self.n_fitted + count
+        self.n_failed, self.n_fitted = (
+            self.n_failed + count - int(good.sum()),
+            self.n_fitted + count,
+        )
         return float(variances[good].sum() / good.sum())
 
     def report(self) -> None:
         if self.is_simulated and self.n_failed:
-            warn(f"{self.n_failed} of {self.n_fitted} simulated posteriors had no clear mode, and are left out.")
+            warn(
+                f"{self.n_failed} of {self.n_fitted} simulated posteriors had no clear mode, and are left out."
+            )

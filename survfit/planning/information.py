@@ -76,11 +76,15 @@ def _type_one_information(truth: Truth, design: Design) -> Array:
     stop = getattr(design, "time", np.inf)
     life = truth.model.distribution(truth.theta, truth.X).truncate(design.entry, design.cutoff)
     surviving = life.sf(stop)[0]
-    entry, cutoff, stop = (np.broadcast_to(each, surviving.shape) for each in (design.entry, design.cutoff, stop))
+    entry, cutoff, stop = (
+        np.broadcast_to(each, surviving.shape) for each in (design.entry, design.cutoff, stop)
+    )
     units = design.n / len(surviving)
     whole = Observations.of(entry, cutoff, weight=units)
     unseen = Observations.of(np.where(surviving > 0, stop, entry), cutoff, weight=units * surviving)
-    complete, missing = (window_information(truth.model, each, truth.X, truth.theta) for each in (whole, unseen))
+    complete, missing = (
+        window_information(truth.model, each, truth.X, truth.theta) for each in (whole, unseen)
+    )
     return complete - missing
 
 

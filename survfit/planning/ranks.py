@@ -37,7 +37,9 @@ def rank_chances(schemes: Array, n_ranks: int) -> tuple[Array, Array]:
 class RankTable:
     """What each of the first `n_ranks` order statistics of n brings, if it is seen to fail."""
 
-    def __init__(self, truth: Truth, n: int, n_ranks: int, entry: float = 0, cutoff: float = np.inf) -> None:
+    def __init__(
+        self, truth: Truth, n: int, n_ranks: int, entry: float = 0, cutoff: float = np.inf
+    ) -> None:
         self.truth, self.n, self.n_ranks, self.cutoff = truth, n, n_ranks, cutoff
         self.life = truth.model.single_distribution(truth.theta, None).truncate(entry, cutoff)
 
@@ -50,17 +52,23 @@ class RankTable:
         usable = (ages > 0) & (ages < self.cutoff)
         weights = np.exp(nodes.log_weight) * usable
         if weights.sum(axis=1).min() < 1 - 1e-8:
-            raise ValueError("The lifetimes reach beyond the range of a float. Check the parameters.")
+            raise ValueError(
+                "The lifetimes reach beyond the range of a float. Check the parameters."
+            )
         # A unit that enters at the age at which it fails has the hazard as its likelihood.
         ages = np.where(usable, ages, self.life.median()).ravel()
         data = Observations.of(ages, ages, entry=ages, cutoff=self.cutoff)
-        scores = row_scores(self.truth.model, data, None, self.truth.theta[0]).reshape(*weights.shape, -1)
+        scores = row_scores(self.truth.model, data, None, self.truth.theta[0]).reshape(
+            *weights.shape, -1
+        )
         return (scores * weights[:, :, None]).transpose(0, 2, 1) @ scores
 
     @cached_property
     @quiet
     def mean_age(self) -> Array:
-        nodes = order_statistic_rule(heavy_tail_rule(), np.arange(1, self.n_ranks + 1), np.array(self.n))
+        nodes = order_statistic_rule(
+            heavy_tail_rule(), np.arange(1, self.n_ranks + 1), np.array(self.n)
+        )
         return np.exp(log_integral(self.life._nodes(nodes), nodes))
 
     def total_information(self, seen: Array) -> Array:

@@ -63,7 +63,14 @@ class Runner:
         level: float,
     ) -> None:
         self.estimators = {name: clone(each) for name, each in estimators.items()}
-        self.truth, self.design, self.X, self.of, self.at, self.level = truth, design, X, of, at, level
+        self.truth, self.design, self.X, self.of, self.at, self.level = (
+            truth,
+            design,
+            X,
+            of,
+            at,
+            level,
+        )
         self.methods = _methods_by_name(self.estimators, methods)
         self.at_values = read_covariates(MaximumLikelihood(), at, reset=True)
         self.is_batched = all(getattr(each, "_is_batched", False) for each in estimators.values())
@@ -90,23 +97,41 @@ class Runner:
             }
 
     def _record(
-        self, outcome: Outcome, model: Model, target: Target, method: str, limits: Limits, prefix: str = ""
+        self,
+        outcome: Outcome,
+        model: Model,
+        target: Target,
+        method: str,
+        limits: Limits,
+        prefix: str = "",
     ) -> None:
         is_true_family = model.family.name == self.truth.model.family.name
         links = {b.parameter.name: b.link for b in self.truth.model.blocks}
-        same = {b.parameter.name for b in model.blocks if is_true_family and b.link == links[b.parameter.name]}
+        same = {
+            b.parameter.name
+            for b in model.blocks
+            if is_true_family and b.link == links[b.parameter.name]
+        }
         for k, label in enumerate(_labels(target)):
             truth = self.true_values.get(label, np.nan)
             if label in model.names:
-                truth = self.true_parameters.get(label, np.nan) if label.partition(":")[0] in same else np.nan
+                truth = (
+                    self.true_parameters.get(label, np.nan)
+                    if label.partition(":")[0] in same
+                    else np.nan
+                )
                 label = prefix + label
-            columns = np.broadcast_arrays(truth, limits.estimate[:, k], limits.lower[:, k], limits.upper[:, k])
+            columns = np.broadcast_arrays(
+                truth, limits.estimate[:, k], limits.lower[:, k], limits.upper[:, k]
+            )
             outcome.add((label, method), np.array(columns))
 
     @quiet
     def _together(self, name: str, data: Observations) -> Outcome:
         estimator = self.estimators[name]
-        likelihood = build_likelihood(estimator, data, self.truth.X, self.truth.model.covariates.names)
+        likelihood = build_likelihood(
+            estimator, data, self.truth.X, self.truth.model.covariates.names
+        )
         check_covariates(likelihood, groups=False)
         model, solution = likelihood.model, estimator._solve(likelihood)
         estimator._set_covariance(likelihood, solution)
@@ -127,7 +152,9 @@ class Runner:
         outcome = Outcome(np.full((data.n_sets, 2), np.nan))
         for i in range(data.n_sets):
             try:
-                fitted = seeded(self.estimators[name], seed + i).fit(self.X, data.sets([i]).to_array())
+                fitted = seeded(self.estimators[name], seed + i).fit(
+                    self.X, data.sets([i]).to_array()
+                )
                 fitted, at = unwrap(fitted, self.at)
                 if fitted.status_ == "max_iter":
                     raise NoEstimateError("the fit did not converge.")
@@ -159,7 +186,9 @@ def _methods_by_name(estimators: dict[str, Any], methods: Any) -> dict[str, list
 
     if isinstance(methods, Mapping):
         for name in methods.keys() - estimators.keys():
-            raise ValueError(f"methods names the estimator {name!r}. {suggestion(name, estimators)}")
+            raise ValueError(
+                f"methods names the estimator {name!r}. {suggestion(name, estimators)}"
+            )
         return {name: as_list(methods.get(name)) for name in estimators}
     wanted, chosen, known = as_list(methods), {}, {}
     for name, estimator in estimators.items():
@@ -169,5 +198,7 @@ def _methods_by_name(estimators: dict[str, Any], methods: Any) -> dict[str, list
         known |= dict.fromkeys(own)
     for method in wanted:
         if method is not None and method not in known:
-            raise ValueError(f"No estimator has the interval method {method!r}. {suggestion(method, known)}")
+            raise ValueError(
+                f"No estimator has the interval method {method!r}. {suggestion(method, known)}"
+            )
     return chosen

@@ -111,7 +111,10 @@ def optimal_scheme(
     score = Criterion(family, params, criterion, p, prior, n_simulations, random_state)
     limit = np.inf if max_duration is None else check_positive("max_duration", max_duration)
     # No test is shorter than the one that withdraws nothing until its end.
-    if max_duration is not None and (least := score(np.array([[0] * (m - 1) + [n - m]]))[1][0]) > limit:
+    if (
+        max_duration is not None
+        and (least := score(np.array([[0] * (m - 1) + [n - m]]))[1][0]) > limit
+    ):
         raise ValueError(
             f"No scheme meets max_duration={limit:g}: the quickest is expected to take {least:.6g}. "
             "Raise the limit or n, or lower m."
@@ -122,7 +125,9 @@ def optimal_scheme(
         return np.where(durations > limit, durations, 0.0), values
 
     count = comb(n - 1, m - 1)
-    is_feasible = count <= _EXHAUSTIVE_SIMULATED if score.is_simulated else count * n * m <= _EXHAUSTIVE_CELLS
+    is_feasible = (
+        count <= _EXHAUSTIVE_SIMULATED if score.is_simulated else count * n * m <= _EXHAUSTIVE_CELLS
+    )
     proven = search == "exhaustive" or (search == "auto" and is_feasible)
     width = 1 if score.is_simulated else int(np.clip(3e6 / (n * m * m), 2, 200))
     best = exhaustive(judge, n, m) if proven else beam_search(judge, n, m, width)
@@ -170,11 +175,20 @@ def rank_schemes(
     score = Criterion(family, params, criterion, p, prior, n_simulations, random_state)
     schemes = [schemes] if isinstance(schemes, str | Progressive) else schemes
     rows = {}
-    for name, each in schemes.items() if isinstance(schemes, Mapping) else ((None, s) for s in schemes):
+    for name, each in (
+        schemes.items() if isinstance(schemes, Mapping) else ((None, s) for s in schemes)
+    ):
         removed = read_scheme(getattr(each, "removed", each))
         (value,), (duration,) = score(np.array([removed]))
-        rows[name or write_scheme(removed)] = len(removed) + sum(removed), len(removed), value, duration
+        rows[name or write_scheme(removed)] = (
+            len(removed) + sum(removed),
+            len(removed),
+            value,
+            duration,
+        )
     score.report()
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["n", "m", "value", "expected_duration"])
+    table = pd.DataFrame.from_dict(
+        rows, orient="index", columns=["n", "m", "value", "expected_duration"]
+    )
     table.insert(3, "efficiency", table["value"].min() / table["value"])
     return table.sort_values("value", kind="stable").rename_axis("scheme")

@@ -103,7 +103,9 @@ def _table(outcomes: dict[str, Outcome]) -> pd.DataFrame:
             cause = f" The first error was: {outcome.error}" if outcome.error else ""
             warn(f"{failed} of {len(outcome.criteria)} runs of {name!r} failed.{cause}")
         shared = _mean(wins[:, 0], "selected_aic") | _mean(wins[:, 1], "selected_bic")
-        for key, (truth, estimate, lower, upper) in (outcome.limits or {("", ""): np.empty((4, 0))}).items():
+        for key, (truth, estimate, lower, upper) in (
+            outcome.limits or {("", ""): np.empty((4, 0))}
+        ).items():
             covered = np.where(np.isnan(truth), np.nan, (lower <= truth) & (truth <= upper))
             rows[name, *key] = {
                 "truth": truth[0] if len(truth) else np.nan,

@@ -36,7 +36,9 @@ def make_truth(family: str | Family, params: Any, X: Any = None, links: Any = No
     family = get_family(family)
     if not hasattr(params, "keys"):
         if np.size(params) != len(family.parameters):
-            raise ValueError(f"params must be a dict with {family.parameter_names}; got {params!r}.")
+            raise ValueError(
+                f"params must be a dict with {family.parameter_names}; got {params!r}."
+            )
         params = zip(family.parameter_names, np.ravel(params))
     params = dict(params)
     reader = MaximumLikelihood()
@@ -55,7 +57,9 @@ def make_truth(family: str | Family, params: Any, X: Any = None, links: Any = No
     theta = model.theta_of_reported(np.array([[params[name] for name in model.names]], float))
     if fault := model.out_of_range(theta, values):
         row = int(np.argmax(fault[1][0] <= 0))
-        raise ValueError(f"At row {row} of X, {fault[0]} is {fault[1][0, row]:.6g}; it must be positive.")
+        raise ValueError(
+            f"At row {row} of X, {fault[0]} is {fault[1][0, row]:.6g}; it must be positive."
+        )
     return Truth(model, theta, values)
 
 
@@ -67,5 +71,7 @@ def _links(params: Mapping[str, Any], links: Any) -> dict[str, Any]:
             found.setdefault(parameter, []).append(column)
     linked = {parameter: (None, columns) for parameter, columns in found.items()}
     for parameter, link in (links or {}).items():
-        linked[parameter] = (link, found[parameter]) if isinstance(link, str) and parameter in found else link
+        linked[parameter] = (
+            (link, found[parameter]) if isinstance(link, str) and parameter in found else link
+        )
     return linked

@@ -22,7 +22,9 @@ def binned(chances: Array, units: Array) -> tuple[Array, Array]:
     return held.reshape(-1, BINS), expected.reshape(-1, BINS)
 
 
-def count_quantiles(units: Array, expected: Array, weights: Array, levels: list[float]) -> list[int]:
+def count_quantiles(
+    units: Array, expected: Array, weights: Array, levels: list[float]
+) -> list[int]:
     """Quantiles of the count, where draw d has units[d, k] with expected[d, k] failures."""
     used = units.any(axis=0)
     units, expected = units[:, used], expected[:, used]
@@ -44,6 +46,10 @@ def count_quantiles(units: Array, expected: Array, weights: Array, levels: list[
             log_size, phase = (n @ np.log1p(-shrink))[:, 0] / 2, (n @ turn)[:, 0]
             transform = np.exp(log_size - 1j * (phase - angles * starts[draws, None]))
             cells = starts[draws, None] - origin + np.arange(length)
-            mass += np.bincount(cells.ravel(), (weights[draws, None] * fft.irfft(transform, length)).ravel(), len(mass))
+            mass += np.bincount(
+                cells.ravel(),
+                (weights[draws, None] * fft.irfft(transform, length)).ravel(),
+                len(mass),
+            )
     total = np.cumsum(mass)
     return [int(origin + np.argmax(total >= level - 1e-12)) for level in levels]

@@ -29,7 +29,11 @@ def _chances(
             draws = slice(top, top + height)
             life = model.distribution(theta[draws], part.X).truncate(part.age, part.cutoff)
             before, after = 0.0 if is_now else life.logsf(start[rows]), life.logsf(end[rows])
-            yield draws, rows, np.where(after < before, -np.exp(before) * np.expm1(after - before), 0.0)
+            yield (
+                draws,
+                rows,
+                np.where(after < before, -np.exp(before) * np.expm1(after - before), 0.0),
+            )
 
 
 @quiet
@@ -78,8 +82,8 @@ def forecast_failures(
     >>> forecast[["expected", "lower", "upper"]].round(1)
              expected  lower  upper
     horizon
-    1.0           2.4      0      6
-    5.0          12.2      6     19
+    1.0           2.5      0      6
+    5.0          12.3      6     19
     >>> forecast.attrs["uncertainty"]
     'asymptotic'
     """
@@ -100,7 +104,9 @@ def forecast_failures(
             mean = _by_chance(estimator._model, point.theta, survivors, start, end)[1].sum()
         limits = quantiles(totals[:, None], np.array(tails)[:, None], weights)[:, 0]
         rows.append((mean, *count_quantiles(units, expected, weights, tails), *limits))
-    table = pd.DataFrame(rows, index, ["expected", "lower", "upper", "expected_lower", "expected_upper"])
+    table = pd.DataFrame(
+        rows, index, ["expected", "lower", "upper", "expected_lower", "expected_upper"]
+    )
     table.attrs["uncertainty"] = "none" if plug_in else source_of_uncertainty(estimator)
     return table
 
@@ -125,7 +131,9 @@ def _by_chance(model: Model, theta: Array, survivors: Survivors, start: Array, e
     table = np.zeros((2, len(theta), len(start) if is_few else BINS))
     for draws, rows, chances in _chances(model, theta, survivors, start, end):
         units = survivors.units[rows]
-        table[:, draws] += np.broadcast_arrays(units, units * chances) if is_few else binned(chances, units)
+        table[:, draws] += (
+            np.broadcast_arrays(units, units * chances) if is_few else binned(chances, units)
+        )
     return table
 
 
@@ -164,7 +172,16 @@ def rank_by_risk(model: Any, y: Any, X: Any = None, *, horizon: float) -> pd.Dat
     if estimator._draws is not None:
         theta, weights = parameter_draws(estimator, survivors.X, len(first))
     risk = np.zeros(len(first))
-    for draws, rows, chances in _chances(estimator._model, theta, survivors, survivors.age, survivors.age + span):
+    for draws, rows, chances in _chances(
+        estimator._model, theta, survivors, survivors.age, survivors.age + span
+    ):
         risk[rows] += weights[draws] @ chances
-    table = pd.DataFrame({"row": everyone.row, "age": everyone.age, "units": everyone.units, "probability": risk[kind]})
+    table = pd.DataFrame(
+        {
+            "row": everyone.row,
+            "age": everyone.age,
+            "units": everyone.units,
+            "probability": risk[kind],
+        }
+    )
     return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)

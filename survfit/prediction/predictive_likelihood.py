@@ -10,7 +10,9 @@ from ..solvers.solution import inverse_information
 from .withdrawn import Withdrawn
 
 
-def joint_maximum(likelihood: Likelihood, theta: Array, units: Withdrawn, known: bool) -> tuple[Array, Array, Array]:
+def joint_maximum(
+    likelihood: Likelihood, theta: Array, units: Withdrawn, known: bool
+) -> tuple[Array, Array, Array]:
     """For each unit, the parameters, the failure age and that age's standard error.
 
     `theta` is the start, one row a unit; if `known`, it stays.
@@ -24,21 +26,33 @@ def joint_maximum(likelihood: Likelihood, theta: Array, units: Withdrawn, known:
     def log_density(point: Array, members: Array) -> Array:
         members = members.repeat(len(point) // len(members))
         part = units.take(members)
-        life, age = model.paired_distribution(point[:, :-1], part.X), part.age + point[:, -1] * wait[members]
+        life, age = (
+            model.paired_distribution(point[:, :-1], part.X),
+            part.age + point[:, -1] * wait[members],
+        )
         total = life.logpdf(age) - part.size * life.log_probability(part.age, part.cutoff)
-        for power, ends in ((part.order - 1, (part.age, age)), (part.later - 1, (age, part.cutoff))):
+        for power, ends in (
+            (part.order - 1, (part.age, age)),
+            (part.later - 1, (age, part.cutoff)),
+        ):
             total += np.where(power > 0, power * life.log_probability(*ends), 0.0)
         return total
 
     def objective(point: Array, members: Array) -> tuple[Array, Array, Array]:
-        value, gradient, hessian = local_shape(lambda p: log_density(p, members), point, unit[members])
+        value, gradient, hessian = local_shape(
+            lambda p: log_density(p, members), point, unit[members]
+        )
         data = likelihood.objective(point[:, :-1])
         gradient[:, :-1] += data[1]
         hessian[:, :-1, :-1] += data[2]
         return value + data[0], gradient, hessian
 
-    lower = np.column_stack([theta if known else np.broadcast_to(model.lower, theta.shape), np.zeros(count)])
-    upper = np.column_stack([theta if known else np.broadcast_to(model.upper, theta.shape), np.full(count, np.inf)])
+    lower = np.column_stack(
+        [theta if known else np.broadcast_to(model.lower, theta.shape), np.zeros(count)]
+    )
+    upper = np.column_stack(
+        [theta if known else np.broadcast_to(model.upper, theta.shape), np.full(count, np.inf)]
+    )
     top = newton(objective, start, np.arange(count), unit, lower, upper, 1e-9, 100)
     if not top.is_level.all():
         warn(

@@ -89,7 +89,9 @@ def predict_removed(
     return table
 
 
-def _classical(estimator: LifetimeEstimator, units: Withdrawn, method: str, tails: Array, known: bool) -> Array:
+def _classical(
+    estimator: LifetimeEstimator, units: Withdrawn, method: str, tails: Array, known: bool
+) -> Array:
     theta = estimator._solution.theta.repeat(len(units.row), axis=0)
     if method == "maximum_likelihood" or not known:
         theta, age, error = joint_maximum(estimator._likelihood, theta, units, known)
@@ -103,7 +105,9 @@ def _classical(estimator: LifetimeEstimator, units: Withdrawn, method: str, tail
     return np.maximum(centre + np.log(shares[0] / shares) / life.hazard(centre), units.age)
 
 
-def _predictive(estimator: LifetimeEstimator, draws: Draws, units: Withdrawn, tails: Array) -> Array:
+def _predictive(
+    estimator: LifetimeEstimator, draws: Draws, units: Withdrawn, tails: Array
+) -> Array:
     model, (theta, weights) = estimator._model, draws
 
     def lives(columns: Array) -> Distribution:
@@ -123,7 +127,12 @@ def _predictive(estimator: LifetimeEstimator, draws: Draws, units: Withdrawn, ta
     if loss.name == "absolute":
         estimate = quantile(0.5)
     else:
-        estimate = np.array([_under_loss(lives(np.array([k])), weights, units, k, loss) for k in range(len(units.row))])
+        estimate = np.array(
+            [
+                _under_loss(lives(np.array([k])), weights, units, k, loss)
+                for k in range(len(units.row))
+            ]
+        )
     return np.array([estimate, *map(quantile, tails)])
 
 

@@ -28,14 +28,24 @@ class Survivors(NamedTuple):
         units = data.full("weight") * (data.full("removed") + (data.full("upper") == np.inf))
         row = np.flatnonzero(units)
         age = np.maximum(data.full("time"), data.full("entry"))[row]
-        return cls(row, age, data.full("cutoff")[row], units[row].astype(int), None if X is None else X[row])
+        return cls(
+            row,
+            age,
+            data.full("cutoff")[row],
+            units[row].astype(int),
+            None if X is None else X[row],
+        )
 
     def take(self, index: Any) -> "Survivors":
-        return Survivors(*(each[index] for each in self[:4]), None if self.X is None else self.X[index])  # type: ignore[call-arg]
+        return Survivors(
+            *(each[index] for each in self[:4]), None if self.X is None else self.X[index]
+        )  # type: ignore[call-arg]
 
     def distinct(self, *others: Array) -> tuple[Array, Array]:
         """One survivor of each kind, and the kind of every survivor."""
-        traits = np.column_stack([self.age, self.cutoff, *others, *([] if self.X is None else [self.X])])
+        traits = np.column_stack(
+            [self.age, self.cutoff, *others, *([] if self.X is None else [self.X])]
+        )
         _, first, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
         return first, kind.ravel()
 
@@ -70,8 +80,12 @@ def parameter_draws(estimator: LifetimeEstimator, X: Array | None, cost: int) ->
         if not np.isfinite(solution.covariance).all():
             raise ValueError("The fit has no standard errors to go by. Use Bootstrap or MCMC.")
         if estimator.status_ != "converged":
-            warn("The fit is not at an interior maximum, so its asymptotic law is a poor guide. Use Bootstrap or MCMC.")
-        theta = np.clip(normal_draws(solution.theta[0], solution.covariance[0], 1024), model.lower, model.upper)
+            warn(
+                "The fit is not at an interior maximum, so its asymptotic law is a poor guide. Use Bootstrap or MCMC."
+            )
+        theta = np.clip(
+            normal_draws(solution.theta[0], solution.covariance[0], 1024), model.lower, model.upper
+        )
         while fault := model.out_of_range(theta, X):  # the normal law is cut to the valid region
             theta = theta[(fault[1] > 0).all(axis=1)]
     return Draws(theta, np.full(len(theta), 1 / len(theta)))

@@ -25,7 +25,9 @@ class Withdrawn(NamedTuple):
         row = np.repeat(np.arange(data.n_rows), removed)
         order = 1 + np.arange(len(row)) - (np.cumsum(removed) - removed)[row]
         age = np.maximum(data.full("time"), data.full("entry"))[row]
-        return cls(row, order, removed[row], age, data.full("cutoff")[row], None if X is None else X[row])
+        return cls(
+            row, order, removed[row], age, data.full("cutoff")[row], None if X is None else X[row]
+        )
 
     def take(self, index: Any) -> "Withdrawn":
         return Withdrawn(*(None if each is None else each[index] for each in self))  # type: ignore[arg-type]

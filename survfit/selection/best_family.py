@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..common import warn
 from ..estimators.base import LifetimeEstimator
-from ..estimators.wrapper import Wrapper
 from ..estimators.naming import named_estimators
+from ..estimators.wrapper import Wrapper
 from .compare import fit_and_rank
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ..common import Array, check_choice
+from ..common import check_choice
 from ..estimators.base import LifetimeEstimator
 from ..estimators.inputs import read_training_data, split_arguments
 from ..estimators.maximum_likelihood import MaximumLikelihood
@@ -91,6 +91,7 @@ def fit_and_rank(
     table["delta"] = (table[criterion] - best).mask(table[criterion] == best, 0.0)
     support = np.exp(-table["delta"] / 2).fillna(0.0)
     table["weight"] = support / max(support.sum(), 1.0)
+    table.attrs["criterion"] = criterion
     return table, fitted, notes
 
 

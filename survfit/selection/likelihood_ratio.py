@@ -47,7 +47,7 @@ def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
     for model in (small, large):
         if model._model.penalty is not None:
             raise ValueError("The test needs maximum likelihood. Refit with l2_penalty=0.")
-    if not _same_data(small._likelihood, large._likelihood):
+    if not same_data(small._likelihood, large._likelihood):
         raise ValueError("The models were fitted to different data. Fit both to the same rows.")
     df = large.n_params_ - small.n_params_
     if df <= 0 or not _is_nested(small, large):
@@ -77,11 +77,11 @@ def _maximum(model: LifetimeEstimator) -> float:
     return float(maximize(model._likelihood).log_likelihood[0])
 
 
-def _same_data(first: Likelihood, second: Likelihood) -> bool:
+def same_data(first: Likelihood, second: Likelihood, weights: bool = True) -> bool:
     """The same rows in the same order; the order is free if the first has no covariates."""
     if first.data.n_rows != second.data.n_rows:
         return False
-    fields = ("time", "upper", "entry", "cutoff", "removed", "weight")
+    fields = ("time", "upper", "entry", "cutoff", "removed", *(["weight"] if weights else []))
     tables = [np.array([each.data.full(name) for name in fields]) for each in (first, second)]
     if not first.model.has_covariates:
         tables = [table[:, np.lexsort(table)] for table in tables]

@@ -11,7 +11,12 @@ from .samplers import HazardConditional, gamma_prior
 
 
 def student_draws(
-    posterior: Posterior, mode: Array, factor: Array, count: int, adaptive: bool, rng: np.random.Generator
+    posterior: Posterior,
+    mode: Array,
+    factor: Array,
+    count: int,
+    adaptive: bool,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     mixture = StudentMixture.of(np.ones(1), mode[None], factor[None])
     if adaptive:
@@ -21,7 +26,12 @@ def student_draws(
 
 
 def gamma_draws(
-    posterior: Posterior, mode: Array, factor: Array, count: int, adaptive: bool, rng: np.random.Generator
+    posterior: Posterior,
+    mode: Array,
+    factor: Array,
+    count: int,
+    adaptive: bool,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Maiti and Kayal's (2022) chain of gamma laws: beta, gamma given beta, alpha given both.
 
@@ -30,7 +40,9 @@ def gamma_draws(
     """
     conditional = HazardConditional.find(posterior)
     priors = [gamma_prior(posterior.given.get(j)) for j in (1, 2)]
-    if posterior.model.names != ["alpha", "beta", "gamma"] or not (conditional and priors[0] and priors[1]):
+    if posterior.model.names != ["alpha", "beta", "gamma"] or not (
+        conditional and priors[0] and priors[1]
+    ):
         raise ValueError(
             "proposal='gamma' is for family='exponentiated_gumbel2' with a gamma prior on each "
             "parameter, no covariates, and exact or right-censored times. Use proposal='student'."

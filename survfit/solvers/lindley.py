@@ -29,7 +29,9 @@ class Expansion:
         self.nodes = estimate + np.concatenate([moves, -moves, np.zeros((1, size))])
         hessians = self.factor.T @ posterior.likelihood.derivatives(self.nodes)[2] @ self.factor
         self.third = self._slopes(hessians)
-        self.shift = self._slopes(posterior.log_prior(self.nodes)) + np.trace(self.third, 0, 1, 2) / 2
+        self.shift = (
+            self._slopes(posterior.log_prior(self.nodes)) + np.trace(self.third, 0, 1, 2) / 2
+        )
         odd = self.shift / (2 * _STEP)
         self.weights = np.concatenate([odd, -odd, [1 - size / _STEP**2]])
         self.weights[:-1] += 0.5 / _STEP**2

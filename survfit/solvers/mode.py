@@ -24,7 +24,9 @@ def climb_posterior(posterior: Posterior, start: Array, sets: Array) -> tuple[As
 
     lower, upper = model.lower + margin, model.upper - margin
     members = np.arange(len(start))
-    return newton(objective, np.clip(start, lower, upper), members, unit, lower, upper, 1e-8, 150), unit
+    return newton(
+        objective, np.clip(start, lower, upper), members, unit, lower, upper, 1e-8, 150
+    ), unit
 
 
 def laplace(posterior: Posterior, guess: Array | None) -> tuple[Array, Array]:

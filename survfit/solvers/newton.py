@@ -59,13 +59,17 @@ def newton(
     theta, evaluation, done = start, objective(start, labels), 0
     if n_members == 1:
         box = (lower, upper)
-        theta, evaluation, done = _sprint(objective, theta, evaluation, labels, unit, box, tol, max_iter)
+        theta, evaluation, done = _sprint(
+            objective, theta, evaluation, labels, unit, box, tol, max_iter
+        )
     value, gradient, hessian = evaluation
     usable = np.isfinite(value + hessian.sum(axis=(1, 2)))
     radius = np.where(usable, _FIRST_RADIUS, 0.0)
     if not every(usable):
         value = np.where(usable, value, -np.inf)
-        gradient, hessian = (np.nan_to_num(each, posinf=0, neginf=0) for each in (gradient, hessian))
+        gradient, hessian = (
+            np.nan_to_num(each, posinf=0, neginf=0) for each in (gradient, hessian)
+        )
     live, result, stretch = np.arange(n_members), None, None
     squared_unit = -unit[:, :, None] * unit[:, None, :]
     for iteration in range(done, max_iter + 1):
@@ -157,7 +161,11 @@ def _sprint(
         value, gradient, hessian = evaluation
         _, step, not_concave = dposv(-hessian[0], gradient[0])
         trial = theta + step
-        if not_concave or not step.dot(gradient[0]) >= tol or some((trial < lower) | (trial > upper)):
+        if (
+            not_concave
+            or not step.dot(gradient[0]) >= tol
+            or some((trial < lower) | (trial > upper))
+        ):
             return theta, evaluation, count
         ahead = objective(trial, labels)
         if not ahead[0][0] > value[0] or not every(np.isfinite(ahead[2])):

@@ -40,7 +40,9 @@ class ScaleProblem:
             )
         sample = as_progressive(likelihood.data)
         self.law, self.m = model.family.law, sample.times.shape[1]
-        form = model.form([Jet.variable(p, j) for j, p in enumerate(model.predictors(np.zeros((1, 1))))])
+        form = model.form(
+            [Jet.variable(p, j) for j, p in enumerate(model.predictors(np.zeros((1, 1))))]
+        )
         self._slope = np.squeeze(form[0].first[model.time])
         self._origin = np.squeeze(form[0].value)
         log_spread, *self.shapes = (np.squeeze(getattr(each, "value", each)) for each in form[1:])
@@ -110,9 +112,13 @@ def explicit_estimate(likelihood: Likelihood, equation: str, revise: bool) -> So
     elif equation == "pivot":
         scale, n_iter = problem.pivot_root(problem.m + 1), 1
     else:
-        scale, n_iter = problem.revised(lambda z: problem.linear_pivot_root(z, problem.m + 1), revise)
+        scale, n_iter = problem.revised(
+            lambda z: problem.linear_pivot_root(z, problem.m + 1), revise
+        )
     theta = problem.theta(scale)
     value, _, hessian = likelihood.derivatives(theta)
-    status = np.where(np.isfinite(value), CONVERGED if n_iter < _REVISIONS else MAX_ITER, NO_ESTIMATE)
+    status = np.where(
+        np.isfinite(value), CONVERGED if n_iter < _REVISIONS else MAX_ITER, NO_ESTIMATE
+    )
     covariance = inverse_information(-hessian)
     return Solution(theta, value, covariance, status, np.full(len(theta), n_iter))

@@ -95,7 +95,7 @@ def adapt(
         weights = softmax(logs)
         share, before = effective_share(weights), best[0]
         # The first proposal may look good only because it never reaches a long tail.
-        if share > before or round_ == 1 and share > 0.8 * before:
+        if share > before or (round_ == 1 and share > 0.8 * before):
             best = (share, mixture, theta[rng.choice(count, 1000, p=weights)])
         if round_ and (share > _GOOD_ENOUGH or (0.2 < share < 1.1 * before and round_ > 1)):
             break

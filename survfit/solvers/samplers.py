@@ -16,7 +16,12 @@ class Sampler(ABC):
     """Chains that start from rough draws of the posterior."""
 
     def __init__(
-        self, posterior: Posterior, mode: Array, factor: Array, n_chains: int, rng: np.random.Generator
+        self,
+        posterior: Posterior,
+        mode: Array,
+        factor: Array,
+        n_chains: int,
+        rng: np.random.Generator,
     ) -> None:
         self.posterior, self.rng, self.n_chains = posterior, rng, n_chains
         self.mode, self.factor = mode, factor
@@ -77,7 +82,9 @@ class AdaptiveSampler(Sampler):
             self.mixture.log_density(fresh),
             length * (ends[0] - ends[1]) + jitter,
         )
-        self._stock = list(zip(*(each.reshape(n_steps, self.n_chains, *each.shape[1:]) for each in parts)))
+        self._stock = list(
+            zip(*(each.reshape(n_steps, self.n_chains, *each.shape[1:]) for each in parts))
+        )
 
     def step(self) -> None:
         if not self._stock:
@@ -107,7 +114,9 @@ class Metropolis(Sampler):
                 self._consider(proposed, height, np.where(np.isfinite(height), np.inf, 0.0))
             else:
                 proposed[:, j] += length * self.rng.standard_normal(self.n_chains)
-                self._accepted[j] += self._consider(proposed, self.posterior.log_density(proposed)).mean()
+                self._accepted[j] += self._consider(
+                    proposed, self.posterior.log_density(proposed)
+                ).mean()
 
     def learn(self, draws: Array) -> None:
         # For a normal target the acceptance rate is 2 arctan(2 sd / step) / pi; 0.44 is best.
@@ -139,7 +148,9 @@ class HazardConditional:
     @classmethod
     def find(cls, posterior: Posterior) -> "HazardConditional | None":
         model, name = posterior.model, posterior.model.family.hazard_parameter
-        if name not in model.names or any(t.kind not in (EXACT, ABOVE) for t in posterior.likelihood.terms):
+        if name not in model.names or any(
+            t.kind not in (EXACT, ABOVE) for t in posterior.likelihood.terms
+        ):
             return None
         j = model.names.index(name)
         prior = gamma_prior(posterior.given.get(j))

@@ -38,12 +38,18 @@ class SliceGibbs(Sampler):
     def step(self) -> None:
         prior, rng, likelihood = self.posterior.prior, self.rng, self.posterior.likelihood
         shape, scale = np.exp(self.theta.T)
-        beta = rng.standard_gamma(prior.a + prior.a_beta, self.n_chains) / (prior.b_beta + 1 / scale)
+        beta = rng.standard_gamma(prior.a + prior.a_beta, self.n_chains) / (
+            prior.b_beta + 1 / scale
+        )
         psi = np.maximum(shape, prior.b_psi) * (1 + rng.pareto(prior.a_psi + 1, self.n_chains))
         shape = self._slice_shape(shape, np.log(scale), psi)
-        scales = np.array([scale, np.abs(scale + self.deviation * rng.standard_normal(self.n_chains))])
+        scales = np.array(
+            [scale, np.abs(scale + self.deviation * rng.standard_normal(self.n_chains))]
+        )
         both = np.log(np.column_stack([np.tile(shape, 2), scales.ravel()]))
-        heights = likelihood.value(both).reshape(2, -1) - (prior.a + 1) * np.log(scales) - beta / scales
+        heights = (
+            likelihood.value(both).reshape(2, -1) - (prior.a + 1) * np.log(scales) - beta / scales
+        )
         self.theta, self.height = both[: self.n_chains], heights[0]
         self._consider(both[self.n_chains :], heights[1])
 

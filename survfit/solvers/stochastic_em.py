@@ -62,4 +62,6 @@ def stochastic_em(
 
 def _one_row_a_unit(term: Term) -> Term:
     copies = np.clip(np.ceil(term.weight[0]), 1, _MOST_COPIES).astype(int)
-    return term._replace(weight=term.weight / copies).part(np.repeat(np.arange(term.n_rows), copies))
+    return term._replace(weight=term.weight / copies).part(
+        np.repeat(np.arange(term.n_rows), copies)
+    )

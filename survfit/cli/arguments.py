@@ -1,0 +1,153 @@
+"""The command line's arguments."""
+
+import argparse
+import re
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from ..data.datasets import DATASETS
+from ..data.files.dates import DAYS
+from ..planning.criteria import CRITERIA as PLAN_CRITERIA
+from ..selection.compare import CRITERIA
+from . import commands
+
+_HELP = {
+    "start": "date on which records began",
+    "end": "date on which watching stopped",
+    "installed": "column of installation dates",
+    "failed": "column of failure dates",
+    "failure_code": "value in the event column that marks a failure",
+    "decimal": "decimal mark, . or ,",
+    "delimiter": "character between cells",
+    "encoding": "such as utf-8 or cp1250",
+    "sheet": "name of the workbook's sheet",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message} (see {self.prog} --help)")
+
+
+def as_options(message: str) -> str:
+    """A message of the library, with its keywords written as the command line's options."""
+    message = message.replace("dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst")
+    message = message.replace("fixed={'shape': 2}", "--fixed shape=2")
+    names = "|".join([*commands.READER_OPTIONS, "max_duration"])
+
+    def option(match: re.Match[str]) -> str:
+        return "--" + match[1].replace("_", "-") + (" " if match.lastindex == 2 else "")
+
+    message = re.sub(
+        rf"(?<![\w'-])({names})=(?:(?=['0-9])())?(?!0, and|inf)",
+        option,
+        message.replace("time=0,", "time 0,"),
+    )
+    return re.sub(rf"(?<=[Ss]et )({names}|l2_penalty)\b", option, message)
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    try:
+        return name.strip(), float(value if name else "")
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=NUMBER") from None
+
+
+def _add_data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", metavar="FILE", help="a CSV, TSV or xlsx file")
+    parser.add_argument(
+        "--dataset", metavar="NAME", help=f"a bundled data set: {', '.join(DATASETS)}"
+    )
+    parser.add_argument(
+        "--covariates", nargs="+", default=[], metavar="COLUMN", help="columns that act on log time"
+    )
+    parser.add_argument("--method", default="ml", choices=commands.METHODS, help="default: ml")
+    parser.add_argument(
+        "--l2-penalty", type=float, metavar="NUMBER", help="shrinks the covariates' slopes"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="for random methods (default: 0)")
+    parser.add_argument("--plot", metavar="FILE", help="save a picture, such as fit.png")
+    reading = parser.add_argument_group("reading FILE; all are detected where the file allows")
+    for name in commands.READER_OPTIONS:
+        if name not in ("unit", "dayfirst"):
+            reading.add_argument(
+                f"--{name.replace('_', '-')}",
+                metavar="TEXT",
+                help=_HELP.get(name, f"column for {name}"),
+            )
+    reading.add_argument("--unit", choices=DAYS, help="of ages made from dates (default: years)")
+    reading.add_argument(
+        "--dayfirst", action="store_const", const=True, help="01/02/2003 is in February"
+    )
+    reading.add_argument(
+        "--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is in January"
+    )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="survfit",
+        description="Fit and compare lifetime models, forecast failures and plan tests.",
+    )
+    parser.add_argument("--version", action="version", version=f"survfit {version('survfit')}")
+    subparsers = parser.add_subparsers(dest="command", required=True)
+
+    def command(run: Any) -> argparse.ArgumentParser:
+        sub = subparsers.add_parser(
+            run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+        )
+        sub.set_defaults(run=run, plot=None)
+        sub.add_argument("--json", action="store_true", help="print JSON instead of a table")
+        sub.add_argument("--csv", metavar="FILE", help="also save the table")
+        return sub
+
+    compare, fit, forecast, plan = map(
+        command, (commands.compare, commands.fit, commands.forecast, commands.plan)
+    )
+    for sub in (compare, fit, forecast):
+        _add_data(sub)
+    for sub in (fit, forecast, plan):
+        sub.add_argument("--family", default="weibull", metavar="NAME", help="default: weibull")
+    for sub in (fit, forecast):
+        sub.add_argument(
+            "--fixed", nargs="+", type=_assignment, metavar="NAME=VALUE", help="parameters to hold"
+        )
+        sub.add_argument("--level", type=float, default=0.95, help="default: 0.95")
+    compare.add_argument("--families", nargs="+", metavar="NAME", help="default: every family")
+    compare.add_argument("--criterion", default="aic", choices=CRITERIA, help="default: aic")
+    fit.add_argument(
+        "--interval", metavar="METHOD", help="such as profile; default: the method's own"
+    )
+    forecast.add_argument("--horizon", nargs="+", type=float, metavar="TIME", help="times from now")
+    forecast.add_argument(
+        "--ages", nargs=2, type=float, metavar=("FROM", "TO"), help="instead of --horizon"
+    )
+    plan.add_argument(
+        "--params",
+        nargs="+",
+        type=_assignment,
+        required=True,
+        metavar="NAME=VALUE",
+        help="planning values",
+    )
+    plan.add_argument("-n", "--n", type=int, required=True, help="units on test")
+    plan.add_argument("-m", "--m", type=int, required=True, help="failures to wait for")
+    plan.add_argument(
+        "--criterion",
+        default=PLAN_CRITERIA[0],
+        choices=PLAN_CRITERIA[:3],
+        help=f"default: {PLAN_CRITERIA[0]}",
+    )
+    plan.add_argument(
+        "-p",
+        "--p",
+        nargs="+",
+        type=float,
+        default=[0.5],
+        help="the quantile's share failed (default: 0.5)",
+    )
+    plan.add_argument(
+        "--max-duration", type=float, metavar="TIME", help="limit on the expected duration"
+    )
+    return parser

@@ -1,0 +1,169 @@
+"""What each command computes."""
+
+from argparse import Namespace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from .. import plotting
+from ..common import Array, check_choice
+from ..data.datasets import load_dataset
+from ..data.files.reader import read_survival
+from ..data.observations import FIELDS
+from ..designs.notation import write_scheme
+from ..estimators.bootstrap import Bootstrap
+from ..estimators.em import EM, StochasticEM
+from ..estimators.explicit import ApproximateMLE, Pivotal
+from ..estimators.importance import ImportanceSampling
+from ..estimators.lindley import Lindley
+from ..estimators.maximum_likelihood import MaximumLikelihood
+from ..estimators.mcmc import MCMC
+from ..families.catalogue import DISTINCT, get_family
+from ..planning.schemes import optimal_scheme, rank_schemes
+from ..prediction.forecast import forecast_failures
+from ..selection.compare import compare as compare_models
+from .output import Report
+
+METHODS: dict[str, Any] = {
+    "ml": MaximumLikelihood,
+    "em": EM,
+    "stochastic_em": StochasticEM,
+    "approximate_mle": ApproximateMLE,
+    "pivotal": Pivotal,
+    "bootstrap": MaximumLikelihood,
+    "mcmc": MCMC,
+    "importance_sampling": ImportanceSampling,
+    "lindley": Lindley,
+}
+READER_OPTIONS = (
+    *FIELDS,
+    *("installed", "failed", "start", "end", "unit", "dayfirst"),
+    *("failure_code", "decimal", "delimiter", "encoding", "sheet"),
+)
+
+
+def _data(arguments: Namespace) -> tuple[pd.DataFrame, Array, dict[str, Any]]:
+    """The covariates, the survival array, and the facts that show how they were read."""
+    if (arguments.file is None) == (arguments.dataset is None):
+        raise ValueError("Give either a FILE or --dataset NAME.")
+    options = {
+        name: value for name in READER_OPTIONS if (value := getattr(arguments, name)) is not None
+    }
+    if arguments.file is not None:
+        X, y = read_survival(arguments.file, covariates=arguments.covariates, **options)
+    elif options:
+        raise ValueError(
+            f"--{next(iter(options)).replace('_', '-')} is for reading a FILE, not a --dataset."
+        )
+    else:
+        X, y = load_dataset(arguments.dataset)
+        if arguments.covariates and not X.shape[1]:
+            raise ValueError(f"{arguments.dataset} has no covariates. Leave --covariates out.")
+        X = X[[check_choice("covariate", name, X.columns) for name in arguments.covariates]]
+    facts = {
+        "units": int((y["count"] * (1.0 + y["removed"])).sum()),
+        "failures": int(y["count"][y["event"]].sum(dtype=float)),
+        "columns": X.attrs.get("columns", {}),
+    }
+    words = X.select_dtypes(exclude="number")
+    for name, levels in words.nunique().items():
+        if not 1 < levels <= 100:
+            raise ValueError(
+                f"The covariate {name!r} has {levels} categories; it needs from 2 to 100."
+            )
+    # Each category is measured against the first in alphabetical order.
+    return (
+        (pd.get_dummies(X, prefix_sep="=", drop_first=True, dtype=float) if words.shape[1] else X),
+        y,
+        facts,
+    )
+
+
+def _estimator(arguments: Namespace, family: str) -> Any:
+    estimator = METHODS[arguments.method](get_family(family).name)
+    if arguments.seed < 0:
+        raise ValueError(f"--seed must be 0 or more; got {arguments.seed}.")
+    if getattr(arguments, "fixed", None):
+        estimator.set_params(fixed=dict(arguments.fixed))
+    if arguments.l2_penalty is not None:
+        if "l2_penalty" not in estimator.get_params():
+            raise ValueError(f"--l2-penalty does not go with --method {arguments.method}.")
+        estimator.set_params(l2_penalty=arguments.l2_penalty)
+    if arguments.method == "bootstrap":
+        estimator = Bootstrap(estimator)
+    return (
+        estimator.set_params(random_state=arguments.seed)
+        if "random_state" in estimator.get_params()
+        else estimator
+    )
+
+
+def compare(arguments: Namespace) -> Report:
+    """Rank lifetime families on the data."""
+    X, y, facts = _data(arguments)
+    families = arguments.families or [family.name for family in DISTINCT]
+    table = compare_models(
+        X, y, {name: _estimator(arguments, name) for name in families}, arguments.criterion
+    )
+    if (table["status"] == "failed").all():
+        raise ValueError(table["message"].iloc[0])
+    table["n_params"] = table["n_params"].astype("Int64")
+    return Report(
+        facts | {"criterion": arguments.criterion}, table, partial(plotting.plot_comparison, table)
+    )
+
+
+def fit(arguments: Namespace) -> Report:
+    """Fit one family, and give its parameters with intervals."""
+    X, y, facts = _data(arguments)
+    model = _estimator(arguments, arguments.family).fit(X, y)
+    table = model.summary(arguments.level)
+    if arguments.interval is not None:
+        table.update(model.interval(method=arguments.interval, level=arguments.level))
+    facts |= {"family": arguments.family, "method": arguments.method}
+    facts |= {
+        name: getattr(model, f"{name}_")
+        for name in ("status", "log_likelihood", "aic", "aicc", "bic")
+    }
+    facts |= {"interval": model._check_method(arguments.interval), "level": arguments.level}
+    return Report(facts, table.rename_axis("parameter"), partial(model.plot, level=arguments.level))
+
+
+def forecast(arguments: Namespace) -> Report:
+    """Forecast the failures among the units still working."""
+    if (arguments.horizon is None) == (arguments.ages is None):
+        raise ValueError("Give either --horizon TIME [TIME ...] or --ages FROM TO.")
+    X, y, facts = _data(arguments)
+    model = _estimator(arguments, arguments.family).fit(X, y)
+    table = forecast_failures(model, y, X, arguments.horizon, arguments.ages, arguments.level)
+    facts |= {
+        "family": arguments.family,
+        "method": arguments.method,
+        "level": arguments.level,
+    } | table.attrs
+    return Report(facts, table, partial(plotting.plot_forecast, table))
+
+
+def plan(arguments: Namespace) -> Report:
+    """Find the best progressive censoring scheme, and set it beside the usual two."""
+    family, params, n, m = arguments.family, dict(arguments.params), arguments.n, arguments.m
+    best = optimal_scheme(
+        family, params, n, m, arguments.criterion, arguments.p, max_duration=arguments.max_duration
+    )
+    schemes = {
+        "best": best.removed,
+        "all at the first failure": [n - m] + [0] * (m - 1),
+        "all at the last failure": [0] * (m - 1) + [n - m],
+    }
+    table = rank_schemes(family, params, schemes, arguments.criterion, arguments.p).loc[
+        list(schemes)
+    ]
+    table.insert(0, "removed", [write_scheme(each) for each in schemes.values()])
+    facts = {
+        "family": family,
+        "criterion": arguments.criterion,
+        "removed": list(best.removed),
+        "value": best.value,
+    }
+    return Report(facts | {"proven_optimal": best.proven_optimal}, table)

@@ -1,0 +1,1 @@
+"""Reading lifetime data from files as people save them."""

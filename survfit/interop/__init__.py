@@ -1,0 +1,1 @@
+"""Adapters to lifelines, scikit-survival and ArviZ."""

@@ -1,0 +1,100 @@
+"""The survival array in the forms that scikit-survival and lifelines take."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common import Array
+from ..data.checks import refuse
+from ..data.observations import Observations
+from ..data.survival import as_observations
+
+
+def _by_unit(data: Observations, taker: str) -> tuple[Observations, Array]:
+    """One row a unit, in the order of the rows, and the row of each."""
+    bracketed = (data.upper > data.time) & (data.upper < np.inf)
+    if bracketed.any():
+        refuse(
+            "upper",
+            bracketed,
+            data.upper,
+            f"{taker} has no place for an interval. Use survfit's own tools",
+        )
+    if (data.cutoff < np.inf).any():
+        refuse(
+            "cutoff",
+            data.cutoff < np.inf,
+            data.cutoff,
+            f"{taker} has no place for right truncation. Use survfit's own tools",
+        )
+    split, origin = data.split_removed()
+    order = np.argsort(origin, kind="stable")
+    rows = np.repeat(order, split.full("weight")[order].astype(int))
+    return split.rows(rows), origin[rows]
+
+
+def to_sksurv(y: Any, X: Any = None, *, drop_entry: bool = False) -> Any:
+    """`y` as scikit-survival's array of (event, time), with one row a unit.
+
+    Counts and removals become rows of their own. Truncation and intervals are refused, since
+    that array cannot hold them.
+
+    Parameters
+    ----------
+    y : survival array
+    X : array-like, optional
+        If given, its rows are repeated to match, and the result is (X, y).
+    drop_entry : bool, default False
+        Accept the loss of the entry ages, which biases what is computed from the result.
+
+    Returns
+    -------
+    numpy.ndarray, or a pair
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.to_sksurv(sf.make_survival([2, 5], removed=[1, 0])).tolist()
+    [(True, 2.0), (False, 2.0), (True, 5.0)]
+    """
+    data = as_observations(y)
+    if data.entry.any() and not drop_entry:
+        remedy = "scikit-survival would lose the left truncation. Use survfit's scorers, or pass drop_entry=True"
+        refuse("entry", data.entry > 0, data.entry, remedy)
+    units, rows = _by_unit(data, "scikit-survival")
+    array = np.empty(len(rows), [("event", "?"), ("time", "f8")])
+    array["event"], array["time"] = units.full("upper") < np.inf, units.full("time")
+    if X is None:
+        return array
+    if len(X) != data.n_rows:
+        raise ValueError(f"Lengths differ: X has {len(X)} rows but y has {data.n_rows}.")
+    return X.iloc[rows] if isinstance(X, pd.DataFrame) else np.asarray(X)[rows], array
+
+
+def to_durations(y: Any) -> dict[str, Array]:
+    """`y` as the keyword arguments of lifelines' ``KaplanMeierFitter.fit`` and ``plot_lifetimes``.
+
+    Counts and removals become rows of their own. Right truncation and intervals are refused.
+
+    Parameters
+    ----------
+    y : survival array
+
+    Returns
+    -------
+    dict
+        `durations`, `event_observed` and, if any unit entered late, `entry`.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.to_durations(sf.make_survival([2, 5], removed=[1, 0]))
+    {'durations': array([2., 2., 5.]), 'event_observed': array([ True, False,  True])}
+    """
+    units = _by_unit(as_observations(y), "Kaplan-Meier's estimate")[0]
+    columns = {
+        "durations": np.array(units.full("time")),
+        "event_observed": units.full("upper") < np.inf,
+    }
+    return columns | ({"entry": np.array(units.full("entry"))} if units.entry.any() else {})

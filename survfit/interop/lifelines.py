@@ -1,0 +1,169 @@
+"""A lifelines fitter that carries a survfit estimator's results."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lifelines.fitters import KnownModelParametricUnivariateFitter
+from lifelines.utils import CensoringType, survival_table_from_events
+
+from ..common import Array, quiet, warn
+from ..estimators.base import LifetimeEstimator
+from ..inference.quantities import Density, Hazard, Survival
+
+#: The class name that lifelines looks for, and its names for our parameters.
+_KNOWN = {
+    "weibull": ("WeibullFitter", {"scale": "lambda_", "shape": "rho_"}),
+    "lognormal": ("LogNormalFitter", {"mu": "mu_", "sigma": "sigma_"}),
+    "loglogistic": ("LogLogisticFitter", {"scale": "alpha_", "shape": "beta_"}),
+    "exponential": ("ExponentialFitter", {"scale": "lambda_"}),
+}
+
+
+class SurvfitFitter(KnownModelParametricUnivariateFitter):
+    """Its curves are those of ``predict_distribution`` and its bands those of ``interval``."""
+
+    @quiet
+    def __init__(self, estimator: LifetimeEstimator, X: Any, level: float) -> None:
+        values, model = estimator._covariates(X), estimator._model
+        if model.has_covariates and len(values) != 1:  # type: ignore[arg-type]
+            raise ValueError(
+                f"A lifelines fitter is one curve, so X must have one row; got {len(X)}."
+            )
+        self._estimator, self._X = estimator, X if model.has_covariates else None
+        self._life = estimator._distribution(values if model.has_covariates else None)
+        name, renamed = _KNOWN.get(model.family.name, (f"{model.family.name}_Fitter", {}))
+        labels = {each: renamed.get(each, f"{each}_") for each in model.names}
+        order = [
+            *(each for each in renamed if each in labels),
+            *(each for each in labels if each not in renamed),
+        ]
+        self._fitted_parameter_names = [labels[each] for each in order]
+        super().__init__(alpha=1 - level, label=model.family.name)
+        self._class_name, self._ci_labels = name, None
+        self._fitted_parameters_ = estimator.params_[order].to_numpy()
+        self._compare_to_values = np.zeros(model.size)
+        self.variance_matrix_ = (
+            estimator.covariance_.loc[order, order].rename(labels).rename(columns=labels)
+        )
+        self.log_likelihood_ = estimator.log_likelihood_
+        for parameter, value in model.parameters_at(estimator._solution.theta, values).items():
+            setattr(self, renamed.get(parameter, f"{parameter}_"), value)
+        self._set_data()
+
+    def _set_data(self) -> None:
+        data = self._estimator._likelihood.data.split_removed()[0]
+        data = data.rows(np.flatnonzero(data.full("weight")))
+        self.lower_bound, self.upper_bound, self.weights = (
+            np.array(data.full(n)) for n in ("time", "upper", "weight")
+        )
+        self.event_observed = self.upper_bound < np.inf
+        self.entry = np.array(data.full("entry")) if data.entry.any() else None
+        self._last_seen = np.where(self.event_observed, self.upper_bound, self.lower_bound)
+        self._has_cutoff = bool((data.cutoff < np.inf).any())
+        is_right = (self._last_seen == self.lower_bound).all()
+        CensoringType.set_censoring_type(
+            self, CensoringType.RIGHT if is_right else CensoringType.INTERVAL
+        )
+        last = self._last_seen.max()
+        self.timeline = np.linspace(
+            min(self._last_seen[self._last_seen > 0].min(), last / 200), last, 200
+        )
+
+    def fit(self, *args: Any, **kwargs: Any) -> None:
+        raise NotImplementedError("Refit the survfit estimator, and call to_lifelines again.")
+
+    fit_right_censoring = fit_left_censoring = fit_interval_censoring = fit
+
+    @property
+    def durations(self) -> Array:
+        if self._has_cutoff:
+            warn("lifelines' empirical curves ignore right truncation. Use sf.plotting.plot_qq.")
+        return self._last_seen
+
+    @cached_property
+    def event_table(self) -> pd.DataFrame:
+        """A failure within an interval is counted when it was found."""
+        return survival_table_from_events(
+            self._last_seen, self.event_observed, self.entry, weights=self.weights
+        )
+
+    def _curve(self, name: str, times: Any) -> Array:
+        return np.reshape(getattr(self._life, name)(np.asarray(times, float)), np.shape(times))
+
+    def _survival_function(self, params: Any, times: Any) -> Array:
+        return self._curve("sf", times)
+
+    def _cumulative_density(self, params: Any, times: Any) -> Array:
+        return self._curve("cdf", times)
+
+    def _cumulative_hazard(self, params: Any, times: Any) -> Array:
+        return self._curve("cumulative_hazard", times)
+
+    def _hazard(self, params: Any, times: Any) -> Array:
+        return self._curve("hazard", times)
+
+    def _density(self, params: Any, times: Any) -> Array:
+        return self._curve("pdf", times)
+
+    def predict(self, times: Any, interpolate: bool = False) -> Any:
+        return (
+            self.survival_function_at_times(times)
+            if np.ndim(times)
+            else float(self._curve("sf", times))
+        )
+
+    def percentile(self, p: float) -> float:
+        """The age at which survival is `p`, as in lifelines."""
+        return float(self._curve("isf", p))
+
+    @property
+    def survival_function_(self) -> pd.DataFrame:
+        return self.survival_function_at_times(self.timeline).to_frame()
+
+    @property
+    def cumulative_density_(self) -> pd.DataFrame:
+        return self.cumulative_density_at_times(self.timeline).to_frame()
+
+    @property
+    def cumulative_hazard_(self) -> pd.DataFrame:
+        return self.cumulative_hazard_at_times(self.timeline).to_frame()
+
+    @property
+    def hazard_(self) -> pd.DataFrame:
+        return self.hazard_at_times(self.timeline).to_frame()
+
+    @property
+    def density_(self) -> pd.DataFrame:
+        return self.density_at_times(self.timeline).to_frame()
+
+    @property
+    def AIC_(self) -> float:
+        return self._estimator.aic_
+
+    @property
+    def BIC_(self) -> float:
+        return self._estimator.bic_
+
+    @quiet
+    def _compute_confidence_bounds_of_transform(
+        self, transform: Any, alpha: float, ci_labels: Any, timeline: Array
+    ) -> pd.DataFrame:
+        """lifelines' own version differentiates `transform` with autograd."""
+        quantity = {self._hazard: Hazard, self._density: Density}.get(transform, Survival)(timeline)
+        limits = self._estimator.interval(quantity, self._X, level=1 - alpha)[
+            ["lower", "upper"]
+        ].to_numpy()
+        if transform == self._cumulative_hazard:
+            limits = -np.log(limits[:, ::-1])
+        elif transform == self._cumulative_density:
+            limits = 1 - limits[:, ::-1]
+        labels = ci_labels or [f"{self.label}_{side}_{1 - alpha:g}" for side in ("lower", "upper")]
+        return pd.DataFrame(limits, timeline, labels)
+
+    def _compute_confidence_bounds_of_parameters(self) -> pd.DataFrame:
+        limits = self._estimator.interval(level=1 - self.alpha)[["lower", "upper"]]
+        renamed = _KNOWN.get(self._estimator.family_.name, ("", {}))[1]
+        limits = limits.rename(lambda each: renamed.get(each, f"{each}_"))
+        return limits.loc[self._fitted_parameter_names].add_suffix("-bound")

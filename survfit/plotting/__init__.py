@@ -1,0 +1,24 @@
+"""Plots. Each draws on `ax`, or on a new figure, returns the axes, and never calls ``show``.
+
+They need the ``plot`` extra. Those of a model use the data that it was fitted to.
+"""
+
+from .diagnostics import plot_fit, plot_hazard, plot_probability, plot_qq, plot_residuals, plot_ttt
+from .parameters import plot_posterior, plot_profile, plot_trace
+from .results import plot_comparison, plot_forecast
+from .stress import plot_life_stress
+
+__all__ = [
+    "plot_comparison",
+    "plot_fit",
+    "plot_forecast",
+    "plot_hazard",
+    "plot_life_stress",
+    "plot_posterior",
+    "plot_probability",
+    "plot_profile",
+    "plot_qq",
+    "plot_residuals",
+    "plot_trace",
+    "plot_ttt",
+]

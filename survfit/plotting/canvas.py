@@ -1,0 +1,42 @@
+"""Axes, labels and thinning, for every plot."""
+
+from typing import Any
+
+import numpy as np
+
+from ..common import Array, require
+
+MODEL, DATA = "C0", "0.15"
+
+
+def axes(ax: Any) -> Any:
+    return (
+        require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
+    )
+
+
+def literal(text: Any) -> str:
+    """Text that matplotlib will neither read as mathematics nor hide from a legend."""
+    text = str(text).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
+
+
+def finish(ax: Any, xlabel: Any, ylabel: Any, legend: bool = True) -> Any:
+    ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
+    if legend:
+        ax.legend(frameon=False)
+    return ax
+
+
+def thinned(count: int, most: int = 2000) -> Array:
+    """At most about `most` positions, with all those near the ends, where tails show."""
+    ends = np.arange(min(count, most // 20))
+    return np.unique(
+        np.concatenate(
+            [np.linspace(0, count - 1, min(count, most)).astype(int), ends, count - 1 - ends]
+        )
+    )
+
+
+def band(ax: Any, x: Array, lower: Any, upper: Any, label: str, alpha: float = 0.25) -> None:
+    ax.fill_between(x, lower, upper, color=MODEL, alpha=alpha, linewidth=0, label=label)

@@ -1,0 +1,88 @@
+"""A model beside the nonparametric estimate of its own data."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..common import Array, check_level, quiet
+from ..data.observations import Observations
+from ..estimators.unwrap import unwrap
+from ..families.jets import log1mexp
+from ..inference.nonparametric import nonparametric
+from ..inference.quantities import Quantity
+from ..inference.targets import make_target
+from .canvas import literal
+
+
+class Evidence:
+    """With covariates, every age is moved to the age of equal survival at one row of X.
+
+    Truncated data say nothing outside their widest window, so the nonparametric estimate is given
+    the model's probability there.
+    """
+
+    @quiet
+    def __init__(self, model: Any, X: Any = None) -> None:
+        self.estimator, X = unwrap(model, X)
+        fitted, theta = self.estimator._model, self.estimator._solution.theta
+        self.row, data = None, self.estimator._likelihood.data
+        if fitted.has_covariates:
+            self.row = fitted.covariates.mean[None] if X is None else self.estimator._covariates(X)
+            if len(self.row) != 1:  # type: ignore[arg-type]
+                raise ValueError(f"X is the one row to draw the model at; got {len(X)} rows.")
+        self.life = fitted.single_distribution(theta, self.row)._apply(np.squeeze)
+        if fitted.has_covariates:
+            data = self._at_one_row(data)
+        self.estimate = estimate = nonparametric(data)
+        below, within = (
+            self.life.cdf(estimate.start),
+            np.exp(self.life.log_probability(estimate.start, estimate.end)),
+        )
+        self.ages, self.first_cdf, self.cdf = estimate.ages, below, below + within * estimate.cdf
+        #: The middle of each step, which is never 0 or 1.
+        self.positions = (self.cdf + np.append(below, self.cdf)[:-1]) / 2
+        seen = np.concatenate([data.time[0], data.upper[0]])
+        seen = seen[(seen > 0) & (seen < np.inf)]
+        self.first, self.last = (seen.min(), seen.max()) if len(seen) else self.life.interval(0.98)
+        self.label = literal(
+            fitted.family.name + (" at the mean of X" if X is None and self.row is not None else "")
+        )
+
+    def _at_one_row(self, data: Observations) -> Observations:
+        own = self.estimator._model.distribution(
+            self.estimator._solution.theta, self.estimator._likelihood.X
+        )
+
+        def moved(ages: Array) -> Array:
+            if not ((ages > 0) & (ages < np.inf)).any():
+                return ages
+            log_sf = own.logsf(ages)
+            return self.life._quantile(log1mexp(log_sf), log_sf)
+
+        time = moved(data.time)
+        upper = np.where(
+            data.upper == data.time,
+            time,
+            moved(np.where(data.upper == data.time, np.inf, data.upper)),
+        )
+        return replace(
+            data, time=time, upper=upper, entry=moved(data.entry), cutoff=moved(data.cutoff)
+        )
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether the bulk of the failures spans so many decades that age needs a log axis."""
+        return bool(len(self.ages) and self.last > 200 * np.median(self.ages))
+
+    def grid(self, log: bool, count: int = 150) -> Array:
+        if log:
+            return np.geomspace(self.first / 1.1, self.last * 1.1, count)
+        return np.linspace(self.last / 500, self.last * 1.03, count)
+
+    def limits(self, quantity: Quantity, level: float) -> tuple[Array, Array, Array]:
+        """The quantity at the estimate, and its limits by the estimator's default method."""
+        estimator, theta = self.estimator, self.estimator._solution.theta
+        target = make_target(estimator._model, quantity, self.row, theta)
+        limits = estimator._limits(target, estimator._check_method(None), check_level(level))
+        return quantity(self.life), limits.lower[0], limits.upper[0]

@@ -1,0 +1,147 @@
+"""Plots of what is known about one parameter or quantity."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..common import check_level, quiet
+from ..estimators.base import LifetimeEstimator
+from ..estimators.unwrap import unwrap
+from ..inference.profile import profile_ends
+from ..inference.summaries import quantiles
+from ..inference.targets import LOG, Target, make_target
+from ..solvers.maximize import maximize
+from .canvas import DATA, MODEL, axes, finish
+
+
+def _one_target(model: Any, of: Any, X: Any) -> tuple[LifetimeEstimator, Target]:
+    estimator, X = unwrap(model, X)
+    fitted = estimator._model
+    if not fitted.n_free:
+        raise ValueError("Every parameter is fixed, so there is nothing to plot.")
+    values = None if X is None else estimator._covariates(X)
+    of = fitted.names[fitted.free[0]] if of is None else of
+    target = make_target(fitted, of, values, estimator._solution.theta)
+    if len(target.labels) != 1:
+        raise ValueError(f"A plot shows one parameter or quantity; got {len(target.labels)}.")
+    return estimator, target
+
+
+@quiet
+def plot_profile(
+    model: Any, of: Any = None, X: Any = None, *, ax: Any = None, level: float = 0.95
+) -> Any:
+    """The profile log-likelihood, relative to its maximum, with the cut that gives the limits.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+    of : optional
+        One parameter's name, or one quantity; by default the first free parameter.
+    X : array-like, optional
+        The row to take a quantity at.
+    ax : matplotlib.axes.Axes, optional
+    level : float, default 0.95
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.plotting.plot_profile(sf.MaximumLikelihood().fit([3.0, 5.0, 9.0]), "scale").get_xlabel()
+    'scale'
+    """
+    ax, (estimator, target) = axes(ax), _one_target(model, of, X)
+    likelihood, z = estimator._likelihood, ndtri(0.5 + check_level(level) / 2)
+    best = estimator._solution if getattr(estimator, "_is_maximum", False) else maximize(likelihood)
+    if not best.is_usable[0]:
+        raise ValueError("The likelihood has no maximum, so it has no profile to draw.")
+    roots = np.linspace(-1.3, 1.3, 41 if likelihood.n_cells < 10**4 else 11) * z
+    values = target.plain(profile_ends(likelihood, best, target, roots))[:, 0, 0]
+    reached = np.isfinite(target.transformed(values[:, None])[:, 0])
+    ax.plot(values[reached], -0.5 * roots[reached] ** 2, color=MODEL, label="profile")
+    open_sides = [side for side, end in (("below", 0), ("above", -1)) if not reached[end]]
+    note = f" (nearly flat {' and '.join(open_sides)})" if open_sides else ""
+    ax.axhline(-0.5 * z * z, color=DATA, linestyle=":", label=f"{level:.0%} limits{note}")
+    if target.scales[0] == LOG and values[reached].max() > 20 * values[reached].min():
+        ax.set_xscale("log")
+    return finish(ax, target.labels[0], "Log-likelihood below the maximum")
+
+
+@quiet
+def plot_trace(model: Any, of: Any = None, X: Any = None, *, ax: Any = None) -> Any:
+    """The first chains of `MCMC`, the path of `EM` or `StochasticEM`, or any draws in order.
+
+    The arguments and result are those of `plot_profile`.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.plotting.plot_trace(sf.EM().fit(*sf.load_dataset("fleet_weibull"))).get_xlabel()
+    'Iteration'
+    """
+    ax, (estimator, target) = axes(ax), _one_target(model, of, X)
+    theta = (
+        getattr(estimator, "_path", None) if estimator._draws is None else estimator._draws.theta
+    )
+    if theta is None:
+        raise ValueError(
+            f"{type(estimator).__name__} has no draws or path. Use MCMC, Bootstrap or EM."
+        )
+    chains = target.plain(target.values(theta)).reshape(getattr(estimator, "_n_chains", 1), -1)
+    ax.plot(chains[:4].T, linewidth=0.7 if chains.shape[1] > 50 else 1.5, alpha=0.8)
+    if target.scales[0] == LOG and chains.max() > 100 * chains.min():
+        ax.set_yscale("log")
+    return finish(
+        ax, "Iteration" if estimator._draws is None else "Draw", target.labels[0], legend=False
+    )
+
+
+@quiet
+def plot_posterior(
+    model: Any, of: Any = None, X: Any = None, *, ax: Any = None, level: float = 0.95
+) -> Any:
+    """A histogram of the posterior or bootstrap draws, with the estimate and the interval.
+
+    The arguments and result are those of `plot_profile`.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> model = sf.MCMC(random_state=0).fit(*sf.load_dataset("fleet_weibull"))
+    >>> sf.plotting.plot_posterior(model, sf.Quantile(0.1)).get_xlabel()
+    'Quantile(0.1)'
+    """
+    ax, (estimator, target) = axes(ax), _one_target(model, of, X)
+    if estimator._draws is None:
+        raise ValueError(
+            f"{type(estimator).__name__} has no draws. Use MCMC or Bootstrap, or plot_profile."
+        )
+    theta, weights = estimator._draws
+    drawn, method = target.plain(target.values(theta)), estimator._check_method(None)
+    low, high = quantiles(drawn, np.array([[0.002], [0.998]]), weights)[:, 0]
+    high = min(high, drawn[np.isfinite(drawn)].max(initial=low))
+    if not low < high:
+        raise ValueError(
+            f"{target.labels[0]} is {low:g} in nearly every draw, so it has no histogram."
+        )
+    is_wide = target.scales[0] == LOG and high > 100 * low > 0
+    edges = (np.geomspace if is_wide else np.linspace)(low, high, 41)
+    ax.stairs(
+        np.histogram(drawn[:, 0], edges, weights=weights)[0],
+        edges,
+        fill=True,
+        color=MODEL,
+        alpha=0.5,
+    )
+    estimate, _, lower, upper = (
+        each.item() for each in estimator._limits(target, method, check_level(level))
+    )
+    ax.axvline(estimate, color=DATA, label="estimate")
+    ax.axvline(lower, color=DATA, linestyle=":", label=f"{level:.0%} {method} limits")
+    ax.axvline(upper, color=DATA, linestyle=":")
+    ax.set_xscale("log" if is_wide else "linear")
+    return finish(ax, target.labels[0], "Share of the draws")

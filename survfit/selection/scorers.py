@@ -1,0 +1,149 @@
+"""Scorers for model selection, in which higher is better and entry ages count."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common import Array, quiet
+from ..data.checks import refuse
+from ..data.observations import Observations
+from ..data.product_limit import censoring_steps, just_before
+from ..estimators.base import LifetimeEstimator
+from ..estimators.inputs import split_arguments
+from ..estimators.unwrap import unwrap_with_data
+
+
+def _right_censored(
+    model: Any, X: Any, y: Any
+) -> tuple[LifetimeEstimator, Observations, Array | None]:
+    X, y = split_arguments(X, y)
+    estimator, data, values = unwrap_with_data(model, y, X)
+    for field, bad in (
+        ("upper", (data.upper > data.time) & (data.upper < np.inf)),
+        ("cutoff", data.cutoff < np.inf),
+    ):
+        if bad.any():
+            remedy = (
+                "this scorer allows only right censoring and left truncation. Use the default score"
+            )
+            refuse(field, bad, getattr(data, field), remedy)
+    data, origin = data.split_removed()
+    return estimator, data, None if values is None else values[origin]
+
+
+def concordance_score(model: Any, X: Any, y: Any = None) -> float:
+    """Harrell's concordance: how often the unit that fails first has the shorter predicted life.
+
+    A failure is compared with the units under watch at that age: those that had entered before
+    it and outlived it. Tied predictions count a half. Pass this function as ``scoring=``.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+    X, y
+        As for ``score``.
+
+    Returns
+    -------
+    float
+        From 0 to 1; 0.5 is chance.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> X, y = [[0], [1], [2], [3]], [1.0, 3.0, 2.5, 9.0]
+    >>> round(sf.concordance_score(sf.MaximumLikelihood().fit(X, y), X, y), 3)
+    0.833
+    """
+    estimator, data, values = _right_censored(model, X, y)
+    time, entry, weight = data.full("time"), data.full("entry"), data.full("weight")
+    failed = data.full("upper") == time
+    medians = np.broadcast_to(estimator._distribution(values).median(), data.n_rows)
+    rank = np.unique(medians, return_inverse=True)[1]
+    # A unit censored at a failure's age has outlived it.
+    outlived, entered = (
+        np.where(failed, just_before(time), time),
+        np.minimum(entry, just_before(time)),
+    )
+    shorter, not_longer, everyone = (
+        _ranked_below(outlived, rank, weight, time[failed], limit)
+        - _ranked_below(entered, rank, weight, time[failed], limit)
+        for limit in (rank[failed], rank[failed] + 1, np.full(failed.sum(), data.n_rows))
+    )
+    pairs = weight[failed] @ everyone
+    if not pairs > 1e-9 * weight.min():
+        raise ValueError(
+            "No failure was outlived by a unit under watch, so no pair can be compared."
+        )
+    return float(1 - weight[failed] @ (shorter + not_longer) / 2 / pairs)
+
+
+def _ranked_below(keys: Array, rank: Array, weight: Array, least: Array, limit: Array) -> Array:
+    """For each query, the weight of the units with key >= least and rank < limit, in n log^2 n."""
+    order = np.argsort(-keys)
+    rank, weight, n = rank[order], weight[order], len(keys)
+    count, total = np.searchsorted(-keys[order], -least, "right"), np.zeros(len(least))
+    for bit in range(n.bit_length()):  # the first `count` units are one block for each set bit
+        coded = (np.arange(n) >> bit) * (n + 1) + rank
+        sorting = np.argsort(coded)
+        sums, block = np.append(0, np.cumsum(weight[sorting])), (count >> bit) - 1
+        ends = np.searchsorted(coded[sorting], [block * (n + 1), block * (n + 1) + limit])
+        total += (sums[ends[1]] - sums[ends[0]]) * ((count >> bit) & 1)
+    return total
+
+
+@quiet
+def neg_integrated_brier_score(
+    model: Any, X: Any, y: Any = None, *, times: ArrayLike | None = None
+) -> float:
+    """Minus the Brier score, averaged over ages. Pass this function as ``scoring=``.
+
+    At age t it is the mean of (outlived t - S(t) / S(entry))^2 over the units that had entered,
+    each weighted by the inverse of its chance of staying uncensored since entry (Graf et al.
+    1999). That chance is estimated from `y`.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+    X, y
+        As for ``score``.
+    times : array-like, optional
+        Increasing ages; by default 50, from the 10th to the 90th percentile of those in `y`.
+
+    Returns
+    -------
+    float
+        0 is perfect, and -0.25 is that of always predicting one half.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> _, y = sf.load_dataset("fleet_weibull")
+    >>> round(sf.neg_integrated_brier_score(sf.MaximumLikelihood().fit(y), y), 1)
+    -0.2
+    """
+    estimator, data, values = _right_censored(model, X, y)
+    time, entry, weight = data.full("time"), data.full("entry"), data.full("weight")
+    failed = data.full("upper") == time
+    if times is None:
+        times = np.linspace(
+            *np.quantile(time, [0.1, 0.9], weights=weight, method="inverted_cdf"),
+            50,
+            endpoint=False,
+        )
+    ages = np.atleast_1d(np.asarray(times, float))
+    if not ((np.diff(ages) >= 0).all() and ages[0] >= entry.min() and ages[-1] <= time.max()):
+        raise ValueError(
+            f"times must increase, within the ages watched: {entry.min():g} to {time.max():g}."
+        )
+    censoring = censoring_steps(entry, time, ~failed, weight)
+    at_entry = censoring.at(np.minimum(entry, just_before(time)))
+    at_failure = np.exp(censoring.before(time) - at_entry)
+    life, scores = estimator._distribution(values).truncate(entry), []
+    for age in ages:
+        survival, entered = life.sf(age), weight * (entry <= age)
+        alive = (1 - survival) ** 2 * np.exp(censoring.at(age) - at_entry)
+        errors = np.where(time > age, alive, np.where(failed, survival**2 * at_failure, 0.0))
+        scores.append(entered @ np.where(entered > 0, errors, 0.0) / entered.sum())
+    return -float(np.trapezoid(scores, ages) / np.ptp(ages) if np.ptp(ages) else scores[0])
