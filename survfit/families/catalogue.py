@@ -4,8 +4,11 @@ import numpy as np
 
 from ..common import Array, Number, check_choice
 from . import laws
+from .birnbaum_saunders import BirnbaumSaunders
 from .family import Family, Parameter
 from .gamma_law import LogGamma
+from .gompertz import Gompertz
+from .inverse_gaussian import InverseGaussian
 
 SHAPE, SCALE = Parameter("shape"), Parameter("scale")
 MU, SIGMA = Parameter("mu", positive=False), Parameter("sigma")
@@ -137,6 +140,10 @@ DISTINCT = [
     GeneralizedGamma(),
     ShapeScaleFamily("generalized_half_normal", laws.LogHalfNormal()),
     ExponentiatedGumbel2(),
+    ScaleFamily("rayleigh", _SEV, offset=0.5 * laws.LOG_2, spread=0.5),
+    Gompertz(),
+    BirnbaumSaunders(),
+    InverseGaussian(),
 ]
 SECOND_FORMS = [GeneralizedGammaStacy(), GeneralizedHalfNormalRate()]
 FAMILIES = {family.name: family for family in DISTINCT + SECOND_FORMS}

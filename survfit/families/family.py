@@ -98,6 +98,30 @@ class Family(ABC):
         Use only the operations that `Law.exact_derivatives` lists.
         """
 
+    @staticmethod
+    def from_scipy(distribution: Any, name: str | None = None, **starts: float) -> "Family":
+        """A family with a SciPy distribution's shapes and `scale`; `loc` is 0.
+
+        Its derivatives are numerical, and its tails are as accurate as SciPy's.
+
+        Parameters
+        ----------
+        distribution : scipy.stats.rv_continuous
+            With positive support. A frozen one keeps its shapes, and only the scale is free.
+        name : str, optional
+        **starts : float
+            Values to start a shape from, instead of 1 and 3.
+
+        Examples
+        --------
+        >>> import scipy.stats, survfit as sf
+        >>> sf.Family.from_scipy(scipy.stats.burr12)
+        <Family burr12(c, d, scale)>
+        """
+        from .scipy_family import ScipyFamily  # it builds on this module
+
+        return ScipyFamily(distribution, name, starts)
+
     def starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
         """Working values of the law's shapes to try, given the deviation of the log times."""
         placing = (self.time_parameter, self.spread_parameter)
@@ -143,3 +167,10 @@ class Family(ABC):
 
     def __repr__(self) -> str:
         return f"<Family {self.name}({', '.join(self.parameter_names)})>"
+
+
+class ShapedScaleFamily(Family):
+    """T = scale * exp(W), where the law takes the other parameters, which come first."""
+
+    def standard_form(self, *working: Number) -> tuple[Number, ...]:
+        return working[-1], 0.0, *working[:-1]

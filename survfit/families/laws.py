@@ -98,6 +98,19 @@ def normal_tail(x: Array) -> tuple[Array, Array]:
     return log_sf, hazard
 
 
+def log_mills_ratio(z: Number) -> Number:
+    """The log of the standard normal's survival over its density."""
+    x = plain(z)
+    log_sf, hazard = normal_tail(x)
+    value = np.where(x > 0, -np.log(hazard), log_sf + 0.5 * x * x + LOG_ROOT_2PI)
+
+    def derivatives() -> tuple[Array, Array]:
+        excess = patch(hazard - x, x > 30, lambda: _far_excess(x))
+        return -excess, patch(1 - hazard * excess, x > 1e4, lambda: 1 / (x * x))
+
+    return chain(z, value, derivatives)
+
+
 def _far_excess(x: Array) -> Array:
     """The normal hazard less x, by the expansion of Mills's ratio; the difference cancels."""
     r = 1 / (x * x)

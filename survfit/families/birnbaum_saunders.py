@@ -1,0 +1,42 @@
+"""The Birnbaum-Saunders family: (sqrt(t / scale) - sqrt(scale / t)) / shape is standard normal."""
+
+import numpy as np
+
+from ..common import Array, Number
+from .family import Parameter, ShapedScaleFamily
+from .jets import softplus
+from .law import Law
+from .laws import LOG_2, Normal
+
+_NORMAL = Normal()
+
+
+class SinhNormal(Law):
+    exact_derivatives = True
+
+    def logpdf(self, z: Number, log_shape: Number) -> Number:
+        log_cosh = softplus(z) - 0.5 * z - LOG_2
+        return _NORMAL.logpdf(2 * np.sinh(0.5 * z) * np.exp(-log_shape)) + log_cosh - log_shape
+
+    def logsf(self, z: Number, log_shape: Number) -> Number:
+        return _NORMAL.logsf(2 * np.sinh(0.5 * z) * np.exp(-log_shape))
+
+    def logcdf(self, z: Number, log_shape: Number) -> Number:
+        return self.logsf(-z, log_shape)
+
+    def isf(self, log_sf: Array, *shapes: Array) -> Array:
+        return 2 * np.arcsinh(0.5 * _NORMAL.isf(log_sf) * np.exp(shapes[0]))
+
+    def ppf(self, log_cdf: Array, *shapes: Array) -> Array:
+        return -self.isf(log_cdf, *shapes)
+
+    def frame(self, *shapes: Number) -> tuple[Number, Number]:
+        return 0.0, np.log(softplus(shapes[0]))
+
+
+class BirnbaumSaunders(ShapedScaleFamily):
+    name, law = "birnbaum_saunders", SinhNormal()
+    parameters = (Parameter("shape", limits=(1e-9, 1e12)), Parameter("scale"))
+
+    def starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
+        return [{"shape": np.log(2 * np.sinh(0.6 * np.minimum(deviation, 40)))}]

@@ -1,0 +1,37 @@
+"""The Gompertz family: H(t) = shape * (exp(t / scale) - 1)."""
+
+import numpy as np
+
+from ..common import Array, Number
+from .family import Parameter, ShapedScaleFamily
+from .jets import log1mexp, patch, plain, softplus
+from .law import HazardLaw
+
+
+class LogGompertz(HazardLaw):
+    moves = True
+
+    def log_hazards(self, z: Number, *shapes: Number) -> tuple[Number, Number]:
+        t = np.exp(z)
+        growth = patch(t + log1mexp(-t), plain(z) < -36, lambda: z)
+        return shapes[0] + z + t, shapes[0] + growth
+
+    def reach(self, log_cumulative: Array, *shapes: Array) -> Array:
+        growth = log_cumulative - shapes[0]
+        return np.where(growth < -36, growth, np.log(softplus(growth)))
+
+    def frame(self, *shapes: Number) -> tuple[Number, Number]:
+        typical = softplus(-shapes[0])  # the t at which H is 1
+        return np.log(typical), -np.log1p(typical)
+
+
+class Gompertz(ShapedScaleFamily):
+    name, law, hazard_parameter = "gompertz", LogGompertz(), "shape"
+    parameters = (
+        Parameter("shape", limits=(0, 1e12), edges=("", "the exponential")),
+        Parameter("scale"),
+    )
+
+    def starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
+        typical = np.maximum(1.5 / deviation - 1, 0.5)
+        return [{"shape": -typical - log1mexp(-typical)}]

@@ -1,0 +1,95 @@
+"""Any positive SciPy distribution as a family."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..common import Array, Number
+from .family import Parameter, ShapedScaleFamily
+from .jets import log1mexp, patch
+from .law import Law
+
+
+class ScipyLaw(Law):
+    """The log of the distribution at scale 1. Its derivatives are left to the fallback."""
+
+    def __init__(self, distribution: Any, positive: list[bool]) -> None:
+        self.distribution, self.positive = distribution, positive
+
+    def _call(self, name: str, x: Array, shapes: tuple[Array, ...]) -> Array:
+        values = (np.exp(each) if is_log else each for each, is_log in zip(shapes, self.positive))
+        return getattr(self.distribution, name)(x, *values)
+
+    def logpdf(self, z: Array, *shapes: Array) -> Array:
+        return self._call("logpdf", np.exp(z), shapes) + z
+
+    def logsf(self, z: Array, *shapes: Array) -> Array:
+        value = self._call("logsf", np.exp(z), shapes)
+        return patch(
+            value, value > -1e-3, lambda: log1mexp(self._call("logcdf", np.exp(z), shapes))
+        )
+
+    def logcdf(self, z: Array, *shapes: Array) -> Array:
+        value = self._call("logcdf", np.exp(z), shapes)
+        return patch(value, value > -1e-3, lambda: log1mexp(self._call("logsf", np.exp(z), shapes)))
+
+    def isf(self, log_sf: Array, *shapes: Array) -> Array:
+        upper = _extended(
+            lambda log_p: np.log(self._call("isf", np.exp(log_p), shapes)), np.minimum(log_sf, -0.5)
+        )
+        return patch(
+            upper, log_sf > -0.5, lambda: self.ppf(log1mexp(np.maximum(log_sf, -0.5)), *shapes)
+        )
+
+    def ppf(self, log_cdf: Array, *shapes: Array) -> Array:
+        return _extended(lambda log_p: np.log(self._call("ppf", np.exp(log_p), shapes)), log_cdf)
+
+
+def _extended(log_quantile: Callable[[Number], Array], log_p: Array) -> Array:
+    """Beyond the probabilities that SciPy can invert, go on as a power law."""
+
+    def line(anchor: float) -> Array:
+        at_anchor = log_quantile(anchor)
+        return at_anchor + (at_anchor - log_quantile(anchor + 1)) * (anchor - log_p)
+
+    z = log_quantile(np.maximum(log_p, -200))
+    z = patch(z, log_p < -200, lambda: line(-200))
+    return patch(z, ~np.isfinite(z) & (log_p < -20), lambda: line(-20))
+
+
+class ScipyFamily(ShapedScaleFamily):
+    def __init__(self, distribution: Any, name: str | None, starts: dict[str, float]) -> None:
+        source = getattr(distribution, "dist", distribution)
+        if not isinstance(source, stats.rv_continuous):
+            raise ValueError(
+                f"from_scipy takes a continuous law such as scipy.stats.burr12; got {distribution!r}."
+            )
+        names = (
+            source.shapes.replace(",", " ").split()
+            if source.shapes and source is distribution
+            else []
+        )
+        first = [starts.get(each, 1.0) for each in names]
+        if not distribution.support(*first)[0] >= 0:
+            raise ValueError(
+                f"A lifetime is positive, but {source.name} has the support {distribution.support(*first)}"
+                + (
+                    f" at {dict(zip(names, first))}. Give starts at which it is positive."
+                    if names
+                    else "."
+                )
+            )
+        # A shape is kept positive unless 0 and a negative value give lifetimes too.
+        positive = [
+            not all(
+                distribution.support(*first[:j], value, *first[j + 1 :])[0] >= 0
+                for value in (0, -0.5)
+            )
+            for j in range(len(names))
+        ]
+        self.name, self.law = name or source.name, ScipyLaw(distribution, positive)
+        tried = [(starts[each],) if each in starts else (1.0, 3.0) for each in names]
+        limits = [(1e-8, 1e8) if is_log else (-1e8, 1e8) for is_log in positive]
+        self.parameters = (*map(Parameter, names, positive, tried, limits), Parameter("scale"))
