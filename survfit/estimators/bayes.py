@@ -16,7 +16,7 @@ from ..inference.summaries import quantiles, shortest_interval, spread
 from ..inference.targets import Target, parameter_target
 from ..inference.waic import waic
 from ..inference.wald import Limits
-from ..likelihood.existence import CAUSES, UNBOUNDED, check_covariates, degenerate_causes
+from ..likelihood.existence import check_covariates
 from ..likelihood.objective import Likelihood
 from ..likelihood.priors import HierarchicalPrior, Posterior, within_support
 from ..likelihood.threads import threads
@@ -24,6 +24,7 @@ from ..solvers.maximize import maximize
 from ..solvers.solution import CONVERGED, MAX_ITER, NO_ESTIMATE, Solution
 from .base import Draws, LifetimeEstimator
 from .inputs import build_likelihood
+from .report import why_no_estimate
 
 
 def gamma_priors(past_estimates: pd.DataFrame | Mapping[str, Any]) -> dict[str, Any]:
@@ -204,5 +205,5 @@ def _highest(likelihood: Likelihood) -> float:
 
 def require_maximum(likelihood: Likelihood, best: Solution, need: str) -> None:
     if best.status[0] == NO_ESTIMATE:
-        cause = CAUSES[degenerate_causes(likelihood)[0]] or UNBOUNDED
+        cause = why_no_estimate(likelihood, best)
         raise NoEstimateError(f"{need}, because the likelihood has no maximum. {cause}")

@@ -38,7 +38,7 @@ class MaximumLikelihood(ClassicalEstimator):
     covariance : {"observed", "sandwich", "expected"}, default "observed"
         The inverse observed information; the robust form, for which `sample_weight` is a
         sampling weight; or the inverse of Louis's information in its expected form.
-    tol : float, default 1e-12
+    tol : float, default 1e-10
         Stop when the squared length of a step, in standard errors, is below `tol` times the
         number of failures.
     max_iter : int, default 2000
@@ -64,7 +64,7 @@ class MaximumLikelihood(ClassicalEstimator):
         bounds: dict[str, Any] | None = None,
         l2_penalty: float = 0.0,
         covariance: str = "observed",
-        tol: float = 1e-12,
+        tol: float = 1e-10,
         max_iter: int = 2000,
         n_jobs: int | None = None,
     ) -> None:

@@ -10,11 +10,20 @@ from ..likelihood.objective import Likelihood
 from ..solvers.solution import BOUNDARY, MAX_ITER, NO_ESTIMATE, Solution
 
 
+def why_no_estimate(likelihood: Likelihood, solution: Solution) -> str:
+    if solution.log_likelihood[0] == -np.inf:
+        return (
+            "No parameters were found under which the data are possible. Check the values in "
+            "fixed and bounds, and their time unit."
+        )
+    return CAUSES[degenerate_causes(likelihood)[0]] or UNBOUNDED
+
+
 def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> None:
     """Raise or warn for one fit. `advice` says what to do about an unfinished search."""
     model, status = likelihood.model, solution.status[0]
     if status == NO_ESTIMATE:
-        raise NoEstimateError(CAUSES[degenerate_causes(likelihood)[0]] or UNBOUNDED)
+        raise NoEstimateError(why_no_estimate(likelihood, solution))
     if status == BOUNDARY:
         warn(
             f"The best {model.family.name} fit is at an edge: {_edge(model, solution)}. The "

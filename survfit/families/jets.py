@@ -38,6 +38,10 @@ class Jet:
     def variable(cls, value: Number, number: int) -> "Jet":
         return cls(value, {number: ONE}, {})
 
+    @property
+    def is_variable(self) -> bool:
+        return not self.second and len(self.first) == 1 and next(iter(self.first.values())) is ONE
+
     def through(self, value: Number, slope: Number, bend: Number) -> "Jet":
         """f(self), given f, f' and f'' at this value."""
         if not self.second and len(self.first) == 1 and self.first.get(0) is ONE:
@@ -162,6 +166,11 @@ def chain(x: Number, value: Number, derivatives: Callable[[], tuple[Number, Numb
 def compose(inputs: Sequence[Number], value: Number, first: First, second: Second) -> Jet:
     """f(inputs), given f and its derivatives in the inputs, numbered by position."""
     jets = {k: each for k, each in enumerate(inputs) if isinstance(each, Jet)}
+    numbers = {k: next(iter(each.first)) for k, each in jets.items() if each.is_variable}
+    if len(numbers) == len(inputs) == len(set(numbers.values())):  # only a renumbering
+        pairs = ((numbers[k], numbers[m], bend) for (k, m), bend in second.items())
+        ordered = {(i, j) if i <= j else (j, i): bend for i, j, bend in pairs}
+        return Jet(value, {numbers[k]: slope for k, slope in first.items()}, ordered)
     out_first: First = {}
     out_second: Second = {}
     for k, slope in first.items():

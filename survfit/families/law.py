@@ -113,7 +113,9 @@ class HazardLaw(Law, ABC):
         return hazard - np.exp(cumulative)
 
     def logsf(self, z: Number, *shapes: Number) -> Number:
-        return -np.exp(self.log_hazards(z, *shapes)[1])
+        cumulative = self.log_hazards(z, *shapes)[1]
+        # Where H vanishes the derivatives of its log may be infinite, and must not count.
+        return patch(-np.exp(cumulative), plain(cumulative) < -746, lambda: -0.0)
 
     def logcdf(self, z: Number, *shapes: Number) -> Number:
         return log_cdf_of(self.log_hazards(z, *shapes)[1])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..common import Array, Number
+from ..common import Array, Number, some
 from .jets import chain, log1mexp, patch, plain, softplus
 from .law import HazardLaw, Law, log_cdf_of, log_cumulative_of
 
@@ -64,7 +64,7 @@ class Normal(Law):
 
     def logpdf(self, z: Number) -> Number:
         x = plain(z)
-        return chain(z, -0.5 * x * x - LOG_ROOT_2PI, lambda: (-x, -1.0))
+        return chain(z, -0.5 * x * x - LOG_ROOT_2PI, lambda: (-x, np.full_like(x, -1.0)))
 
     def logsf(self, z: Number) -> Number:
         x = plain(z)
@@ -87,14 +87,14 @@ class Normal(Law):
 
 
 def normal_tail(x: Array) -> tuple[Array, Array]:
-    """The standard normal's log survival and hazard, from one scaled error function."""
-    half_ratio = 0.5 * special.erfcx(np.abs(x) * np.sqrt(0.5))
-    exponent = -0.5 * x * x
-    bell = np.exp(exponent)
-    small = half_ratio * bell
-    upper = x > 0
-    log_sf = np.where(upper, np.log(half_ratio) + exponent, np.log1p(-small))
-    hazard = np.where(upper, 1 / half_ratio, bell / (1 - small)) / np.sqrt(2 * np.pi)
+    """The standard normal's log survival and hazard."""
+    size = np.abs(x)
+    small, exponent = 0.5 * special.erfc(size * np.sqrt(0.5)), -0.5 * x * x - LOG_ROOT_2PI
+    log_sf = np.where(x > 0, np.log(small), np.log1p(-small))
+    hazard = np.exp(exponent - log_sf)
+    if some(far := x > 8):  # the scaled function neither underflows nor loses digits
+        hazard = np.where(far, np.sqrt(2 / np.pi) / special.erfcx(size * np.sqrt(0.5)), hazard)
+        log_sf = np.where(far, exponent - np.log(hazard), log_sf)
     return log_sf, hazard
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..common import Array, Number, some
+from ..common import Array, Number, every, some
 from ..data.observations import Observations
 from ..families import Law
 from ..families.jets import ONE, Jet, compose, plain
@@ -41,7 +41,8 @@ class Likelihood:
         self.n_cells = sum(term.n_rows for term in self.terms)
         #: Replaced by a thread pool's `map` for large work.
         self.map: Callable[..., Iterable[Any]] = map
-        self.blocks = _blocks(self.terms)
+        size = BLOCK // min(1 + model.size // 4, 8)  # a design takes room in the cache too
+        self.blocks = _blocks(self.terms, size)
         #: The number of exact failures in each data set, and the sum of their log times.
         self.n_exact = self.log_times = np.zeros(self.n_sets)
         for term in self.terms:
@@ -49,7 +50,7 @@ class Likelihood:
                 self.n_exact = self.n_exact + term.weight.sum(axis=1)
                 self.log_times = self.log_times + np.vecdot(term.weight, term.log_time)
         widest = max((term.n_rows for term in self.blocks), default=1)
-        self._members_at_once = max(1, BLOCK // (widest * max(1, model.size // 4)))
+        self._members_at_once = max(1, size // widest)
         # A batch of one is worked in scalars and vectors, which cost half as much an operation.
         is_single = all(len(term.log_time) == len(term.weight) == 1 for term in self.terms)
         self._vectors = [block.flat() for block in self.blocks] if is_single else []
@@ -69,7 +70,7 @@ class Likelihood:
     def value(self, theta: Array, sets: Array | None = None, guard: bool = True) -> Array:
         """The log-likelihood, without the penalty; -inf where theta is not valid."""
         value = self._totals(theta, sets, False, guard)[0]
-        return np.where(np.isnan(value), -np.inf, value)
+        return np.where(value < np.inf, value, -np.inf)
 
     def derivatives(self, theta: Array, sets: Array | None = None) -> Evaluation:
         """The log-likelihood, its gradient and its Hessian, without the penalty."""
@@ -93,14 +94,12 @@ class Likelihood:
     def _totals(
         self, theta: Array, sets: Array | None, derivatives: bool, guard: bool = True
     ) -> Sequence[Array]:
-        if self.n_sets == 1:
-            sets = None
-        elif sets is None:
-            sets = np.arange(self.n_sets)
+        if self.n_sets == 1 or (len(theta) == self.n_sets and _is_range(sets)):
+            sets = None  # slices then do what would be copies
         summed = self._by_row if self.model.has_covariates else self._shared
         value, truncation, *rest = summed(theta, sets, derivatives)
         if guard:  # far in a tail, the logs of a row and of its truncation cancel to noise
-            noise = truncation > 1e8 * (abs(value) + self.n_cells)
+            noise = truncation >= 1e8 * (abs(value) + self.n_cells + 1)
             value = np.where(noise, np.nan, value) if some(noise) else value
         return value - _of(self.log_times, sets), *rest
 
@@ -144,7 +143,7 @@ class Likelihood:
         def sums_of(piece: tuple[slice, Term]) -> list[Array]:
             members, term = piece
             here = [each[members, None] if np.ndim(each) else each for each in point]
-            term = term if sets is None else term.sets(sets[members])
+            term = term.sets(members if sets is None else sets[members])
             return _term_sums(self.model.family.law, term, here, derivatives)
 
         pieces, k = self._pieces(n_members), len(point) - 2
@@ -162,7 +161,7 @@ class Likelihood:
 
         def sums_of(piece: tuple[slice, Term]) -> list[Array]:
             members, term = piece
-            term = term if sets is None else term.sets(sets[members])
+            term = term.sets(members if sets is None else sets[members])
             rows = row_terms(self.model, term, theta[members], derivatives)
             sums = _values(term, plain(rows))
             return sums + _design_products(self.model, term, rows) if derivatives else sums
@@ -172,6 +171,10 @@ class Likelihood:
             for total, each in zip(totals, sums):
                 total[members] += each
         return totals
+
+
+def _is_range(sets: Array | None) -> bool:
+    return sets is None or every(sets == np.arange(len(sets)))
 
 
 def _of(by_set: Array, sets: Array | None) -> Array:
@@ -184,24 +187,24 @@ def _dot(weight: Array, values: Number) -> Array:
     return weight.dot(values) if weight.ndim == 1 else np.vecdot(weight, values)
 
 
-def _values(term: Term, values: Array) -> list[Array]:
+def _values(term: Term, values: Array, dot: Callable[..., Array] = np.vecdot) -> list[Array]:
     """The weighted sum of a term's logs, and the part of it that is due to truncation."""
-    total = _dot(term.weight, values)
+    total = dot(term.weight, values)
     if term.truncation is None or term.truncation is term.weight:
         return [total, 0.0 if term.truncation is None else total]  # type: ignore[list-item]
-    return [total, _dot(term.truncation, values)]
+    return [total, dot(term.truncation, values)]
 
 
-def _blocks(terms: list[Term]) -> list[Term]:
+def _blocks(terms: list[Term], size: int) -> list[Term]:
     """Large terms cut to the size of the cache. Small ones of a kind are joined, to save calls."""
     blocks: list[Term] = []
     for term in terms:
-        if blocks and term.n_rows + blocks[-1].n_rows <= BLOCK and blocks[-1].can_join(term):
+        if blocks and term.n_rows + blocks[-1].n_rows <= size and blocks[-1].can_join(term):
             blocks[-1] = blocks[-1].joined(term)
-        elif term.n_rows <= BLOCK:
+        elif term.n_rows <= size:
             blocks.append(term)
         else:
-            blocks += [term.part(slice(i, i + BLOCK)) for i in range(0, term.n_rows, BLOCK)]
+            blocks += [term.part(slice(i, i + size)) for i in range(0, term.n_rows, size)]
     return blocks
 
 
@@ -213,35 +216,32 @@ def _term_sums(law: Law, term: Term, point: Sequence[Array], derivatives: bool) 
     """
     location, rate, *shapes = point
     z, weight = (term.log_time - location) * rate, term.weight
+    dot = np.ndarray.dot if z.ndim == 1 else np.vecdot
     if not derivatives:
-        return _values(term, _law_term(law, term, z, rate, shapes))
+        return _values(term, _law_term(law, term, z, rate, shapes), dot)
     numbers = range(2, 2 + len(shapes))
-    jets = [Jet.variable(each, k) for each, k in zip(shapes, numbers)]
+    jets = [Jet(each, {k: ONE}, {}) for each, k in zip(shapes, numbers)] if shapes else []
     if term.kind == BETWEEN:
         start, stretch = Jet(z, {0: ONE, 1: z}, {(1, 1): z}), Jet(rate, {1: rate}, {(1, 1): rate})
         rows = _law_term(law, term, start, stretch, jets)
         keys = [0, 1, (0, 0), (0, 1), (1, 1)] + [e for k in numbers for e in (k, (0, k), (1, k))]
         parts: dict[Any, Number] = rows.first | rows.second
-        sums = _values(term, rows.value) + [_dot(weight, parts.get(key, 0.0)) for key in keys]
+        sums = _values(term, rows.value, dot) + [_dot(weight, parts.get(key, 0.0)) for key in keys]
     else:
         rows = evaluate(law, term.kind, Jet(z, {0: ONE}, {}), jets)
         moment, slope, bend = weight * z, rows.first[0], rows.second[0, 0]
-        stretched = _dot(moment, slope)
-        sums = [
-            *_values(term, rows.value),
-            _dot(weight, slope),
-            stretched,
-            _dot(weight, bend),
-            _dot(moment, bend),
-            _dot(moment * z, bend) + stretched,
-        ]
+        if getattr(bend, "shape", ()) != z.shape:  # a law's log density may be a parabola
+            bend = np.broadcast_to(bend, z.shape)
+        stretched = dot(moment, slope)
+        sums = _values(term, rows.value, dot)
+        sums += dot(weight, slope), stretched, dot(weight, bend), dot(moment, bend)
+        sums.append(dot(moment * z, bend) + stretched)
         for k in numbers:
             mixed = rows.second.get((0, k), 0.0)
             sums += [_dot(weight, rows.first[k]), _dot(weight, mixed), _dot(moment, mixed)]
-    if not shapes:
-        return sums
-    pairs = [(k, m) for k in numbers for m in numbers if k <= m]
-    return sums + [_dot(weight, rows.second.get(pair, 0.0)) for pair in pairs]
+    for k in numbers:
+        sums += [_dot(weight, rows.second.get((k, m), 0.0)) for m in numbers if k <= m]
+    return sums
 
 
 def _in_form(sums: Sequence[Array], rate: Array, n_exact: Array, n_shapes: int) -> tuple[Any, Any]:
@@ -249,6 +249,8 @@ def _in_form(sums: Sequence[Array], rate: Array, n_exact: Array, n_shapes: int) 
     a, b, aa, ab, bb, *rest = sums
     first = {0: -rate * a, 1: -b - n_exact}
     second = {(0, 0): rate * rate * aa, (0, 1): rate * (ab + a), (1, 1): bb}
+    if not n_shapes:
+        return first, second
     following = iter(rest)
     numbers = range(2, 2 + n_shapes)
     for k in numbers:

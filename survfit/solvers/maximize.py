@@ -19,7 +19,7 @@ _SUBSAMPLE_FROM, _SUBSAMPLE_ROWS = 6000, 700
 
 @quiet
 def maximize(
-    likelihood: Likelihood, start: Array | None = None, tol: float = 1e-12, max_iter: int = 2000
+    likelihood: Likelihood, start: Array | None = None, tol: float = 1e-10, max_iter: int = 2000
 ) -> Solution:
     """The maximum for each data set. `start`, of shape (1, free), is a guess near them all.
 
@@ -39,6 +39,8 @@ def maximize(
         return solution
     if start is None and likelihood.n_sets == 1 and likelihood.n_cells > _SUBSAMPLE_FROM:
         start = _subsample_estimate(likelihood)
+        if likelihood.n_cells > 10**5:  # the last pass would only refine the Hessian's fifth digit
+            tol *= 100
     if start is None:
         return _solve(likelihood, starting_values(likelihood), tol, max_iter)
     solution = _solve(likelihood, start.repeat(likelihood.n_sets, axis=0)[None], tol, max_iter)
@@ -66,7 +68,7 @@ def _subsample_estimate(likelihood: Likelihood) -> Array | None:
     small = Likelihood(model, part.weighted(part.weight * scale), X, merge=False)
     if degenerate_causes(small).any():
         return None
-    solution = _solve(small, starting_values(small), 1e-5, 2000)
+    solution = _solve(small, starting_values(small), 1e-3, 2000)
     return solution.theta if solution.status[0] == CONVERGED else None
 
 
@@ -74,12 +76,31 @@ def _solve(likelihood: Likelihood, starts: Array, tol: float, max_iter: int) -> 
     model = likelihood.model
     tolerance = tol * np.maximum(likelihood.n_exact, 1)
     best, status = climb(likelihood.objective, model, starts, tolerance, max_iter)
+    if some(status) and (retry := _worth_retrying(likelihood, best, status)).any():
+        again, start = likelihood.sets(np.flatnonzero(retry)), starts[0, retry]
+        found, verdict = climb(again.objective, model, _scattered(model, start), tolerance[retry], max_iter)
+        better = found.value - 1e-6 * verdict > (best.value - 1e-6 * status)[retry] + 5e-7
+        best.put(np.flatnonzero(retry)[better], found.take(better))
+        status[np.flatnonzero(retry)[better]] = verdict[better]
     covariance = inverse_information(-best.hessian)
     if some(unsettled := status != CONVERGED):
         status[unsettled & _is_unbounded(likelihood, best)] = NO_ESTIMATE
         covariance[unsettled] = _flat_covariance(model, best.take(unsettled))
     value = best.value + likelihood.penalty(best.theta)
     return Solution(best.theta, value, covariance, status, best.n_iter)
+
+
+def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array) -> Array:
+    """Truncation makes plateaus that can catch a search; and a start may be impossible."""
+    is_truncated = any(term.is_truncation for term in likelihood.terms)
+    return (best.value == -np.inf) | ((status == BOUNDARY) & is_truncated)
+
+
+def _scattered(model: Model, start: Array) -> Array:
+    """Starts on either side of `start`, in each parameter."""
+    intercepts = np.eye(model.size)[[block.start for block in model.blocks]]
+    moves = np.concatenate([-2.5 * intercepts, intercepts, 3 * intercepts[[model.time]]])
+    return np.clip(start + moves[:, None, model.free] * model.unit(start), model.lower, model.upper)
 
 
 def _flat_covariance(model: Model, ascent: Ascent) -> Array:
@@ -101,7 +122,7 @@ def climb(
     steps = min(_FIRST_STEPS, max_iter)
     ascent = newton(objective, start, sets, model.unit(start), *box, tol, steps)
     status = _judge(model, ascent, _CLEARLY_CURVED)
-    for _ in range(3):
+    for rounds_left in reversed(range(4)):
         if not some(status == MAX_ITER):
             break
         leading = ascent.value.reshape(n_starts, n_sets).max(axis=0)[sets]
@@ -113,13 +134,14 @@ def climb(
         plateau = follow_ridge(
             objective, part, sets[live], heading, model.unit, *box, tol[live], leading[live]
         )
-        strict = np.minimum(tol[live], 1e-9)
+        strict = np.minimum(tol[live], 1e-10)
         top = newton(objective, part.theta, sets[live], model.unit(part.theta), *box, strict, steps)
         top.n_iter += part.n_iter
         ascent.put(live, top)
         status[live] = _judge(model, top, _BARELY_CURVED)
         flat = top.is_level & (top.curvature > -_BARELY_CURVED) & (status[live] == MAX_ITER)
-        spent = (plateau | at_edge(model, top.theta)) & (top.value < before + 1e-4)
+        is_loose = (rounds_left == 0) & (top.curvature < 10 * _CLEARLY_CURVED)
+        spent = (plateau | is_loose | at_edge(model, top.theta)) & (top.value < before + 1e-4)
         status[live[flat | spent | (plateau & (top.value < part.value + 1e-5))]] = BOUNDARY
     if n_starts == 1:
         return ascent, status

@@ -9,11 +9,12 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dsyev
 
 from ..common import Array, every, some
 
-Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
+Evaluation = tuple[Array, Array, Array]
+Objective = Callable[[Array, Array], Evaluation]
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 2.0, 1e-11, 1e4
 
 
@@ -58,10 +59,10 @@ def newton(
     n_members = len(start)
     theta, evaluation, done = start, objective(start, labels), 0
     if n_members == 1:
-        box = (lower, upper)
-        theta, evaluation, done = _sprint(
-            objective, theta, evaluation, labels, unit, box, tol, max_iter
-        )
+        sprint = _sprint(objective, theta, evaluation, labels, unit, (lower, upper), tol, max_iter)
+        if isinstance(sprint, Ascent):
+            return sprint
+        theta, evaluation, done = sprint
     value, gradient, hessian = evaluation
     usable = np.isfinite(value + hessian.sum(axis=(1, 2)))
     radius = np.where(usable, _FIRST_RADIUS, 0.0)
@@ -144,34 +145,41 @@ def newton(
 def _sprint(
     objective: Objective,
     theta: Array,
-    evaluation: tuple[Array, Array, Array],
+    evaluation: Evaluation,
     labels: Array,
     unit: Array,
     box: tuple[Array, Array],
     tol: Any,
     max_iter: int,
-) -> tuple[Array, tuple[Array, Array, Array], int]:
-    """Plain Newton steps for a single member, for as long as no safeguard would change them.
+) -> Ascent | tuple[Array, Evaluation, int]:
+    """Plain Newton steps for a single member, to the top or until a safeguard is needed.
 
     The safeguards' bookkeeping costs more than a small likelihood does.
     """
     lower = np.maximum(box[0], theta - _FIRST_RADIUS * unit)
     upper = np.minimum(box[1], theta + _FIRST_RADIUS * unit)
+    enough = np.ravel(tol)[0]
     for count in range(max_iter):
         value, gradient, hessian = evaluation
-        _, step, not_concave = dposv(-hessian[0], gradient[0])
-        trial = theta + step
-        if (
-            not_concave
-            or not step.dot(gradient[0]) >= tol
-            or some((trial < lower) | (trial > upper))
-        ):
-            return theta, evaluation, count
+        bend = -hessian[0]
+        _, step, not_concave = dposv(bend, gradient[0])
+        trial, promise = theta + step, step.dot(gradient[0])
+        if not_concave or not every((trial > lower) & (trial < upper)):
+            break
+        if promise < enough:
+            length = np.abs(step / unit).max(axis=1)
+            if not (length[0] < 1e-2 and value[0] > -np.inf):
+                break
+            least = dsyev(bend * unit * unit.T, compute_v=False)[0][:1]
+            top, is_level = value + 0.5 * promise, np.array([True])
+            return Ascent(trial, top, gradient, hessian, is_level, least, length, np.array([count + 1]))
         ahead = objective(trial, labels)
-        if not ahead[0][0] > value[0] or not every(np.isfinite(ahead[2])):
-            return theta, evaluation, count
+        if not (ahead[0][0] > value[0] and every(np.isfinite(ahead[2]))):
+            break
         theta, evaluation = trial, ahead
-    return theta, evaluation, max_iter
+    else:
+        count = max_iter
+    return theta, evaluation, count
 
 
 def pressing(theta: Array, gradient: Array, lower: Array, upper: Array) -> Array:
