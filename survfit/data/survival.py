@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.exceptions import DataConversionWarning
 
-from ..common import Array, some
+from ..common import Array, some, warn
 from .checks import as_flags, as_numbers, as_weights, check_observations, refuse
 from .observations import DTYPE, FIELDS, Observations
 
@@ -180,6 +181,10 @@ def as_observations(y: Any, sample_weight: Any = None) -> Observations:
             raise ValueError(
                 "y must be a survival array (see make_survival), a DataFrame with a 'time' "
                 f"column or a 1d array of failure times; got shape {shape}."
+            )
+        if len(shape) == 2:
+            warn(
+                "A column-vector y was passed when a 1d array was expected.", DataConversionWarning
             )
         data = _from_columns({"time": times})
     if sample_weight is not None:

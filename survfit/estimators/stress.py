@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ..common import Array, check_choice
@@ -17,6 +18,8 @@ _TO_KELVIN = {"celsius": (273.15, 1.0), "kelvin": (0.0, 1.0), "fahrenheit": (459
 
 
 class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    n_features_in_: int
+
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Check the stresses and note their columns."""
         stress = self._read(X, reset=True)
@@ -30,7 +33,8 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self._convert(self._read(X, reset=False))
 
     def _read(self, X: Any, reset: bool) -> Array:
-        if np.ndim(X) == 1 and not hasattr(X, "tocsr"):  # one stress, as a list or a Series
+        is_flat = (X.ndim if hasattr(X, "ndim") else np.asarray(X).ndim) == 1
+        if is_flat and (reset or self.n_features_in_ == 1):  # one stress, as a list or a Series
             X = X.to_frame() if getattr(X, "name", None) else np.reshape(np.asarray(X), (-1, 1))
         stress = read_covariates(self, X, reset)
         if stress is None:
@@ -119,6 +123,11 @@ class InversePower(_StressTransformer):
     array([[0.   ],
            [2.303]])
     """
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = True
+        return tags
 
     def _convert(self, stress: Array) -> Array:
         remedy = "a power law needs a positive stress (Negative values in data, or zero)"

@@ -89,13 +89,13 @@ def _log_peak(q: Array) -> tuple[Array, Array, Array]:
 def _bowl(w: Array, q: Array, derivatives: bool = True) -> tuple[Array, ...]:
     """g(w), and if asked its first two derivatives in q."""
     y = np.asarray(q * w)
-    phi = np.asarray((np.expm1(y) - y) / (y * y))
-    parts = [phi]
+    rise, square = np.expm1(y), y * y
+    parts = [np.asarray((rise - y) / square)]
     if derivatives:
-        slope = np.asarray((1 + (y - 2) * phi) / y)
-        parts += [slope, np.asarray((phi + (y - 3) * slope) / y)]
+        parts.append(np.asarray(((y - 2) * rise + 2 * y) / (square * y)))
+        parts.append(np.asarray((rise + 1 + ((6 - 4 * y) * rise - 6 * y) / square) / square))
     near = np.abs(y) < 0.05
-    if near.any():  # the quotients cancel: start from a series and run the same relations back
+    if near.any():  # the quotients cancel: use a series for the last, and recur to the others
         x = y[near]
         bend = _TAYLOR[0]
         for coefficient in _TAYLOR[1:]:

@@ -92,4 +92,6 @@ class ScipyFamily(ShapedScaleFamily):
         self.name, self.law = name or source.name, ScipyLaw(distribution, positive)
         tried = [(starts[each],) if each in starts else (1.0, 3.0) for each in names]
         limits = [(1e-8, 1e8) if is_log else (-1e8, 1e8) for is_log in positive]
-        self.parameters = (*map(Parameter, names, positive, tried, limits), Parameter("scale"))
+        # With a huge shape, SciPy's rounding shows up as curvature and mimics a maximum.
+        shapes = (Parameter(*each, near_edge=1e6) for each in zip(names, positive, tried, limits))
+        self.parameters = (*shapes, Parameter("scale"))

@@ -55,7 +55,7 @@ def chain_diagnostics(chains: Array) -> tuple[float, float, float, float]:
     """Rank-normalised R-hat, the bulk and tail effective sizes, and the mean's Monte Carlo error."""
     if chains.min() == chains.max():
         return np.nan, np.nan, np.nan, 0.0
-    size = np.abs(chains).max()
+    size = 2.0 ** np.floor(np.log2(np.abs(chains).max()))  # exact to divide by; squares then fit
     split = _split(chains / size)
     bulk, folded = _normal_scores(split), _normal_scores(np.abs(split - np.median(split)))
     tails = [_split(1.0 * (chains <= end)) for end in np.quantile(chains, [0.05, 0.95])]

@@ -158,7 +158,11 @@ class Model:
         self.edge = self.upper
         for block in self.blocks:
             if block.parameter.near_edge < np.inf and not block.columns:
-                near = np.where(self.free == block.start, np.log(block.parameter.near_edge), np.inf)
+                near = np.where(
+                    self.free == block.start,
+                    block.parameter.working(block.parameter.near_edge),
+                    np.inf,
+                )
                 self.edge = np.minimum(self.edge, near)
 
     def _penalty(self, strength: float) -> Array:

@@ -14,6 +14,7 @@ from .solution import BOUNDARY, CONVERGED, MAX_ITER, NO_ESTIMATE, Solution, inve
 _FIRST_STEPS = 25
 #: A level point is a maximum at once above the first curvature, and never below the second.
 _CLEARLY_CURVED, _BARELY_CURVED = 1e-3, 1e-8
+_WEAKLY_CURVED = 2.0
 _SUBSAMPLE_FROM, _SUBSAMPLE_ROWS = 6000, 700
 
 
@@ -43,7 +44,9 @@ def maximize(
             tol *= 100
     if start is None:
         return _solve(likelihood, starting_values(likelihood), tol, max_iter)
-    solution = _solve(likelihood, start.repeat(likelihood.n_sets, axis=0)[None], tol, max_iter)
+    solution = _solve(
+        likelihood, start.repeat(likelihood.n_sets, axis=0)[None], tol, max_iter, True
+    )
     if len(doubtful := np.flatnonzero(solution.status != CONVERGED)):
         again = likelihood.sets(doubtful)
         afresh = _solve(again, starting_values(again), tol, max_iter)
@@ -72,13 +75,17 @@ def _subsample_estimate(likelihood: Likelihood) -> Array | None:
     return solution.theta if solution.status[0] == CONVERGED else None
 
 
-def _solve(likelihood: Likelihood, starts: Array, tol: float, max_iter: int) -> Solution:
+def _solve(
+    likelihood: Likelihood, starts: Array, tol: float, max_iter: int, is_guess: bool = False
+) -> Solution:
     model = likelihood.model
     tolerance = tol * np.maximum(likelihood.n_exact, 1)
     best, status = climb(likelihood.objective, model, starts, tolerance, max_iter)
-    if some(status) and (retry := _worth_retrying(likelihood, best, status)).any():
+    if not is_guess and some(retry := _worth_retrying(likelihood, best, status)):
         again, start = likelihood.sets(np.flatnonzero(retry)), starts[0, retry]
-        found, verdict = climb(again.objective, model, _scattered(model, start), tolerance[retry], max_iter)
+        found, verdict = climb(
+            again.objective, model, _scattered(model, start), tolerance[retry], max_iter
+        )
         better = found.value - 1e-6 * verdict > (best.value - 1e-6 * status)[retry] + 5e-7
         best.put(np.flatnonzero(retry)[better], found.take(better))
         status[np.flatnonzero(retry)[better]] = verdict[better]
@@ -91,15 +98,17 @@ def _solve(likelihood: Likelihood, starts: Array, tol: float, max_iter: int) -> 
 
 
 def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array) -> Array:
-    """Truncation makes plateaus that can catch a search; and a start may be impossible."""
+    """A start may be impossible; and truncation makes plateaus, and second tops near weak ones."""
+    is_doubtful = (status == BOUNDARY) | (best.curvature < _WEAKLY_CURVED)
     is_truncated = any(term.is_truncation for term in likelihood.terms)
-    return (best.value == -np.inf) | ((status == BOUNDARY) & is_truncated)
+    return (best.value == -np.inf) | (is_doubtful & is_truncated)
 
 
 def _scattered(model: Model, start: Array) -> Array:
     """Starts on either side of `start`, in each parameter."""
     intercepts = np.eye(model.size)[[block.start for block in model.blocks]]
-    moves = np.concatenate([-2.5 * intercepts, intercepts, 3 * intercepts[[model.time]]])
+    later = intercepts[[model.time]]
+    moves = np.concatenate([-2 * intercepts, intercepts, 4 * later, 2 * intercepts + 8 * later])
     return np.clip(start + moves[:, None, model.free] * model.unit(start), model.lower, model.upper)
 
 

@@ -172,7 +172,9 @@ def _sprint(
                 break
             least = dsyev(bend * unit * unit.T, compute_v=False)[0][:1]
             top, is_level = value + 0.5 * promise, np.array([True])
-            return Ascent(trial, top, gradient, hessian, is_level, least, length, np.array([count + 1]))
+            return Ascent(
+                trial, top, gradient, hessian, is_level, least, length, np.array([count + 1])
+            )
         ahead = objective(trial, labels)
         if not (ahead[0][0] > value[0] and every(np.isfinite(ahead[2]))):
             break

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..common import Array
-from .newton import Ascent, Objective, newton, without
+from .newton import Ascent, Objective, newton, pressing, without
 
 _LEVEL = 1e-7  # a change of the log-likelihood that counts as none
 _ROUNDS, _INNER_STEPS = 60, 12
@@ -33,11 +33,11 @@ def follow_ridge(
     `rival`, the best value that another start has on its data set.
     """
     members = np.arange(len(labels))
-    unit = unit_of(best.theta)
-    flattest = np.linalg.eigh(-best.hessian * unit[:, :, None] * unit[:, None, :])[1][:, :, 0]
+    unit, blocked = unit_of(best.theta), pressing(best.theta, best.gradient, lower, upper)
+    flattest = np.linalg.eigh(without(blocked, _bend(best.hessian, unit)))[1][:, :, 0]
     held = np.abs(flattest).argmax(axis=1)
     is_held = np.eye(unit.shape[1], dtype=bool)[held]
-    slope = np.vecdot(best.gradient, _tangent(best.hessian, unit, is_held))
+    slope = np.vecdot(best.gradient, _tangent(best.hessian, unit, is_held, blocked))
     sign = np.where(np.where(np.abs(slope) > _LEVEL, slope, heading[members, held]) < 0, -1, 1)
     stride, level_rounds = np.full(len(labels), 0.5), np.zeros(len(labels), int)
     may_turn = np.ones(len(labels), bool)
@@ -45,7 +45,7 @@ def follow_ridge(
     for _ in range(_ROUNDS):
         here, mask = best.take(live), is_held[live]
         unit = unit_of(here.theta)
-        move = _tangent(here.hessian, unit, mask) * (sign * stride)[live, None]
+        move = _tangent(here.hessian, unit, mask, blocked[live]) * (sign * stride)[live, None]
         room = np.where(move > 0, upper - here.theta, lower - here.theta) / move
         share = np.where(mask, np.minimum(room, 1), 0).sum(axis=1, keepdims=True)
         start = np.clip(here.theta + move * share, lower, upper)
@@ -75,9 +75,13 @@ def follow_ridge(
     return level_rounds >= 2
 
 
-def _tangent(hessian: Array, unit: Array, is_held: Array) -> Array:
+def _bend(hessian: Array, unit: Array) -> Array:
+    return -hessian * unit[:, :, None] * unit[:, None, :]
+
+
+def _tangent(hessian: Array, unit: Array, is_held: Array, blocked: Array) -> Array:
     """The change of theta that moves the held coordinate one unit and keeps the rest at a top."""
-    bend = -hessian * unit[:, :, None] * unit[:, None, :]
-    rest = np.linalg.pinv(without(is_held, bend), hermitian=True)
+    bend = _bend(hessian, unit)
+    rest = np.linalg.pinv(without(is_held | blocked, bend), hermitian=True)
     follow = -(rest @ (bend @ is_held[:, :, None]))[:, :, 0]
-    return np.where(is_held, 1.0, np.clip(follow, -20, 20)) * unit
+    return np.where(is_held, 1.0, np.clip(follow, -20, 20) * ~blocked) * unit

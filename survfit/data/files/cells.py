@@ -10,6 +10,9 @@ from ...common import Array
 from ..checks import RowError
 
 MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "\u2013", "\u2014", "?", "."}
+_TO_ASCII = {0x2212: "-"} | {
+    code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)
+}  # full width
 _INFINITE = re.compile(r"([+-]?)(?:inf|infinity|\u221e)")
 
 
@@ -47,7 +50,7 @@ _WORKING = {
 
 def plain_text(cell: Any) -> str:
     """Lower case, without padding or a spreadsheet's marks for text, as in ="12" and '12."""
-    text = str(cell).strip().casefold().replace("\u2212", "-")
+    text = str(cell).strip().casefold().translate(_TO_ASCII)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 

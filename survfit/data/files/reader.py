@@ -1,5 +1,6 @@
 """`read_survival`."""
 
+import unicodedata
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -14,7 +15,7 @@ from ..observations import FIELDS
 from ..survival import make_survival
 from . import cells
 from .dates import ages_from_dates
-from .table import Table, key, load_table, tidy
+from .table import Table, key, load_table
 
 #: What an empty cell means in the columns where people leave "none" blank.
 _BLANK = {"entry": 0, "cutoff": np.inf, "removed": 0}
@@ -176,7 +177,7 @@ def _covariate(label: str, texts: list[Any], decimal: str, table: Table) -> Any:
         result: Any = cells.numbers(label, texts, decimal)
         missing = ~np.isfinite(result)
     else:
-        result = [tidy(cell) for cell in texts]
+        result = [unicodedata.normalize("NFC", str(cell).strip()) for cell in texts]
         missing = np.array([not each for each in result])
         if table.is_encoding_assumed and not "".join(result).isascii():
             warn(

@@ -66,23 +66,29 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
     return text.lstrip("\ufeff").rstrip("\x1a"), assumed
 
 
-def text_rows(text: str, delimiter: str) -> Iterator[Row]:
-    def reader(strict: bool) -> Any:
-        source = io.StringIO(text, newline="")
-        return csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
+def _reader(text: str, delimiter: str, strict: bool = False) -> Any:
+    source = io.StringIO(text, newline="")
+    return csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
-    rows, line, is_checked = reader(False), 1, False
+
+def loose_rows(text: str, delimiter: str) -> Iterator[Row]:
+    """The rows as well as they can be read, each with its last line."""
+    rows = _reader(text, delimiter)
+    return ((rows.line_num, cells) for cells in rows)
+
+
+def text_rows(text: str, delimiter: str) -> Iterator[Row]:
+    line, is_checked = 0, False
     try:
-        for cells in rows:
+        for last, cells in loose_rows(text, delimiter):
             # A cell may span lines, but so does a stray quotation mark, which swallows rows.
-            if rows.line_num > line and not is_checked:
-                deque(reader(True), maxlen=0)
+            if last > line + 1 and not is_checked:
+                deque(_reader(text, delimiter, strict=True), maxlen=0)
                 is_checked = True
-            yield line, cells
-            line = rows.line_num + 1
+            yield (line := last), cells
     except csv.Error as error:
         raise ValueError(
-            f"Line {line} cannot be read ({error}). Look for a stray quotation mark."
+            f"Line {line + 1} or a later one cannot be read ({error}). Look for a stray quotation mark."
         ) from None
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...common import suggestion
 from ..survival import ALIASES
-from .rows import Row, decode, read_bytes, text_rows, workbook_sheets
+from .rows import Row, decode, loose_rows, read_bytes, text_rows, workbook_sheets
 
 #: For each role, groups of usual names. A later group counts only if no earlier one is found.
 _NAMES = {field: [(field,), aliases] for field, aliases in ALIASES.items()}
@@ -135,17 +135,14 @@ def load_table(
     if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n '):
         raise ValueError(f"delimiter must be one character, such as ';'; got {delimiter!r}.")
     text, assumed = decode(content, encoding)
-    headers = {}
-    # With a single column nothing is split, so that a decimal comma survives.
-    for mark in delimiter or "\t;,|":
-        try:
-            headers[mark] = _find_header(text_rows(text[: 10**6], mark), wanted) or ((0, 0), 0)
-        except ValueError:  # quoted cells make no sense under the wrong delimiter
-            headers[mark] = (0, 0), 0
-    mark = max(headers, key=lambda each: headers[each][0])
-    if not headers[mark][1]:
-        raise _no_header(text_rows(text[: 10**6], delimiter or ","))
-    return _table(text_rows(text, mark), headers[mark][1], mark, assumed)
+    start = text[: 10**5]
+    # Tabs and semicolons come first: with one column nothing is split, and a decimal comma lives.
+    headers = {mark: _find_header(loose_rows(start, mark), wanted) for mark in delimiter or "\t;,|"}
+    marks = {mark: header for mark, header in headers.items() if header}
+    if not marks:
+        raise _no_header(loose_rows(start, delimiter or ","))
+    mark = max(marks, key=lambda each: marks[each][0])
+    return _table(text_rows(text, mark), marks[mark][1], mark, assumed)
 
 
 def _find_header(rows: Iterable[Row], wanted: set[str]) -> tuple[tuple[int, int], int] | None:

@@ -1,0 +1,109 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from helpers import dataset
+
+import survfit as sf
+from survfit.cli import main
+from survfit.cli.commands import METHODS
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    y = dataset("fleet_weibull")
+    pd.DataFrame(y).assign(**{"=site$_$": ["a", "b"] * 50}).to_csv("fleet.csv", index=False)
+    (tmp_path / "coded.csv").write_text("time,status\n5,1\n6,2\n")
+
+    def run(line, status=0):
+        assert main(line.split()) == status
+        out, error = capsys.readouterr()
+        return json.loads(out) if "--json" in line else out or error
+
+    return run
+
+
+def test_the_main_job_as_a_program():
+    command = [sys.executable, "-m", "survfit", "compare", "--dataset", "breast_cancer_progressive"]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    assert lines[5].split()[:2] == ["half_logistic", "-542.899"]
+
+
+def test_fit_and_compare_as_json(run):
+    found = run("fit fleet.csv --family weibull --interval profile --json")
+    expected = sf.MaximumLikelihood().fit(dataset("fleet_weibull")).interval(method="profile")
+    assert [row["lower"] for row in found["rows"]] == pytest.approx(expected["lower"].tolist())
+    assert (found["units"], found["failures"], round(found["aic"], 4)) == (100, 50, 418.8227)
+    rows = run(
+        "compare fleet.csv --method pivotal --families exponential --json".replace(
+            "fleet.csv", "--dataset window_strength"
+        )
+        + " --families exponential gamma"
+    )["rows"]
+    assert [(row["status"], row["aic"] is None) for row in rows] == [
+        ("converged", False),
+        ("failed", True),
+    ]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method(run, method):
+    found = run(
+        f"fit --dataset breast_cancer_progressive --family half_normal --method {method} --json"
+    )
+    assert found["rows"][0]["estimate"] == pytest.approx(87, abs=2)
+
+
+def test_forecast_and_plan(run, tmp_path):
+    found = run("forecast fleet.csv --horizon 5 inf --plot f.png --json")
+    assert (found["uncertainty"], found["rows"][1]["horizon"], found["rows"][1]["lower"]) == (
+        "asymptotic",
+        "inf",
+        50,
+    )
+    assert (tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
+    assert "2*0, 5, 2*0" in run("plan --params shape=1 scale=1 -n 10 -m 5 -p 0.1")
+
+
+def test_users_text_stays_text(run, tmp_path):
+    assert "scale:=site$_$=b" in run(
+        "fit fleet.csv --covariates =site$_$ --plot fit.png --csv out.csv"
+    )
+    from survfit.cli.output import _as_text
+
+    assert [_as_text(each) for each in ("=1+1", " @x", "scale", -1.5)] == [
+        "'=1+1",
+        "' @x",
+        "scale",
+        -1.5,
+    ]
+    assert len(pd.read_csv(tmp_path / "out.csv")) == 3
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit absent.csv", "absent.csv: No such file"),
+        ("fit .", "directory"),
+        ("fit", "either a FILE or --dataset"),
+        ("fit fleet.csv --family wiebull", "Did you mean 'weibull'"),
+        ("fit coded.csv", "Set --failure-code"),
+        ("fit fleet.csv --level 95", "between 0 and 1"),
+        ("fit fleet.csv --fixed shape", "NAME=NUMBER"),
+        ("fit fleet.csv --interval hpd", "'profile'"),
+        ("fit fleet.csv --plot nowhere/a.png", "No such file"),
+        ("fit fleet.csv --plot a.xyz", "not supported"),
+        ("fit fleet.csv --csv fleet.csv", "is the data file"),
+        ("compare --dataset fleet", "Choose from"),
+        ("forecast fleet.csv --horizon -1", "cannot be negative"),
+        ("plan --params shape=1 scale=1 -n 3 -m 5", "above n"),
+        ("launch", "invalid choice"),
+    ],
+)
+def test_a_mistake_gives_one_line(run, line, message):
+    error = run(line, status=2)
+    assert message in error
+    assert error.count("\n") == 1
