@@ -75,7 +75,7 @@ def observe(rng, life, censoring, failing):
     return np.where(hidden, before, time), np.where(hidden, after, upper), removed
 
 
-def global_search(likelihood, y, rng, islands=3, size=14, generations=130):
+def global_search(likelihood, y, rng, islands=3, size=12, generations=100):
     model = likelihood.model
     ages = np.concatenate([y["time"], y["upper"]])
     logs = np.log(ages[(ages > 0) & (ages < np.inf)])
@@ -98,7 +98,7 @@ def global_search(likelihood, y, rng, islands=3, size=14, generations=130):
         trial = np.clip(trial, model.lower, model.upper)
         new = heights(trial)
         points, values = np.where((new > values)[..., None], trial, points), np.maximum(new, values)
-        if np.ptp(values) < 1e-7:
+        if np.ptp(values) < 1e-6:
             break
     best = np.unravel_index(values.argmax(), values.shape)
     return points[best], values[best]

@@ -40,3 +40,12 @@ def thinned(count: int, most: int = 2000) -> Array:
 
 def band(ax: Any, x: Array, lower: Any, upper: Any, label: str, alpha: float = 0.25) -> None:
     ax.fill_between(x, lower, upper, color=MODEL, alpha=alpha, linewidth=0, label=label)
+
+
+def log_ages(ax: Any, ages: Array) -> None:
+    """A log x axis. Over few decades matplotlib's own labels collide, so write them plainly."""
+    ax.set_xscale("log")
+    if (ratio := ages.max() / ages.min()) < 300:
+        ticker = require("matplotlib.ticker", "plot")
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if ratio > 5 else ticker.MaxNLocator(5))
+        ax.xaxis.set(major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())

@@ -9,7 +9,7 @@ from ..common import Array, quiet
 from ..data.survival import as_observations, is_survival
 from ..inference.nonparametric import nonparametric
 from ..inference.quantities import Hazard, Survival
-from .canvas import DATA, MODEL, axes, band, finish, literal, thinned
+from .canvas import DATA, MODEL, axes, band, finish, literal, log_ages, thinned
 from .evidence import Evidence
 
 _PERCENTS = np.array([1e-4, 1e-3, 0.01, 0.1, 1, 2, 5, 10, 20, 30, 50, 70, 90, 99, 99.9, 99.99])
@@ -53,7 +53,7 @@ def plot_fit(model: Any, X: Any = None, *, ax: Any = None, level: float = 0.95) 
     """
     ax, seen = axes(ax), Evidence(model, X)
     ages = seen.grid(seen.is_wide)
-    survival, lower, upper = seen.limits(Survival(ages), level)
+    survival, lower, upper = seen.limits(Survival(ages, cutoff=seen.estimate.end), level)
     shown = thinned(len(seen.ages))
     start = max(seen.estimate.start, min(ages[0], seen.first))
     steps = np.append(seen.first_cdf, seen.cdf[shown])
@@ -84,7 +84,7 @@ def plot_hazard(model: Any, X: Any = None, *, ax: Any = None, level: float = 0.9
     ax, seen = axes(ax), Evidence(model, X)
     ages = seen.grid(seen.is_wide)
     hazard, lower, upper = seen.limits(Hazard(ages), level)
-    ax.plot(ages, hazard, color=MODEL, label=seen.label)
+    ax.plot(ages, hazard, color=MODEL, label=seen.name)
     top = 2.5 * hazard[np.isfinite(hazard)].max(initial=0)
     band(ax, ages, lower, np.minimum(upper, 40 * top), f"{level:.0%} band")
     if seen.is_wide:
@@ -112,7 +112,7 @@ def plot_probability(model: Any, X: Any = None, *, ax: Any = None, level: float 
         return seen.life._standard(seen.life.ppf(np.clip(cdf, 1e-12, 1 - 1e-12)))
 
     ages = seen.grid(True)
-    _, lower, upper = seen.limits(Survival(ages), level)
+    _, lower, upper = seen.limits(Survival(ages, cutoff=seen.estimate.end), level)
     points, line = height(seen.positions), seen.life._standard(ages)
     _points(ax, seen.ages, points, seen.estimate.name)
     ax.plot(ages, line, color=MODEL, label=seen.label)
@@ -126,7 +126,8 @@ def plot_probability(model: Any, X: Any = None, *, ax: Any = None, level: float 
         if tick > previous + 0.05 * (high - low):  # labels must not collide
             ticks[previous := tick] = f"{percent:g}"
     ax.set_yticks(list(ticks), list(ticks.values()))
-    ax.set(xscale="log", ylim=(low - 0.05 * (high - low) - 1e-3, high + 0.05 * (high - low) + 1e-3))
+    ax.set(ylim=(low - 0.05 * (high - low) - 1e-3, high + 0.05 * (high - low) + 1e-3))
+    log_ages(ax, ages)
     ax.grid(alpha=0.3, which="both")
     return finish(ax, "Age", "Percent failed")
 

@@ -18,8 +18,8 @@ from .canvas import literal
 class Evidence:
     """With covariates, every age is moved to the age of equal survival at one row of X.
 
-    Truncated data say nothing outside their widest window, so the nonparametric estimate is given
-    the model's probability there.
+    Data say nothing of ages before the first entry, so the nonparametric estimate starts from the
+    model's probability there.
     """
 
     @quiet
@@ -35,19 +35,20 @@ class Evidence:
         if fitted.has_covariates:
             data = self._at_one_row(data)
         self.estimate = estimate = nonparametric(data)
-        below, within = (
-            self.life.cdf(estimate.start),
-            np.exp(self.life.log_probability(estimate.start, estimate.end)),
-        )
-        self.ages, self.first_cdf, self.cdf = estimate.ages, below, below + within * estimate.cdf
-        #: The middle of each step, which is never 0 or 1.
+        #: Whole lifetimes; `life` is cut at the last cutoff, beyond which data are silent.
+        self.whole, self.life = self.life, self.life.truncate(0, estimate.end)
+        below = self.life.cdf(estimate.start)
+        self.ages, self.first_cdf, self.cdf = estimate.ages, below, below + (1 - below) * estimate.cdf
+        #: Where to plot each step: its middle, or its top if that is all an inspection shows.
         self.positions = (self.cdf + np.append(below, self.cdf)[:-1]) / 2
+        if not (data.time == data.upper).any():
+            self.positions = np.where(self.cdf < 1 - 1e-9, self.cdf, self.positions)
         seen = np.concatenate([data.time[0], data.upper[0]])
         seen = seen[(seen > 0) & (seen < np.inf)]
         self.first, self.last = (seen.min(), seen.max()) if len(seen) else self.life.interval(0.98)
-        self.label = literal(
-            fitted.family.name + (" at the mean of X" if X is None and self.row is not None else "")
-        )
+        self.name = literal(fitted.family.name)
+        self.name += " at the mean of X" if X is None and self.row is not None else ""
+        self.label = self.name + (f", given failure by {estimate.end:.4g}" if estimate.end < np.inf else "")
 
     def _at_one_row(self, data: Observations) -> Observations:
         own = self.estimator._model.distribution(
@@ -85,4 +86,4 @@ class Evidence:
         estimator, theta = self.estimator, self.estimator._solution.theta
         target = make_target(estimator._model, quantity, self.row, theta)
         limits = estimator._limits(target, estimator._check_method(None), check_level(level))
-        return quantity(self.life), limits.lower[0], limits.upper[0]
+        return quantity(self.whole), limits.lower[0], limits.upper[0]

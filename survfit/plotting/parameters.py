@@ -140,8 +140,8 @@ def plot_posterior(
     estimate, _, lower, upper = (
         each.item() for each in estimator._limits(target, method, check_level(level))
     )
-    ax.axvline(estimate, color=DATA, label="estimate")
-    ax.axvline(lower, color=DATA, linestyle=":", label=f"{level:.0%} {method} limits")
-    ax.axvline(upper, color=DATA, linestyle=":")
-    ax.set_xscale("log" if is_wide else "linear")
+    ax.axvline(estimate, ymax=0.8, color=DATA, label="estimate")
+    ax.axvline(lower, ymax=0.8, color=DATA, linestyle=":", label=f"{level:.0%} {method} limits")
+    ax.axvline(upper, ymax=0.8, color=DATA, linestyle=":")
+    ax.set(xscale="log" if is_wide else "linear", ylim=(0, 1.25 * ax.get_ylim()[1]))
     return finish(ax, target.labels[0], "Share of the draws")

@@ -105,10 +105,11 @@ def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array) -> Arra
 
 
 def _scattered(model: Model, start: Array) -> Array:
-    """Starts on either side of `start`, in each parameter."""
+    """Starts on a coarse grid around `start`."""
     intercepts = np.eye(model.size)[[block.start for block in model.blocks]]
-    later = intercepts[[model.time]]
-    moves = np.concatenate([-2 * intercepts, intercepts, 4 * later, 2 * intercepts + 8 * later])
+    later, others = intercepts[model.time], np.delete(intercepts, model.time, axis=0)
+    turns = np.concatenate([-1.5 * others, 0 * later[None], 1.5 * others])
+    moves = np.concatenate([turns + shift * later for shift in (-6, -3, -1, 1.5, 6)])
     return np.clip(start + moves[:, None, model.free] * model.unit(start), model.lower, model.upper)
 
 
