@@ -13,7 +13,22 @@ def is_quick(description):
     return parser.parse_args().quick
 
 
-def against(printed, ours, errors, their_runs, our_runs, digits):
-    """How many Monte Carlo errors, of both studies and the rounding, lie between two results."""
-    variance = errors**2 * (1 + our_runs / their_runs) + 10.0 ** (-2 * digits) / 12
-    return (ours - printed) / variance**0.5
+def beside(table, column, printed, their_runs, our_runs, digits):
+    """Our values of a column beside the printed ones, and the gap in Monte Carlo errors.
+
+    The error is that of both studies and of the printed rounding.
+    """
+    ours = table[column].to_numpy()
+    variance = table[f"{column}_error"].to_numpy() ** 2 * (1 + our_runs / their_runs)
+    gap = (ours - printed) / (variance + 10.0 ** (-2 * digits) / 12) ** 0.5
+    return pd.DataFrame(
+        {"column": column, "ours": ours, "printed": printed, "gap": gap}, table.index
+    )
+
+
+def report(title, parts, by):
+    """Print the comparison, and how much of it lies within three Monte Carlo errors."""
+    table = pd.concat(parts).dropna(subset="printed")
+    print(f"\n{title}\n{table.round(4).to_string()}")
+    gaps = table.assign(size=table["gap"].abs()).groupby(by, sort=False)["size"]
+    print(gaps.agg(values="size", within_3=lambda each: (each < 3).sum(), largest="max").round(1))

@@ -59,7 +59,8 @@ if __name__ == "__main__":
     n_runs, n_jobs = (5, 1) if quick else (2000, -1)
     coverage = withdrawn_units(n_runs, n_jobs)
     print(
-        f"Withdrawn units, {n_runs} runs:\n{coverage.unstack('stage')}\n{coverage.agg(['min', 'max'])}"
+        f"Withdrawn units, {n_runs} runs:\n{coverage.unstack('stage')}\n"
+        f"{coverage.agg(['min', 'max'])}"
     )
     fleets = pd.concat(Parallel(n_jobs)(map(delayed(one_fleet), range(n_runs))))
     print(f"A fleet's count, {n_runs} runs:\n{fleets.groupby('horizon').mean()}")

@@ -67,7 +67,8 @@ SHEET = [
         "time;event;count\n1.234,5;1;1\n20;0;1.200\n7,25;1;3\n",
         "time;event;count\n1\u00a0234,5;1,0;1\n20;0;1 200\n7,25;1;3\n",
         'time,event,count\n"1,234.5",1,1\n20,0,"1,200"\n7.25e0,1,3\n',
-        "Report,,\nTime,,\n,,\n  DURATION (h) , Status,QTY ,\n\n1234.5, F ,1,\n,,\n20,s,1200\n7.25,F,3\n\n",
+        "Report,,\nTime,,\n,,\n  DURATION (h) , Status,QTY ,\n\n1234.5, F ,1,\n,,\n20,s,1200\n"
+        "7.25,F,3\n\n",
         'age,time,event,count,note\n60,1234.5,yes,1,"two\nlines"\n71,20,No,1200,\n55,7.25,Y,3,ok\n',
         "time,status,count\n1234.5,Failed,1\n20,suspended,1200\n7.25,FAILED,3\n",
         "time,event,count\n1234.5,T,1\n20,F,1200\n7.25,T,3\n",

@@ -16,7 +16,7 @@ ML = sf.MaximumLikelihood
 
 @pytest.mark.parametrize(
     ("theta", "method", "unit", "expected"),
-    [  # equation 5.1 of Sert et al. (2022); unit 1 is stage 110, j = 2, and unit 9 is stage 111, j = 5
+    [  # Sert et al. (2022), equation 5.1; unit 1 is stage 110, j = 2; unit 9 is stage 111, j = 5
         (None, "maximum_likelihood", 1, [115.3615, 103.044, 127.679]),
         (None, "pivot", 1, [119.9568, 110.510, 140.911]),
         (None, "maximum_likelihood", 9, [166.7056]),

@@ -2,7 +2,6 @@
 
 import lifelines
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import dataset, shared_table
 from numpy.testing import assert_allclose

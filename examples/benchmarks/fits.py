@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from shared import fastest_peer, is_quick, make_data, our_fit, seconds, show
+from shared import fastest_peer, is_quick, make_data, our_fit, seconds, show, side_by_side
 
 JOBS = [
     ("weibull", 100, 0),
@@ -36,12 +36,14 @@ cat(system.time(for (i in 1:repeats) fit())[3] / repeats, sprintf("%.6f", f$logl
 
 def against_peers(family, n, columns):
     X, y = make_data(family, n, columns)
-    ours, value = seconds(partial(our_fit, family, X, y))
+    # With covariates relife needs half a minute at 1e5 rows, and stops short of the maximum.
+    peer, fit = fastest_peer(family, X, y, ["relife"] if columns and n > 10**5 else [])
+    ours, theirs = side_by_side(partial(our_fit, family, X, y), fit)
     note = ""
     if n >= 10**5:
         ages = np.ascontiguousarray(y["time"]) / 50
         note = f"(ours is {ours / seconds(partial(np.exp, ages), 0.2)[0]:.0f} np.exp)"
-    show(f"{family}, n = {n}, {columns} covariates", ours, *fastest_peer(family, X, y, value), note)
+    show(f"{family}, n = {n}, {columns} covariates", peer, ours, theirs, note)
 
 
 def against_survreg(family, n, columns):
@@ -55,7 +57,7 @@ def against_survreg(family, n, columns):
         printed = subprocess.check_output(["Rscript", "fit.R", "data.csv", family], cwd=folder)
     theirs, their_value = map(float, printed.split())
     assert abs(their_value - value) < 1e-3
-    show(f"{family}, n = {n}, {columns} covariates, no truncation", ours, "survreg", theirs)
+    show(f"{family}, n = {n}, {columns} covariates, no truncation", "survreg", ours, theirs)
 
 
 def has_survreg():
@@ -87,6 +89,6 @@ if __name__ == "__main__":
     for job in jobs:
         against_peers(*job)
     for job in jobs if has_survreg() else ():
-        if job[0] in ("weibull", "lognormal"):
+        if job[0] in ("weibull", "lognormal") and job[1] * (1 + job[2]) < 2 * 10**6:
             against_survreg(*job)
     growth(*((10**4, 10**5) if quick else (10**6, 10**7)))

@@ -110,22 +110,31 @@ def peer_fits(family, X, y):
     }[family]
 
 
-def fastest_peer(family, X, y, ours):
-    """The name and time of the fastest peer that reaches our log-likelihood; all are printed."""
-    timed = {}
+def side_by_side(ours, theirs, rounds=5):
+    """The times of two jobs, taken in turns so that a change in the machine's speed hits both."""
+    turns = [(seconds(ours, 0.3)[0], seconds(theirs, 0.3)[0])]
+    turns += [
+        (seconds(ours, 0.3)[0], seconds(theirs, 0.3)[0])
+        for _ in range(rounds - 1)
+        if sum(turns[0]) < 4
+    ]
+    return sorted(turns, key=lambda turn: turn[1] / turn[0])[len(turns) // 2]
+
+
+def fastest_peer(family, X, y, leave_out=()):
+    """The name and fit of the fastest peer that reaches our log-likelihood; all are printed."""
+    ours, timed = our_fit(family, X, y), {}
     for name, fit in peer_fits(family, X, y).items():
-        try:
-            spent, value = seconds(fit)
-        except Exception as error:  # a peer's failure is a result too
-            print(f"    {name}: failed ({type(error).__name__}: {str(error)[:80]})")
+        if name in leave_out:
             continue
+        spent, value = seconds(fit, 0.3)
         print(f"    {name}: {spent * 1e3:.1f} ms, log-likelihood {value - ours:+.1e} from ours")
         assert value < ours + 1e-4, "a peer found a higher maximum"
-        if value > ours - 1e-3 - 1e-7 * len(y):
-            timed[name] = spent
-    return min(timed.items(), key=lambda item: item[1])
+        if value > ours - 1e-3:
+            timed[name, fit] = spent
+    return min(timed, key=timed.get)
 
 
-def show(job, ours, peer, theirs, note=""):
+def show(job, peer, ours, theirs, note=""):
     ratio = theirs / ours
     print(f"{job}: {ours * 1e3:.2f} ms; {peer} {theirs * 1e3:.1f} ms; {ratio:.1f} times {note}")

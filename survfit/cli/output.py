@@ -96,7 +96,7 @@ def _lines(facts: dict[str, Any], table: pd.DataFrame) -> list[str]:
         for name, value in facts.items()
         if value != {}
     ]
-    messages = table.get("message", [])
+    messages: Any = table.get("message", [])
     columns = []
     for name, values in table.drop(columns="message", errors="ignore").items():
         cells = [str(name), *(_cell(str(name), value) for value in values.tolist())]

@@ -10,7 +10,7 @@ from ..data.observations import Observations
 from ..data.product_limit import censoring_steps
 from .base import Design
 from .observed import AsObserved, Dropouts, Looks
-from .progressive import Progressive, group_rows
+from .progressive import Progressive, group_rows, varying
 from .simple import Complete, Hybrid, Inspection, TypeI, TypeII
 
 MOST_UNITS = 10**7
@@ -46,7 +46,7 @@ def _squeezed(column: Array) -> Any:
 
 
 def _progressive(data: Observations, X: Array | None) -> tuple[Design, Array] | None:
-    """A progressive test for each distinct row of X, if units left only at failures or at the end."""
+    """A progressive test for each distinct row of X, if units left only at failures or the end."""
     time, upper, count = data.full("time"), data.full("upper"), data.full("weight").astype(int)
     failed, survived = (time == upper) & (count > 0), (upper == np.inf) & (count > 0)
     if not failed.any() or not (failed | survived | (count == 0)).all():
@@ -56,9 +56,9 @@ def _progressive(data: Observations, X: Array | None) -> tuple[Design, Array] | 
         return None  # the ages at which watching stopped were set in advance
     if not removed[failed].any() and not np.isin(time[survived], time[failed]).all():
         return None
-    traits = [each for each in (X, *_window(data).values()) if np.ndim(each)]
+    traits = varying(X, *_window(data).values())
     order, scheme, ends = [], [], set()
-    for group in group_rows(traits, data.n_rows):  # type: ignore[arg-type]
+    for group in group_rows(traits, data.n_rows):
         rows = np.repeat(group, count[group] * failed[group])
         rows = rows[np.argsort(time[rows], kind="stable")]
         leaving, staying = removed[rows], []

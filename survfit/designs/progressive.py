@@ -61,10 +61,10 @@ class Progressive(Design):
     def _observe(
         self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
     ) -> Observations:
-        traits = [each for each in (X, self.entry, self.cutoff) if np.ndim(each)]
-        if any(len(each) != self.m for each in traits) or (traits and self.m == self.n):  # type: ignore[arg-type]
+        traits = varying(X, self.entry, self.cutoff)
+        if any(len(each) != self.m for each in traits) or (traits and self.m == self.n):
             return self._unit_by_unit(self._lifetimes(life, rng, size), rng)
-        tests = group_rows(traits, self.m)  # type: ignore[arg-type]
+        tests = group_rows(traits, self.m)
         removed = np.array(self.removed, float)
         # On the scale of cumulative hazard the gaps are exponential, at the rate of those at risk.
         hazard, at_risk = rng.standard_exponential((size, self.m)), np.empty(self.m)
@@ -95,6 +95,11 @@ class Progressive(Design):
                 stop[samples, leaving] = lifetimes[samples, failing]
                 waiting[samples, leaving] = luck[samples, leaving] = np.inf
         return self._stopped(lifetimes, np.minimum(stop, self.time))
+
+
+def varying(*traits: Any) -> list[Array]:
+    """Those of the traits that have a value a row."""
+    return [each for each in traits if np.ndim(each)]
 
 
 def group_rows(traits: list[Array], n_rows: int) -> list[Array]:

@@ -355,7 +355,7 @@ class LifetimeEstimator(BaseEstimator):
         return plot_fit(self, X, ax=ax, level=level)
 
     def to_lifelines(self, X: Any = None, level: float = 0.95) -> Any:
-        """A lifelines fitter with these estimates and bands, for one row of X; nothing is refitted."""
+        """A lifelines fitter with these estimates and bands, for one row of X, without a refit."""
         require("lifelines", "plot")
         from ..interop.lifelines import SurvfitFitter
 

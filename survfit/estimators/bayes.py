@@ -159,14 +159,16 @@ class BayesEstimator(LifetimeEstimator):
         ):
             warn(
                 f"The posterior mean of {self._model.names[np.nanargmax(heaviest)]} rests on a few "
-                "extreme draws, and may not exist. Use loss='absolute'; intervals and predictions hold."
+                "extreme draws, and may not exist. Use loss='absolute'; intervals and "
+                "predictions hold."
             )
         probe = np.searchsorted(np.cumsum(weights), (np.arange(50) + 0.5) / 50)
         loss = highest - np.median(self._likelihood.value(theta[probe]))
         if 2 * loss > stats.chi2.isf(1e-6, self.n_params_):
             warn(
-                f"The prior or the bounds exclude what the data say: the posterior's log-likelihood "
-                f"is {loss:.3g} below the maximum. Check the prior's location and its time unit."
+                "The prior or the bounds exclude what the data say: the posterior's "
+                f"log-likelihood is {loss:.3g} below the maximum. Check the prior's location and "
+                "its time unit."
             )
 
     @property

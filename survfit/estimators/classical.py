@@ -129,8 +129,6 @@ class ClassicalEstimator(LifetimeEstimator):
         complete, missing = louis(self._likelihood, theta, expected)
         observed, back = complete - missing, np.linalg.inv(slopes)
         traces = [np.trace(slopes @ np.linalg.solve(m, slopes.T)) for m in (complete, observed)]
-        frames = (
-            pd.DataFrame(back.T @ m @ back, names, names) for m in (complete, missing, observed)
-        )
         share = np.linalg.det(np.linalg.solve(complete, observed))
-        return Information(*frames, float(traces[0] / traces[1]), float(share))  # type: ignore[call-arg]
+        whole, lost = (pd.DataFrame(back.T @ m @ back, names, names) for m in (complete, missing))
+        return Information(whole, lost, whole - lost, float(traces[0] / traces[1]), float(share))

@@ -77,7 +77,9 @@ class EM(_PathEstimator):
     0.3207
     """
 
-    _advice = "EM is slow when most of the information is missing: raise max_iter, or use MaximumLikelihood."
+    _advice = (
+        "EM is slow when most information is missing: raise max_iter or use MaximumLikelihood."
+    )
 
     def __init__(
         self,

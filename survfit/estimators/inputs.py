@@ -33,12 +33,12 @@ def _ndim(value: Any) -> int:
 
 def n_rows_without_columns(X: Any) -> int | None:
     """The length of an X that holds no covariates, such as an (n, 0) table; None if it has some."""
-    shape = getattr(X, "shape", ())
+    shape: Any = getattr(X, "shape", ())
     return shape[0] if is_survival(X) or (len(shape) == 2 and shape[1] == 0) else None
 
 
 def read_covariates(estimator: Any, X: Any, reset: bool) -> Array | None:
-    """X as finite floats, or None if it has no columns. Sets or checks scikit-learn's attributes."""
+    """X as finite floats, or None if it has no columns. Sets or checks the column names."""
     if X is None or n_rows_without_columns(X) is not None:
         if reset:
             estimator.n_features_in_ = 0

@@ -92,8 +92,8 @@ class Lindley(BayesEstimator):
         estimate = np.where((drawn == np.inf).all(axis=0), np.inf, estimate)
         if (invalid := np.isnan(target.transformed(estimate))).any():
             raise NoEstimateError(
-                f"Lindley's expansion puts {target.labels[invalid.argmax()]} outside its range: the "
-                "prior is too strong or the sample too small for it. Use MCMC."
+                f"Lindley's expansion puts {target.labels[invalid.argmax()]} outside its range: "
+                "the prior is too strong or the sample too small for it. Use MCMC."
             )
         return estimate
 

@@ -169,7 +169,7 @@ class MCMC(BayesEstimator):
         )
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row a parameter: the HPD interval, `r_hat`, `ess_bulk`, `ess_tail` and the mean's `mcse`."""
+        """By parameter: HPD limits, `r_hat`, `ess_bulk`, `ess_tail` and the mean's `mcse`."""
         table = super().summary(level)
         table[["r_hat", "ess_bulk", "ess_tail", "mcse"]] = self._diagnostics
         return table

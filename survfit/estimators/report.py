@@ -63,7 +63,7 @@ def _edge(model: Model, solution: Solution) -> str:
         grows = bool(high[j])
     else:
         looseness = np.diag(solution.covariance[0]) / model.unit(solution.theta)[0] ** 2
-        is_shape = [any(getattr(parameters.get(k), "edges", ())) for k in model.free]
+        is_shape = [any(getattr(parameters.get(int(k)), "edges", ())) for k in model.free]
         j = int(np.argmax(np.nan_to_num(looseness, nan=1.0) * np.where(is_shape, 100, 1)))
         is_time = model.free[j] == model.blocks[model.time].start
         grows = bool(theta[j] > (model.log_time if is_time and model.framed else 0))

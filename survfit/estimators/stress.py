@@ -168,7 +168,7 @@ class NormalizedStress(_StressTransformer):
         self.highest_ = farthest if self.highest is None else np.ones_like(farthest) * self.highest
         if not (np.abs(self.highest_ - self.use) > 0).all():
             raise ValueError(
-                f"The highest stress, {self.highest_}, must differ from use, {self.use}."
+                f"The highest stress, {self.highest_}, must differ from use, {self.use!r}."
             )
 
     def _convert(self, stress: Array) -> Array:

@@ -2,24 +2,11 @@
 
 from .base import LifetimeEstimator
 
-_SHARED = [
-    "_likelihood",
-    "_solution",
-    "_draws",
-    "_params",
-    "_errors",
-    "_covariance",
-    "n_features_in_",
-    "feature_names_in_",
-    "n_params_",
-    "n_units_",
-    "log_likelihood_",
-    "aic_",
-    "aicc_",
-    "bic_",
-    "n_iter_",
-    "status_",
-]
+_SHARED = (
+    *("_likelihood", "_solution", "_draws", "_params", "_errors", "_covariance"),
+    *("n_features_in_", "feature_names_in_", "n_params_", "n_units_", "n_iter_", "status_"),
+    *("log_likelihood_", "aic_", "aicc_", "bic_"),
+)
 
 
 class Wrapper(LifetimeEstimator):

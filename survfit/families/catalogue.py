@@ -164,7 +164,8 @@ def get_family(family: str | Family) -> Family:
     Examples
     --------
     >>> import survfit as sf
-    >>> float(sf.get_family("weibull").distribution(shape=2, scale=10).cumulative_hazard(30).round(9))
+    >>> life = sf.get_family("weibull").distribution(shape=2, scale=10)
+    >>> float(life.cumulative_hazard(30).round(9))
     9.0
     """
     if isinstance(family, Family):

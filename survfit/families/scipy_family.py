@@ -64,7 +64,8 @@ class ScipyFamily(ShapedScaleFamily):
         source = getattr(distribution, "dist", distribution)
         if not isinstance(source, stats.rv_continuous):
             raise ValueError(
-                f"from_scipy takes a continuous law such as scipy.stats.burr12; got {distribution!r}."
+                "from_scipy takes a continuous law such as scipy.stats.burr12; got "
+                f"{distribution!r}."
             )
         names = (
             source.shapes.replace(",", " ").split()
@@ -74,7 +75,8 @@ class ScipyFamily(ShapedScaleFamily):
         first = [starts.get(each, 1.0) for each in names]
         if not distribution.support(*first)[0] >= 0:
             raise ValueError(
-                f"A lifetime is positive, but {source.name} has the support {distribution.support(*first)}"
+                f"A lifetime is positive, but {source.name} has the support "
+                f"{distribution.support(*first)}"
                 + (
                     f" at {dict(zip(names, first))}. Give starts at which it is positive."
                     if names

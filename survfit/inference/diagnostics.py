@@ -52,7 +52,7 @@ def _effective_size(chains: Array) -> float:
 
 @quiet
 def chain_diagnostics(chains: Array) -> tuple[float, float, float, float]:
-    """Rank-normalised R-hat, the bulk and tail effective sizes, and the mean's Monte Carlo error."""
+    """Rank-normalised R-hat, bulk and tail effective sizes, and the mean's Monte Carlo error."""
     if chains.min() == chains.max():
         return np.nan, np.nan, np.nan, 0.0
     size = 2.0 ** np.floor(np.log2(np.abs(chains).max()))  # exact to divide by; squares then fit
@@ -69,7 +69,7 @@ def chain_diagnostics(chains: Array) -> tuple[float, float, float, float]:
 
 @quiet
 def pareto_k(log_weights: Array) -> float:
-    """The shape of a generalized Pareto law fitted to the largest weights (Zhang and Stephens 2009).
+    """The shape of a generalized Pareto fit to the largest weights (Zhang and Stephens 2009).
 
     Estimates have a finite variance below 0.5, and are not to be trusted above 0.7.
     """

@@ -48,8 +48,9 @@ class Loss:
         else:
             if (invalid := (lowest < 0) & (lowest < highest)).any():
                 raise ValueError(
-                    f"The {self.name} loss is for positive quantities, and {labels[invalid.argmax()]} "
-                    "can be negative. Use 'squared_error', 'absolute' or 'linex'."
+                    f"The {self.name} loss is for positive quantities, and "
+                    f"{labels[invalid.argmax()]} can be negative. Use 'squared_error', 'absolute' "
+                    "or 'linex'."
                 )
             origin = highest if self.power > 0 else lowest
             result = origin * (weights @ (draws / origin) ** self.power) ** (1 / self.power)

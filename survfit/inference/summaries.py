@@ -47,7 +47,7 @@ def quantiles(draws: Array, levels: Array, weights: Array | None = None) -> Arra
 
 @quiet
 def shortest_interval(draws: Array, level: float, weights: Array) -> Array:
-    """The shortest interval that holds the share `level` (Chen and Shao 1999): shape (2, columns)."""
+    """The shortest interval with the share `level` (Chen and Shao 1999): shape (2, columns)."""
     ends = np.empty((2, draws.shape[1]))
     for k, column in enumerate(draws.T):
         order = np.argsort(column)

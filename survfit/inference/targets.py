@@ -84,7 +84,7 @@ def parameter_target(model: Model, names: list[str] | None = None) -> Target:
 def _joined(parts: list[Target]) -> Target:
     rows = None
     if all(part.rows is not None for part in parts):
-        rows = np.concatenate([part.rows for part in parts])  # type: ignore[misc]
+        rows = np.concatenate([part.rows for part in parts])
     return Target(
         [label for part in parts for label in part.labels],
         np.concatenate([part.scales for part in parts]),

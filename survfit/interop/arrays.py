@@ -60,7 +60,7 @@ def to_sksurv(y: Any, X: Any = None, *, drop_entry: bool = False) -> Any:
     """
     data = as_observations(y)
     if data.entry.any() and not drop_entry:
-        remedy = "scikit-survival would lose the left truncation. Use survfit's scorers, or pass drop_entry=True"
+        remedy = "the left truncation would be lost. Use survfit's scorers, or pass drop_entry=True"
         refuse("entry", data.entry > 0, data.entry, remedy)
     units, rows = _by_unit(data, "scikit-survival")
     array = np.empty(len(rows), [("event", "?"), ("time", "f8")])

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common import Array
+from ..common import Array, Number
 from ..families import Distribution
 from ..families.quadrature import rule
 from .model import Model
@@ -30,6 +30,7 @@ def is_censored(term: Term) -> bool:
 def _within(model: Model, term: Term, theta: Array) -> Distribution:
     """Each row's distribution, given that its failure lies where the term says."""
     age = np.exp(term.log_time)
+    window: tuple[Number, Number]
     if term.kind == ABOVE:
         window = age, np.inf
     elif term.kind == BELOW:

@@ -16,7 +16,8 @@ CAUSES = (
     "Every unit is left censored: none was seen working, so the likelihood keeps rising as the "
     f"lifetime shrinks. Inspect earlier, {_BAYES}.",
     "All failures are, or could be, at one age, and no unit is known to have outlived it (all "
-    "times are equal, there is one sample, or the only failure is the last). The likelihood keeps rising as the "
+    "times are equal, there is one sample, or the only failure is the last). The likelihood "
+    "keeps rising as the "
     "distribution narrows to that age. Fix the shape, as in fixed={'shape': 2}, use a "
     f"one-parameter family, {_BAYES}.",
 )

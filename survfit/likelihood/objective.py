@@ -118,6 +118,9 @@ class Likelihood:
         form = model.form(predictors)
         location, log_spread, *shapes = map(plain, form)
         point = [location, np.exp(-log_spread), *shapes]
+        value: Any
+        truncation: Any
+        sums: list[Any]
         if in_scalars:
             parts = self.map(lambda term: _term_sums(law, term, point, derivatives), self._vectors)
             value, truncation, *sums = map(sum, zip(*parts))
@@ -212,7 +215,8 @@ def _term_sums(law: Law, term: Term, point: Sequence[Array], derivatives: bool) 
     """Weighted sums over the rows of the log term and its derivatives.
 
     The derivatives are in two moves of z, a shift (z + a) and a stretch (z exp(b)), and in the
-    shapes. In order: the two of `_values`; a, b; aa, ab, bb; for each shape s, s, as, bs; the shape pairs.
+    shapes. In order: the two of `_values`; a, b; aa, ab, bb; for each shape s, s, as, bs; and the
+    pairs of shapes.
     """
     location, rate, *shapes = point
     z, weight = (term.log_time - location) * rate, term.weight
@@ -244,7 +248,7 @@ def _term_sums(law: Law, term: Term, point: Sequence[Array], derivatives: bool) 
     return sums
 
 
-def _in_form(sums: Sequence[Array], rate: Array, n_exact: Array, n_shapes: int) -> tuple[Any, Any]:
+def _in_form(sums: Sequence[Any], rate: Array, n_exact: Array, n_shapes: int) -> tuple[Any, Any]:
     """The sums of `_term_sums` as derivatives in the location, log spread and shapes."""
     a, b, aa, ab, bb, *rest = sums
     first = {0: -rate * a, 1: -b - n_exact}

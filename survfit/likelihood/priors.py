@@ -149,7 +149,7 @@ class Posterior:
         densities = {j: getattr(each, "logpdf", np.zeros_like) for j, each in self.given.items()}
         if self.is_hierarchical:
             by_parameter = {"shape": self.prior._log_shape, "scale": self.prior._log_scale}
-            densities = {j: by_parameter[model.names[j]] for j in model.free}
+            densities = {j: by_parameter[model.names[j]] for j in model.free.tolist()}
         for j, density in densities.items():
             value = coefficients[:, j]
             total = total + (density(np.exp(value)) + value if model.logged[j] else density(value))

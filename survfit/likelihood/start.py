@@ -4,7 +4,7 @@ import numpy as np
 
 from ..common import Array, Number
 from .objective import Likelihood
-from .terms import ABOVE, BETWEEN, EXACT, Term
+from .terms import ABOVE, EXACT, Term
 
 _RARE = np.array([[-1e-6], [-14.0]])  # log survivals that no observation should lie beyond
 
@@ -15,7 +15,7 @@ def starting_values(likelihood: Likelihood) -> Array:
     terms = [term for term in likelihood.terms if not term.is_truncation]
     if not terms:
         terms = [Term(ABOVE, np.full((1, 1), model.log_time), np.ones((1, 1)))]
-    points = [t.log_time + 0.5 * t.log_width if t.kind == BETWEEN else t.log_time for t in terms]
+    points = [t.log_time if t.log_width is None else t.log_time + 0.5 * t.log_width for t in terms]
     slopes = np.empty((likelihood.n_sets, 0))
     if model.blocks[model.time].columns and model.is_accelerated and terms[0].design is not None:
         slopes, points = _regress(likelihood, terms, points)

@@ -134,7 +134,7 @@ def _gather(
     """The marked cells. Where data sets differ in them, gaps hold a real age with no weight."""
     shared_ages = all(len(each) == 1 for each in ends)
     if len(mask) == 1 or keep_columns or shared_ages:
-        marked = mask[0] if len(mask) == 1 else mask.any(axis=0)
+        marked: Any = mask[0] if len(mask) == 1 else mask.any(axis=0)
         rows = marked.nonzero()[0] if len(marked) == n_rows else np.arange(n_rows)
         *ages, weight = (
             each.take(rows, axis=1) if each.shape[1] == n_rows else each.repeat(len(rows), axis=1)

@@ -145,5 +145,6 @@ class Criterion:
     def report(self) -> None:
         if self.is_simulated and self.n_failed:
             warn(
-                f"{self.n_failed} of {self.n_fitted} simulated posteriors had no clear mode, and are left out."
+                f"{self.n_failed} of {self.n_fitted} simulated posteriors had no clear mode, and "
+                "are left out."
             )

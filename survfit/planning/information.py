@@ -25,7 +25,8 @@ def _scheme(design: Design, truth: Truth) -> tuple[RankTable, Array, Array] | No
     if not (isinstance(design, Progressive) and design.time == np.inf and is_alike):
         raise ValueError(
             "Exact expectations are for Complete and TypeI designs, and for TypeII and "
-            f"Progressive ones with identical units and no time limit; got {design!r}. Use monte_carlo."
+            f"Progressive ones with identical units and no time limit; got {design!r}. Use "
+            "monte_carlo."
         )
     table = RankTable(truth, design.n, design.n - design.removed[-1], design.entry, design.cutoff)
     return table, *rank_chances(np.array([design.removed]), table.n_ranks)

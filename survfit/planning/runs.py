@@ -190,7 +190,8 @@ def _methods_by_name(estimators: dict[str, Any], methods: Any) -> dict[str, list
                 f"methods names the estimator {name!r}. {suggestion(name, estimators)}"
             )
         return {name: as_list(methods.get(name)) for name in estimators}
-    wanted, chosen, known = as_list(methods), {}, {}
+    wanted, chosen = as_list(methods), {}
+    known: dict[str, None] = {}
     for name, estimator in estimators.items():
         last = estimator[-1] if hasattr(estimator, "steps") else estimator
         own = getattr(last, "_interval_methods", MaximumLikelihood._interval_methods)

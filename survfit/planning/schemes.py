@@ -116,8 +116,8 @@ def optimal_scheme(
         and (least := score(np.array([[0] * (m - 1) + [n - m]]))[1][0]) > limit
     ):
         raise ValueError(
-            f"No scheme meets max_duration={limit:g}: the quickest is expected to take {least:.6g}. "
-            "Raise the limit or n, or lower m."
+            f"No scheme meets max_duration={limit:g}: the quickest is expected to take "
+            f"{least:.6g}. Raise the limit or n, or lower m."
         )
 
     def judge(schemes: Array) -> tuple[Array, Array]:
@@ -166,7 +166,8 @@ def rank_schemes(
     Examples
     --------
     >>> import survfit as sf
-    >>> sf.rank_schemes("weibull", {"shape": 1, "scale": 1}, ["10, 14*0", "14*0, 10"])["value"].round(6)
+    >>> schemes = ["10, 14*0", "14*0, 10"]
+    >>> sf.rank_schemes("weibull", {"shape": 1, "scale": 1}, schemes)["value"].round(6)
     scheme
     14*0, 10    0.066873
     10, 14*0    0.083633

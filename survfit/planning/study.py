@@ -70,7 +70,8 @@ def monte_carlo(
     --------
     >>> import survfit as sf
     >>> design = sf.designs.Progressive("5, 8*0, 5")
-    >>> table = sf.monte_carlo(sf.Pivotal(), "half_normal", {"theta": 1}, design, 5000, random_state=0)
+    >>> truth = "half_normal", {"theta": 1}
+    >>> table = sf.monte_carlo(sf.Pivotal(), *truth, design, 5000, random_state=0)
     >>> bool(abs(table["coverage"].item() - 0.95) < 4 * table["coverage_error"].item())
     True
     """

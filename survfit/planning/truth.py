@@ -69,7 +69,7 @@ def _links(params: Mapping[str, Any], links: Any) -> dict[str, Any]:
         parameter, colon, column = str(name).partition(":")
         if colon and column != "intercept":
             found.setdefault(parameter, []).append(column)
-    linked = {parameter: (None, columns) for parameter, columns in found.items()}
+    linked: dict[str, Any] = {parameter: (None, columns) for parameter, columns in found.items()}
     for parameter, link in (links or {}).items():
         linked[parameter] = (
             (link, found[parameter]) if isinstance(link, str) and parameter in found else link

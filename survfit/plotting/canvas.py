@@ -47,5 +47,7 @@ def log_ages(ax: Any, ages: Array) -> None:
     ax.set_xscale("log")
     if (ratio := ages.max() / ages.min()) < 300:
         ticker = require("matplotlib.ticker", "plot")
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if ratio > 5 else ticker.MaxNLocator(5))
+        ax.xaxis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5)) if ratio > 5 else ticker.MaxNLocator(5)
+        )
         ax.xaxis.set(major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())

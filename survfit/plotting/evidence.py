@@ -38,17 +38,24 @@ class Evidence:
         #: Whole lifetimes; `life` is cut at the last cutoff, beyond which data are silent.
         self.whole, self.life = self.life, self.life.truncate(0, estimate.end)
         below = self.life.cdf(estimate.start)
-        self.ages, self.first_cdf, self.cdf = estimate.ages, below, below + (1 - below) * estimate.cdf
+        self.ages, self.first_cdf, self.cdf = (
+            estimate.ages,
+            below,
+            below + (1 - below) * estimate.cdf,
+        )
         #: Where to plot each step: its middle, or its top if that is all an inspection shows.
         self.positions = (self.cdf + np.append(below, self.cdf)[:-1]) / 2
         if not (data.time == data.upper).any():
             self.positions = np.where(self.cdf < 1 - 1e-9, self.cdf, self.positions)
         seen = np.concatenate([data.time[0], data.upper[0]])
         seen = seen[(seen > 0) & (seen < np.inf)]
-        self.first, self.last = (seen.min(), seen.max()) if len(seen) else self.life.interval(0.98)
+        seen = seen if len(seen) else self.life.ppf([0.01, 0.99])
+        self.first, self.last = float(seen.min()), float(seen.max())
         self.name = literal(fitted.family.name)
         self.name += " at the mean of X" if X is None and self.row is not None else ""
-        self.label = self.name + (f", given failure by {estimate.end:.4g}" if estimate.end < np.inf else "")
+        self.label = self.name + (
+            f", given failure by {estimate.end:.4g}" if estimate.end < np.inf else ""
+        )
 
     def _at_one_row(self, data: Observations) -> Observations:
         own = self.estimator._model.distribution(

@@ -81,7 +81,8 @@ def parameter_draws(estimator: LifetimeEstimator, X: Array | None, cost: int) ->
             raise ValueError("The fit has no standard errors to go by. Use Bootstrap or MCMC.")
         if estimator.status_ != "converged":
             warn(
-                "The fit is not at an interior maximum, so its asymptotic law is a poor guide. Use Bootstrap or MCMC."
+                "The fit is not at an interior maximum, so its asymptotic law is a poor guide. "
+                "Use Bootstrap or MCMC."
             )
         theta = np.clip(
             normal_draws(solution.theta[0], solution.covariance[0], 1024), model.lower, model.upper

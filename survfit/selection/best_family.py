@@ -72,7 +72,7 @@ class BestFamily(Wrapper):
     def _interval_methods(self) -> tuple[str, ...]:  # type: ignore[override]
         return self.best_estimator_._interval_methods
 
-    def _limits(self, *arguments: Any) -> Any:  # type: ignore[override]
+    def _limits(self, *arguments: Any) -> Any:
         return self.best_estimator_._limits(*arguments)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:

@@ -69,7 +69,8 @@ def fit_and_rank(
     # Bad data are the caller's mistake, not a candidate's failure. A pipeline checks its own X.
     bare = any(isinstance(each, LifetimeEstimator) for each in named.values())
     read_training_data(MaximumLikelihood(), X if bare else None, y, sample_weight)
-    rows, fitted, notes = {}, {}, {}
+    rows, fitted = {}, {}
+    notes: dict[str, list[Any]] = {}
     for name, estimator in named.items():
         rows[name] = {"log_likelihood": np.nan, "n_params": np.nan, "status": "failed"}
         with warnings.catch_warnings(record=True) as caught:

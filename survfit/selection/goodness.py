@@ -111,7 +111,7 @@ def statistics(likelihood: Likelihood, theta: Array) -> Array:
     data = likelihood.data
     life = likelihood.model.distribution(theta, likelihood.X).truncate(data.entry, data.cutoff)
     hazard = life.cumulative_hazard(data.time)  # -log(1 - u), which keeps the upper tail's digits
-    # A rounded age can sit on an end of its window, where u would be 0 or 1 and the Anderson-Darling
+    # A rounded age can sit on an end of its window, where u would be 0 or 1 and the last
     # integral infinite. It goes halfway to the nearest other u.
     inner = (hazard > 0) & (hazard < np.inf) & (data.weight > 0)
     least = np.min(hazard, axis=1, where=inner, initial=1.0, keepdims=True)

@@ -85,7 +85,7 @@ def same_data(first: Likelihood, second: Likelihood, weights: bool = True) -> bo
     tables = [np.array([each.data.full(name) for name in fields]) for each in (first, second)]
     if not first.model.has_covariates:
         tables = [table[:, np.lexsort(table)] for table in tables]
-    return np.array_equal(*tables)
+    return np.array_equal(tables[0], tables[1])
 
 
 @quiet

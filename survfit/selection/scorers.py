@@ -127,11 +127,8 @@ def neg_integrated_brier_score(
     time, entry, weight = data.full("time"), data.full("entry"), data.full("weight")
     failed = data.full("upper") == time
     if times is None:
-        times = np.linspace(
-            *np.quantile(time, [0.1, 0.9], weights=weight, method="inverted_cdf"),
-            50,
-            endpoint=False,
-        )
+        first, last = np.quantile(time, [0.1, 0.9], weights=weight, method="inverted_cdf")
+        times = np.linspace(first, last, 50, endpoint=False)
     ages = np.atleast_1d(np.asarray(times, float))
     if not ((np.diff(ages) >= 0).all() and ages[0] >= entry.min() and ages[-1] <= time.max()):
         raise ValueError(

@@ -168,7 +168,7 @@ def _judge(model: Model, ascent: Ascent, least_curvature: float) -> Array:
 
 def at_edge(model: Model, theta: Array) -> Array:
     """Whether each member lies on a bound, a limit of the search, or near a family's edge."""
-    return ((theta <= model.lower) | (theta >= model.edge)).any(axis=1)
+    return np.asarray(((theta <= model.lower) | (theta >= model.edge)).any(axis=1))
 
 
 def _is_unbounded(likelihood: Likelihood, ascent: Ascent) -> Array:

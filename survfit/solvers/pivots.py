@@ -16,7 +16,7 @@ import numpy as np
 
 from ..common import Array, quiet
 from ..data.progressive import ProgressiveSample, as_progressive
-from ..families.jets import Jet
+from ..families.jets import Jet, plain
 from ..families.law import evaluate, solve_increasing
 from ..likelihood.objective import Likelihood
 from .solution import CONVERGED, MAX_ITER, NO_ESTIMATE, Solution, inverse_information
@@ -40,12 +40,13 @@ class ScaleProblem:
             )
         sample = as_progressive(likelihood.data)
         self.law, self.m = model.family.law, sample.times.shape[1]
-        form = model.form(
-            [Jet.variable(p, j) for j, p in enumerate(model.predictors(np.zeros((1, 1))))]
+        neutral = model.predictors(np.zeros((1, 1)))
+        location, *rest = model.form([Jet.variable(each, j) for j, each in enumerate(neutral)])
+        self._origin, self._slope = (
+            np.squeeze(location.value),
+            np.squeeze(location.first[model.time]),
         )
-        self._slope = np.squeeze(form[0].first[model.time])
-        self._origin = np.squeeze(form[0].value)
-        log_spread, *self.shapes = (np.squeeze(getattr(each, "value", each)) for each in form[1:])
+        log_spread, *self.shapes = (np.squeeze(plain(each)) for each in rest)
         self.spread = np.exp(log_spread)
         self._log_unit = np.log(sample.times[:, -1:])  # squares of the times must not overflow
         self.sample = ProgressiveSample(sample.times / sample.times[:, -1:], sample.removed)

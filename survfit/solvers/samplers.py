@@ -35,6 +35,7 @@ class Sampler(ABC):
 
     def learn(self, draws: Array) -> None:
         """Tune to draws, of shape (chains, draws, free), that will not be kept."""
+        return None
 
     def run(self, draws: Iterable[int], thin: int) -> Array:
         """Shape (chains, draws, free)."""
@@ -157,7 +158,7 @@ class HazardConditional:
         if prior is None or model.framed or name in model.options.get("bounds", {}):
             return None
         # A default prior on the time parameter moves with the shapes, which spoils conjugacy.
-        return None if posterior.defaults else cls(posterior, list(model.free).index(j), prior)
+        return None if posterior.defaults else cls(posterior, model.free.tolist().index(j), prior)
 
     def draw(self, theta: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """The log of a draw for each member, and the log density of that log."""

@@ -54,7 +54,7 @@ class SliceGibbs(Sampler):
         self._consider(both[self.n_chains :], heights[1])
 
     def _slice_shape(self, shape: Array, log_scale: Array, psi: Array) -> Array:
-        """Each factor of the likelihood gets a uniform variable under it, which bounds the shape."""
+        """A uniform variable under each factor of the likelihood bounds the shape."""
         law, likelihood = self.posterior.model.family.law, self.posterior.likelihood
         lowest, highest = np.zeros_like(shape), psi
         for term in likelihood.terms:

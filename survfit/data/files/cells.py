@@ -26,26 +26,10 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-_FAILED = {
-    "1",
-    "true",
-    "t",
-    "yes",
-    "y",
-    "f",
-    "failed",
-    "fail",
-    "failure",
-    "dead",
-    "died",
-    "death",
-    "event",
-    "observed",
-}
-_WORKING = {
-    "0", "false", "no", "n", "s", "c", "suspended", "suspension", "susp", "censored", "alive", "working", "running",
-    "survived", "ok", "in service",
-}  # fmt: skip
+_FAILED = {"1", "true", "t", "yes", "y", "f", "failed", "fail", "failure"}
+_FAILED |= {"dead", "died", "death", "event", "observed"}
+_WORKING = {"0", "false", "no", "n", "s", "c", "suspended", "suspension", "susp", "censored"}
+_WORKING |= {"alive", "working", "running", "survived", "ok", "in service"}
 
 
 def plain_text(cell: Any) -> str:
@@ -99,8 +83,8 @@ def numbers(name: str, cells: list[Any], decimal: str) -> Array:
         raise RowError(
             name,
             row,
-            f"is {str(cells[row])[:40]!r}: it must be a number, here with {decimal!r} as its decimal "
-            "mark. Mend the cell, or delete the line if it is a note or a total.",
+            f"is {str(cells[row])[:40]!r}: it must be a number, here with {decimal!r} as its "
+            "decimal mark. Mend the cell, or delete the line if it is a note or a total.",
         )
     return np.array(values, float)
 
@@ -159,7 +143,8 @@ def events(name: str, heading: str, cells: list[Any], failure_code: Any) -> Arra
         if heading not in ("censored", "suspended"):
             raise fault(
                 answers,
-                f"under this heading 1 means a failure in some files and a survivor in others. {settle}",
+                "under this heading 1 means a failure in some files and a survivor in others. "
+                f"{settle}",
             )
         failed = failed ^ answers
     return np.isin(codes, list(failed))

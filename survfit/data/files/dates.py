@@ -80,7 +80,8 @@ def _days(columns: Mapping[str, list[Any]], dayfirst: bool | None) -> dict[str, 
                 raise RowError(
                     name,
                     row,
-                    f"is {str(cell)[:40]!r}: it must be a date like the others, with a four-digit year, such as 2008-12-31.",
+                    f"is {str(cell)[:40]!r}: it must be a date like the others, with a four-digit "
+                    "year, such as 2008-12-31.",
                 )
     if None not in other.values():
         for name, cells in columns.items():
@@ -89,7 +90,8 @@ def _days(columns: Mapping[str, list[Any]], dayfirst: bool | None) -> dict[str, 
                     raise RowError(
                         name,
                         row,
-                        f"is {cell!r}: the day or the month may come first. Set dayfirst=True or dayfirst=False.",
+                        f"is {cell!r}: the day or the month may come first. Set dayfirst=True or "
+                        "dayfirst=False.",
                     )
     return {
         name: np.array([best[cell] for cell in cells], float) for name, cells in columns.items()
@@ -105,7 +107,7 @@ def ages_from_dates(
     unit: str,
     dayfirst: bool | None,
 ) -> dict[str, Array]:
-    """The fields of the survival array. With `event`, a survivor's date is when it was last seen."""
+    """The fields of the survival array. With `event`, a survivor's date is its last sighting."""
     length = DAYS[check_choice("unit", unit, DAYS)]
     window = {
         name: ["" if each is None else each] for name, each in (("start", start), ("end", end))

@@ -181,7 +181,8 @@ def _covariate(label: str, texts: list[Any], decimal: str, table: Table) -> Any:
         missing = np.array([not each for each in result])
         if table.is_encoding_assumed and not "".join(result).isascii():
             warn(
-                f"The {label} has letters that depend on the code page; cp1252 was assumed. Set encoding."
+                f"The {label} has letters that depend on the code page; cp1252 was assumed. Set "
+                "encoding."
             )
     if missing.any():
         row = int(missing.argmax())
@@ -195,6 +196,7 @@ def _warn_of_flags(table: Table, used: list[int]) -> None:
     for j, name in enumerate(table.header):
         if j not in used and cells.looks_like_events(table.cells(j)):
             warn(
-                f"No event column was found, so every row is a failure. If {name!r} is one, pass event={name!r}."
+                f"No event column was found, so every row is a failure. If {name!r} is one, pass "
+                f"event={name!r}."
             )
             return

@@ -88,7 +88,8 @@ def text_rows(text: str, delimiter: str) -> Iterator[Row]:
             yield (line := last), cells
     except csv.Error as error:
         raise ValueError(
-            f"Line {line + 1} or a later one cannot be read ({error}). Look for a stray quotation mark."
+            f"Line {line + 1} or a later one cannot be read ({error}). Look for a stray quotation "
+            "mark."
         ) from None
 
 

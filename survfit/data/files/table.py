@@ -14,10 +14,12 @@ from ..survival import ALIASES
 from .rows import Row, decode, loose_rows, read_bytes, text_rows, workbook_sheets
 
 #: For each role, groups of usual names. A later group counts only if no earlier one is found.
-_NAMES = {field: [(field,), aliases] for field, aliases in ALIASES.items()}
+_NAMES: dict[str, list[tuple[str, ...]]] = {
+    field: [(field,), aliases] for field, aliases in ALIASES.items()
+}
 _NAMES["time"].append(("age", "life", "hours", "days", "weeks", "months", "years", "cycles", "t"))
 _NAMES["event"].append(("censored", "suspended", "cens", "censor", "censoring", "e"))
-_DATE_NAMES = {
+_DATE_NAMES: dict[str, list[tuple[str, ...]]] = {
     "installed": [
         (
             "installed",
@@ -126,7 +128,8 @@ def load_table(
         }
         if len(found) > 1:
             raise ValueError(
-                f"The sheets {', '.join(map(repr, found))} all hold lifetimes. Choose one with sheet=."
+                f"The sheets {', '.join(map(repr, found))} all hold lifetimes. Choose one with "
+                "sheet=."
             )
         if not found:
             raise _no_header(next(iter(sheets.values())))
@@ -167,7 +170,8 @@ def _no_header(rows: Iterable[Row]) -> ValueError:
         return ValueError("The file is empty.")
     shown = ", ".join(repr(str(each)[:30]) for each in first[:8])
     return ValueError(
-        f"No column of times was found; the file begins {shown}. Head one 'time', or name it with time=."
+        f"No column of times was found; the file begins {shown}. Head one 'time', or name it with "
+        "time=."
     )
 
 
