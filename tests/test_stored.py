@@ -38,6 +38,7 @@ def test_json_of_format_1_keeps_its_keys(capsys):
     assert main(["fit", "--dataset", "fleet_weibull", "--json"]) == 0
     current = json.loads(capsys.readouterr().out)
     assert stored.keys() <= current.keys()
-    assert {key: current["rows"][0][key] for key in stored["rows"][0]} == pytest.approx(
-        stored["rows"][0], rel=1e-4
-    )
+    for key, value in stored["rows"][0].items():
+        assert current["rows"][0][key] == (
+            value if key == "parameter" else pytest.approx(value, rel=1e-4)
+        )

@@ -22,7 +22,8 @@ from ..likelihood.priors import HierarchicalPrior, Posterior, within_support
 from ..likelihood.threads import threads
 from ..solvers.maximize import maximize
 from ..solvers.solution import CONVERGED, MAX_ITER, NO_ESTIMATE, Solution
-from .base import Draws, LifetimeEstimator
+from .base import LifetimeEstimator
+from .fitted import Draws
 from .inputs import build_likelihood
 from .report import why_no_estimate
 

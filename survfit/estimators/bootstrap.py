@@ -18,7 +18,9 @@ from ..inference.resampling import Resampler, make_resampler
 from ..inference.targets import Target
 from ..inference.wald import Limits
 from ..solvers.solution import BOUNDARY, STATUS_NAMES, Solution
-from .base import Draws, LifetimeEstimator
+from .base import LifetimeEstimator
+from .explicit import ApproximateMLE, Pivotal
+from .fitted import Draws
 from .maximum_likelihood import MaximumLikelihood
 from .wrapper import Wrapper
 
@@ -115,6 +117,11 @@ class Bootstrap(Wrapper):
             fitted._likelihood, fitted._solution.theta, self.resampling, self.design
         )
         method = refitter(fitted)
+        if isinstance(method, ApproximateMLE | Pivotal) and self.resampling != "parametric":
+            raise ValueError(
+                f"{type(method).__name__} needs the removal scheme, which only "
+                "resampling='parametric' keeps. Use that, or MaximumLikelihood."
+            )
         size = resampler.chunk_size if method._is_batched else 4
         work = partial(_refit, method, resampler)
         refits = Solution.joined(

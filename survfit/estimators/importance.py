@@ -13,8 +13,8 @@ from ..likelihood.priors import Posterior
 from ..solvers.importance import gamma_draws, student_draws
 from ..solvers.mode import laplace
 from ..solvers.solution import Solution
-from .base import Draws
 from .bayes import BayesEstimator
+from .fitted import Draws
 
 PROPOSALS = {"student": student_draws, "gamma": gamma_draws}
 

@@ -11,7 +11,8 @@ from ..data.checks import as_numbers, refuse
 from ..data.observations import Observations
 from ..data.survival import as_observations, is_survival
 from ..families import get_family
-from ..likelihood.model import Covariates, Model
+from ..likelihood.covariates import Covariates
+from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
 
 

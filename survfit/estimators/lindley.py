@@ -11,8 +11,8 @@ from ..inference.targets import Target
 from ..likelihood.priors import Posterior
 from ..solvers.lindley import Expansion
 from ..solvers.solution import CONVERGED, Solution
-from .base import Draws
 from .bayes import BayesEstimator, require_maximum
+from .fitted import Draws
 
 
 class Lindley(BayesEstimator):

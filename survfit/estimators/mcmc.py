@@ -14,8 +14,8 @@ from ..solvers.mode import laplace
 from ..solvers.samplers import AdaptiveSampler, Metropolis
 from ..solvers.slice_gibbs import SliceGibbs
 from ..solvers.solution import Solution
-from .base import Draws
 from .bayes import BayesEstimator
+from .fitted import Draws
 
 SAMPLERS = {"adaptive": AdaptiveSampler, "metropolis": Metropolis, "slice_gibbs": SliceGibbs}
 _GOOD_R_HAT, _USELESS_R_HAT, _GOOD_SIZE, _MOST_THIN = 1.01, 1.1, 400, 128

@@ -4,8 +4,9 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ..common import NoEstimateError, quiet, warn
+from ..common.floats import LOG_FLOAT_RANGE
 from ..likelihood.existence import CAUSES, UNBOUNDED, degenerate_causes
-from ..likelihood.model import LOG_FLOAT_RANGE, Model
+from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
 from ..solvers.solution import BOUNDARY, MAX_ITER, NO_ESTIMATE, Solution
 

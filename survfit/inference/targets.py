@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..common import Array, quiet, suggestion
-from ..likelihood.model import Model, saturated_exp
+from ..common.floats import saturated_exp
+from ..likelihood.model import Model
 from .quantities import Quantity
 
 IDENTITY, LOG, LOGIT = range(3)

@@ -11,7 +11,8 @@ from ..common import Array, Number
 from ..families import Distribution
 from ..families.quadrature import rule
 from .model import Model
-from .objective import Likelihood, row_terms
+from .objective import Likelihood
+from .sums import row_terms
 from .terms import ABOVE, BELOW, EXACT, Term
 
 #: From distributions (members, rows) to log times (members, rows, nodes) and the nodes' weights.

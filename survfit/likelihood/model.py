@@ -9,7 +9,7 @@ A parameter vector has three forms.
 - *reported*: what users see; the coefficients with logs undone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from copy import deepcopy
 from functools import lru_cache
 from numbers import Real
@@ -18,19 +18,15 @@ from typing import Any
 import numpy as np
 
 from ..common import Array, Number, jacobian, quiet
+from ..common.floats import saturated_exp
 from ..families import Distribution, Family
 from ..families.jets import Jet
+from .covariates import Covariates
 from .links import resolve_box, resolve_links
 
 #: How far the centre of log T may stray from the data. A scale must stay within the floats.
 _REACH = {True: 650.0, False: 1e5}
-LOG_FLOAT_RANGE = 708.0
 _LOG_WIDTH_LIMITS = (np.log(1e-10), np.log(1e4))
-
-
-def saturated_exp(x: Array) -> Array:
-    """exp(x), or the nearest positive float. Estimators warn when a parameter needs this."""
-    return np.exp(np.minimum(np.maximum(x, -LOG_FLOAT_RANGE), LOG_FLOAT_RANGE))
 
 
 @lru_cache(maxsize=64)
@@ -44,26 +40,6 @@ def _straight_map(family: Family) -> tuple[Array, Array] | None:
     lines = [placing[name] for name in names]
     matrix = np.linalg.inv([[line.first.get(j, 0.0) for j in range(len(names))] for line in lines])
     return matrix, -matrix @ [line.value for line in lines]
-
-
-class Covariates:
-    """The names, means and deviations of the columns of X."""
-
-    def __init__(self, X: Array | None, names: Sequence[str], weight: Array | None = None) -> None:
-        self.names = list(names)
-        self.mean = self.deviation = np.empty(0)
-        if X is None:
-            return
-        share = np.broadcast_to(1.0 if weight is None else weight, len(X))
-        share = share / share.sum()
-        origin = X[np.argmax(share)]  # a constant column then has a deviation of exactly 0
-        sums = np.zeros((2, X.shape[1]))
-        for start in range(0, len(X), 4096):
-            block, part = X[start : start + 4096] - origin, share[start : start + 4096]
-            sums += part @ block, part @ (block * block)
-        deviation = np.sqrt(np.maximum(sums[1] - sums[0] ** 2, 0))
-        self.mean = origin + sums[0]
-        self.deviation = np.where(deviation > 1e-14 * np.abs(origin), deviation, 1.0)
 
 
 class Model:
@@ -85,8 +61,8 @@ class Model:
         if not isinstance(l2_penalty, float | Real) or not 0 <= l2_penalty < np.inf:
             raise ValueError(f"l2_penalty must be a number, 0 or more; got {l2_penalty!r}.")
         self.family, self.covariates, self.log_time = family, covariates, log_time
-        #: The arguments that made this model. They, and nothing derived, go into a pickle.
         given = {"links": links, "fixed": fixed, "bounds": bounds}
+        #: The arguments that made this model. They, and nothing derived, go into a pickle.
         self.options = {name: deepcopy(each) for name, each in given.items() if each is not None}
         self.options |= {"l2_penalty": l2_penalty, "may_frame": may_frame}
         self.blocks = resolve_links(family, links, covariates.names)
@@ -107,7 +83,8 @@ class Model:
             box = resolve_box(fixed, bounds, self.names, self.logged)
             self.box = box if np.isfinite(box).any() else None
         self.framed = may_frame and self.is_accelerated and self.box is None
-        self._line = _straight_map(family) if self.framed and not self.has_covariates else None
+        is_plain = self.framed and not self.has_covariates and isinstance(family, Hashable)
+        self._line = _straight_map(family) if is_plain else None
         self.is_straight = self._line is not None
         self._set_ranges()
         self.penalty = self._penalty(l2_penalty) if l2_penalty and self.has_covariates else None

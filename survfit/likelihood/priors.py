@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -155,6 +156,12 @@ class Posterior:
             total = total + (density(np.exp(value)) + value if model.logged[j] else density(value))
         return total + self._log_default(coefficients) if self.defaults else total
 
+    @cached_property
+    def _mean_log_age(self) -> float:
+        seen = [term for term in self.likelihood.terms if not term.is_truncation]
+        total = sum(term.weight.sum() for term in seen)
+        return sum(np.vdot(term.weight, term.log_time) / total for term in seen)
+
     def _log_default(self, coefficients: Array) -> Array:
         """Normal densities on the scales of log time, taken at the mean of the covariates."""
         model, covariates = self.model, self.model.covariates
@@ -172,7 +179,7 @@ class Posterior:
             value, deviation = working[k], _SHAPE_SD
             if k == model.time:
                 stretch = stretch * model.place(working, 0.0)[1]
-                value = model.frame(model.family.standard_form(*working))[0] - model.log_time
+                value = model.frame(model.family.standard_form(*working))[0] - self._mean_log_age
                 deviation = _CENTRE_SD
             elif k == model.spread:
                 deviation = _SPREAD_SD

@@ -7,7 +7,7 @@ import numpy as np
 from ..common import Array, quiet
 from ..data.observations import ONE, Observations
 from .model import Model
-from .objective import row_terms
+from .sums import row_terms
 from .terms import EXACT, build_terms
 
 

@@ -10,7 +10,8 @@ from ..families import Family, get_family
 from ..families.quadrature import rule
 from ..inference.parallel import root_seed
 from ..inference.quantities import Quantile
-from ..likelihood.model import Covariates, Model
+from ..likelihood.covariates import Covariates
+from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
 from ..likelihood.priors import Posterior, read_prior, within_support
 from ..solvers.mode import climb_posterior

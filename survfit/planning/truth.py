@@ -11,7 +11,8 @@ from ..designs import Design
 from ..estimators.inputs import column_names, read_covariates
 from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..families import Family, get_family
-from ..likelihood.model import Covariates, Model
+from ..likelihood.covariates import Covariates
+from ..likelihood.model import Model
 
 
 class Truth(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..common import Array, check_level, quiet
-from ..estimators.base import Draws
+from ..estimators.fitted import Draws
 from ..estimators.unwrap import unwrap_with_data
 from ..inference.summaries import quantiles
 from ..likelihood.model import Model

@@ -10,7 +10,8 @@ import pandas as pd
 from scipy.special import betainc, logsumexp, ndtri
 
 from ..common import Array, check_choice, check_level, quiet
-from ..estimators.base import Draws, LifetimeEstimator
+from ..estimators.base import LifetimeEstimator
+from ..estimators.fitted import Draws
 from ..estimators.unwrap import unwrap_with_data
 from ..families import Distribution
 from ..families.mixture import mixture_root

@@ -7,8 +7,9 @@ import numpy as np
 from ..common import Array, quiet, warn
 from ..data.checks import as_numbers, refuse
 from ..data.observations import Observations
-from ..estimators.base import Draws, LifetimeEstimator
+from ..estimators.base import LifetimeEstimator
 from ..estimators.bayes import BayesEstimator
+from ..estimators.fitted import Draws
 from ..inference.summaries import normal_draws
 
 _CELLS, _LEAST_DRAWS = 2 * 10**7, 1000
