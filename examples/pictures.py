@@ -4,7 +4,10 @@ from io import BytesIO
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 from common import is_quick
+from sklearn.pipeline import make_pipeline
 
 import survfit as sf
 from survfit import plotting
@@ -13,7 +16,13 @@ if __name__ == "__main__":
     quick = is_quick(__doc__)
     _, y = sf.load_dataset("fleet_weibull")
     model, bayes = sf.MaximumLikelihood().fit(y), sf.MCMC(random_state=0).fit(y)
-    stress, lives = sf.load_dataset("stress_test")
+    stress = pd.DataFrame({"celsius": np.repeat([60, 80, 100], 15)})
+    truth, design = (
+        {"shape": 2, "scale:intercept": -12, "scale:x0": 0.6},
+        sf.designs.TypeI(45, 6000),
+    )
+    lives = sf.simulate("weibull", truth, design, sf.Arrhenius().fit_transform(stress), 0)
+    test = make_pipeline(sf.Arrhenius(), sf.MaximumLikelihood()).fit(stress, lives)
     families = ["weibull", "gamma", "lognormal", "gompertz", "exponential"]
     groups = {
         "fit": [
@@ -34,8 +43,8 @@ if __name__ == "__main__":
             (plotting.plot_comparison, (sf.compare(y, candidates=families),), {}),
             (
                 plotting.plot_life_stress,
-                (sf.MaximumLikelihood().fit(stress, lives), stress),
-                {"use": 0},
+                (test, stress),
+                {"use": 25},
             ),
             (plotting.plot_forecast, (sf.forecast_failures(model, y, horizon=range(11)),), {}),
         ],

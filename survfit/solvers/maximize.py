@@ -71,7 +71,7 @@ def _subsample_estimate(likelihood: Likelihood) -> Array | None:
     small = Likelihood(model, part.weighted(part.weight * scale), X, merge=False)
     if degenerate_causes(small).any():
         return None
-    solution = _solve(small, starting_values(small), 1e-3, 2000)
+    solution = _solve(small, starting_values(small), 5e-5, 2000)
     return solution.theta if solution.status[0] == CONVERGED else None
 
 

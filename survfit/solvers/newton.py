@@ -89,7 +89,8 @@ def newton(
         trial = theta + (axes @ along[:, :, None])[:, :, 0] * reach
         trial = np.minimum(np.maximum(trial, lower), upper)
         length = np.abs(along).max(axis=1)
-        is_level = promise < tol
+        # A loose tolerance must not end a long step, which may be the start of a ridge.
+        is_level = (promise < tol) & ((length < 1e-2) | (promise < 1e-6))
         ended = is_level | (radius < _LEAST_RADIUS) | (iteration == max_iter)
         if some(ended):
             is_level &= value > -np.inf
