@@ -55,15 +55,19 @@ class Sampler(ABC):
 
 
 class AdaptiveSampler(Sampler):
-    """Independent proposals from the adapted mixture, each followed by a local move.
+    """Independent proposals from the adapted mixture, and local moves between them.
 
     The first give nearly independent draws where the mixture fits. The second, the scaled
     difference of two earlier draws (ter Braak and Vrugt 2008), follows a ridge where it does not.
     """
 
     _stock: list[tuple[Array, Array, Array, Array]] = []
+    _steps_per_move, _accepted, _tried = 1, 0.0, 0
 
     def learn(self, draws: Array) -> None:
+        # A local move is the dearer step, and adds little where the mixture fits.
+        self._steps_per_move = 4 if self._accepted > 0.5 * self._tried else 1
+        self._accepted, self._tried = 0.0, 0
         pooled = draws.reshape(-1, draws.shape[2])
         if len(np.unique(pooled[:, 0])) > 500:
             self.archive = pooled[self.rng.integers(len(pooled), size=4000)]
@@ -91,9 +95,12 @@ class AdaptiveSampler(Sampler):
         if not self._stock:
             self._restock()
         fresh, height, density, move = self._stock.pop()
-        self._consider(fresh, height, self.mixture.log_density(self.theta) - density)
-        moved = self.theta + move
-        self._consider(moved, self.posterior.log_density(moved))
+        correction = self.mixture.log_density(self.theta) - density
+        self._accepted += self._consider(fresh, height, correction).mean()
+        self._tried += 1
+        if self._tried % self._steps_per_move == 0:
+            moved = self.theta + move
+            self._consider(moved, self.posterior.log_density(moved))
 
 
 class Metropolis(Sampler):
