@@ -67,11 +67,11 @@ def hpd_coverage(n_runs, n_jobs):
 
 if __name__ == "__main__":
     quick = is_quick(__doc__)
-    n_runs, n_jobs = (5, 1) if quick else (1000, -1)
+    n_ranks, n_runs, n_jobs = (5, 5, 1) if quick else (500, 1000, -1)
     for family in PRIORS:
         print(
             family,
             "p-values of uniform ranks:",
-            uniformity(ranks(family, n_runs, n_jobs)).round(3).to_dict(),
+            uniformity(ranks(family, n_ranks, n_jobs)).round(3).to_dict(),
         )
     print(f"Coverage of 95% HPD intervals in {n_runs} runs:\n{hpd_coverage(n_runs, n_jobs)}")
