@@ -133,9 +133,12 @@ def outcome(seed):
 if __name__ == "__main__":
     quick = is_quick(__doc__)
     seeds = range(136 if quick else 20400)
-    results = Parallel(n_jobs=1 if quick else -1, batch_size=17)(map(delayed(outcome), seeds))
+    parallel = Parallel(n_jobs=1 if quick else -1, batch_size=17, return_as="generator")
+    results = []
+    for seed, (name, shortfall) in enumerate(parallel(map(delayed(outcome), seeds))):
+        results.append((name, shortfall))
+        if name in FAULTS or shortfall > 0:
+            print(f"seed {seed}: {name}, {shortfall:.4f}", flush=True)
     table = pd.DataFrame(results, columns=["outcome", "shortfall"])
     print(table.groupby("outcome")["shortfall"].agg(["size", "median", "max"]).round(4))
-    for name, rows in table[table["outcome"].str.contains("below|crash|finite")].groupby("outcome"):
-        print(f"{name}: seeds {rows.index.tolist()[:100]}")
     assert not table["outcome"].isin(FAULTS).any()
