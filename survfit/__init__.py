@@ -9,7 +9,6 @@ from .data.datasets import load_dataset
 from .data.files.reader import read_survival
 from .data.survival import make_survival
 from .estimators.base import LifetimeEstimator
-from .estimators.bayes import gamma_priors
 from .estimators.bootstrap import Bootstrap
 from .estimators.em import EM, StochasticEM
 from .estimators.explicit import ApproximateMLE, Pivotal
@@ -17,6 +16,7 @@ from .estimators.importance import ImportanceSampling
 from .estimators.lindley import Lindley
 from .estimators.maximum_likelihood import MaximumLikelihood
 from .estimators.mcmc import MCMC
+from .estimators.past_estimates import gamma_priors
 from .estimators.stress import Arrhenius, Eyring, InversePower, NormalizedStress
 from .families import Family, Law, Lifetime, Parameter, family_names, get_family
 from .inference.quantities import Hazard, MeanLife, Quantile, Survival

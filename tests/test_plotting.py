@@ -12,7 +12,7 @@ from scipy import integrate, optimize
 
 import survfit as sf
 from survfit import plotting
-from survfit.data.survival import as_observations
+from survfit.data.forms import as_observations
 from survfit.inference.nonparametric import nonparametric
 
 ML = sf.MaximumLikelihood

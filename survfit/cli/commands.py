@@ -156,9 +156,8 @@ def plan(arguments: Namespace) -> Report:
         "all at the first failure": [n - m] + [0] * (m - 1),
         "all at the last failure": [0] * (m - 1) + [n - m],
     }
-    table = rank_schemes(family, params, schemes, arguments.criterion, arguments.p).loc[
-        list(schemes)
-    ]
+    ranked = rank_schemes(family, params, schemes, arguments.criterion, arguments.p)
+    table = ranked.loc[list(schemes)]
     table.insert(0, "removed", [write_scheme(each) for each in schemes.values()])
     facts = {
         "family": family,

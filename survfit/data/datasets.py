@@ -5,7 +5,7 @@ from importlib.resources import files
 import pandas as pd
 
 from ..common import Array, check_choice
-from .survival import as_survival
+from .forms import as_survival
 
 #: Each data set's covariates.
 DATASETS: dict[str, list[str]] = {

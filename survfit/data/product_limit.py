@@ -30,9 +30,8 @@ def product_limit(entry: Array, leaving: Array, event: Array, weight: Array) -> 
     ages, which = np.unique(leaving[event], return_inverse=True)
 
     def passed(times: Array) -> Array:
-        return np.cumsum(np.bincount(np.searchsorted(ages, times, "right"), weight, len(ages) + 1))[
-            :-1
-        ]
+        positions = np.searchsorted(ages, times, "right")
+        return np.cumsum(np.bincount(positions, weight, len(ages) + 1))[:-1]
 
     at_risk = passed(np.minimum(entry, just_before(leaving))) - passed(leaving)
     share = np.minimum(np.bincount(which, weight[event], len(ages)) / at_risk, 1)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..common import Array, check_level, quiet, require, suggestion
-from ..data.survival import as_observations
+from ..data.forms import as_observations
 from ..families import Lifetime
 from ..families.mixture import Mixture
 from ..inference.targets import Target, make_target

@@ -1,6 +1,5 @@
 """What the Bayes estimators have in common."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,8 @@ from ..inference.waic import waic
 from ..inference.wald import Limits
 from ..likelihood.existence import check_covariates
 from ..likelihood.objective import Likelihood
-from ..likelihood.priors import HierarchicalPrior, Posterior, within_support
+from ..likelihood.posterior import Posterior
+from ..likelihood.priors import HierarchicalPrior, within_support
 from ..likelihood.threads import threads
 from ..solvers.maximize import maximize
 from ..solvers.solution import CONVERGED, MAX_ITER, NO_ESTIMATE, Solution
@@ -26,37 +26,6 @@ from .base import LifetimeEstimator
 from .fitted import Draws
 from .inputs import build_likelihood
 from .report import why_no_estimate
-
-
-def gamma_priors(past_estimates: pd.DataFrame | Mapping[str, Any]) -> dict[str, Any]:
-    """Gamma priors with the mean m and variance v of past estimates: shape m^2 / v, rate m / v.
-
-    Parameters
-    ----------
-    past_estimates : pandas.DataFrame, or what makes one
-        A column a parameter and a row a past data set, such as a list of ``params_``.
-
-    Returns
-    -------
-    dict
-        Frozen SciPy distributions, for ``prior=``.
-
-    Examples
-    --------
-    >>> import survfit as sf
-    >>> float(sf.gamma_priors({"shape": [1.0, 2.0, 3.0]})["shape"].var())
-    1.0
-    """
-    priors = {}
-    for name, values in pd.DataFrame(past_estimates).items():
-        if not (((values > 0) & (values < np.inf)).all() and values.var() > 0):
-            raise ValueError(
-                f"A gamma prior for {name!r} needs at least two different estimates, all "
-                f"positive; got {values.tolist()[:10]}."
-            )
-        scale = values.var() / values.mean()
-        priors[str(name)] = stats.gamma(values.mean() / scale, scale=scale)
-    return priors
 
 
 class BayesEstimator(LifetimeEstimator):
@@ -101,9 +70,8 @@ class BayesEstimator(LifetimeEstimator):
         self._unbounded = posterior.unbounded_flat
         if len(self._unbounded) == model.n_free:
             require_maximum(likelihood, best, "Under a flat prior the posterior is improper")
-        self._draws, n_iter = self._sample(
-            posterior, best, as_generator(getattr(self, "random_state", 0))
-        )
+        rng = as_generator(getattr(self, "random_state", 0))
+        self._draws, n_iter = self._sample(posterior, best, rng)
         theta, weights = self._draws
         target = parameter_target(model)
         point = self._estimate(target, target.plain(target.values(theta)))
@@ -122,27 +90,18 @@ class BayesEstimator(LifetimeEstimator):
         check_covariates(stated, groups=False)
         model = within_support(stated.model, self._prior()).changed(may_frame=self._may_frame)
         # Limits on intercepts change how X is centred, so terms with a design are built again.
-        likelihood = Likelihood(
-            model, data, X, True, None if model.has_covariates else stated.terms
-        )
+        terms = None if model.has_covariates else stated.terms
+        likelihood = Likelihood(model, data, X, merge=True, terms=terms)
         with threads(likelihood, None):
             solution = self._solve(likelihood)
-        highest = solution.log_likelihood[0]
-        if (
-            model.box is not None
-        ):  # the criteria ignore the prior, and the conflict check all bounds
+        if not np.array_equal(model.box, stated.model.box):  # the criteria ignore the prior's range
             solution.log_likelihood[0] = _highest(stated)
-            free = stated.model.changed(bounds=None)
-            highest = (
-                _highest(Likelihood(free, data, X))
-                if "bounds" in stated.model.options
-                else solution.log_likelihood[0]
-            )
         self._keep(likelihood, solution)
         self._set_spread_of_draws()
-        self._warn(highest)
+        self._warn_of_doubts()
+        self._warn_of_conflict(stated)
 
-    def _warn(self, highest: float) -> None:
+    def _warn_of_doubts(self) -> None:
         assert self._draws is not None
         if self._unbounded:
             warn(
@@ -154,15 +113,20 @@ class BayesEstimator(LifetimeEstimator):
         theta, weights = self._draws
         draws = np.abs(self._model.reported(theta))
         heaviest = (draws * weights[:, None]).max(axis=0) / (weights @ draws)
-        if (
-            self.loss in ("squared_error", "precautionary")
-            and (heaviest > 0.1 + 9 * weights.max()).any()
-        ):
+        needs_moments = self.loss in ("squared_error", "precautionary")
+        if needs_moments and (heaviest > 0.1 + 9 * weights.max()).any():
             warn(
                 f"The posterior mean of {self._model.names[np.nanargmax(heaviest)]} rests on a few "
                 "extreme draws, and may not exist. Use loss='absolute'; intervals and "
                 "predictions hold."
             )
+
+    def _warn_of_conflict(self, stated: Likelihood) -> None:
+        """Compare the posterior's typical likelihood with the maximum, bounds left out."""
+        assert self._draws is not None
+        highest, (theta, weights) = self.log_likelihood_, self._draws
+        if "bounds" in stated.model.options:
+            highest = _highest(Likelihood(stated.model.changed(bounds=None), stated.data, stated.X))
         probe = np.searchsorted(np.cumsum(weights), (np.arange(50) + 0.5) / 50)
         loss = highest - np.median(self._likelihood.value(theta[probe]))
         if 2 * loss > stats.chi2.isf(1e-6, self.n_params_):

@@ -49,7 +49,7 @@ class ClassicalEstimator(LifetimeEstimator):
 
     def _fit(self, data: Observations, X: Array | None, names: list[str], weight: Any) -> None:
         likelihood = build_likelihood(self, data, X, names)
-        with threads(likelihood, self.__dict__.get("n_jobs")):
+        with threads(likelihood, getattr(self, "n_jobs", None)):
             if X is not None and not degenerate_causes(likelihood).any():
                 check_covariates(likelihood)
             solution = self._solve_and_record(likelihood)
@@ -63,7 +63,7 @@ class ClassicalEstimator(LifetimeEstimator):
         self, likelihood: Likelihood, solution: Solution, sampling_weight: Array | None = None
     ) -> None:
         """Replace the inverse observed information by the covariance that was asked for."""
-        kind = self.__dict__.get("covariance", "observed")
+        kind = getattr(self, "covariance", "observed")
         if check_choice("covariance", kind, ("observed", "sandwich", "expected")) == "observed":
             return
         for i in np.flatnonzero(solution.is_usable):
@@ -75,14 +75,13 @@ class ClassicalEstimator(LifetimeEstimator):
             else:
                 complete, missing = louis(one, theta, expected=True)
                 penalty = 0 if one.model.penalty is None else np.diag(one.model.penalty)
-                solution.covariance[i] = inverse_information((complete - missing + penalty)[None])[
-                    0
-                ]
+                information = complete - missing + penalty
+                solution.covariance[i] = inverse_information(information[None])[0]
 
     def _batch_limits(
         self, likelihood: Likelihood, solution: Solution, target: Target, method: str, level: float
     ) -> Limits:
-        if method == "profile" and self.__dict__.get("covariance") == "sandwich":
+        if method == "profile" and getattr(self, "covariance", None) == "sandwich":
             raise ValueError(
                 "A profile trusts the likelihood, which covariance='sandwich' does not. Here "
                 "method can be 'transformed' or 'wald'."

@@ -80,9 +80,8 @@ class FittedEstimator(BaseEstimator):
         self.n_units_ = n = float(likelihood.data.n_units[0])
         self.log_likelihood_ = float(solution.log_likelihood[0])
         self.aic_ = 2 * k - 2 * self.log_likelihood_
-        self.aicc_ = self.aic_ + (
-            2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf if k else 0
-        )
+        correction = 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf
+        self.aicc_ = self.aic_ + (correction if k else 0)
         self.bic_ = float(k * np.log(n)) - 2 * self.log_likelihood_
         self.n_iter_ = int(solution.n_iter[0])
         self.status_ = str(STATUS_NAMES[solution.status[0]])

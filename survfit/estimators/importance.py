@@ -9,7 +9,7 @@ from scipy.special import softmax
 from ..common import Array, check_choice, check_count
 from ..families import Family
 from ..inference.diagnostics import pareto_k
-from ..likelihood.priors import Posterior
+from ..likelihood.posterior import Posterior
 from ..solvers.importance import gamma_draws, student_draws
 from ..solvers.mode import laplace
 from ..solvers.solution import Solution
@@ -93,7 +93,7 @@ class ImportanceSampling(BayesEstimator):
     ) -> tuple[Draws, int]:
         draw = PROPOSALS[check_choice("proposal", self.proposal, PROPOSALS)]
         count = check_count("n_draws", self.n_draws, 25)
-        mode, factor = laplace(posterior, best.theta if best.is_usable[0] else None)
+        mode, factor = laplace(posterior, best)
         theta, logs = draw(posterior, mode, factor, count, self.adapt, rng)
         weights = softmax(logs)
         self.effective_sample_size_, self.pareto_k_ = float(1 / (weights @ weights)), pareto_k(logs)
@@ -123,8 +123,5 @@ class ImportanceSampling(BayesEstimator):
         """A row a parameter: the HPD interval, `ess`, `pareto_k` and the mean's `mcse`."""
         draws, weights = self.draws_.to_numpy(), self.weights_
         error = np.hypot.reduce((draws - weights @ draws) * weights[:, None], axis=0)
-        return (
-            super()
-            .summary(level)
-            .assign(ess=self.effective_sample_size_, pareto_k=self.pareto_k_, mcse=error)
-        )
+        table = super().summary(level)
+        return table.assign(ess=self.effective_sample_size_, pareto_k=self.pareto_k_, mcse=error)

@@ -8,8 +8,8 @@ from sklearn.utils.validation import validate_data
 
 from ..common import Array, every, quiet, some
 from ..data.checks import as_numbers, refuse
+from ..data.forms import as_observations, is_survival
 from ..data.observations import Observations
-from ..data.survival import as_observations, is_survival
 from ..families import get_family
 from ..likelihood.covariates import Covariates
 from ..likelihood.model import Model

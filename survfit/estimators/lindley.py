@@ -8,7 +8,7 @@ from ..common import Array, NoEstimateError
 from ..families import Family
 from ..inference.summaries import normal_draws
 from ..inference.targets import Target
-from ..likelihood.priors import Posterior
+from ..likelihood.posterior import Posterior
 from ..solvers.lindley import Expansion
 from ..solvers.solution import CONVERGED, Solution
 from .bayes import BayesEstimator, require_maximum
@@ -100,13 +100,12 @@ class Lindley(BayesEstimator):
     def _complaint(self) -> tuple[str, bool]:
         expansion = self._expansion
         shift, skew = np.linalg.norm(expansion.shift), np.abs(expansion.third).max()
+        outside = self._outside
         doubts = {
             f"its correction is {shift:.3g} standard errors": shift > 1,
             f"the likelihood is far from quadratic (a third derivative of {skew:.2g})": skew > 1,
-            f"it ignores bounds that cut off {self._outside:.0%} of the posterior": self._outside
-            > 0.01,
+            f"it ignores bounds that cut off {outside:.0%} of the posterior": outside > 0.01,
         }
-        reasons = "; ".join(doubt for doubt, holds in doubts.items() if holds)
-        return (
-            reasons and f"Lindley's expansion is not to be trusted: {reasons}. Use MCMC."
-        ), False
+        if reasons := "; ".join(doubt for doubt, holds in doubts.items() if holds):
+            return f"Lindley's expansion is not to be trusted: {reasons}. Use MCMC.", False
+        return "", False

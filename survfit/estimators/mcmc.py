@@ -9,7 +9,8 @@ from tqdm.auto import trange
 from ..common import Array, check_choice, check_count
 from ..families import Family
 from ..inference.diagnostics import chain_diagnostics
-from ..likelihood.priors import HierarchicalPrior, Posterior
+from ..likelihood.posterior import Posterior
+from ..likelihood.priors import HierarchicalPrior
 from ..solvers.mode import laplace
 from ..solvers.samplers import AdaptiveSampler, Metropolis
 from ..solvers.slice_gibbs import SliceGibbs
@@ -124,14 +125,10 @@ class MCMC(BayesEstimator):
         self, posterior: Posterior, best: Solution, rng: np.random.Generator
     ) -> tuple[Draws, int]:
         kind: Any = SAMPLERS[check_choice("sampler", self.sampler, SAMPLERS)]
-        n_draws, n_chains = (
-            check_count("n_draws", self.n_draws, 8),
-            check_count("n_chains", self.n_chains),
-        )
+        n_draws = check_count("n_draws", self.n_draws, 8)
+        n_chains = check_count("n_chains", self.n_chains)
         thin = 1 if self.thin is None else check_count("thin", self.thin)
-        sampler = kind(
-            posterior, *laplace(posterior, best.theta if best.is_usable[0] else None), n_chains, rng
-        )
+        sampler = kind(posterior, *laplace(posterior, best), n_chains, rng)
         if n_iter := check_count("burn_in", self.burn_in, 0):
             sampler.learn(sampler.run(range(n_iter), 1))
         while True:
@@ -140,17 +137,11 @@ class MCMC(BayesEstimator):
             theta = chains.reshape(-1, chains.shape[2])
             reported = posterior.model.reported(theta).T.reshape(-1, n_chains, n_draws)
             self._diagnostics: Array = np.array([chain_diagnostics(each) for each in reported])
-            # Thinning cures correlation, but not a sample that is simply small.
-            correlation_time = (
-                len(theta)
-                / np.nan_to_num(self._diagnostics[posterior.model.free, 1:3], nan=1).min()
-            )
-            if (
-                self.thin
-                or thin == _MOST_THIN
-                or not self._complaint()[0]
-                or correlation_time < 1.7
-            ):
+            if self.thin or thin == _MOST_THIN or not self._complaint()[0]:
+                break
+            sizes = np.nan_to_num(self._diagnostics[posterior.model.free, 1:3], nan=1)
+            correlation_time = len(theta) / sizes.min()
+            if correlation_time < 1.7:  # thinning cures correlation, not a sample that is small
                 break
             sampler.learn(chains)
             thin = min(int(np.ceil(thin * max(2, correlation_time / 2))), _MOST_THIN)

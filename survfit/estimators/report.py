@@ -53,11 +53,9 @@ def _edge(model: Model, solution: Solution) -> str:
     theta = solution.theta[0]
     values, names = model.reported(solution.theta)[0][model.free], np.array(model.names)[model.free]
     low, high = theta <= model.lower, theta >= model.edge
-    if model.box is not None:
-        bounded = np.isfinite(model.box)[:, model.free]
-        pressed = np.flatnonzero((low & bounded[0]) | ((theta >= model.upper) & bounded[1]))
-        if len(pressed):
-            return ", ".join(f"{names[j]} is at its bound, {values[j]:.6g}" for j in pressed)
+    bounded = model.bounded[:, model.free]
+    if len(pressed := np.flatnonzero((low & bounded[0]) | ((theta >= model.upper) & bounded[1]))):
+        return ", ".join(f"{names[j]} is at its bound, {values[j]:.6g}" for j in pressed)
     parameters = {block.start: block.parameter for block in model.blocks if not block.columns}
     if (low | high).any():
         j = int(np.argmax(low | high))

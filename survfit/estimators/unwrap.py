@@ -5,8 +5,8 @@ from typing import Any
 from sklearn.pipeline import Pipeline
 
 from ..common import Array
+from ..data.forms import as_observations
 from ..data.observations import Observations
-from ..data.survival import as_observations
 from .base import LifetimeEstimator
 from .inputs import check_lengths
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..common import Array, Number
+from ..common import Array, Number, check_choice
 from .family import Parameter, ShapedScaleFamily
 from .jets import log1mexp, patch
 from .law import Law
@@ -67,21 +67,16 @@ class ScipyFamily(ShapedScaleFamily):
                 "from_scipy takes a continuous law such as scipy.stats.burr12; got "
                 f"{distribution!r}."
             )
-        names = (
-            source.shapes.replace(",", " ").split()
-            if source.shapes and source is distribution
-            else []
-        )
+        has_shapes = source.shapes and source is distribution  # a frozen law keeps its own
+        names = source.shapes.replace(",", " ").split() if has_shapes else []
+        for each in starts:
+            check_choice(f"shape of {source.name}:", each, names)
         first = [starts.get(each, 1.0) for each in names]
         if not distribution.support(*first)[0] >= 0:
+            remedy = f" at {dict(zip(names, first))}. Give starts at which it is positive"
             raise ValueError(
                 f"A lifetime is positive, but {source.name} has the support "
-                f"{distribution.support(*first)}"
-                + (
-                    f" at {dict(zip(names, first))}. Give starts at which it is positive."
-                    if names
-                    else "."
-                )
+                f"{distribution.support(*first)}{remedy if names else ''}."
             )
         # A shape is kept positive unless 0 and a negative value give lifetimes too.
         positive = [

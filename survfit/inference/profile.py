@@ -109,7 +109,5 @@ def profile_ends(likelihood: Likelihood, best: Solution, target: Target, roots: 
 
 def _on_user_bound(likelihood: Likelihood, theta: Array) -> Array:
     model = likelihood.model
-    if model.box is None:
-        return np.zeros(len(theta), bool)
-    low, high = np.isfinite(model.box)[:, model.free]
+    low, high = model.bounded[:, model.free]
     return ((low & (theta <= model.lower)) | (high & (theta >= model.upper))).any(axis=1)

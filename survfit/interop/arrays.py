@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..common import Array
 from ..data.checks import refuse
+from ..data.forms import as_observations
 from ..data.observations import Observations
-from ..data.survival import as_observations
 
 
 def _by_unit(data: Observations, taker: str) -> tuple[Observations, Array]:

@@ -152,9 +152,8 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
     ) -> pd.DataFrame:
         """lifelines' own version differentiates `transform` with autograd."""
         quantity = {self._hazard: Hazard, self._density: Density}.get(transform, Survival)(timeline)
-        limits = self._estimator.interval(quantity, self._X, level=1 - alpha)[
-            ["lower", "upper"]
-        ].to_numpy()
+        table = self._estimator.interval(quantity, self._X, level=1 - alpha)
+        limits = table[["lower", "upper"]].to_numpy()
         if transform == self._cumulative_hazard:
             limits = -np.log(limits[:, ::-1])
         elif transform == self._cumulative_density:

@@ -40,9 +40,9 @@ def degenerate_causes(likelihood: Likelihood) -> Array:
     last_alive, first_failed = time.max(axis=1), upper.min(axis=1)
     if every(last_alive > first_failed):
         return cause
-    if model.box is None:
+    if not model.has_box:
         cause[:] = np.where((last_alive <= first_failed) & (len(model.blocks) > 1), 3, 0)
-    if model.box is None or not np.isfinite(model.box)[:, model.blocks[model.time].start].any():
+    if not model.bounded[:, model.blocks[model.time].start].any():
         cause[np.broadcast_to(last_alive == 0, cause.shape)] = 2
     cause[np.broadcast_to(first_failed == np.inf, cause.shape)] = 1
     return cause
@@ -70,7 +70,7 @@ def check_covariates(likelihood: Likelihood, groups: bool = True) -> None:
             ["the intercept", *(repr(model.covariates.names[c]) for c in block.columns)]
         )
         _refuse_collinear([d for kind in designs.values() for d in kind], names[free])
-        unlimited = model.box is None or not np.isfinite(model.box)[:, positions[free]].any()
+        unlimited = not model.bounded[:, positions[free]].any()
         if groups and j == model.time and unlimited:
             _refuse_separated(likelihood, block, designs, loose, names[free])
 

@@ -1,12 +1,12 @@
-"""Which covariates act on which parameter, and the checks of `links`, `fixed` and `bounds`."""
+"""Which covariates act on which parameter: the argument `links`."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common import Array, Number, check_choice, suggestion
+from ..common import Number, check_choice, suggestion
 from ..families import Family, Parameter
 
 
@@ -97,51 +97,3 @@ def _read_link(name: str, link: Any, columns: Sequence[str]) -> tuple[str | None
                 + suggestion(column, columns)
             )
     return link, tuple(positions)
-
-
-def by_name(argument: str, given: Any, names: Sequence[str]) -> dict[int, Any]:
-    """A dict keyed by parameter name, keyed by position instead."""
-    if given is None:
-        return {}
-    if not hasattr(given, "items"):
-        raise ValueError(f"{argument} must be a dict keyed by parameter name; got {given!r}.")
-    for name, _ in given.items():
-        if name not in names:
-            raise ValueError(
-                f"{argument} names {name!r}, which is not a parameter of this model. "
-                + suggestion(name, names)
-            )
-    return {names.index(name): value for name, value in given.items()}
-
-
-def resolve_box(
-    fixed: Any, bounds: Any, names: Sequence[str], logged: Array
-) -> tuple[Array, Array]:
-    """The user's limits on the coefficients, as logs where `logged`. Fixed ones have no width."""
-    lower, upper = np.where(logged, 0.0, -np.inf), np.full(len(names), np.inf)
-    for j, pair in by_name("bounds", bounds, names).items():
-        try:
-            low, high = pair
-            low, high = (
-                -np.inf if low is None else float(low),
-                np.inf if high is None else float(high),
-            )
-        except (TypeError, ValueError):
-            low = high = np.nan
-        if not max(low, lower[j]) < high:
-            raise ValueError(
-                f"bounds[{names[j]!r}] must be (lower, upper) with lower < upper, within the "
-                f"parameter's range, and None for an open side; got {pair!r}."
-            )
-        lower[j], upper[j] = max(low, lower[j]), high
-    for j, value in by_name("fixed", fixed, names).items():
-        usable = isinstance(value, Real) and np.isfinite(float(value))
-        if not usable or (logged[j] and float(value) <= 0):
-            needed = "a positive number" if logged[j] else "a finite number"
-            raise ValueError(f"The value of {names[j]!r} must be {needed}; got {value!r}.")
-        if not lower[j] <= float(value) <= upper[j]:
-            raise ValueError(
-                f"fixed[{names[j]!r}] is {value}, outside its bounds. Drop one of them."
-            )
-        lower[j] = upper[j] = value
-    return np.where(logged, np.log(lower), lower), np.where(logged, np.log(upper), upper)

@@ -17,16 +17,13 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Array, Number, jacobian, quiet
+from ..common import Array, Number, jacobian, quiet, some
 from ..common.floats import saturated_exp
 from ..families import Distribution, Family
 from ..families.jets import Jet
 from .covariates import Covariates
-from .links import resolve_box, resolve_links
-
-#: How far the centre of log T may stray from the data. A scale must stay within the floats.
-_REACH = {True: 650.0, False: 1e5}
-_LOG_WIDTH_LIMITS = (np.log(1e-10), np.log(1e4))
+from .limits import resolve_box, search_limits
+from .links import resolve_links
 
 
 @lru_cache(maxsize=64)
@@ -78,15 +75,16 @@ class Model:
         self.is_accelerated = self.blocks[self.time].is_natural and not any(
             block.columns for j, block in enumerate(self.blocks) if j != self.time
         )
-        self.box = None
-        if fixed is not None or bounds is not None:
-            box = resolve_box(fixed, bounds, self.names, self.logged)
-            self.box = box if np.isfinite(box).any() else None
-        self.framed = may_frame and self.is_accelerated and self.box is None
+        #: The user's lower and upper limits on the coefficients, and which of them are finite.
+        self.box = resolve_box(fixed, bounds, self.names, self.logged)
+        self.bounded = np.isfinite(self.box)
+        self.has_box = bool(some(self.bounded))
+        self.framed = may_frame and self.is_accelerated and not self.has_box
         is_plain = self.framed and not self.has_covariates and isinstance(family, Hashable)
         self._line = _straight_map(family) if is_plain else None
         self.is_straight = self._line is not None
-        self._set_ranges()
+        self._set_standardization()
+        self._set_range()
         self.penalty = self._penalty(l2_penalty) if l2_penalty and self.has_covariates else None
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -98,49 +96,26 @@ class Model:
     def changed(self, **options: Any) -> "Model":
         return Model(self.family, self.covariates, self.log_time, **(self.options | options))
 
-    def _set_ranges(self) -> None:
-        """Set the standardisation, the free coefficients and the range of theta."""
+    def _set_standardization(self) -> None:
         self.scaling, self.centre = np.ones(self.size), self.covariates.mean
-        lower, upper = [-np.inf] * self.size, [np.inf] * self.size
-        for j, block in enumerate(self.blocks):
-            parameter = block.parameter
+        for block in self.blocks:
             if block.columns:
                 self.scaling[block.slopes] = self.covariates.deviation[list(block.columns)]
-                if self.box is not None and np.isfinite(self.box)[:, block.start].any():
+                if self.bounded[:, block.start].any():
                     self.centre = 0 * self.centre  # a limit on an intercept holds at X = 0
-            if j == self.time and self.framed:
-                reach = _REACH[parameter.positive]
-                limits = (self.log_time - reach, self.log_time + reach)
-            elif j == self.spread:
-                limits = _LOG_WIDTH_LIMITS if self.framed else (-23.0, 23.0)
-            else:
-                limits = (
-                    (-np.inf, np.inf) if j == self.time else parameter.working(parameter.limits)
-                )
-            if self.framed or not block.columns:
-                lower[block.start], upper[block.start] = limits
-        self.lower, self.upper = np.array(lower), np.array(upper)
+
+    def _set_range(self) -> None:
+        """Set the free coefficients, theta's limits, and where its upper edge begins."""
+        lower, upper, near = search_limits(self.family, self.blocks, self.framed, self.log_time)
         self.free = np.arange(self.size)
-        if self.box is not None:
-            low, high = (side * self.scaling for side in self.box)
+        if self.has_box:
+            low, high = self.box * self.scaling
             self.template, self.free = low, np.flatnonzero(low < high)
-            self.lower = np.where(np.isfinite(low), low, np.minimum(self.lower, high - 1))[
-                self.free
-            ]
-            self.upper = np.where(np.isfinite(high), high, np.maximum(self.upper, low + 1))[
-                self.free
-            ]
+            lower = np.where(self.bounded[0], low, np.minimum(lower, high - 1))
+            upper = np.where(self.bounded[1], high, np.maximum(upper, low + 1))
+            lower, upper, near = lower[self.free], upper[self.free], near[self.free]
+        self.lower, self.upper, self.edge = lower, upper, np.minimum(upper, near)
         self.n_free = len(self.free)
-        #: Where theta counts as being at its upper edge.
-        self.edge = self.upper
-        for block in self.blocks:
-            if block.parameter.near_edge < np.inf and not block.columns:
-                near = np.where(
-                    self.free == block.start,
-                    block.parameter.working(block.parameter.near_edge),
-                    np.inf,
-                )
-                self.edge = np.minimum(self.edge, near)
 
     def _penalty(self, strength: float) -> Array:
         """Slopes are penalised without units: on standardised columns, relative to a level."""
@@ -249,7 +224,7 @@ class Model:
         if self.has_covariates:
             result /= self.scaling
             self._shift_intercepts(result, -1)
-        if self.n_free < self.size and self.box is not None:
+        if self.n_free < self.size:
             result = np.where(self.box[0] == self.box[1], self.box[0], result)
         return result
 

@@ -54,7 +54,7 @@ def _regress(
     gram: Number = sum(each @ design.T for each, design in zip(weighted, designs))
     moments = sum(each @ point[..., None] for each, point in zip(weighted, points))
     ridge = 1e-10 * gram[:, :1, :1] * np.eye(gram.shape[1])
-    if model.penalty is not None or model.box is not None:  # a constraint may forbid these slopes
+    if model.penalty is not None or model.has_box:  # a constraint may forbid these slopes
         return np.zeros((likelihood.n_sets, gram.shape[1] - 1)), points
     slopes = np.linalg.solve(gram + ridge, moments)[:, 1:, 0]
     return slopes, [point - slopes @ design[1:] for point, design in zip(points, designs)]
@@ -73,10 +73,10 @@ def _start(
     family, blocks = model.family, model.blocks
 
     def allowed(working: list[Number]) -> list[Number]:
-        if model.box is None:
+        if not model.has_box:
             return working
         return [
-            value if block.columns else np.clip(value, *(side[block.start] for side in model.box))
+            value if block.columns else np.clip(value, *model.box[:, block.start])
             for block, value in zip(blocks, working)
         ]
 

@@ -11,9 +11,9 @@ from sklearn.base import clone
 from ..common import Array, NoEstimateError, quiet, suggestion
 from ..data.observations import Observations
 from ..designs import Design
-from ..estimators.bootstrap import seeded
 from ..estimators.inputs import build_likelihood, read_covariates
 from ..estimators.maximum_likelihood import MaximumLikelihood
+from ..estimators.refitting import seeded
 from ..estimators.unwrap import unwrap
 from ..inference.parallel import root_seed
 from ..inference.targets import Target, make_target
@@ -63,14 +63,8 @@ class Runner:
         level: float,
     ) -> None:
         self.estimators = {name: clone(each) for name, each in estimators.items()}
-        self.truth, self.design, self.X, self.of, self.at, self.level = (
-            truth,
-            design,
-            X,
-            of,
-            at,
-            level,
-        )
+        self.truth, self.design, self.X = truth, design, X
+        self.of, self.at, self.level = of, at, level
         self.methods = _methods_by_name(self.estimators, methods)
         self.at_values = read_covariates(MaximumLikelihood(), at, reset=True)
         self.is_batched = all(getattr(each, "_is_batched", False) for each in estimators.values())
@@ -115,11 +109,8 @@ class Runner:
         for k, label in enumerate(_labels(target)):
             truth = self.true_values.get(label, np.nan)
             if label in model.names:
-                truth = (
-                    self.true_parameters.get(label, np.nan)
-                    if label.partition(":")[0] in same
-                    else np.nan
-                )
+                is_comparable = label.partition(":")[0] in same
+                truth = self.true_parameters.get(label, np.nan) if is_comparable else np.nan
                 label = prefix + label
             columns = np.broadcast_arrays(
                 truth, limits.estimate[:, k], limits.lower[:, k], limits.upper[:, k]
@@ -152,9 +143,8 @@ class Runner:
         outcome = Outcome(np.full((data.n_sets, 2), np.nan))
         for i in range(data.n_sets):
             try:
-                fitted = seeded(self.estimators[name], seed + i).fit(
-                    self.X, data.sets([i]).to_array()
-                )
+                y = data.sets([i]).to_array()
+                fitted = seeded(self.estimators[name], seed + i).fit(self.X, y)
                 fitted, at = unwrap(fitted, self.at)
                 if fitted.status_ == "max_iter":
                     raise NoEstimateError("the fit did not converge.")

@@ -110,11 +110,8 @@ def optimal_scheme(
     check_choice("search", search, ("auto", "exhaustive", "local"))
     score = Criterion(family, params, criterion, p, prior, n_simulations, random_state)
     limit = np.inf if max_duration is None else check_positive("max_duration", max_duration)
-    # No test is shorter than the one that withdraws nothing until its end.
-    if (
-        max_duration is not None
-        and (least := score(np.array([[0] * (m - 1) + [n - m]]))[1][0]) > limit
-    ):
+    quickest = np.array([[0] * (m - 1) + [n - m]])  # it withdraws nothing until its end
+    if max_duration is not None and (least := score(quickest)[1][0]) > limit:
         raise ValueError(
             f"No scheme meets max_duration={limit:g}: the quickest is expected to take "
             f"{least:.6g}. Raise the limit or n, or lower m."
@@ -175,18 +172,13 @@ def rank_schemes(
     """
     score = Criterion(family, params, criterion, p, prior, n_simulations, random_state)
     schemes = [schemes] if isinstance(schemes, str | Progressive) else schemes
+    named = schemes.items() if isinstance(schemes, Mapping) else ((None, s) for s in schemes)
     rows = {}
-    for name, each in (
-        schemes.items() if isinstance(schemes, Mapping) else ((None, s) for s in schemes)
-    ):
+    for name, each in named:
         removed = read_scheme(getattr(each, "removed", each))
         (value,), (duration,) = score(np.array([removed]))
-        rows[name or write_scheme(removed)] = (
-            len(removed) + sum(removed),
-            len(removed),
-            value,
-            duration,
-        )
+        m = len(removed)
+        rows[name or write_scheme(removed)] = m + sum(removed), m, value, duration
     score.report()
     table = pd.DataFrame.from_dict(
         rows, orient="index", columns=["n", "m", "value", "expected_duration"]

@@ -104,9 +104,8 @@ def _table(outcomes: dict[str, Outcome]) -> pd.DataFrame:
             cause = f" The first error was: {outcome.error}" if outcome.error else ""
             warn(f"{failed} of {len(outcome.criteria)} runs of {name!r} failed.{cause}")
         shared = _mean(wins[:, 0], "selected_aic") | _mean(wins[:, 1], "selected_bic")
-        for key, (truth, estimate, lower, upper) in (
-            outcome.limits or {("", ""): np.empty((4, 0))}
-        ).items():
+        limits = outcome.limits or {("", ""): np.empty((4, 0))}  # every run failed
+        for key, (truth, estimate, lower, upper) in limits.items():
             covered = np.where(np.isnan(truth), np.nan, (lower <= truth) & (truth <= upper))
             rows[name, *key] = {
                 "truth": truth[0] if len(truth) else np.nan,
@@ -118,5 +117,7 @@ def _table(outcomes: dict[str, Outcome]) -> pd.DataFrame:
                 **shared,
                 "failed": failed,
             }
-    index = pd.MultiIndex.from_tuples(rows, names=["estimator", "quantity", "method"])
-    return pd.DataFrame(list(rows.values()), index)
+    # Levels in the order given, and rows sorted by them, keep .loc fast and free of warnings.
+    codes, levels = zip(*(pd.factorize(np.array(labels, object)) for labels in zip(*rows)))
+    index = pd.MultiIndex(levels, codes, names=["estimator", "quantity", "method"])
+    return pd.DataFrame(list(rows.values()), index).iloc[np.lexsort(codes[::-1])]

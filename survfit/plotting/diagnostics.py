@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ..common import Array, quiet
-from ..data.survival import as_observations, is_survival
+from ..data.forms import as_observations, is_survival
 from ..inference.nonparametric import nonparametric
 from ..inference.quantities import Hazard, Survival
 from .canvas import DATA, MODEL, axes, band, finish, literal, log_ages, thinned

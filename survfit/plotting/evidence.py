@@ -38,11 +38,8 @@ class Evidence:
         #: Whole lifetimes; `life` is cut at the last cutoff, beyond which data are silent.
         self.whole, self.life = self.life, self.life.truncate(0, estimate.end)
         below = self.life.cdf(estimate.start)
-        self.ages, self.first_cdf, self.cdf = (
-            estimate.ages,
-            below,
-            below + (1 - below) * estimate.cdf,
-        )
+        self.ages, self.first_cdf = estimate.ages, below
+        self.cdf = below + (1 - below) * estimate.cdf
         #: Where to plot each step: its middle, or its top if that is all an inspection shows.
         self.positions = (self.cdf + np.append(below, self.cdf)[:-1]) / 2
         if not (data.time == data.upper).any():

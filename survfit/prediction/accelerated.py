@@ -37,11 +37,8 @@ def interval(
     """
     estimator, inner = unwrap(model, X)
     table = estimator.interval(of, inner, method, level)
-    if (
-        isinstance(X, pd.DataFrame)
-        and not isinstance(inner, pd.DataFrame)
-        and table.index.nlevels == 2
-    ):
+    lost_labels = isinstance(X, pd.DataFrame) and not isinstance(inner, pd.DataFrame)
+    if lost_labels and table.index.nlevels == 2:
         rows, labels = (table.index.get_level_values(k) for k in (0, 1))
         table.index = pd.MultiIndex.from_arrays(
             [list(X.index[rows]), labels], names=table.index.names

@@ -29,11 +29,8 @@ def _chances(
             draws = slice(top, top + height)
             life = model.distribution(theta[draws], part.X).truncate(part.age, part.cutoff)
             before, after = 0.0 if is_now else life.logsf(start[rows]), life.logsf(end[rows])
-            yield (
-                draws,
-                rows,
-                np.where(after < before, -np.exp(before) * np.expm1(after - before), 0.0),
-            )
+            chances = -np.exp(before) * np.expm1(after - before)
+            yield draws, rows, np.where(after < before, chances, 0.0)
 
 
 @quiet

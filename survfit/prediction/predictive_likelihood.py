@@ -26,10 +26,8 @@ def joint_maximum(
     def log_density(point: Array, members: Array) -> Array:
         members = members.repeat(len(point) // len(members))
         part = units.take(members)
-        life, age = (
-            model.paired_distribution(point[:, :-1], part.X),
-            part.age + point[:, -1] * wait[members],
-        )
+        life = model.paired_distribution(point[:, :-1], part.X)
+        age = part.age + point[:, -1] * wait[members]
         total = life.logpdf(age) - part.size * life.log_probability(part.age, part.cutoff)
         for power, ends in (
             (part.order - 1, (part.age, age)),

@@ -79,10 +79,8 @@ def remaining_life(
         spans = read_horizon(horizon)
         if len(spans) not in (1, data.n_rows):
             raise ValueError(f"horizon has {len(spans)} rows but y has {data.n_rows}.")
-        quantity, argument = (
-            Survival(0),
-            survivors.age + np.broadcast_to(spans, data.n_rows)[survivors.row],
-        )
+        quantity = Survival(0)
+        argument = survivors.age + np.broadcast_to(spans, data.n_rows)[survivors.row]
     elif of in ("mean", "median") or isinstance(of, Real):
         inner = MeanLife() if of == "mean" else Quantile(0.5 if of == "median" else of)
         quantity, argument = _Remaining(inner), np.full(len(survivors.row), inner._arguments[0])
@@ -94,10 +92,8 @@ def remaining_life(
     for start in range(0, len(first), step := max(1, 2**21 // n_draws)):
         chosen = first[start : start + step]
         part = survivors.take(chosen)
-        arguments, labels = (
-            [argument[chosen], part.age, part.cutoff],
-            [f"row {row}" for row in part.row],
-        )
+        arguments = [argument[chosen], part.age, part.cutoff]
+        labels = [f"row {row}" for row in part.row]
         target = paired_target(
             estimator._model, quantity, part.X, np.arange(len(chosen)), arguments, labels
         )

@@ -38,9 +38,8 @@ class Survivors(NamedTuple):
         )
 
     def take(self, index: Any) -> "Survivors":
-        return Survivors(
-            *(each[index] for each in self[:4]), None if self.X is None else self.X[index]
-        )  # type: ignore[call-arg]
+        row, age, cutoff, units = (each[index] for each in self[:4])
+        return Survivors(row, age, cutoff, units, None if self.X is None else self.X[index])
 
     def distinct(self, *others: Array) -> tuple[Array, Array]:
         """One survivor of each kind, and the kind of every survivor."""

@@ -9,8 +9,8 @@ import pandas as pd
 from ..common import Array, NoEstimateError, check_count, quiet
 from ..data.checks import refuse
 from ..designs import Design
-from ..estimators.bootstrap import refitter, report_refits
 from ..estimators.maximum_likelihood import MaximumLikelihood
+from ..estimators.refitting import refitter, report_refits
 from ..estimators.unwrap import unwrap_with_data
 from ..inference.parallel import root_seed, run_chunks
 from ..inference.resampling import Resampler, make_resampler

@@ -62,10 +62,8 @@ def concordance_score(model: Any, X: Any, y: Any = None) -> float:
     medians = np.broadcast_to(estimator._distribution(values).median(), data.n_rows)
     rank = np.unique(medians, return_inverse=True)[1]
     # A unit censored at a failure's age has outlived it.
-    outlived, entered = (
-        np.where(failed, just_before(time), time),
-        np.minimum(entry, just_before(time)),
-    )
+    outlived = np.where(failed, just_before(time), time)
+    entered = np.minimum(entry, just_before(time))
     shorter, not_longer, everyone = (
         _ranked_below(outlived, rank, weight, time[failed], limit)
         - _ranked_below(entered, rank, weight, time[failed], limit)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..common import Array
-from ..likelihood.priors import Posterior
+from ..likelihood.posterior import Posterior
 from ..likelihood.terms import EXACT
 from .proposal import StudentMixture, adapt
 from .samplers import HazardConditional, gamma_prior

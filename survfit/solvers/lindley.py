@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..common import Array
-from ..likelihood.priors import Posterior
+from ..likelihood.posterior import Posterior
 
 _STEP = 0.003  # in standard errors
 

@@ -3,16 +3,17 @@
 import numpy as np
 
 from ..common import Array, local_shape
-from ..likelihood.priors import Posterior
+from ..likelihood.posterior import Posterior
 from ..likelihood.start import starting_values
 from .newton import Ascent, newton
+from .solution import Solution
 
 #: The widest that a first guess of the posterior may be, in the model's units.
 _WIDEST = 3.0
 
 
-def climb_posterior(posterior: Posterior, start: Array, sets: Array) -> tuple[Ascent, Array]:
-    """Newton's method on the log posterior from each start, and the unit it was measured in."""
+def climb_posterior(posterior: Posterior, start: Array, sets: Array) -> Ascent:
+    """Newton's method on the log posterior from each start."""
     model = posterior.model
     unit = np.minimum(model.unit(start), model.upper - model.lower)
     margin = 1e-3 * unit  # a prior's density may vanish at the end of its range
@@ -23,18 +24,16 @@ def climb_posterior(posterior: Posterior, start: Array, sets: Array) -> tuple[As
         return data[0] + prior[0], data[1] + prior[1], data[2] + prior[2]
 
     lower, upper = model.lower + margin, model.upper - margin
-    members = np.arange(len(start))
-    return newton(
-        objective, np.clip(start, lower, upper), members, unit, lower, upper, 1e-8, 150
-    ), unit
+    inside, members = np.clip(start, lower, upper), np.arange(len(start))
+    return newton(objective, inside, members, unit, lower, upper, 1e-8, 150)
 
 
-def laplace(posterior: Posterior, guess: Array | None) -> tuple[Array, Array]:
+def laplace(posterior: Posterior, best_fit: Solution) -> tuple[Array, Array]:
     """The mode and a Cholesky factor of the covariance there, for one data set."""
     starts = starting_values(posterior.likelihood)[:, 0]
-    if guess is not None:
-        starts = np.concatenate([guess, starts])
-    ascent, _ = climb_posterior(posterior, starts, np.zeros(len(starts), int))
+    if best_fit.is_usable[0]:
+        starts = np.concatenate([best_fit.theta, starts])
+    ascent = climb_posterior(posterior, starts, np.zeros(len(starts), int))
     best = int(ascent.value.argmax())
     if not np.isfinite(ascent.value[best]):
         raise ValueError(

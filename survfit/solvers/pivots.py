@@ -42,10 +42,8 @@ class ScaleProblem:
         self.law, self.m = model.family.law, sample.times.shape[1]
         neutral = model.predictors(np.zeros((1, 1)))
         location, *rest = model.form([Jet.variable(each, j) for j, each in enumerate(neutral)])
-        self._origin, self._slope = (
-            np.squeeze(location.value),
-            np.squeeze(location.first[model.time]),
-        )
+        self._origin = np.squeeze(location.value)
+        self._slope = np.squeeze(location.first[model.time])
         log_spread, *self.shapes = (np.squeeze(plain(each)) for each in rest)
         self.spread = np.exp(log_spread)
         self._log_unit = np.log(sample.times[:, -1:])  # squares of the times must not overflow

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common import Array
-from ..likelihood.priors import Posterior
+from ..likelihood.posterior import Posterior
 from ..likelihood.terms import ABOVE, EXACT
 from .proposal import adapt, fit_mixture
 
@@ -122,9 +122,8 @@ class Metropolis(Sampler):
                 self._consider(proposed, height, np.where(np.isfinite(height), np.inf, 0.0))
             else:
                 proposed[:, j] += length * self.rng.standard_normal(self.n_chains)
-                self._accepted[j] += self._consider(
-                    proposed, self.posterior.log_density(proposed)
-                ).mean()
+                accepted = self._consider(proposed, self.posterior.log_density(proposed))
+                self._accepted[j] += accepted.mean()
 
     def learn(self, draws: Array) -> None:
         # For a normal target the acceptance rate is 2 arctan(2 sd / step) / pi; 0.44 is best.
@@ -156,9 +155,8 @@ class HazardConditional:
     @classmethod
     def find(cls, posterior: Posterior) -> "HazardConditional | None":
         model, name = posterior.model, posterior.model.family.hazard_parameter
-        if name not in model.names or any(
-            t.kind not in (EXACT, ABOVE) for t in posterior.likelihood.terms
-        ):
+        kinds = {term.kind for term in posterior.likelihood.terms}
+        if name not in model.names or not kinds <= {EXACT, ABOVE}:
             return None
         j = model.names.index(name)
         prior = gamma_prior(posterior.given.get(j))

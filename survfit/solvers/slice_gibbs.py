@@ -11,7 +11,7 @@ import numpy as np
 
 from ..common import Array
 from ..families.laws import LogHalfNormal
-from ..likelihood.priors import Posterior
+from ..likelihood.posterior import Posterior
 from ..likelihood.terms import ABOVE, EXACT
 from .samplers import Sampler
 
@@ -22,7 +22,7 @@ class SliceGibbs(Sampler):
         if not (
             isinstance(model.family.law, LogHalfNormal)
             and model.names == ["shape", "scale"]
-            and model.box is None
+            and not model.has_box
             and posterior.is_hierarchical
             and all(term.kind in (EXACT, ABOVE) for term in posterior.likelihood.terms)
         ):

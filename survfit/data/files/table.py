@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...common import suggestion
-from ..survival import ALIASES
+from ..forms import ALIASES
 from .rows import Row, decode, loose_rows, read_bytes, text_rows, workbook_sheets
 
 #: For each role, groups of usual names. A later group counts only if no earlier one is found.

@@ -1,0 +1,146 @@
+"""Reading every accepted form of `y`."""
+
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import DataConversionWarning
+
+from ..common import Array, warn
+from .checks import as_weights, check_observations
+from .observations import DTYPE, FIELDS, Observations
+from .survival import check_event_matches, from_columns
+
+#: Usual column names for each field, in lower case with underscores.
+ALIASES = {
+    "time": (
+        "duration",
+        "durations",
+        "lifetime",
+        "failure_time",
+        "survival_time",
+        "time_to_failure",
+        "ttf",
+        "lower",
+        "lower_bound",
+        "stop",
+    ),
+    "event": (
+        "status",
+        "events",
+        "failed",
+        "failure",
+        "observed",
+        "event_observed",
+        "dead",
+        "death",
+        "died",
+        "delta",
+    ),
+    "upper": ("upper_bound", "time_upper", "time2"),
+    "entry": ("entry_age", "entry_time", "left_truncation", "truncation", "start"),
+    "cutoff": ("cut_off", "right_truncation"),
+    "removed": ("withdrawn", "removals"),
+    "count": ("counts", "qty", "quantity", "freq"),
+    "follow_up": ("followup",),
+}
+_BLOCK = 8192
+
+
+def is_survival(value: Any) -> bool:
+    """Whether `value` is a structured array, which can only be meant as `y`."""
+    return isinstance(value, np.ndarray) and value.dtype.names is not None
+
+
+def as_observations(y: Any, sample_weight: Any = None) -> Observations:
+    """Check any accepted form of `y` and copy it into columns."""
+    if is_survival(y):
+        data = _from_structured(y)
+    elif isinstance(y, pd.DataFrame):
+        data = _from_named({name: y[name] for name in y.columns})
+    else:
+        times = np.asarray(y) if hasattr(y, "__array__") and not hasattr(y, "ndim") else y
+        shape = np.shape(times)
+        if len(shape) != 1 and shape[1:] != (1,):
+            raise ValueError(
+                "y must be a survival array (see make_survival), a DataFrame with a 'time' "
+                f"column or a 1d array of failure times; got shape {shape}."
+            )
+        if len(shape) == 2:
+            warn(
+                "A column-vector y was passed when a 1d array was expected.", DataConversionWarning
+            )
+        data = from_columns({"time": times})
+    if sample_weight is not None:
+        data = data.weighted(data.weight * as_weights(sample_weight, data.n_rows))
+    return data
+
+
+def as_survival(y: Any) -> Array:
+    """Any accepted form of `y` as a new, checked survival array."""
+    return as_observations(y).to_array()
+
+
+def _from_structured(y: Array) -> Observations:
+    names = y.dtype.names or ()
+    if y.ndim != 1:
+        raise ValueError(f"A survival array has one axis; got shape {y.shape}.")
+    if y.dtype == DTYPE and len(y):
+        return _from_own_array(y)
+    if len(names) == 2 and y.dtype[0].kind == "b" and names[1] not in FIELDS[2:]:
+        return from_columns({"event": y[names[0]], "time": y[names[1]]})  # scikit-survival's form
+    return _from_named({name: y[name] for name in names})
+
+
+def _from_own_array(y: Array) -> Observations:
+    """Fields are strided, so copy them block by block, and only those that vary."""
+    words = np.ascontiguousarray(y).view(np.int64).reshape(len(y), 8)
+    first = words[0, 1:, None]
+    columns: list[Any] = [None] * 7
+    for start in range(0, len(y), _BLOCK):
+        block = words[start : start + _BLOCK, 1:].T.copy()
+        varies = (block != first).any(axis=1).tolist()
+        for j in range(7):
+            if columns[j] is None and (j < 2 or varies[j]):
+                columns[j] = np.empty((1, len(y)), np.int64)
+                columns[j][0, :start] = first[j]
+            if columns[j] is not None:
+                columns[j][0, start : start + _BLOCK] = block[j]
+    time, upper, entry, cutoff, removed, count, follow_up = (
+        first[j : j + 1].copy() if column is None else column for j, column in enumerate(columns)
+    )
+    data = Observations(
+        time.view(float),
+        upper.view(float),
+        entry.view(float),
+        cutoff.view(float),
+        removed.astype(float),
+        count.astype(float),
+        follow_up.view(float),
+    )
+    check_observations(data)
+    check_event_matches(y["event"], data.upper[0])
+    return data
+
+
+def _from_named(columns: dict[Any, Any]) -> Observations:
+    """Other columns are labels, unless one looks meant as a field that would be missed."""
+    if "time" not in columns:
+        raise ValueError(
+            f"y has no 'time' column; it has {list(columns)}. Rename the columns to "
+            f"{', '.join(FIELDS)}, or use make_survival. If these are covariates, fit requires y "
+            "to be passed, but the target y is None."
+        )
+    absent = [field for field in FIELDS if field not in columns]
+    for name in columns.keys() - set(FIELDS):
+        plain = str(name).strip().lower()
+        near = get_close_matches(plain, absent, n=1, cutoff=0.85)
+        near += [field for field in absent if plain in ALIASES[field]]
+        near += ["event"] if plain.startswith("cens") and "event" in absent else []
+        if near and not (near[0] == "event" and "upper" in columns):
+            raise ValueError(
+                f"y has a column {name!r} but none named {near[0]!r}. Rename or recode it if it "
+                "is meant as that field; otherwise drop it."
+            )
+    return from_columns({field: columns[field] for field in FIELDS if field in columns})

@@ -1,0 +1,66 @@
+"""Fitting an estimator again to many data sets, and reporting those that fail."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from ..common import Array, NoEstimateError, warn
+from ..inference.parallel import root_seed
+from ..solvers.solution import Solution
+from .wrapper import Wrapper
+
+
+def seeded(estimator: Any, seed: int, keep_own: bool = False) -> Any:
+    """A clone whose every `random_state` is `seed`; with `keep_own`, only those that are None."""
+    copy = clone(estimator)
+    params = copy.get_params()
+    names = [name for name in params if name.rsplit("__", 1)[-1] == "random_state"]
+    return copy.set_params(**{n: seed % 2**32 for n in names if params[n] is None or not keep_own})
+
+
+def refitter(fitted: Any) -> Any:
+    """An unfitted copy of the estimator that does the solving, inside any wrappers."""
+    while isinstance(fitted, Wrapper):
+        fitted = fitted.__dict__.get("best_estimator_") or fitted.__dict__["estimator_"]
+    method = clone(fitted)
+    return method.set_params(verbose=False) if "verbose" in method.get_params() else method
+
+
+def refit(method: Any, likelihood: Any, start: Array, rng: np.random.Generator) -> Solution:
+    """The estimate of `method` for each data set of `likelihood`."""
+    if method._is_batched:
+        solution = method._solve(likelihood, start)
+        method._set_covariance(likelihood, solution)
+        return solution
+    solution = Solution.empty(likelihood.n_sets, likelihood.model.n_free)
+    for i in range(likelihood.n_sets):
+        try:
+            one = seeded(method, root_seed(rng))._solve(likelihood.sets(np.array([i])), start)
+        except NoEstimateError:
+            continue  # it keeps the status "no_estimate", and is counted
+        solution.put([i], one)
+    return solution
+
+
+def report_refits(status: Array) -> None:
+    _, edge, unfinished, absent = np.bincount(status, minlength=4)
+    if len(status) - unfinished - absent < 2:
+        raise NoEstimateError(
+            f"{unfinished + absent} of {len(status)} refits failed, which leaves too few. With few "
+            "failures, use resampling='weights'."
+        )
+    if unfinished + absent:
+        warn(
+            f"{unfinished + absent} of {len(status)} refits failed ({absent} resamples have no "
+            f"estimate, {unfinished} did not converge) and are left out, which can bias the "
+            "result. With few failures, resampling='weights' avoids this.",
+            ConvergenceWarning,
+        )
+    if edge:
+        warn(
+            f"{edge} of {len(status)} refits ended at a bound or an edge of the family. They are "
+            "kept: prefer percentile limits to means and standard errors.",
+            ConvergenceWarning,
+        )

@@ -1,0 +1,71 @@
+"""The expected posterior variance of a log quantile (Maiti and Kayal 2022), by simulation."""
+
+from typing import Any
+
+import numpy as np
+
+from ..common import Array, check_count, warn
+from ..designs import Progressive
+from ..families import Family
+from ..inference.parallel import root_seed
+from ..likelihood.covariates import Covariates
+from ..likelihood.model import Model
+from ..likelihood.objective import Likelihood
+from ..likelihood.posterior import Posterior
+from ..likelihood.priors import read_prior, within_support
+from ..solvers.mode import climb_posterior
+from ..solvers.solution import inverse_information
+from .quantile_variance import QuantileVariance
+
+
+class PosteriorVariance:
+    """Called with a scheme, it gives its value. All schemes get the same random numbers."""
+
+    def __init__(
+        self,
+        family: Family,
+        known: dict[str, Any],
+        prior: Any,
+        quantiles: QuantileVariance,
+        n_simulations: int,
+        random_state: Any,
+    ) -> None:
+        if not isinstance(prior, dict) or not all(hasattr(each, "ppf") for each in prior.values()):
+            raise ValueError(
+                "prior must be a dict of frozen SciPy distributions, to draw parameters from."
+            )
+        fixed = {name: value for name, value in known.items() if name not in prior}
+        model = Model(family, Covariates(None, []), fixed=fixed, may_frame=False)
+        if missing := [model.names[j] for j in model.free if j not in read_prior(prior, model)]:
+            raise ValueError(f"{', '.join(missing)} needs a prior, or a value in params.")
+        self.model, self.prior, self.quantiles = within_support(model, prior), prior, quantiles
+        self.seed, count = root_seed(random_state), check_count("n_simulations", n_simulations, 2)
+        uniform = np.random.default_rng([self.seed, 0]).random((model.size, count))
+        drawn = [
+            prior[name].ppf(u) if name in prior else np.full(count, fixed[name])
+            for name, u in zip(model.names, uniform)
+        ]
+        family.distribution(**dict(zip(model.names, drawn)))  # refuses a prior outside the range
+        self.theta = self.model.theta_of_reported(np.column_stack(drawn))
+        self.n_failed = self.n_fitted = 0
+
+    def __call__(self, scheme: Array) -> float:
+        """Lindley's expansion of E[(u - u0)^2] about the mode, which exists for every sample."""
+        model, count = self.model, len(self.theta)
+        rng = np.random.default_rng([self.seed, 1])
+        data = Progressive(scheme)._draw(model.distribution(self.theta), None, rng, count)
+        posterior = Posterior(Likelihood(model, data, None), self.prior)
+        mode = climb_posterior(posterior, self.theta, np.arange(count))
+        covariance = inverse_information(-mode.hessian)
+        variances = (covariance * self.quantiles.form(model, mode.theta)).sum(axis=(1, 2))
+        good = np.isfinite(variances) & mode.is_level
+        self.n_failed += count - int(good.sum())
+        self.n_fitted += count
+        return float(variances[good].sum() / good.sum())
+
+    def report(self) -> None:
+        if self.n_failed:
+            warn(
+                f"{self.n_failed} of {self.n_fitted} simulated posteriors had no clear mode, and "
+                "are left out."
+            )

@@ -1,0 +1,32 @@
+"""The large-sample variance of a log quantile, averaged over its levels."""
+
+from typing import Any
+
+import numpy as np
+
+from ..common import Array, jacobian, quiet
+from ..families.quadrature import rule
+from ..inference.quantities import Quantile
+from ..likelihood.model import Model
+
+
+class QuantileVariance:
+    """`p` holds the levels; None stands for all from 0 to 1."""
+
+    def __init__(self, p: Any) -> None:
+        if p is None:
+            nodes = rule(1 / 3, 2.7)
+            self.p, self.shares = np.exp(nodes.log_below), np.exp(nodes.log_weight)
+        else:
+            self.p = np.atleast_1d(Quantile(p)._arguments[0])
+            self.shares = np.full(len(self.p), 1 / len(self.p))
+
+    @quiet
+    def form(self, model: Model, theta: Array) -> Array:
+        """The matrices whose product with a covariance has the mean variance as its trace."""
+
+        def log_quantiles(point: Array) -> Array:
+            return model.distribution(point)._log_quantile(np.log(self.p), np.log1p(-self.p))
+
+        slopes = jacobian(log_quantiles, theta, model.unit(theta))
+        return (slopes * self.shares[:, None]).transpose(0, 2, 1) @ slopes
