@@ -1,14 +1,18 @@
 """Hard data, constraints and honest endings."""
 
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
+import threadpoolctl
 from helpers import FAMILIES, dataset, messy_sample, plain_log_likelihood, quietly
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from sklearn.exceptions import ConvergenceWarning
 
 import survfit as sf
+from survfit.likelihood.sums import term_sums
 
 
 def test_a_case_solved_by_hand():
@@ -75,7 +79,7 @@ def test_one_failure_in_a_thousand(family):
 @pytest.mark.parametrize("columns", [0, 3])
 def test_large_data_on_any_number_of_threads(columns):
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(150000, columns))
+    X = rng.normal(size=(600000, columns))
     logs = X.sum(axis=1) + rng.normal(size=len(X))
     one, two = (
         sf.MaximumLikelihood("lognormal", n_jobs=jobs).fit(X, np.exp(logs)) for jobs in (None, 2)
@@ -86,6 +90,22 @@ def test_large_data_on_any_number_of_threads(columns):
         one.params_["sigma"] / (2 * len(X)) ** 0.5, rel=3e-4
     )
     assert one.params_.equals(two.params_)
+
+
+def test_a_large_fit_uses_the_threads_it_is_given_and_no_others(monkeypatch):
+    seen = set()
+
+    def spy(*arguments):
+        blas = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
+        seen.add((threading.get_ident(), max((pool["num_threads"] for pool in blas), default=1)))
+        return term_sums(*arguments)
+
+    monkeypatch.setattr("survfit.likelihood.objective.term_sums", spy)
+    times = np.random.default_rng(0).weibull(2, 600000)
+    sf.MaximumLikelihood().fit(times)
+    assert seen == {(threading.get_ident(), 1)}
+    sf.MaximumLikelihood(n_jobs=2).fit(times)
+    assert len(seen) in (2, 3) and {blas for _, blas in seen} == {1}
 
 
 def test_threads_are_not_started_inside_a_worker():

@@ -19,7 +19,6 @@ from ..likelihood.existence import check_covariates
 from ..likelihood.objective import Likelihood
 from ..likelihood.posterior import Posterior
 from ..likelihood.priors import HierarchicalPrior, within_support
-from ..likelihood.threads import threads
 from ..solvers.maximize import maximize
 from ..solvers.solution import CONVERGED, MAX_ITER, NO_ESTIMATE, Solution
 from .base import LifetimeEstimator
@@ -92,8 +91,7 @@ class BayesEstimator(LifetimeEstimator):
         # Limits on intercepts change how X is centred, so terms with a design are built again.
         terms = None if model.has_covariates else stated.terms
         likelihood = Likelihood(model, data, X, merge=True, terms=terms)
-        with threads(likelihood, None):
-            solution = self._solve(likelihood)
+        solution = self._solve(likelihood)
         if not np.array_equal(model.box, stated.model.box):  # the criteria ignore the prior's range
             solution.log_likelihood[0] = _highest(stated)
         self._keep(likelihood, solution)

@@ -9,13 +9,13 @@ from ..common import Array, check_choice, jacobian, quiet
 from ..data.checks import as_weights
 from ..data.observations import Observations
 from ..inference.classical import METHODS, classical_limits
-from ..inference.information import louis, sandwich
+from ..inference.information import expected_covariance, louis, sandwich
 from ..inference.targets import Target
 from ..inference.wald import Limits
 from ..likelihood.existence import check_covariates, degenerate_causes
 from ..likelihood.objective import Likelihood
 from ..likelihood.threads import threads
-from ..solvers.solution import Solution, inverse_information
+from ..solvers.solution import Solution
 from .base import LifetimeEstimator
 from .inputs import build_likelihood
 from .report import report_status
@@ -58,7 +58,6 @@ class ClassicalEstimator(LifetimeEstimator):
         self._set_covariance(likelihood, solution, sampling_weight)
         self._keep(likelihood, solution)
 
-    @quiet
     def _set_covariance(
         self, likelihood: Likelihood, solution: Solution, sampling_weight: Array | None = None
     ) -> None:
@@ -69,14 +68,10 @@ class ClassicalEstimator(LifetimeEstimator):
         for i in np.flatnonzero(solution.is_usable):
             one, theta = likelihood.sets(np.array([i])), solution.theta[i : i + 1]
             if kind == "sandwich":
-                solution.covariance[i] = sandwich(
-                    one, theta, solution.covariance[i], sampling_weight
-                )
+                bread = solution.covariance[i]
+                solution.covariance[i] = sandwich(one, theta, bread, sampling_weight)
             else:
-                complete, missing = louis(one, theta, expected=True)
-                penalty = 0 if one.model.penalty is None else np.diag(one.model.penalty)
-                information = complete - missing + penalty
-                solution.covariance[i] = inverse_information(information[None])[0]
+                solution.covariance[i] = expected_covariance(one, theta)
 
     def _batch_limits(
         self, likelihood: Likelihood, solution: Solution, target: Target, method: str, level: float
@@ -117,9 +112,12 @@ class ClassicalEstimator(LifetimeEstimator):
         if check_choice("parameters", parameters, ("reported", "location_spread")) == "reported":
             names = [model.names[j] for j in model.free]
             slopes = jacobian(model.reported, theta, model.unit(theta))[0, model.free]
-        elif model.framed and model.size == 2 and model.spread is not None:
+        elif model.is_direct:
             names = ["location", "spread"]
-            slopes = np.eye(2)[[model.time, model.spread]] * [[1], [np.exp(theta[0, model.spread])]]
+            slopes = np.eye(2)[[model.time, 1 - model.time]] * [
+                [1],
+                model.unit(theta)[:, model.time],
+            ]
         else:
             raise ValueError(
                 "parameters='location_spread' needs a family with a free location and spread, no "

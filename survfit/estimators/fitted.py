@@ -17,6 +17,7 @@ from ..families import Family
 from ..inference.summaries import spread
 from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
+from ..likelihood.threads import without_blas_threads
 from ..solvers.solution import STATUS_NAMES, Solution
 from . import inputs
 from .report import report_overflow
@@ -55,7 +56,8 @@ class FittedEstimator(BaseEstimator):
         """
         self._forget()
         data, covariates = inputs.read_training_data(self, X, y, sample_weight)
-        self._fit(data, covariates, inputs.column_names(self, covariates), sample_weight)
+        with without_blas_threads(data.n_rows):
+            self._fit(data, covariates, inputs.column_names(self, covariates), sample_weight)
         return self
 
     def _forget(self) -> None:

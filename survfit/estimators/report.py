@@ -40,12 +40,13 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
 
 
 def report_overflow(model: Model, coefficients: np.ndarray) -> None:
-    for j in (model.logged & (np.abs(coefficients) > LOG_FLOAT_RANGE)).nonzero()[0]:
-        warn(
-            f"{model.names[j]} is exp({coefficients[j]:.6g}), beyond the range of a float, so "
-            "params_ shows the nearest float. Predictions are not affected. Measuring time in a "
-            "unit near the typical lifetime may help."
-        )
+    for name, is_log, value in zip(model.names, model.logged.tolist(), coefficients.tolist()):
+        if is_log and abs(value) > LOG_FLOAT_RANGE:
+            warn(
+                f"{name} is exp({value:.6g}), beyond the range of a float, so params_ shows the "
+                "nearest float. Predictions are not affected. Measuring time in a unit near the "
+                "typical lifetime may help."
+            )
 
 
 @quiet

@@ -9,6 +9,7 @@ from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
 from ..likelihood.rows import row_scores
 from ..likelihood.terms import ABOVE, Term, build_terms
+from ..solvers.solution import inverse_information
 
 
 @quiet
@@ -26,6 +27,15 @@ def louis(likelihood: Likelihood, theta: Array, expected: bool) -> tuple[Array, 
         return -completed(likelihood, theta).derivatives(theta)[2][0], missing
     windows = Observations.of(data.full("entry"), data.full("cutoff"), weight=data.units)
     return window_information(model, windows, likelihood.X, theta), missing
+
+
+@quiet
+def expected_covariance(likelihood: Likelihood, theta: Array) -> Array:
+    """The inverse of Louis's information in its expected form, the penalty included."""
+    complete, missing = louis(likelihood, theta, expected=True)
+    penalty = likelihood.model.penalty
+    information = complete - missing + (0 if penalty is None else np.diag(penalty))
+    return inverse_information(information[None])[0]
 
 
 def window_information(model: Model, windows: Observations, X: Array | None, theta: Array) -> Array:
@@ -50,6 +60,7 @@ def unit_scores(likelihood: Likelihood, theta: Array) -> tuple[Array, Array, Arr
     return np.where(weight[:, None] > 0, scores, 0.0), weight, origin
 
 
+@quiet
 def sandwich(
     likelihood: Likelihood, theta: Array, bread: Array, sampling_weight: Array | None
 ) -> Array:

@@ -30,7 +30,8 @@ def search_limits(family: Family, blocks: list[Block], framed: bool, log_time: f
             ends = _LOG_WIDTH_LIMITS if framed else _SPREAD_LIMITS
         else:
             ends = parameter.working(parameter.limits)
-        near_edge = np.inf if block.columns else parameter.working(parameter.near_edge)
+        has_edge = parameter.near_edge < np.inf and not block.columns
+        near_edge = parameter.working(parameter.near_edge) if has_edge else np.inf
         limits += [(*ends, near_edge), *[unlimited] * len(block.columns)]
     return np.array(limits).T
 

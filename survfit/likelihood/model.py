@@ -80,6 +80,8 @@ class Model:
         self.bounded = np.isfinite(self.box)
         self.has_box = bool(some(self.bounded))
         self.framed = may_frame and self.is_accelerated and not self.has_box
+        #: Whether theta is the location and the log spread themselves, in either order.
+        self.is_direct = self.framed and self.size == 2 and self.spread is not None
         is_plain = self.framed and not self.has_covariates and isinstance(family, Hashable)
         self._line = _straight_map(family) if is_plain else None
         self.is_straight = self._line is not None
@@ -272,7 +274,7 @@ class Model:
     def unit(self, theta: Array) -> Array:
         """For each element of theta, a change that is large but not absurd."""
         unit = np.ones((len(theta), self.size))
-        if self.framed and self.size == 2 and self.spread is not None:
+        if self.is_direct:
             unit[:, self.time] = np.exp(theta[:, self.spread])
             return unit
         predictors = self.predictors(theta)

@@ -15,8 +15,8 @@ from .model import Model
 from .sums import design_products, in_form, row_terms, term_sums, weighted_logs
 from .terms import EXACT, Term, build_terms
 
-#: Cells worked on at once: the dozen temporaries of a block stay in a core's cache.
-BLOCK = 2**14
+#: Cells worked on at once: the temporaries of a block stay in the cache.
+BLOCK = 2**15
 Evaluation: TypeAlias = tuple[Array, Array, Array]
 
 
@@ -37,21 +37,21 @@ class Likelihood:
     ) -> None:
         self.model, self.data, self.X, self.n_sets = model, data, X, data.n_sets
         self.terms = build_terms(data, model, X, merge) if terms is None else terms
-        self.n_cells = sum(term.n_rows for term in self.terms)
         #: Replaced by a thread pool's `map` for large work.
         self.map: Callable[..., Iterable[Any]] = map
-        size = BLOCK // min(1 + model.size // 4, 8)  # a design takes room in the cache too
-        self.blocks = _blocks(self.terms, size)
         #: The number of exact failures in each data set, and the sum of their log times.
         self.n_exact = self.log_times = np.zeros(self.n_sets)
+        self.n_cells, self.is_truncated, is_single = 0, False, True
         for term in self.terms:
+            self.n_cells += term.n_rows
+            self.is_truncated |= term.is_truncation
+            is_single &= len(term.log_time) == len(term.weight) == 1
             if term.kind == EXACT:
                 self.n_exact = self.n_exact + term.weight.sum(axis=1)
                 self.log_times = self.log_times + np.vecdot(term.weight, term.log_time)
-        widest = max((term.n_rows for term in self.blocks), default=1)
-        self._members_at_once = max(1, size // widest)
+        self._block_size = BLOCK // min(1 + model.size // 4, 8)  # a design takes room too
+        self.blocks = _blocks(self.terms, self._block_size)
         # A batch of one is worked in scalars and vectors, which cost half as much an operation.
-        is_single = all(len(term.log_time) == len(term.weight) == 1 for term in self.terms)
         self._vectors = [block.flat() for block in self.blocks] if is_single else []
 
     def sets(self, index: Array) -> "Likelihood":
@@ -103,7 +103,7 @@ class Likelihood:
         return value - _of(self.log_times, sets), *rest
 
     def _pieces(self, n_members: int) -> list[tuple[slice, Term]]:
-        step = self._members_at_once
+        step = max(1, self._block_size // max((b.n_rows for b in self.blocks), default=1))
         return [(slice(i, i + step), b) for i in range(0, n_members, step) for b in self.blocks]
 
     def _shared(self, theta: Array, sets: Array | None, derivatives: bool) -> Sequence[Array]:
@@ -112,7 +112,7 @@ class Likelihood:
         in_scalars = len(theta) == 1 and self._vectors
         full = model.expand(theta)
         predictors: list[Number] = list(full[0] if in_scalars else full.T)
-        if derivatives:
+        if derivatives and not model.is_direct:
             predictors = [Jet(each, {j: ONE}, {}) for j, each in enumerate(predictors)]
         form = model.form(predictors)
         location, log_spread, *shapes = map(plain, form)
@@ -130,14 +130,13 @@ class Likelihood:
         value = value - n_exact * log_spread
         if not derivatives:
             return value, truncation
-        total = compose(form, value, *in_form(sums, point[1], n_exact, len(shapes)))
-        gradient = np.zeros((model.size, len(theta)))
-        hessian = np.zeros((model.size, model.size, len(theta)))
-        for i, each in total.first.items():
-            gradient[i] = each
-        for (i, j), each in total.second.items():
-            hessian[i, j] = hessian[j, i] = each
-        return value, truncation, gradient.T, hessian.T
+        first, second = in_form(sums, point[1], n_exact, len(shapes))
+        if model.is_direct:
+            i, j = (0, 1) if model.time == 0 else (1, 0)
+            gradient = np.array([first[i], first[j]])
+            hessian = np.array([second[i, i], second[0, 1], second[0, 1], second[j, j]])
+            return value, truncation, gradient.T.reshape(-1, 2), hessian.T.reshape(-1, 2, 2)
+        return value, truncation, *_dense(compose(form, value, first, second), *full.shape)
 
     def _batch_sums(
         self, point: list[Array], n_members: int, sets: Array | None, derivatives: bool
@@ -173,6 +172,15 @@ class Likelihood:
             for total, each in zip(totals, sums):
                 total[members] += each
         return totals
+
+
+def _dense(total: Jet, n_members: int, size: int) -> tuple[Array, Array]:
+    gradient, hessian = np.zeros((size, n_members)), np.zeros((size, size, n_members))
+    for i, each in total.first.items():
+        gradient[i] = each
+    for (i, j), each in total.second.items():
+        hessian[i, j] = hessian[j, i] = each
+    return gradient.T, hessian.T
 
 
 def _is_range(sets: Array | None) -> bool:

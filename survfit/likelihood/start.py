@@ -1,12 +1,27 @@
 """Starting values, from the moments of the log times."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..common import Array, Number
 from .objective import Likelihood
 from .terms import ABOVE, EXACT, Term
 
+#: The law's failures are stood in for by these shares of those that fail; the last is their end.
+_SHARES = np.append((np.arange(12) + 0.5) / 12, 1 - 1e-9)[:, None]
 _RARE = np.array([[-1e-6], [-14.0]])  # log survivals that no observation should lie beyond
+
+
+class _Moments(NamedTuple):
+    """Of the log ages of each data set."""
+
+    mean: Array
+    #: That of the failures about the mean, since censoring at one age hides the spread.
+    deviation: Array
+    least: Array
+    most: Array
+    failing: Array
 
 
 def starting_values(likelihood: Likelihood) -> Array:
@@ -16,27 +31,24 @@ def starting_values(likelihood: Likelihood) -> Array:
     if not terms:
         terms = [Term(ABOVE, np.full((1, 1), model.log_time), np.ones((1, 1)))]
     points = [t.log_time if t.log_width is None else t.log_time + 0.5 * t.log_width for t in terms]
-    slopes = np.empty((likelihood.n_sets, 0))
+    slopes = None
     if model.blocks[model.time].columns and model.is_accelerated and terms[0].design is not None:
         slopes, points = _regress(likelihood, terms, points)
+    seen = _moments(terms, points)
+    shapes = model.family.starting_shapes(seen.deviation)
+    return np.array([_start(likelihood, each, seen, slopes) for each in shapes])
+
+
+def _moments(terms: list[Term], points: list[Array]) -> _Moments:
     log_time, weight = _joined(points), _joined([term.weight for term in terms])
-    failed = np.repeat([term.kind != ABOVE for term in terms], [term.n_rows for term in terms])
-    failures, total = weight @ failed, weight.sum(axis=1)
+    failed = weight * np.array([t.kind != ABOVE for t in terms]).repeat([t.n_rows for t in terms])
+    failures, total = failed.sum(axis=1), weight.sum(axis=1)
     mean = np.vecdot(weight, log_time) / total
-    offsets = log_time - mean[:, None]
-    # Censoring at one age hides the spread, so measure it on the failures where there are any.
-    measured = weight * failed if terms[0].kind == EXACT else weight
-    deviation = np.sqrt(np.vecdot(measured * offsets, offsets) / measured.sum(axis=1))
+    measured, count = (failed, failures) if terms[0].kind == EXACT else (weight, total)
+    deviation = np.sqrt(np.vecdot(measured, (log_time - mean[:, None]) ** 2) / count)
     deviation = np.where(deviation > 1e-9, deviation, 1.0)
-    extremes = offsets.min(axis=1), offsets.max(axis=1)
-    typical = np.log1p(-np.maximum(failures, 1e-9 * total) / (2 * total))[None]
-    log_sf = np.concatenate([typical, _RARE.repeat(typical.shape[1], axis=1)])
-    return np.array(
-        [
-            _start(likelihood, shapes, mean, deviation, extremes, log_sf, slopes)
-            for shapes in model.family.starting_shapes(deviation)
-        ]
-    )
+    failing = np.maximum(failures / total, 1e-9)
+    return _Moments(mean, deviation, log_time.min(axis=1), log_time.max(axis=1), failing)
 
 
 def _joined(parts: list[Array]) -> Array:
@@ -63,12 +75,10 @@ def _regress(
 def _start(
     likelihood: Likelihood,
     shapes: dict[str, Number],
-    mean: Array,
-    deviation: Array,
-    extremes: tuple[Array, Array],
-    log_sf: Array,
-    slopes: Array,
+    seen: _Moments,
+    slopes: Array | None,
 ) -> Array:
+    """Match the moments to those of the law, censored where the same share has failed."""
     model = likelihood.model
     family, blocks = model.family, model.blocks
 
@@ -82,29 +92,33 @@ def _start(
 
     working = allowed([shapes.get(block.parameter.name, 0.0) for block in blocks])
     _, log_spread, *law_shapes = family.standard_form(*working)
-    typical, lowest, highest = family.law.rough_isf(log_sf, *map(np.asarray, law_shapes))
+    log_sf = np.concatenate([np.log1p(-_SHARES * seen.failing), _RARE.repeat(len(seen.failing), 1)])
+    z = family.law.rough_isf(log_sf, *map(np.asarray, law_shapes))
+    failures, (end, lowest, highest) = z[:-3], z[-3:]
+    mean = end + seen.failing * (failures.sum(axis=0) / len(failures) - end)
     if model.spread is not None:
-        # The far quantiles of a law lie about 11 of its deviations apart.
-        needed = np.maximum(11 * deviation, 1.2 * (extremes[1] - extremes[0]))
-        log_spread = np.log(needed / (highest - lowest))
+        deviation = np.sqrt(np.square(failures - mean).sum(axis=0) / len(failures))
+        needed = 1.2 * (seen.most - seen.least) / (highest - lowest)
+        log_spread = np.log(np.maximum(seen.deviation / deviation, needed))
         if not model.framed:
             working = allowed(model.place(working, 0.0, log_spread)[0])
             log_spread = family.standard_form(*working)[1]
     spread = np.exp(log_spread)
-    offset = np.minimum(-spread * typical, extremes[0] - spread * lowest)
-    location = mean + np.maximum(offset, extremes[1] - spread * highest)
+    location = np.minimum(seen.mean - spread * mean, seen.least - spread * lowest)
+    location = np.maximum(location, seen.most - spread * highest)
     theta = np.zeros((likelihood.n_sets, model.size))
     if model.framed:
         centre, log_width = model.frame((location, log_spread, *law_shapes))
         for j, block in enumerate(blocks):
             is_placed = {model.time: centre, model.spread: log_width}
             theta[:, block.start] = is_placed.get(j, working[j])
-        theta[:, blocks[model.time].slopes] = slopes if slopes.size else 0
+        if slopes is not None:
+            theta[:, blocks[model.time].slopes] = slopes
     else:
         working, slope = model.place(working, location)
         for block, value in zip(blocks, working):
             theta[:, block.start] = block.predictor(value)
-        if slopes.size:
+        if slopes is not None:
             theta[:, blocks[model.time].slopes] = slopes / np.reshape(slope, (-1, 1))
         theta = theta[:, model.free]
     return np.minimum(np.maximum(theta, model.lower), model.upper)

@@ -4,6 +4,7 @@ A truncation is a censored row with a negative weight.
 """
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ class Term(NamedTuple):
 
     def flat(self) -> "Term":
         """The term of a single data set, without the axis for data sets."""
-        return self._map(lambda each: each[0], 4)
+        return self._map(itemgetter(0), 4)
 
     def part(self, rows: slice | Array) -> "Term":
         return self._map(lambda each: each[..., rows], 6)

@@ -1,18 +1,19 @@
 """Threads for large likelihoods, within what `n_jobs` allows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache, partial
+from typing import Any
 
-import numpy as np
 from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
+from ..common import quiet
 from .objective import Likelihood
 
-_LARGE = 8000  # OpenBLAS starts its own threads at about this many cells
+_LARGE = 4000  # OpenBLAS starts its own threads at about twice as many cells
 
 
 @cache
@@ -27,24 +28,31 @@ def thread_count(n_jobs: int | None) -> int:
     return int(effective_n_jobs(n_jobs))
 
 
+def without_blas_threads(n_rows: int) -> AbstractContextManager[Any]:
+    """BLAS's own threads ignore `n_jobs`, and keep a core spinning long after each call."""
+    return nullcontext() if n_rows < _LARGE else _controller().limit(limits=1, user_api="blas")
+
+
+def threads(likelihood: Likelihood, n_jobs: int | None) -> AbstractContextManager[None]:
+    """Spread the likelihood's blocks over `n_jobs` threads, if it has enough of them."""
+    count = min(thread_count(n_jobs), len(likelihood.blocks) // 8)
+    return _spread(likelihood, count) if count > 1 else nullcontext()
+
+
 @contextmanager
-def threads(likelihood: Likelihood, n_jobs: int | None) -> Iterator[None]:
-    """Spread the likelihood's blocks over `n_jobs` threads, and keep BLAS from adding more."""
-    if likelihood.n_cells < _LARGE:
-        yield
-        return
-    count = thread_count(n_jobs)
-    with _controller().limit(limits=1, user_api="blas"):
-        if count == 1 or len(likelihood.blocks) < 8:
+def _spread(likelihood: Likelihood, count: int) -> Iterator[None]:
+    with ThreadPoolExecutor(count) as pool:
+        likelihood.map = partial(_map_in_shares, pool, count)
+        try:
             yield
-            return
-        with ThreadPoolExecutor(count, initializer=_silence) as pool:
-            likelihood.map = pool.map
-            try:
-                yield
-            finally:
-                likelihood.map = map
+        finally:
+            likelihood.map = map
 
 
-def _silence() -> None:
-    np.seterr(all="ignore")  # NumPy's error state is set for each thread
+def _map_in_shares(
+    pool: ThreadPoolExecutor, count: int, function: Callable[[Any], Any], items: Sequence[Any]
+) -> list[Any]:
+    """One task a thread: handing over every block would cost more than the threads save."""
+    work = quiet(lambda k: list(map(function, items[k::count])))  # each thread has its own errstate
+    shares = list(pool.map(work, range(count)))
+    return [shares[i % count][i // count] for i in range(len(items))]

@@ -100,8 +100,7 @@ def _solve(
 def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array) -> Array:
     """A start may be impossible; and truncation makes plateaus, and second tops near weak ones."""
     is_doubtful = (status == BOUNDARY) | (best.curvature < _WEAKLY_CURVED)
-    is_truncated = any(term.is_truncation for term in likelihood.terms)
-    return (best.value == -np.inf) | (is_doubtful & is_truncated)
+    return (best.value == -np.inf) | (is_doubtful & likelihood.is_truncated)
 
 
 def _scattered(model: Model, start: Array) -> Array:
