@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
-from ..common import Array, warn
+from ..common import Array, some, warn
 from .checks import as_weights, check_observations
 from .observations import DTYPE, FIELDS, Observations
 from .survival import check_event_matches, from_columns
@@ -94,22 +94,8 @@ def _from_structured(y: Array) -> Observations:
 
 
 def _from_own_array(y: Array) -> Observations:
-    """Fields are strided, so copy them block by block, and only those that vary."""
-    words = np.ascontiguousarray(y).view(np.int64).reshape(len(y), 8)
-    first = words[0, 1:, None]
-    columns: list[Any] = [None] * 7
-    for start in range(0, len(y), _BLOCK):
-        block = words[start : start + _BLOCK, 1:].T.copy()
-        varies = (block != first).any(axis=1).tolist()
-        for j in range(7):
-            if columns[j] is None and (j < 2 or varies[j]):
-                columns[j] = np.empty((1, len(y)), np.int64)
-                columns[j][0, :start] = first[j]
-            if columns[j] is not None:
-                columns[j][0, start : start + _BLOCK] = block[j]
-    time, upper, entry, cutoff, removed, count, follow_up = (
-        first[j : j + 1].copy() if column is None else column for j, column in enumerate(columns)
-    )
+    words = np.ascontiguousarray(y).view(np.int64).reshape(len(y), 8)[:, 1:]
+    time, upper, entry, cutoff, removed, count, follow_up = _columns(words)
     data = Observations(
         time.view(float),
         upper.view(float),
@@ -122,6 +108,26 @@ def _from_own_array(y: Array) -> Observations:
     check_observations(data)
     check_event_matches(y["event"], data.upper[0])
     return data
+
+
+def _columns(words: Array) -> list[Array]:
+    """Each column as a row of its own. After the first two, a constant one keeps one value."""
+    head = words[:_BLOCK].T.copy()
+    first = head[:, :1]
+    varies = [True, True, *(head[2:] != first[2:]).any(axis=1).tolist()]
+    if len(words) <= _BLOCK:
+        return [head[j : j + 1, : None if varies[j] else 1] for j in range(len(head))]
+    # The columns are strided, so copy them block by block, and only once they are seen to vary.
+    columns = list(first[:, None].copy())
+    for start in range(0, len(words), _BLOCK):
+        block = words[start : start + _BLOCK].T.copy()
+        for j, column in enumerate(columns):
+            if column.size == 1 and (varies[j] or some(block[j] != first[j])):
+                columns[j] = column = np.empty((1, len(words)), np.int64)
+                column[0, :start] = first[j]
+            if column.size > 1:
+                column[0, start : start + _BLOCK] = block[j]
+    return columns
 
 
 def _from_named(columns: dict[Any, Any]) -> Observations:

@@ -1,5 +1,6 @@
 """Fitting, and the attributes that a fit leaves."""
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
@@ -69,8 +70,12 @@ class FittedEstimator(BaseEstimator):
         raise NotImplementedError
 
     def _model_options(self) -> dict[str, Any]:
-        names = ("links", "fixed", "bounds", "l2_penalty")
-        return {name: self.__dict__[name] for name in names if name in self.__dict__}
+        """The arguments that shape the model, if they are not at their defaults."""
+        given = vars(self)
+        options = {k: given[k] for k in ("links", "fixed", "bounds") if given.get(k) is not None}
+        penalty = given.get("l2_penalty", 0.0)
+        is_default = isinstance(penalty, float) and not penalty
+        return options if is_default else options | {"l2_penalty": penalty}
 
     @quiet
     def _keep(self, likelihood: Likelihood, solution: Solution) -> None:
@@ -84,7 +89,7 @@ class FittedEstimator(BaseEstimator):
         self.aic_ = 2 * k - 2 * self.log_likelihood_
         correction = 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf
         self.aicc_ = self.aic_ + (correction if k else 0)
-        self.bic_ = float(k * np.log(n)) - 2 * self.log_likelihood_
+        self.bic_ = k * math.log(n) - 2 * self.log_likelihood_
         self.n_iter_ = int(solution.n_iter[0])
         self.status_ = str(STATUS_NAMES[solution.status[0]])
 

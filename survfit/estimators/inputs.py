@@ -1,5 +1,6 @@
 """Reading the X and y that estimators are given."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -103,11 +104,11 @@ def build_likelihood(
     estimator: Any, data: Observations, X: Array | None, names: list[str]
 ) -> Likelihood:
     """The likelihood of the model that an estimator's arguments describe."""
-    units = None if X is None else data.units.mean(axis=0)
-    model = Model(
-        get_family(estimator.family),
-        Covariates(X, names, units),
-        typical_log_time(data),
-        **estimator._model_options(),
-    )
+    family, log_time = get_family(estimator.family), typical_log_time(data)
+    options = estimator._model_options()
+    if X is None and not options and isinstance(family, Hashable):
+        model = Model.plain(family, log_time)
+    else:
+        units = None if X is None else data.units.mean(axis=0)
+        model = Model(family, Covariates(X, names, units), log_time, **options)
     return Likelihood(model, data, X, merge=estimator._merges_ties)

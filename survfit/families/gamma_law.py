@@ -13,7 +13,7 @@ from math import factorial
 import numpy as np
 from scipy import special
 
-from ..common import Array, Number
+from ..common import Array, Number, every, some
 from .jets import Jet, any_jet, chain, compose, log1mexp, patch, plain, where
 from .law import Law
 from .laws import LOG_ROOT_2PI
@@ -76,7 +76,7 @@ def _log_peak(q: Array) -> tuple[Array, Array, Array]:
         a * a * (6 * gap + 4 + 2 / a - 4 * a * special.zeta(2, a)),
     )
     small = a > 16  # the closed forms cancel here
-    if not np.any(small):
+    if not some(small):
         return closed
     terms = _STIRLING * np.asarray(q)[..., None] ** (_POWERS - 2)
     return (
@@ -95,7 +95,7 @@ def _bowl(w: Array, q: Array, derivatives: bool = True) -> tuple[Array, ...]:
         parts.append(np.asarray(((y - 2) * rise + 2 * y) / (square * y)))
         parts.append(np.asarray((rise + 1 + ((6 - 4 * y) * rise - 6 * y) / square) / square))
     near = np.abs(y) < 0.05
-    if near.any():  # the quotients cancel: use a series for the last, and recur to the others
+    if some(near):  # the quotients cancel: use a series for the last, and recur to the others
         x = y[near]
         bend = _TAYLOR[0]
         for coefficient in _TAYLOR[1:]:
@@ -140,28 +140,28 @@ def _tail(z: Number, shape: Number, upper: bool) -> Number:
     )
     direct = patch(direct, q * w > 700, lambda: -np.inf)
     wanted = is_upper == upper
-    tail = direct if wanted.all() else patch(log1mexp(direct), wanted, lambda: direct)
+    tail = direct if every(wanted) else patch(log1mexp(direct), wanted, lambda: direct)
     return compose((z, shape), tail.value, tail.first, tail.second)
 
 
 def _ratio(w: Array, q: Array, derivatives: bool) -> tuple[Array, Array]:
     """log R, stacked with its derivatives in q if asked, and whether R is for the upper tail."""
-    shape = np.broadcast_shapes(w.shape, q.shape)
+    y = np.asarray(w * q)
+    shape = y.shape
     # Rows that share q go on the last axis, where they share the series' coefficients.
-    shared = shape[-1] if shape and (q.ndim == 0 or q.shape[-1] == 1) else 1
-    y = (w * q).reshape(-1, shared)
-    q_rows = np.broadcast_to(q, shape).reshape(-1, shared)[:, :1]
+    shared = max(shape[-1], 1) if shape and (q.ndim == 0 or q.shape[-1] == 1) else 1
+    y = y.reshape(-1, shared)
+    q_rows = (q + np.zeros((*shape[:-1], 1) if shared > 1 else shape)).reshape(-1, 1)
     size = np.abs(q_rows)
     # Up to here the gamma's lower tail is at most 0.9995, so its complement keeps 12 digits.
     in_series = (y < np.log1p(size * (3 + 2.5 * size))) & (size >= _SERIES_FROM)
-    is_upper = np.broadcast_to(q_rows < 0, y.shape)
+    is_upper = (q_rows < 0).repeat(shared, axis=1)
     out = np.empty((3 if derivatives else 1, *y.shape))
-    if in_series.any():
+    if some(in_series):
         _series(np.where(in_series, y, -3.0), np.where(size >= _SERIES_FROM, q_rows, 1.0), out)
-    if not in_series.all():
+    if not every(in_series):
         rest = ~in_series
         w_rest = np.broadcast_to(w, shape).reshape(y.shape)[rest]
-        is_upper = is_upper.copy()
         is_upper[rest] = w_rest >= 0
         out[:, rest] = _quadrature(w_rest, np.broadcast_to(q_rows, y.shape)[rest], derivatives)
     return out.reshape(len(out), *shape), is_upper.reshape(shape)
@@ -171,27 +171,28 @@ def _series(y: Array, q: Array, out: Array) -> None:
     """R = |q| * sum over n of exp(n y) / prod(1 + j q^2, j <= n), for y = q w."""
     top = y.max(axis=1, keepdims=True, initial=-3.0)
     square = q * q
-    x = np.exp(top) / square
-    # The terms are a Poisson(x) mass from a on, so they end near x + 8.3 sqrt(x).
-    needed = np.maximum(x - 1 / square, 0) + 8.3 * np.sqrt(x) + 12
-    n = np.arange(int(needed.max()) + 1.0)
+    n = np.arange(float(_n_terms(top, square)))
     members = max(1, _MAX_CELLS // (len(n) * y.shape[1]))
     rows = max(1, _MAX_CELLS // len(n))
     for first in range(0, len(y), members):
         m = slice(first, first + members)
         inverse = 1 / (1 + n * square[m])
-        terms = np.cumprod(np.exp(top[m]) * inverse, axis=1) * np.exp(-top[m])
+        terms = (np.exp(top[m]) * inverse).cumprod(axis=1) * np.exp(-top[m])
         if len(out) == 1:
             table = terms[:, None]
         else:
             share = 2 * n * inverse
-            slope = q[m] * np.cumsum(share, axis=1)
-            bend = np.cumsum(share * (2 * inverse - 1), axis=1)
+            slope = q[m] * share.cumsum(axis=1)
+            bend = (share * (2 * inverse - 1)).cumsum(axis=1)
             factors = (1.0, n, slope, n * n, n * slope, slope * slope - bend)
-            table = np.stack([terms * each for each in factors], axis=1)
+            table = np.array([terms * each for each in factors]).transpose(1, 0, 2)
         for start in range(0, y.shape[1], rows):
             r = slice(start, start + rows)
-            sums = table @ _powers(np.exp(y[m, r] - top[m]), len(n)).transpose(1, 0, 2)
+            count = len(n)
+            if y.shape[1] > rows:  # young ages, such as entries, need fewer terms
+                count = _n_terms(y[m, r].max(axis=1, keepdims=True, initial=-3.0), square[m])
+            powers = _powers(np.exp(y[m, r] - top[m]), count)
+            sums = table[:, :, :count] @ powers.transpose(1, 0, 2)
             out[0, m, r] = np.log(np.abs(q[m]) * sums[:, 0])
             if len(out) > 1:
                 w = y[m, r] / q[m]
@@ -199,6 +200,12 @@ def _series(y: Array, q: Array, out: Array) -> None:
                 moment = (w * (w * sums[:, 3] - 2 * sums[:, 4]) + sums[:, 5]) / sums[:, 0]
                 out[1, m, r] = mean + 1 / q[m]
                 out[2, m, r] = moment - mean * mean - 1 / square[m]
+
+
+def _n_terms(top: Array, square: Array) -> int:
+    """The terms are a Poisson(x) mass from a on, so they end near x + 8.3 sqrt(x)."""
+    x = np.exp(top) / square
+    return int((np.maximum(x - 1 / square, 0) + 8.3 * np.sqrt(x)).max()) + 13
 
 
 def _powers(base: Array, count: int) -> Array:

@@ -39,6 +39,11 @@ def _straight_map(family: Family) -> tuple[Array, Array] | None:
     return matrix, -matrix @ [line.value for line in lines]
 
 
+@lru_cache(maxsize=64)
+def _plain_model(family: Family) -> "Model":
+    return Model(family, Covariates(None, []))
+
+
 class Model:
     """See the module's docstring. `log_time` is a typical log time of the data."""
 
@@ -98,6 +103,15 @@ class Model:
     def changed(self, **options: Any) -> "Model":
         return Model(self.family, self.covariates, self.log_time, **(self.options | options))
 
+    @staticmethod
+    def plain(family: Family, log_time: float) -> "Model":
+        """The model without covariates or options. Building it anew would slow a small fit."""
+        model = object.__new__(Model)
+        vars(model).update(vars(_plain_model(family)), log_time=log_time)
+        shift = [log_time * (j == model.time) for j in range(model.size)]
+        model.lower, model.upper, model.edge = model._limits + shift
+        return model
+
     def _set_standardization(self) -> None:
         self.scaling, self.centre = np.ones(self.size), self.covariates.mean
         for block in self.blocks:
@@ -116,7 +130,8 @@ class Model:
             lower = np.where(self.bounded[0], low, np.minimum(lower, high - 1))
             upper = np.where(self.bounded[1], high, np.maximum(upper, low + 1))
             lower, upper, near = lower[self.free], upper[self.free], near[self.free]
-        self.lower, self.upper, self.edge = lower, upper, np.minimum(upper, near)
+        self._limits = np.array([lower, upper, np.minimum(upper, near)])
+        self.lower, self.upper, self.edge = self._limits
         self.n_free = len(self.free)
 
     def _penalty(self, strength: float) -> Array:

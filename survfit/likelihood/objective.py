@@ -4,6 +4,7 @@ A member is a parameter vector and the data set it is judged on.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -97,7 +98,8 @@ class Likelihood:
             sets = None  # slices then do what would be copies
         summed = self._by_row if self.model.has_covariates else self._shared
         value, truncation, *rest = summed(theta, sets, derivatives)
-        if guard:  # far in a tail, the logs of a row and of its truncation cancel to noise
+        if guard and self.is_truncated:
+            # Far in a tail, the logs of a row and of its truncation cancel to noise.
             noise = truncation >= 1e8 * (abs(value) + self.n_cells + 1)
             value = np.where(noise, np.nan, value) if some(noise) else value
         return value - _of(self.log_times, sets), *rest
@@ -121,7 +123,7 @@ class Likelihood:
         truncation: Any
         sums: list[Any]
         if in_scalars:
-            parts = self.map(lambda term: term_sums(law, term, point, derivatives), self._vectors)
+            parts = self.map(partial(term_sums, law, point, derivatives), self._vectors)
             value, truncation, *sums = map(sum, zip(*parts))
             n_exact = self.n_exact[0]
         else:
@@ -145,7 +147,7 @@ class Likelihood:
             members, term = piece
             here = [each[members, None] if np.ndim(each) else each for each in point]
             term = term.sets(members if sets is None else sets[members])
-            return term_sums(self.model.family.law, term, here, derivatives)
+            return term_sums(self.model.family.law, here, derivatives, term)
 
         pieces, k = self._pieces(n_members), len(point) - 2
         totals = np.zeros((7 + 3 * k + k * (k + 1) // 2 if derivatives else 2, n_members))

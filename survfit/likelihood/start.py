@@ -8,9 +8,11 @@ from ..common import Array, Number
 from .objective import Likelihood
 from .terms import ABOVE, EXACT, Term
 
-#: The law's failures are stood in for by these shares of those that fail; the last is their end.
-_SHARES = np.append((np.arange(12) + 0.5) / 12, 1 - 1e-9)[:, None]
-_RARE = np.array([[-1e-6], [-14.0]])  # log survivals that no observation should lie beyond
+#: The law is probed at CDF values a * (the share failing) + b: twelve that stand in for its
+#: failures, the end of those, and two so far out that no observation should lie beyond them.
+_PROBES = np.array(
+    [*(((k + 0.5) / 12, 0) for k in range(12)), (1 - 1e-9, 0), (0, 1e-6), (0, 1 - 1e-6)]
+).T
 
 
 class _Moments(NamedTuple):
@@ -41,14 +43,16 @@ def starting_values(likelihood: Likelihood) -> Array:
 
 def _moments(terms: list[Term], points: list[Array]) -> _Moments:
     log_time, weight = _joined(points), _joined([term.weight for term in terms])
+    if len(log_time) == len(weight) == 1:  # scalars are quicker than arrays of one
+        log_time, weight = log_time[0], weight[0]
     failed = weight * np.array([t.kind != ABOVE for t in terms]).repeat([t.n_rows for t in terms])
-    failures, total = failed.sum(axis=1), weight.sum(axis=1)
+    failures, total = failed.sum(axis=-1), weight.sum(axis=-1)
     mean = np.vecdot(weight, log_time) / total
     measured, count = (failed, failures) if terms[0].kind == EXACT else (weight, total)
-    deviation = np.sqrt(np.vecdot(measured, (log_time - mean[:, None]) ** 2) / count)
-    deviation = np.where(deviation > 1e-9, deviation, 1.0)
+    deviation = np.sqrt(np.vecdot(measured, (log_time - mean[..., None]) ** 2) / count)
+    deviation = np.where(deviation > 1e-9, deviation, 1.0)[()]
     failing = np.maximum(failures / total, 1e-9)
-    return _Moments(mean, deviation, log_time.min(axis=1), log_time.max(axis=1), failing)
+    return _Moments(mean, deviation, log_time.min(axis=-1), log_time.max(axis=-1), failing)
 
 
 def _joined(parts: list[Array]) -> Array:
@@ -92,7 +96,7 @@ def _start(
 
     working = allowed([shapes.get(block.parameter.name, 0.0) for block in blocks])
     _, log_spread, *law_shapes = family.standard_form(*working)
-    log_sf = np.concatenate([np.log1p(-_SHARES * seen.failing), _RARE.repeat(len(seen.failing), 1)])
+    log_sf = np.log1p(-np.multiply.outer(seen.failing, _PROBES[0]) - _PROBES[1]).T
     z = family.law.rough_isf(log_sf, *map(np.asarray, law_shapes))
     failures, (end, lowest, highest) = z[:-3], z[-3:]
     mean = end + seen.failing * (failures.sum(axis=0) / len(failures) - end)
@@ -109,9 +113,9 @@ def _start(
     theta = np.zeros((likelihood.n_sets, model.size))
     if model.framed:
         centre, log_width = model.frame((location, log_spread, *law_shapes))
+        placed = {model.time: centre, model.spread: log_width}
         for j, block in enumerate(blocks):
-            is_placed = {model.time: centre, model.spread: log_width}
-            theta[:, block.start] = is_placed.get(j, working[j])
+            theta[:, block.start] = placed.get(j, working[j])
         if slopes is not None:
             theta[:, blocks[model.time].slopes] = slopes
     else:

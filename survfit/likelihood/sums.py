@@ -27,7 +27,7 @@ def weighted_logs(term: Term, values: Array, dot: Callable[..., Array] = np.vecd
     return [total, dot(term.truncation, values)]
 
 
-def term_sums(law: Law, term: Term, point: Sequence[Array], derivatives: bool) -> list[Array]:
+def term_sums(law: Law, point: Sequence[Array], derivatives: bool, term: Term) -> list[Array]:
     """Weighted sums over the rows of the log term and its derivatives.
 
     The derivatives are in two moves of z, a shift (z + a) and a stretch (z exp(b)), and in the

@@ -4,7 +4,6 @@ A truncation is a censored row with a negative weight.
 """
 
 from collections.abc import Callable
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +53,10 @@ class Term(NamedTuple):
 
     def flat(self) -> "Term":
         """The term of a single data set, without the axis for data sets."""
-        return self._map(itemgetter(0), 4)
+        kind, log_time, weight, truncation, log_width = self[:5]
+        truncation = None if truncation is None else truncation[0]
+        log_width = None if log_width is None else log_width[0]
+        return Term(kind, log_time[0], weight[0], truncation, log_width)
 
     def part(self, rows: slice | Array) -> "Term":
         return self._map(lambda each: each[..., rows], 6)
@@ -133,14 +135,14 @@ def _gather(
     mask: Array, ends: tuple[Array, ...], weight: Array, n_rows: int, keep_columns: bool
 ) -> tuple[tuple[Array, ...], Array, Array | None]:
     """The marked cells. Where data sets differ in them, gaps hold a real age with no weight."""
+    if len(ends) == 1 and mask.shape == ends[0].shape == (1, n_rows):  # the usual case
+        rows = mask[0].nonzero()[0]
+        return (_at(ends[0], rows),), _at(weight, rows), rows
     shared_ages = all(len(each) == 1 for each in ends)
     if len(mask) == 1 or keep_columns or shared_ages:
         marked: Any = mask[0] if len(mask) == 1 else mask.any(axis=0)
         rows = marked.nonzero()[0] if len(marked) == n_rows else np.arange(n_rows)
-        *ages, weight = (
-            each.take(rows, axis=1) if each.shape[1] == n_rows else each.repeat(len(rows), axis=1)
-            for each in (*ends, weight)
-        )
+        *ages, weight = (_at(each, rows) for each in (*ends, weight))
         if len(mask) > 1:
             mask = np.broadcast_to(mask, (len(mask), n_rows))[:, rows]
             weight = weight * mask
@@ -162,6 +164,10 @@ def _gather(
         return np.broadcast_to(column, mask.shape).ravel().take(source)
 
     return tuple(map(packed, ends)), packed(weight) * filled, None
+
+
+def _at(column: Array, rows: Array) -> Array:
+    return column.take(rows, axis=1) if column.shape[1] > 1 else column.repeat(len(rows), axis=1)
 
 
 def _has_many_ties(ages: Array) -> bool:

@@ -157,25 +157,29 @@ def _sprint(
 
     The safeguards' bookkeeping costs more than a small likelihood does.
     """
-    lower = np.maximum(box[0], theta - _FIRST_RADIUS * unit)
-    upper = np.minimum(box[1], theta + _FIRST_RADIUS * unit)
-    enough = np.ravel(tol)[0]
+    reach = _FIRST_RADIUS * unit
+    lower = np.maximum(box[0], theta - reach)[0].tolist()
+    upper = np.minimum(box[1], theta + reach)[0].tolist()
+    enough = tol[0] if isinstance(tol, np.ndarray) else tol
     for count in range(max_iter):
         value, gradient, hessian = evaluation
-        bend = -hessian[0]
-        _, step, not_concave = dposv(bend, gradient[0])
-        trial, promise = theta + step, step.dot(gradient[0])
-        if not_concave or not every((trial > lower) & (trial < upper)):
+        slope, bend = gradient[0], -hessian[0]
+        _, step, not_concave = dposv(bend, slope)
+        trial, promise = theta + step, step.dot(slope)
+        if not_concave or not all(a < x < b for a, x, b in zip(lower, trial[0].tolist(), upper)):
             break
         if promise < enough:
-            length = np.abs(step / unit).max(axis=1)
-            if not (length[0] < 1e-2 and value[0] > -np.inf):
+            length = max(map(abs, (step / unit[0]).tolist()))
+            if not (length < 1e-2 and value[0] > -np.inf):
                 break
             least = dsyev(bend * unit * unit.T, compute_v=False)[0][:1]
-            top, is_level = value + 0.5 * promise, np.array([True])
-            return Ascent(
-                trial, top, gradient, hessian, is_level, least, length, np.array([count + 1])
+            is_level, last_step, n_iter = (
+                np.array([True]),
+                np.array([length]),
+                np.array([count + 1]),
             )
+            top = value + 0.5 * promise
+            return Ascent(trial, top, gradient, hessian, is_level, least, last_step, n_iter)
         ahead = objective(trial, labels)
         if not (ahead[0][0] > value[0] and every(np.isfinite(ahead[2]))):
             break

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from ..common import Array
 
@@ -51,6 +52,9 @@ class Solution:
 def inverse_information(information: Array) -> Array:
     """The inverse of each matrix; NaN where one is not positive definite."""
     size = information.shape[1]
+    if len(information) == 1 and size:
+        _, inverse, not_definite = dposv(information[0], np.eye(size))
+        return inverse[None] * np.nan if not_definite else inverse[None]
     if size == 2:
         a, b, d = information[:, 0, 0], information[:, 0, 1], information[:, 1, 1]
         determinant = a * d - b * b
