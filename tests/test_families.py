@@ -258,6 +258,8 @@ def test_bad_families_and_parameters_are_refused():
         sf.MaximumLikelihood("wiebull").fit([1, 2])
     with pytest.raises(ValueError, match="lifetime is positive"):
         sf.Family.from_scipy(stats.norm)
+    with pytest.raises(ValueError, match="Did you mean 'nu'"):
+        sf.Family.from_scipy(stats.nakagami, nuu=2)
     with pytest.raises(ValueError, match="shape must be positive and finite; got -1"):
         sf.get_family("gamma").distribution(shape=-1, scale=1)
 

@@ -13,6 +13,7 @@ import robustness
         pytest.param(2230, "converged", id="truncation makes a second maximum"),
         pytest.param(1866, "boundary", id="truncated data fit half of a law"),
         pytest.param(517, "boundary", id="a slow ridge runs to the limits"),
+        pytest.param(2271, "boundary", id="a Pareto edge lies above a local maximum"),
     ],
 )
 def test_a_case(seed, outcome):

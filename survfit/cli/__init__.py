@@ -5,7 +5,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .arguments import as_options, build_parser
+from .arguments import build_parser
+from .messages import as_options
 from .output import one_line, show
 
 __all__ = ["main"]
@@ -23,8 +24,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, ImportError) as error:
-        is_file = isinstance(error, OSError) and error.filename
-        message = f"{error.filename}: {error.strerror}" if is_file else as_options(str(error))  # type: ignore[union-attr]
+        message = as_options(str(error))
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}"
         print(f"survfit: error: {one_line(message)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

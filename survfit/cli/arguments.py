@@ -1,7 +1,6 @@
 """The command line's arguments."""
 
 import argparse
-import re
 from importlib.metadata import version
 from typing import Any, NoReturn
 
@@ -27,23 +26,6 @@ _HELP = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
-
-
-def as_options(message: str) -> str:
-    """A message of the library, with its keywords written as the command line's options."""
-    message = message.replace("dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst")
-    message = message.replace("fixed={'shape': 2}", "--fixed shape=2")
-    names = "|".join([*commands.READER_OPTIONS, "max_duration"])
-
-    def option(match: re.Match[str]) -> str:
-        return "--" + match[1].replace("_", "-") + (" " if match.lastindex == 2 else "")
-
-    message = re.sub(
-        rf"(?<![\w'-])({names})=(?:(?=['0-9])())?(?!0, and|inf)",
-        option,
-        message.replace("time=0,", "time 0,"),
-    )
-    return re.sub(rf"(?<=[Ss]et )({names}|l2_penalty)\b", option, message)
 
 
 def _assignment(text: str) -> tuple[str, float]:

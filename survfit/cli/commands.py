@@ -72,12 +72,9 @@ def _data(arguments: Namespace) -> tuple[pd.DataFrame, Array, dict[str, Any]]:
             raise ValueError(
                 f"The covariate {name!r} has {levels} categories; it needs from 2 to 100."
             )
-    # Each category is measured against the first in alphabetical order.
-    return (
-        (pd.get_dummies(X, prefix_sep="=", drop_first=True, dtype=float) if words.shape[1] else X),
-        y,
-        facts,
-    )
+    if words.shape[1]:  # each category is measured against the first in alphabetical order
+        X = pd.get_dummies(X, prefix_sep="=", drop_first=True, dtype=float)
+    return X, y, facts
 
 
 def _estimator(arguments: Namespace, family: str) -> Any:
@@ -92,11 +89,9 @@ def _estimator(arguments: Namespace, family: str) -> Any:
         estimator.set_params(l2_penalty=arguments.l2_penalty)
     if arguments.method == "bootstrap":
         estimator = Bootstrap(estimator)
-    return (
+    if "random_state" in estimator.get_params():
         estimator.set_params(random_state=arguments.seed)
-        if "random_state" in estimator.get_params()
-        else estimator
-    )
+    return estimator
 
 
 def compare(arguments: Namespace) -> Report:
@@ -137,11 +132,8 @@ def forecast(arguments: Namespace) -> Report:
     X, y, facts = _data(arguments)
     model = _estimator(arguments, arguments.family).fit(X, y)
     table = forecast_failures(model, y, X, arguments.horizon, arguments.ages, arguments.level)
-    facts |= {
-        "family": arguments.family,
-        "method": arguments.method,
-        "level": arguments.level,
-    } | table.attrs
+    facts |= {"family": arguments.family, "method": arguments.method, "level": arguments.level}
+    facts |= table.attrs
     return Report(facts, table, partial(plotting.plot_forecast, table))
 
 
@@ -164,5 +156,6 @@ def plan(arguments: Namespace) -> Report:
         "criterion": arguments.criterion,
         "removed": list(best.removed),
         "value": best.value,
+        "proven_optimal": best.proven_optimal,
     }
-    return Report(facts | {"proven_optimal": best.proven_optimal}, table)
+    return Report(facts, table)

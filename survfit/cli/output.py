@@ -56,11 +56,8 @@ def show(report: Report, arguments: Namespace, notes: list[str]) -> None:
 
 def _as_text(cell: Any) -> Any:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
-    return (
-        f"'{cell}"
-        if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        else cell
-    )
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
 
 
 def _strict(value: Any) -> Any:
@@ -83,11 +80,8 @@ def _cell(column: str, value: Any) -> str:
         )
     if not isinstance(value, float):
         return str(value)
-    return (
-        f"{value:.3f}"
-        if column in ("log_likelihood", "aic", "aicc", "bic", "delta", "weight")
-        else f"{value:.6g}"
-    )
+    is_criterion = column in ("log_likelihood", "aic", "aicc", "bic", "delta", "weight")
+    return f"{value:.3f}" if is_criterion else f"{value:.6g}"
 
 
 def _lines(facts: dict[str, Any], table: pd.DataFrame) -> list[str]:

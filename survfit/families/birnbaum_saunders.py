@@ -30,11 +30,11 @@ class SinhNormal(Law):
     def ppf(self, log_cdf: Array, *shapes: Array) -> Array:
         return -self.isf(log_cdf, *shapes)
 
-    def rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
+    def _rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
         # A huge shape splits the law in two, and left-truncated data may fit the upper half alone.
         return self.isf(log_sf - LOG_2 * (shapes[0] >= _SPLIT), *shapes)
 
-    def frame(self, *shapes: Number) -> tuple[Number, Number]:
+    def _frame(self, *shapes: Number) -> tuple[Number, Number]:
         return 0.0, np.log(softplus(shapes[0]))
 
 
@@ -42,5 +42,5 @@ class BirnbaumSaunders(ShapedScaleFamily):
     name, law = "birnbaum_saunders", SinhNormal()
     parameters = (Parameter("shape", limits=(1e-9, 1e12)), Parameter("scale"))
 
-    def starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
+    def _starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
         return [{"shape": np.log(2 * np.sinh(0.6 * np.minimum(deviation, 18)))}, {"shape": _SPLIT}]

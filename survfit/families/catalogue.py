@@ -74,7 +74,7 @@ class Gamma(Family):
         log_shape, log_scale = working
         return _gamma_form(log_scale, 0.0, log_shape)
 
-    def starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
+    def _starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
         variance = deviation**2  # trigamma(shape), which is near 1 / shape + 1 / (2 shape^2)
         return [{"shape": np.log((1 + np.sqrt(1 + 3 * variance)) / (2 * variance))}]
 
@@ -112,7 +112,7 @@ class ExponentiatedGumbel2(Family):
     parameters = (
         Parameter(
             "alpha",
-            starts=(1, 1e3, 0.05),
+            starts=(1, 1e3, 0.05, 1e-4),
             limits=(1e-10, 1e100),
             edges=(_PARETO, "the Weibull"),
             near_edge=1e12,  # the distance from the Weibull falls only as 1 / log(alpha)

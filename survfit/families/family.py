@@ -122,7 +122,7 @@ class Family(ABC):
 
         return ScipyFamily(distribution, name, starts)
 
-    def starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
+    def _starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
         """Working values of the law's shapes to try, given the deviation of the log times."""
         placing = (self.time_parameter, self.spread_parameter)
         shapes = [each for each in self.parameters if each.name not in placing]

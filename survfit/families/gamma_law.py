@@ -51,12 +51,12 @@ class LogGamma(Law):
     def ppf(self, log_cdf: Array, *shapes: Array) -> Array:
         return _quantile(log_cdf, log1mexp(log_cdf), shapes[0])
 
-    def rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
+    def _rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
         q, log_cdf = shapes[0], log1mexp(log_sf)
         lower, upper = np.where(q < 0, log_sf, log_cdf), np.where(q < 0, log_cdf, log_sf)
         return np.where(q < 0, -1, 1) * _rough_quantile(lower, upper, np.abs(q))
 
-    def frame(self, *shapes: Number) -> tuple[Number, Number]:
+    def _frame(self, *shapes: Number) -> tuple[Number, Number]:
         square = plain(shapes[0]) ** 2
         return 0.0, chain(
             shapes[0],

@@ -9,7 +9,7 @@ from .law import HazardLaw
 
 
 class LogGompertz(HazardLaw):
-    moves = True
+    _moves = True
 
     def log_hazards(self, z: Number, *shapes: Number) -> tuple[Number, Number]:
         t = np.exp(z)
@@ -20,7 +20,7 @@ class LogGompertz(HazardLaw):
         growth = log_cumulative - shapes[0]
         return np.where(growth < -36, growth, np.log(softplus(growth)))
 
-    def frame(self, *shapes: Number) -> tuple[Number, Number]:
+    def _frame(self, *shapes: Number) -> tuple[Number, Number]:
         typical = softplus(-shapes[0])  # the t at which H is 1
         return np.log(typical), -np.log1p(typical)
 
@@ -32,6 +32,6 @@ class Gompertz(ShapedScaleFamily):
         Parameter("scale"),
     )
 
-    def starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
+    def _starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
         typical = np.maximum(1.5 / deviation - 1, 0.5)
         return [{"shape": -typical - log1mexp(-typical)}]

@@ -15,7 +15,7 @@ _NORMAL = Normal()
 class LogInverseGaussian(Law):
     """W is the log of T over its mean. With M for Mills's ratio, S = Phi(-a) (1 - M(b) / M(a))."""
 
-    exact_derivatives = moves = True
+    exact_derivatives = _moves = True
 
     def logpdf(self, z: Number, log_shape: Number) -> Number:
         return _NORMAL.logpdf(self._points(z, log_shape)[0]) - 0.5 * (z + log_shape)
@@ -33,10 +33,10 @@ class LogInverseGaussian(Law):
         factor = 2 * np.exp(-0.5 * log_shape)
         return factor * np.sinh(0.5 * z), factor * np.cosh(0.5 * z)
 
-    def rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
+    def _rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
         return SinhNormal().isf(log_sf, 0.5 * shapes[0]) - 0.5 * softplus(shapes[0] - 1)
 
-    def frame(self, *shapes: Number) -> tuple[Number, Number]:
+    def _frame(self, *shapes: Number) -> tuple[Number, Number]:
         return -softplus(shapes[0]), -0.5 * softplus(-shapes[0])
 
 
@@ -50,5 +50,5 @@ class InverseGaussian(Family):
     def standard_form(self, *working: Number) -> tuple[Number, ...]:
         return working[0] + working[1], 0.0, working[0]
 
-    def starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
+    def _starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
         return [{"shape": 2 * np.log(2 * np.sinh(0.6 * np.minimum(deviation, 20)))}]

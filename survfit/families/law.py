@@ -42,8 +42,8 @@ class Law:
     """
 
     exact_derivatives = False
-    #: Whether the centre that `frame` gives depends on the shapes.
-    moves = False
+    #: Whether the centre that `_frame` gives depends on the shapes.
+    _moves = False
     logpdf: Callable[..., Number]
     logsf: Callable[..., Number]
     logcdf: Callable[..., Number]
@@ -56,11 +56,11 @@ class Law:
         """The z at which the log CDF is `log_cdf`."""
         return self._invert(log_cdf, log1mexp(log_cdf), shapes)
 
-    def rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
+    def _rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
         """A quantile good enough for starting values; override it where `isf` is slow."""
         return self.isf(log_sf, *shapes)
 
-    def frame(self, *shapes: Number) -> tuple[Number, Number]:
+    def _frame(self, *shapes: Number) -> tuple[Number, Number]:
         """A rough centre and log width of W, if they move much with the shapes.
 
         The solver holds these still while a shape changes, which straightens its path.
@@ -144,7 +144,7 @@ def evaluate(law: Law, name: str, z: Number, shapes: Sequence[Number]) -> Number
     if law.exact_derivatives or not any_jet(z, *shapes):
         return function(z, *shapes)
     point = [plain(each) for each in (z, *shapes)]
-    quartiles = [law.rough_isf(np.log(np.array(p)), *point[1:]) for p in (0.25, 0.75)]
+    quartiles = [law._rough_isf(np.log(np.array(p)), *point[1:]) for p in (0.25, 0.75)]
     width = np.minimum(quartiles[0] - quartiles[1], 1.0)
     step = 2e-4 * width
 

@@ -206,7 +206,7 @@ class LogHalfLogistic(Law):
 class ExponentiatedGumbel(HazardLaw):
     """S(z) = (1 - exp(-exp(-z))) ** alpha; the shape value is log alpha."""
 
-    moves = True
+    _moves = True
 
     def log_hazards(self, z: Number, *shapes: Number) -> tuple[Number, Number]:
         (log_alpha,) = shapes
@@ -222,6 +222,6 @@ class ExponentiatedGumbel(HazardLaw):
             np.log(-log_cdf_of(log_cumulative - shapes[0])),
         )
 
-    def frame(self, *shapes: Number) -> tuple[Number, Number]:
+    def _frame(self, *shapes: Number) -> tuple[Number, Number]:
         log_width = -np.log(softplus(shapes[0]))
         return -softplus(-log_width), log_width

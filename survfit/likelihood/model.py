@@ -195,12 +195,12 @@ class Model:
             return location, predictors[self.spread]
         neutral = (0.0 if j in (self.time, self.spread) else p for j, p in enumerate(predictors))
         _, log_spread, *shapes = family.standard_form(*neutral)
-        if self.spread is None and not family.law.moves:
+        if self.spread is None and not family.law._moves:
             return location, log_spread, *shapes
-        centre, log_width = family.law.frame(*shapes)
+        centre, log_width = family.law._frame(*shapes)
         if self.spread is not None:
             log_spread = predictors[self.spread] - log_width
-        if family.law.moves:
+        if family.law._moves:
             location = location - np.exp(log_spread) * centre
         return location, log_spread, *shapes
 
@@ -223,7 +223,7 @@ class Model:
 
     def frame(self, form: Sequence[Number]) -> tuple[Number, Number]:
         """The centre and log width of log T."""
-        centre, log_width = self.family.law.frame(*form[2:])
+        centre, log_width = self.family.law._frame(*form[2:])
         return form[0] + np.exp(form[1]) * centre, form[1] + log_width
 
     @quiet

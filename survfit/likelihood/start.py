@@ -37,7 +37,7 @@ def starting_values(likelihood: Likelihood) -> Array:
     if model.blocks[model.time].columns and model.is_accelerated and terms[0].design is not None:
         slopes, points = _regress(likelihood, terms, points)
     seen = _moments(terms, points)
-    shapes = model.family.starting_shapes(seen.deviation)
+    shapes = model.family._starting_shapes(seen.deviation)
     return np.array([_start(likelihood, each, seen, slopes) for each in shapes])
 
 
@@ -97,7 +97,7 @@ def _start(
     working = allowed([shapes.get(block.parameter.name, 0.0) for block in blocks])
     _, log_spread, *law_shapes = family.standard_form(*working)
     log_sf = np.log1p(-np.multiply.outer(seen.failing, _PROBES[0]) - _PROBES[1]).T
-    z = family.law.rough_isf(log_sf, *map(np.asarray, law_shapes))
+    z = family.law._rough_isf(log_sf, *map(np.asarray, law_shapes))
     failures, (end, lowest, highest) = z[:-3], z[-3:]
     mean = end + seen.failing * (failures.sum(axis=0) / len(failures) - end)
     if model.spread is not None:

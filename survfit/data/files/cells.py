@@ -10,9 +10,8 @@ from ...common import Array
 from ..checks import RowError
 
 MISSING = {"", "na", "n/a", "nan", "null", "none", "#n/a", "-", "\u2013", "\u2014", "?", "."}
-_TO_ASCII = {0x2212: "-"} | {
-    code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)
-}  # full width
+#: The minus sign and the full-width forms.
+_TO_ASCII = {0x2212: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
 _INFINITE = re.compile(r"([+-]?)(?:inf|infinity|\u221e)")
 
 
@@ -30,6 +29,8 @@ _FAILED = {"1", "true", "t", "yes", "y", "f", "failed", "fail", "failure"}
 _FAILED |= {"dead", "died", "death", "event", "observed"}
 _WORKING = {"0", "false", "no", "n", "s", "c", "suspended", "suspension", "susp", "censored"}
 _WORKING |= {"alive", "working", "running", "survived", "ok", "in service"}
+#: The codes that answer the column's heading, and so change sides under "censored".
+_ANSWERS = {"1", "0", "true", "false", "t", "yes", "no", "y", "n"}
 
 
 def plain_text(cell: Any) -> str:
@@ -127,18 +128,7 @@ def events(name: str, heading: str, cells: list[Any], failure_code: Any) -> Arra
         raise fault(present, f"it may mean failed or false. {settle}")
     is_false_f = bool(present & {"t", "true", "false"})
     failed = _FAILED - {"f"} if is_false_f else _FAILED
-    answers = {
-        "1",
-        "0",
-        "true",
-        "false",
-        "t",
-        "yes",
-        "no",
-        "y",
-        "n",
-        *(["f"] if is_false_f else []),
-    }
+    answers = (_ANSWERS | {"f"}) if is_false_f else _ANSWERS
     if heading.startswith(("cens", "susp")) and present & answers:
         if heading not in ("censored", "suspended"):
             raise fault(

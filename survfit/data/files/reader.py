@@ -95,11 +95,8 @@ def read_survival(
         for role, name in zip((*FIELDS, "installed", "failed"), given)
         if name is not None
     }
-    wanted = (
-        [covariates]
-        if isinstance(covariates, str)
-        else list(() if covariates is None else covariates)
-    )
+    covariates = () if covariates is None else covariates
+    wanted = [covariates] if isinstance(covariates, str) else list(covariates)
     table = load_table(Path(path), [*named.values(), *wanted], sheet, encoding, delimiter)
     positions = {name: table.position(name) for name in wanted}
     roles = table.roles(named, list(positions.values()))
@@ -129,20 +126,22 @@ def read_survival(
             for name, (label, each) in zip(positions, columns.items())
         }
     except RowError as error:
-        if error.field in ("start", "end"):
-            raise ValueError(f"{error.field} {error.fault}") from None
-        heading = table.header[roles[error.field]] if error.field in roles else error.field
-        label = (
-            error.field
-            if key(heading) == key(error.field)
-            else f"{error.field} (column {heading!r})"
-        )
-        raise ValueError(f"{label} in line {table.lines[error.row]} {error.fault}") from None
+        raise _by_line(error, table, roles) from None
     if not roles.keys() & {"event", "upper", "failed"}:
         _warn_of_flags(table, [*roles.values(), *positions.values()])
     frame = pd.DataFrame(X, index=pd.RangeIndex(len(y)))
     frame.attrs["columns"] = {role: table.header[j] for role, j in roles.items()}
     return frame, y
+
+
+def _by_line(error: RowError, table: Table, roles: dict[str, int]) -> ValueError:
+    """The fault, with the file's own line and heading."""
+    label = error.field
+    if label in ("start", "end"):
+        return ValueError(f"{label} {error.fault}")
+    if label in roles and key(heading := table.header[roles[label]]) != key(label):
+        label += f" (column {heading!r})"
+    return ValueError(f"{label} in line {table.lines[error.row]} {error.fault}")
 
 
 def _check_roles(table: Table, roles: dict[str, int], has_window: bool) -> None:
@@ -171,9 +170,9 @@ def _field(role: str, texts: list[Any], decimal: str) -> Array:
 def _covariate(label: str, texts: list[Any], decimal: str, table: Table) -> Any:
     """Numbers, unless most cells are words: a slip of the finger must not make a category."""
     values = {cell: cells.number(cell, decimal) for cell in set(texts)}
-    if sum(values[cell] is None for cell in texts) <= sum(
-        values[cell] is not None and values[cell] == values[cell] for cell in texts
-    ):
+    read = [value for cell in texts if (value := values[cell]) is not None]
+    n_words, n_numbers = len(texts) - len(read), np.count_nonzero(~np.isnan(read))
+    if n_words <= n_numbers:
         result: Any = cells.numbers(label, texts, decimal)
         missing = ~np.isfinite(result)
     else:

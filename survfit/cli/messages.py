@@ -1,0 +1,22 @@
+"""The library's messages, in the words of the command line."""
+
+import re
+
+from .commands import READER_OPTIONS
+
+
+def as_options(message: str) -> str:
+    """A message of the library, with its keywords written as the command line's options."""
+    message = message.replace("dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst")
+    message = message.replace("fixed={'shape': 2}", "--fixed shape=2")
+    names = "|".join([*READER_OPTIONS, "max_duration"])
+
+    def option(match: re.Match[str]) -> str:
+        return "--" + match[1].replace("_", "-") + (" " if match.lastindex == 2 else "")
+
+    message = re.sub(
+        rf"(?<![\w'-])({names})=(?:(?=['0-9])())?(?!0, and|inf)",
+        option,
+        message.replace("time=0,", "time 0,"),
+    )
+    return re.sub(rf"(?<=[Ss]et )({names}|l2_penalty)\b", option, message)
