@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common import Array, check_choice, jacobian, quiet
+from ..common import Array, check_choice, jacobian, quiet, some, warn
 from ..data.checks import as_weights
 from ..data.observations import Observations
 from ..inference.classical import METHODS, classical_limits
@@ -57,6 +57,11 @@ class ClassicalEstimator(LifetimeEstimator):
         sampling_weight = None if weight is None else as_weights(weight, data.n_rows)[0]
         self._set_covariance(likelihood, solution, sampling_weight)
         self._keep(likelihood, solution)
+        if self.status_ == "converged" and some(np.isnan(self._errors)):
+            warn(
+                "The information is not positive definite at this estimate, so there are no "
+                "standard errors. Use MaximumLikelihood with covariance='observed', or Bootstrap."
+            )
 
     def _set_covariance(
         self, likelihood: Likelihood, solution: Solution, sampling_weight: Array | None = None

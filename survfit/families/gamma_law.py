@@ -154,11 +154,12 @@ def _ratio(w: Array, q: Array, derivatives: bool) -> tuple[Array, Array]:
     q_rows = (q + np.zeros((*shape[:-1], 1) if shared > 1 else shape)).reshape(-1, 1)
     size = np.abs(q_rows)
     # Up to here the gamma's lower tail is at most 0.9995, so its complement keeps 12 digits.
-    in_series = (y < np.log1p(size * (3 + 2.5 * size))) & (size >= _SERIES_FROM)
+    suits = (size >= _SERIES_FROM) & (size < 1e100)  # a wild trial's q * q may overflow
+    in_series = (y < np.log1p(size * (3 + 2.5 * size))) & suits
     is_upper = (q_rows < 0).repeat(shared, axis=1)
     out = np.empty((3 if derivatives else 1, *y.shape))
     if some(in_series):
-        _series(np.where(in_series, y, -3.0), np.where(size >= _SERIES_FROM, q_rows, 1.0), out)
+        _series(np.where(in_series, y, -3.0), np.where(suits, q_rows, 1.0), out)
     if not every(in_series):
         rest = ~in_series
         w_rest = np.broadcast_to(w, shape).reshape(y.shape)[rest]

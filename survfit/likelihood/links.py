@@ -31,6 +31,11 @@ class Block(NamedTuple):
         """Whether the predictor is the parameter's working value."""
         return self.link == natural_link(self.parameter)
 
+    @property
+    def is_exposed(self) -> bool:
+        """Whether the predictor is a positive parameter itself, and so can leave its range."""
+        return self.parameter.positive and self.link == "identity"
+
     def working(self, predictor: Number) -> Number:
         if self.is_natural:
             return predictor

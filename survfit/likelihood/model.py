@@ -305,7 +305,7 @@ class Model:
                 unit[:, block.span] = width
             elif j != self.spread and block.is_natural:
                 unit[:, block.span] = np.maximum(1, 0.5 * np.abs(predictor))
-            if not block.is_natural and block.parameter.positive:
+            if block.is_exposed:
                 unit[:, block.span] = np.minimum(unit[:, block.span], 1) * np.abs(predictor)
         return unit[:, self.free] if self.n_free < self.size else unit
 
@@ -349,9 +349,7 @@ class Model:
 
     def out_of_range(self, theta: Array, X: Array | None) -> tuple[str, Array] | None:
         """A positive parameter that an identity link makes 0 or less, and its values."""
-        suspects = [
-            j for j, b in enumerate(self.blocks) if b.parameter.positive and not b.is_natural
-        ]
+        suspects = [j for j, block in enumerate(self.blocks) if block.is_exposed]
         if X is not None and suspects:
             predictors = self.predictors(theta, self.design(X))
             for j in suspects:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc, logsumexp, ndtri
 
-from ..common import Array, check_choice, check_level, quiet
+from ..common import Array, check_choice, check_level, quiet, warn
 from ..estimators.base import LifetimeEstimator
 from ..estimators.fitted import Draws
 from ..estimators.unwrap import unwrap_with_data
@@ -97,6 +97,12 @@ def _classical(
     if method == "maximum_likelihood" or not known:
         theta, age, error = joint_maximum(estimator._likelihood, theta, units, known)
         if method == "maximum_likelihood":
+            if flat := np.isnan(error).sum():
+                warn(
+                    f"The predictive likelihood has no peak for {flat} units (a first "
+                    "failure's is highest at the withdrawal), so they have no Wald limits. Use "
+                    "method='predictive' or 'pivot'."
+                )
             return np.array([age, *(age + error * ndtri(tails)[:, None])])
     life = estimator._model.paired_distribution(theta, units.X).truncate(units.age, units.cutoff)
     shares = np.array([units.mean_share, *(units.share_at(tail) for tail in tails)])

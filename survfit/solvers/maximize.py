@@ -7,6 +7,7 @@ from ..likelihood.existence import degenerate_causes
 from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
 from ..likelihood.start import starting_values
+from ..likelihood.terms import ABOVE
 from .newton import Ascent, Objective, newton
 from .ridge import follow_ridge
 from .solution import BOUNDARY, CONVERGED, MAX_ITER, NO_ESTIMATE, Solution, inverse_information
@@ -14,7 +15,8 @@ from .solution import BOUNDARY, CONVERGED, MAX_ITER, NO_ESTIMATE, Solution, inve
 _FIRST_STEPS = 25
 #: A level point is a maximum at once above the first curvature, and never below the second.
 _CLEARLY_CURVED, _BARELY_CURVED = 1e-3, 1e-8
-_WEAKLY_CURVED = 2.0
+#: Below this curvature a truncated fit may have a second top. A cutoff hides more than an entry.
+_WEAKLY_CURVED, _WEAKLY_CURVED_WITH_CUTOFF = 2.0, 20.0
 _SUBSAMPLE_FROM, _SUBSAMPLE_ROWS = 6000, 700
 
 
@@ -81,7 +83,7 @@ def _solve(
     model = likelihood.model
     tolerance = tol * np.maximum(likelihood.n_exact, 1)
     best, status = climb(likelihood.objective, model, starts, tolerance, max_iter)
-    if not is_guess and some(retry := _worth_retrying(likelihood, best, status)):
+    if not is_guess and some(retry := _worth_retrying(likelihood, best, status, max_iter)):
         again, start = likelihood.sets(np.flatnonzero(retry)), starts[0, retry]
         found, verdict = climb(
             again.objective, model, _scattered(model, start), tolerance[retry], max_iter
@@ -97,10 +99,15 @@ def _solve(
     return Solution(best.theta, value, covariance, status, best.n_iter)
 
 
-def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array) -> Array:
-    """A start may be impossible; and truncation makes plateaus, and second tops near weak ones."""
-    is_doubtful = (status == BOUNDARY) | (best.curvature < _WEAKLY_CURVED)
-    return (best.value == -np.inf) | (is_doubtful & likelihood.is_truncated)
+def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array, max_iter: int) -> Array:
+    """A start may lead nowhere; and truncation makes plateaus, and second tops near weak ones."""
+    is_doubtful = status == MAX_ITER
+    if kinds := {term.kind for term in likelihood.terms if term.is_truncation}:
+        weak = _WEAKLY_CURVED if kinds == {ABOVE} else _WEAKLY_CURVED_WITH_CUTOFF
+        # Holding a parameter can hide the weak direction, and leave two tops far apart.
+        weak = np.inf if likelihood.model.n_free < likelihood.model.size else weak
+        is_doubtful = (status != CONVERGED) | (best.curvature < weak)
+    return is_doubtful & (best.n_iter < max_iter)
 
 
 def _scattered(model: Model, start: Array) -> Array:
@@ -109,7 +116,11 @@ def _scattered(model: Model, start: Array) -> Array:
     later, others = intercepts[model.time], np.delete(intercepts, model.time, axis=0)
     turns = np.concatenate([-1.5 * others, 0 * later[None], 1.5 * others])
     moves = np.concatenate([turns + shift * later for shift in (-6, -3, -1, 1.5, 6)])
-    return np.clip(start + moves[:, None, model.free] * model.unit(start), model.lower, model.upper)
+    moves, unit = np.unique(moves[:, model.free], axis=0)[:, None], model.unit(start)
+    # An identity link's positive parameter moves by a factor, so that it stays positive.
+    by_factor = intercepts[[b.is_exposed for b in model.blocks]].any(axis=0)[model.free]
+    moved = np.where(by_factor, start * np.exp(moves * unit / start), start + moves * unit)
+    return np.clip(moved, model.lower, model.upper)
 
 
 def _flat_covariance(model: Model, ascent: Ascent) -> Array:
@@ -135,7 +146,7 @@ def climb(
         if not some(status == MAX_ITER):
             break
         leading = ascent.value.reshape(n_starts, n_sets).max(axis=0)[sets]
-        open_ = (status == MAX_ITER) & (ascent.n_iter < max_iter) & (ascent.value > leading - 5)
+        open_ = (status == MAX_ITER) & (ascent.n_iter < max_iter) & (ascent.value >= leading - 5)
         if not len(live := np.flatnonzero(open_ & np.isfinite(ascent.value))):
             break
         part, heading = ascent.take(live), (ascent.theta - start)[live]

@@ -64,15 +64,16 @@ def newton(
             return sprint
         theta, evaluation, done = sprint
     value, gradient, hessian = evaluation
-    usable = np.isfinite(value + hessian.sum(axis=(1, 2)))
+    squared_unit = -unit[:, :, None] * unit[:, None, :]
+    usable = _is_finite(value, hessian * squared_unit)
     radius = np.where(usable, _FIRST_RADIUS, 0.0)
     if not every(usable):
         value = np.where(usable, value, -np.inf)
-        gradient, hessian = (
-            np.nan_to_num(each, posinf=0, neginf=0) for each in (gradient, hessian)
+        gradient, unit = (np.where(usable[:, None], each, 0.0) for each in (gradient, unit))
+        hessian, squared_unit = (
+            np.where(usable[:, None, None], each, 0.0) for each in (hessian, squared_unit)
         )
     live, result, stretch = np.arange(n_members), None, None
-    squared_unit = -unit[:, :, None] * unit[:, None, :]
     for iteration in range(done, max_iter + 1):
         slope, bend = gradient * unit, hessian * squared_unit
         reach = unit
@@ -124,9 +125,8 @@ def newton(
         new_value, new_gradient, new_hessian = objective(trial, labels)
         gain = new_value - value
         # Near the top a true gain is smaller than the rounding of the value.
-        better = (gain >= -2e-14 * np.abs(value) - 1e-13) & np.isfinite(
-            new_value + new_hessian.sum(axis=(1, 2))
-        )
+        better = gain >= -2e-14 * np.abs(value) - 1e-13
+        better &= _is_finite(new_value, new_hessian * squared_unit)
         if iteration >= 3:  # down an exponential wall Newton's steps fall short: lengthen them
             short = better & (gain > 0.6 * promise) & (promise > 10)
             stretch = np.where(short[:, None], 2 * (1 if stretch is None else stretch), 1.0)
@@ -187,6 +187,10 @@ def _sprint(
     else:
         count = max_iter
     return theta, evaluation, count
+
+
+def _is_finite(value: Array, matrices: Array) -> Array:
+    return np.isfinite(value + np.einsum("bij->b", matrices))
 
 
 def pressing(theta: Array, gradient: Array, lower: Array, upper: Array) -> Array:

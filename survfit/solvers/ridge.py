@@ -76,7 +76,7 @@ def follow_ridge(
 
 
 def _bend(hessian: Array, unit: Array) -> Array:
-    return -hessian * unit[:, :, None] * unit[:, None, :]
+    return np.nan_to_num(-hessian * unit[:, :, None] * unit[:, None, :], posinf=0, neginf=0)
 
 
 def _tangent(hessian: Array, unit: Array, is_held: Array, blocked: Array) -> Array:
