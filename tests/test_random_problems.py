@@ -40,6 +40,7 @@ def test_more_starts_keep_an_identity_link_positive():
         pytest.param(40167, "shape", id="two tops far apart"),
         pytest.param(40520, "scale", id="a start high on a wall"),
         pytest.param(40527, "rate", id="a start on a doubly exponential wall"),
+        pytest.param(41632, "rate", id="only the spread can move the law"),
     ],
 )
 def test_holding_a_parameter_at_its_estimate_changes_nothing(seed, held):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Array, Number
+from .model import Model
 from .objective import Likelihood
 from .terms import ABOVE, EXACT, Term
 
@@ -38,7 +39,30 @@ def starting_values(likelihood: Likelihood) -> Array:
         slopes, points = _regress(likelihood, terms, points)
     seen = _moments(terms, points)
     shapes = model.family._starting_shapes(seen.deviation)
-    return np.array([_start(likelihood, each, seen, slopes) for each in shapes])
+    starts = np.array([_start(likelihood, each, seen, slopes) for each in shapes])
+    is_held = model.has_box and not model.has_covariates and model.bounded[:, model.time].any()
+    if is_held and model.spread in model.free.tolist():
+        return np.concatenate([starts, [_placed_by_spread(model, each, seen) for each in starts]])
+    return starts
+
+
+def _placed_by_spread(model: Model, start: Array, seen: _Moments) -> Array:
+    """Where the time parameter is held back, only the spread can bring the law to the data.
+
+    The median is linear in the spread, so two trials tell the one that gives the data's mean.
+    """
+    assert model.spread is not None
+    position, wider = model.free.tolist().index(model.spread), start.copy()
+    wider[:, position] += 1
+    forms = [model.form(list(model.expand(theta).T)) for theta in (start, wider)]
+    middle = model.family.law._rough_isf(np.log(np.array(0.5)), *forms[0][2:])
+    spreads = [np.exp(form[1]) for form in forms]
+    medians = [form[0] + spread * middle for form, spread in zip(forms, spreads)]
+    share = (seen.mean - medians[0]) / (medians[1] - medians[0])
+    ratio = spreads[1] / spreads[0]
+    steps = np.log1p(share * (ratio - 1)) / np.log(ratio)
+    wider[:, position] += np.where(np.isfinite(steps), steps, 0.0) - 1
+    return np.clip(wider, model.lower, model.upper)
 
 
 def _moments(terms: list[Term], points: list[Array]) -> _Moments:

@@ -118,7 +118,7 @@ def _scattered(model: Model, start: Array) -> Array:
     moves = np.concatenate([turns + shift * later for shift in (-6, -3, -1, 1.5, 6)])
     moves, unit = np.unique(moves[:, model.free], axis=0)[:, None], model.unit(start)
     # An identity link's positive parameter moves by a factor, so that it stays positive.
-    by_factor = intercepts[[b.is_exposed for b in model.blocks]].any(axis=0)[model.free]
+    by_factor = np.isin(model.free, [b.start for b in model.blocks if b.is_exposed])
     moved = np.where(by_factor, start * np.exp(moves * unit / start), start + moves * unit)
     return np.clip(moved, model.lower, model.upper)
 
