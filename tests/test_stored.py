@@ -22,6 +22,12 @@ def test_estimators_of_format_1():
         assert_allclose(model.interval(sf.Quantile(0.1), X, method), quantile, rtol=1e-5)
 
 
+def test_every_family_and_design_of_format_1():
+    """A stored estimate is in the solver's coordinates, so those of each family are pinned too."""
+    for model, X, quantile in pickle.loads((STORED / "families-and-designs-1.pickle").read_bytes()):
+        assert_allclose(model.interval(sf.Quantile(0.1), X), quantile, rtol=1e-5)
+
+
 def test_a_later_format_is_refused():
     state = sf.EM().__getstate__() | {"_stored_format": 10**6}
     with pytest.raises(ValueError, match="later survfit"):
