@@ -80,6 +80,11 @@ class Observations:
         units = self.units
         return units.sum(axis=1) * (self.n_rows if units.shape[1] == 1 else 1)
 
+    @property
+    def bracketed(self) -> Array:
+        """Which rows are interval or left censored."""
+        return (self.upper > self.time) & (self.upper < np.inf)
+
     def columns(self) -> dict[str, Array]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 

@@ -30,7 +30,7 @@ def as_progressive(data: Observations) -> ProgressiveSample:
     for field, bad, values in (
         ("entry", data.entry > 0, data.entry),
         ("cutoff", data.cutoff < np.inf, data.cutoff),
-        ("upper", (data.upper > data.time) & (data.upper < np.inf), data.upper),
+        ("upper", data.bracketed, data.upper),
         ("count", data.weight != np.floor(data.weight), data.weight),
     ):
         if bad.any():

@@ -13,21 +13,13 @@ from ..data.observations import Observations
 
 def _by_unit(data: Observations, taker: str) -> tuple[Observations, Array]:
     """One row a unit, in the order of the rows, and the row of each."""
-    bracketed = (data.upper > data.time) & (data.upper < np.inf)
-    if bracketed.any():
-        refuse(
-            "upper",
-            bracketed,
-            data.upper,
-            f"{taker} has no place for an interval. Use survfit's own tools",
-        )
-    if (data.cutoff < np.inf).any():
-        refuse(
-            "cutoff",
-            data.cutoff < np.inf,
-            data.cutoff,
-            f"{taker} has no place for right truncation. Use survfit's own tools",
-        )
+    for field, bad, what in (
+        ("upper", data.bracketed, "an interval"),
+        ("cutoff", data.cutoff < np.inf, "right truncation"),
+    ):
+        if bad.any():
+            remedy = f"{taker} has no place for {what}. Use survfit's own tools"
+            refuse(field, bad, getattr(data, field), remedy)
     split, origin = data.split_removed()
     order = np.argsort(origin, kind="stable")
     rows = np.repeat(order, split.full("weight")[order].astype(int))

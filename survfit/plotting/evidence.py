@@ -66,11 +66,8 @@ class Evidence:
             return self.life._quantile(log1mexp(log_sf), log_sf)
 
         time = moved(data.time)
-        upper = np.where(
-            data.upper == data.time,
-            time,
-            moved(np.where(data.upper == data.time, np.inf, data.upper)),
-        )
+        exact = data.upper == data.time
+        upper = np.where(exact, time, moved(np.where(exact, np.inf, data.upper)))
         return replace(
             data, time=time, upper=upper, entry=moved(data.entry), cutoff=moved(data.cutoff)
         )

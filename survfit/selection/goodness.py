@@ -68,10 +68,9 @@ def goodness_of_fit(
     True
     """
     estimator, data, values = unwrap_with_data(model, y, X)
-    bracketed = (data.upper > data.time) & (data.upper < np.inf)
-    if bracketed.any():
+    if data.bracketed.any():
         remedy = "these tests need exact or right-censored times. See sf.plotting.plot_probability"
-        refuse("upper", bracketed, data.upper, remedy)
+        refuse("upper", data.bracketed, data.upper, remedy)
     likelihood, theta = Likelihood(estimator._model, data, values), estimator._solution.theta
     method = None
     if estimator.n_params_ and same_data(estimator._likelihood, likelihood, weights=False):

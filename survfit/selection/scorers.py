@@ -20,7 +20,7 @@ def _right_censored(
     X, y = split_arguments(X, y)
     estimator, data, values = unwrap_with_data(model, y, X)
     for field, bad in (
-        ("upper", (data.upper > data.time) & (data.upper < np.inf)),
+        ("upper", data.bracketed),
         ("cutoff", data.cutoff < np.inf),
     ):
         if bad.any():

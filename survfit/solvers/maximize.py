@@ -1,4 +1,4 @@
-"""Maximum likelihood: choose starts, climb, follow ridges, and judge where each search ended."""
+"""Maximum likelihood: choose starts, climb, and turn the end into an estimate."""
 
 import numpy as np
 
@@ -7,16 +7,11 @@ from ..likelihood.existence import degenerate_causes
 from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
 from ..likelihood.start import starting_values
-from ..likelihood.terms import ABOVE
-from .newton import Ascent, Objective, newton
-from .ridge import follow_ridge
-from .solution import BOUNDARY, CONVERGED, MAX_ITER, NO_ESTIMATE, Solution, inverse_information
+from .climb import climb
+from .newton import Ascent
+from .restarts import search_again
+from .solution import CONVERGED, NO_ESTIMATE, Solution, inverse_information
 
-_FIRST_STEPS = 25
-#: A level point is a maximum at once above the first curvature, and never below the second.
-_CLEARLY_CURVED, _BARELY_CURVED = 1e-3, 1e-8
-#: Below this curvature a truncated fit may have a second top. A cutoff hides more than an entry.
-_WEAKLY_CURVED, _WEAKLY_CURVED_WITH_CUTOFF = 2.0, 20.0
 _SUBSAMPLE_FROM, _SUBSAMPLE_ROWS = 6000, 700
 
 
@@ -46,9 +41,8 @@ def maximize(
             tol *= 100
     if start is None:
         return _solve(likelihood, starting_values(likelihood), tol, max_iter)
-    solution = _solve(
-        likelihood, start.repeat(likelihood.n_sets, axis=0)[None], tol, max_iter, True
-    )
+    guesses = start.repeat(likelihood.n_sets, axis=0)[None]
+    solution = _solve(likelihood, guesses, tol, max_iter, is_guess=True)
     if len(doubtful := np.flatnonzero(solution.status != CONVERGED)):
         again = likelihood.sets(doubtful)
         afresh = _solve(again, starting_values(again), tol, max_iter)
@@ -83,44 +77,14 @@ def _solve(
     model = likelihood.model
     tolerance = tol * np.maximum(likelihood.n_exact, 1)
     best, status = climb(likelihood.objective, model, starts, tolerance, max_iter)
-    if not is_guess and some(retry := _worth_retrying(likelihood, best, status, max_iter)):
-        again, start = likelihood.sets(np.flatnonzero(retry)), starts[0, retry]
-        found, verdict = climb(
-            again.objective, model, _scattered(model, start), tolerance[retry], max_iter
-        )
-        better = found.value - 1e-6 * verdict > (best.value - 1e-6 * status)[retry] + 5e-7
-        best.put(np.flatnonzero(retry)[better], found.take(better))
-        status[np.flatnonzero(retry)[better]] = verdict[better]
+    if not is_guess:
+        search_again(likelihood, starts[0], best, status, tolerance, max_iter)
     covariance = inverse_information(-best.hessian)
     if some(unsettled := status != CONVERGED):
         status[unsettled & _is_unbounded(likelihood, best)] = NO_ESTIMATE
         covariance[unsettled] = _flat_covariance(model, best.take(unsettled))
     value = best.value + likelihood.penalty(best.theta)
     return Solution(best.theta, value, covariance, status, best.n_iter)
-
-
-def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array, max_iter: int) -> Array:
-    """A start may lead nowhere; and truncation makes plateaus, and second tops near weak ones."""
-    is_doubtful = status == MAX_ITER
-    if kinds := {term.kind for term in likelihood.terms if term.is_truncation}:
-        weak = _WEAKLY_CURVED if kinds == {ABOVE} else _WEAKLY_CURVED_WITH_CUTOFF
-        # Holding a parameter can hide the weak direction, and leave two tops far apart.
-        weak = np.inf if likelihood.model.n_free < likelihood.model.size else weak
-        is_doubtful = (status != CONVERGED) | (best.curvature < weak)
-    return is_doubtful & (best.n_iter < max_iter)
-
-
-def _scattered(model: Model, start: Array) -> Array:
-    """Starts on a coarse grid around `start`."""
-    intercepts = np.eye(model.size)[[block.start for block in model.blocks]]
-    later, others = intercepts[model.time], np.delete(intercepts, model.time, axis=0)
-    turns = np.concatenate([-1.5 * others, 0 * later[None], 1.5 * others])
-    moves = np.concatenate([turns + shift * later for shift in (-6, -3, -1, 1.5, 6)])
-    moves, unit = np.unique(moves[:, model.free], axis=0)[:, None], model.unit(start)
-    # An identity link's positive parameter moves by a factor, so that it stays positive.
-    by_factor = np.isin(model.free, [b.start for b in model.blocks if b.is_exposed])
-    moved = np.where(by_factor, start * np.exp(moves * unit / start), start + moves * unit)
-    return np.clip(moved, model.lower, model.upper)
 
 
 def _flat_covariance(model: Model, ascent: Ascent) -> Array:
@@ -130,55 +94,6 @@ def _flat_covariance(model: Model, ascent: Ascent) -> Array:
     values, axes = np.linalg.eigh(np.nan_to_num(-ascent.hessian * scale, posinf=0, neginf=0))
     values = np.where(values > -1e-6, np.maximum(values, 1e-10), np.nan)
     return (axes / values[:, None]) @ axes.transpose(0, 2, 1) * scale
-
-
-def climb(
-    objective: Objective, model: Model, starts: Array, tol: Array, max_iter: int
-) -> tuple[Ascent, Array]:
-    """The best of the `starts` (starts, data sets, free) for each data set, and its status."""
-    n_starts, n_sets, size = starts.shape
-    start, sets = starts.reshape(-1, size), np.arange(n_starts * n_sets) % n_sets
-    box, tol = (model.lower, model.upper), tol[sets]
-    steps = min(_FIRST_STEPS, max_iter)
-    ascent = newton(objective, start, sets, model.unit(start), *box, tol, steps)
-    status = _judge(model, ascent, _CLEARLY_CURVED)
-    for rounds_left in reversed(range(4)):
-        if not some(status == MAX_ITER):
-            break
-        leading = ascent.value.reshape(n_starts, n_sets).max(axis=0)[sets]
-        open_ = (status == MAX_ITER) & (ascent.n_iter < max_iter) & (ascent.value >= leading - 5)
-        if not len(live := np.flatnonzero(open_ & np.isfinite(ascent.value))):
-            break
-        part, heading = ascent.take(live), (ascent.theta - start)[live]
-        before = part.value.copy()
-        plateau = follow_ridge(
-            objective, part, sets[live], heading, model.unit, *box, tol[live], leading[live]
-        )
-        strict = np.minimum(tol[live], 1e-10)
-        top = newton(objective, part.theta, sets[live], model.unit(part.theta), *box, strict, steps)
-        top.n_iter += part.n_iter
-        ascent.put(live, top)
-        status[live] = _judge(model, top, _BARELY_CURVED)
-        flat = top.is_level & (top.curvature > -_BARELY_CURVED) & (status[live] == MAX_ITER)
-        is_loose = (rounds_left == 0) & (top.curvature < 10 * _CLEARLY_CURVED)
-        spent = (plateau | is_loose | at_edge(model, top.theta)) & (top.value < before + 1e-4)
-        status[live[flat | spent | (plateau & (top.value < part.value + 1e-5))]] = BOUNDARY
-    if n_starts == 1:
-        return ascent, status
-    # Of equally good ends, a maximum is preferred to an edge, and an edge to an unfinished search.
-    merit = (ascent.value - 1e-6 * status).reshape(n_starts, n_sets)
-    winners = merit.argmax(axis=0) * n_sets + np.arange(n_sets)
-    return ascent.take(winners), status[winners]
-
-
-def _judge(model: Model, ascent: Ascent, least_curvature: float) -> Array:
-    is_top = ascent.is_level & (ascent.curvature > least_curvature) & (ascent.last_step < 1e-2)
-    return np.where(is_top, at_edge(model, ascent.theta), MAX_ITER)
-
-
-def at_edge(model: Model, theta: Array) -> Array:
-    """Whether each member lies on a bound, a limit of the search, or near a family's edge."""
-    return np.asarray(((theta <= model.lower) | (theta >= model.edge)).any(axis=1))
 
 
 def _is_unbounded(likelihood: Likelihood, ascent: Ascent) -> Array:

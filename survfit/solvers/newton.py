@@ -218,6 +218,5 @@ def _eigen(matrices: Array) -> tuple[Array, Array]:
     values = np.stack([a - tangent * b, d + tangent * b], axis=1)
     axes = np.stack([cosine, sine, -sine, cosine], axis=1).reshape(-1, 2, 2)
     swap = half_gap < 0
-    return np.where(swap[:, None], values[:, ::-1], values), np.where(
-        swap[:, None, None], axes[:, :, ::-1], axes
-    )
+    values = np.where(swap[:, None], values[:, ::-1], values)
+    return values, np.where(swap[:, None, None], axes[:, :, ::-1], axes)
