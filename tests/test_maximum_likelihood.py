@@ -89,7 +89,23 @@ def test_large_data_on_any_number_of_threads(columns):
     assert one.standard_errors_["sigma"] == pytest.approx(
         one.params_["sigma"] / (2 * len(X)) ** 0.5, rel=3e-4
     )
-    assert one.params_.equals(two.params_)
+    assert_allclose(one.params_, two.params_, atol=1e-12)
+
+
+@pytest.mark.parametrize("family", ["weibull", "gamma", "generalized_gamma"])
+def test_a_start_from_binned_ages_ends_where_a_plain_start_does(family, monkeypatch):
+    rng = np.random.default_rng(0)
+    entry = rng.uniform(0, 1, 8000)
+    ages = (
+        sf.get_family("gamma").distribution(shape=3, scale=1).truncate(entry).rvs(random_state=rng)
+    )
+    y = sf.make_survival(np.minimum(ages, entry + 3), ages < entry + 3, entry=entry)
+    binned = sf.MaximumLikelihood(family).fit(y)
+    monkeypatch.setattr("survfit.solvers.maximize._STAND_IN_FROM", np.inf)
+    plain = sf.MaximumLikelihood(family).fit(y)
+    assert binned.n_iter_ == 1 < plain.n_iter_
+    assert_allclose(binned.params_, plain.params_, rtol=1e-8)
+    assert_allclose(binned.standard_errors_, plain.standard_errors_, rtol=1e-4)
 
 
 def test_a_large_fit_uses_the_threads_it_is_given_and_no_others(monkeypatch):

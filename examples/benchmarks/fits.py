@@ -66,21 +66,23 @@ def has_survreg():
 
 
 def growth(small, large):
-    measured = []
+    fits, peaks = [], []
     for n in (small, large):
         _, y = make_data("weibull", n)
+        fits.append(partial(our_fit, "weibull", None, y))
         tracemalloc.start()
-        our_fit("weibull", None, y)
-        peak = tracemalloc.get_traced_memory()[1]
+        fits[-1]()
+        peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-        spent = seconds(partial(our_fit, "weibull", None, y), 3)[0]
-        threaded = seconds(partial(our_fit, "weibull", None, y, n_jobs=2), 3)[0]
-        print(
-            f"weibull, n = {n}: {spent * 1e3:.0f} ms ({threaded * 1e3:.0f} ms on two threads), "
-            f"peak extra memory {peak / y.nbytes:.2f} times the input"
-        )
-        measured.append(np.array([spent, peak]))
-    print("time grew {:.1f} times and memory {:.1f} times".format(*measured[1] / measured[0]))
+        print(f"weibull, n = {n}: peak extra memory {peaks[-1] / y.nbytes:.2f} times the input")
+    short, long = side_by_side(*fits)
+    print(f"time grew {long / short:.1f} times and memory {peaks[1] / peaks[0]:.1f} times")
+
+
+def two_threads(family, n, columns):
+    fit = partial(our_fit, family, *make_data(family, n, columns))
+    job = f"{family}, n = {n}, {columns} covariates, n_jobs=2"
+    show(job, "one thread", *side_by_side(partial(fit, n_jobs=2), fit))
 
 
 if __name__ == "__main__":
@@ -92,3 +94,5 @@ if __name__ == "__main__":
         if job[0] in ("weibull", "lognormal") and job[1] * (1 + job[2]) < 2 * 10**6:
             against_survreg(*job)
     growth(*((10**4, 10**5) if quick else (10**6, 10**7)))
+    for family, columns in (("gamma", 3), ("weibull", 10), ("weibull", 0))[: 1 if quick else None]:
+        two_threads(family, 10**4 if quick else 10**6, columns)

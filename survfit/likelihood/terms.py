@@ -93,17 +93,13 @@ def build_terms(
         if tied and X is None and len(ends[0]) == 1:
             (ends, weight), rows = _merged(ends, weight), None
         weight = -weight if negative else weight
-        terms.append(
-            Term(
-                kind,
-                np.log(ends[0]),
-                weight,
-                weight if negative else None,
-                log_ratio(ends[1], ends[0]) if kind == BETWEEN else None,
-                None if X is None else model.design(X, rows),
-                rows,
-            )
-        )
+        if kind == BETWEEN:
+            log_time, log_width = np.log(ends[0]), log_ratio(ends[1], ends[0])
+        else:  # the gathered ages are a copy, and fresh memory is dear in a large fit
+            log_time, log_width = np.log(ends[0], out=ends[0]), None
+        design = None if X is None else model.design(X, rows)
+        truncation = weight if negative else None
+        terms.append(Term(kind, log_time, weight, truncation, log_width, design, rows))
 
     def add_interval(mask: Any, weight: Array, start: Array, end: Array, negative: bool) -> None:
         started, ended = start > 0, end < np.inf

@@ -6,13 +6,14 @@ from ..common import Array, quiet, some
 from ..likelihood.existence import degenerate_causes
 from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
+from ..likelihood.stand_in import stand_in
 from ..likelihood.start import starting_values
 from .climb import climb
 from .newton import Ascent
 from .restarts import search_again
 from .solution import CONVERGED, NO_ESTIMATE, Solution, inverse_information
 
-_SUBSAMPLE_FROM, _SUBSAMPLE_ROWS = 6000, 700
+_STAND_IN_FROM = 6000
 
 
 @quiet
@@ -35,8 +36,8 @@ def maximize(
         solution = Solution.empty(likelihood.n_sets, 0)
         solution.log_likelihood, solution.status[:] = likelihood.value(solution.theta), CONVERGED
         return solution
-    if start is None and likelihood.n_sets == 1 and likelihood.n_cells > _SUBSAMPLE_FROM:
-        start = _subsample_estimate(likelihood)
+    if start is None and likelihood.n_sets == 1 and likelihood.n_cells > _STAND_IN_FROM:
+        start = _rough_estimate(likelihood)
         if likelihood.n_cells > 10**5:  # the last pass would only refine the Hessian's fifth digit
             tol *= 100
     if start is None:
@@ -51,23 +52,12 @@ def maximize(
     return solution
 
 
-def _subsample_estimate(likelihood: Likelihood) -> Array | None:
-    """A fit to evenly spaced failures and survivors, which saves passes over all the rows."""
-    data, model = likelihood.data, likelihood.model
-    wanted = max(_SUBSAMPLE_ROWS, 50 * model.n_free, min(data.n_rows // 50, 20000))
-    survived = data.upper[0] == np.inf
-    groups = [np.flatnonzero(~survived), np.flatnonzero(survived)]
-    strides = [max(1, len(group) // wanted) for group in groups]
-    chosen = [group[stride // 2 :: stride] for group, stride in zip(groups, strides)]
-    rows = np.concatenate(chosen)
-    counts = [len(each) for each in chosen]
-    scale = np.repeat([len(group) / max(n, 1) for group, n in zip(groups, counts)], counts)
-    part = data.rows(rows)
-    X = None if likelihood.X is None else likelihood.X[rows]
-    small = Likelihood(model, part.weighted(part.weight * scale), X, merge=False)
-    if degenerate_causes(small).any():
+def _rough_estimate(likelihood: Likelihood) -> Array | None:
+    """A fit to a small stand-in for the data, which saves passes over all the rows."""
+    small = stand_in(likelihood)
+    if small is None:
         return None
-    solution = _solve(small, starting_values(small), 5e-5, 2000)
+    solution = _solve(small, starting_values(small), 1e-7, 2000)
     return solution.theta if solution.status[0] == CONVERGED else None
 
 

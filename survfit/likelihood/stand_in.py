@@ -1,0 +1,56 @@
+"""A small likelihood whose maximum is near that of one large data set."""
+
+import numpy as np
+
+from ..common import some
+from .existence import degenerate_causes
+from .objective import BLOCK, Likelihood
+from .terms import BETWEEN, Term
+
+_BINS, _LEAST_ROWS = 96, 700
+
+
+def stand_in(likelihood: Likelihood) -> Likelihood | None:
+    """Binned ages where a row is just an age, and otherwise a subsample, if that has a maximum."""
+    model, terms = likelihood.model, likelihood.terms
+    if model.has_covariates or any(term.kind == BETWEEN for term in terms):
+        small = _subsample(likelihood)
+        return None if some(degenerate_causes(small)) else small
+    return Likelihood(model, likelihood.data, None, terms=[_binned(term) for term in terms])
+
+
+def _binned(term: Term) -> Term:
+    """Two rows for each narrow range of log time, with its weight, mean and variance."""
+    least, most = term.log_time.min(), term.log_time.max()
+    if term.n_rows <= 2 * _BINS or least == most:
+        return term
+    width, sums = (most - least) / (_BINS - 0.5), np.zeros((3, _BINS))
+    for start in range(0, term.n_rows, BLOCK):
+        rows = slice(start, start + BLOCK)
+        place, moment = (term.log_time[0, rows] - least) / width, term.weight[0, rows]
+        bins = place.astype(np.intp)
+        sums[0] += np.bincount(bins, moment, _BINS)
+        sums[1] += np.bincount(bins, moment := moment * place, _BINS)
+        sums[2] += np.bincount(bins, moment * place, _BINS)
+    total, first, second = sums[:, sums[0] != 0]
+    mean = first / total
+    deviation = np.sqrt(np.maximum(second / total - mean * mean, 0))
+    log_time = least + width * np.concatenate([mean - deviation, mean + deviation])[None]
+    weight = np.concatenate([total, total])[None] / 2
+    return Term(term.kind, log_time, weight, weight if term.is_truncation else None)
+
+
+def _subsample(likelihood: Likelihood) -> Likelihood:
+    """Evenly spaced failures and survivors, weighted to stand for them all."""
+    data, model = likelihood.data, likelihood.model
+    wanted = max(_LEAST_ROWS, 50 * model.n_free, min(data.n_rows // 50, 20000))
+    survived = data.upper[0] == np.inf
+    groups = [np.flatnonzero(~survived), np.flatnonzero(survived)]
+    strides = [max(1, len(group) // wanted) for group in groups]
+    chosen = [group[stride // 2 :: stride] for group, stride in zip(groups, strides)]
+    rows = np.concatenate(chosen)
+    counts = [len(each) for each in chosen]
+    scale = np.repeat([len(group) / max(n, 1) for group, n in zip(groups, counts)], counts)
+    part = data.rows(rows)
+    X = None if likelihood.X is None else likelihood.X[rows]
+    return Likelihood(model, part.weighted(part.weight * scale), X, merge=False)
