@@ -89,7 +89,7 @@ def test_large_data_on_any_number_of_threads(columns):
     assert one.standard_errors_["sigma"] == pytest.approx(
         one.params_["sigma"] / (2 * len(X)) ** 0.5, rel=3e-4
     )
-    assert_allclose(one.params_, two.params_, atol=1e-12)
+    assert one.params_.equals(two.params_)
 
 
 @pytest.mark.parametrize("family", ["weibull", "gamma", "generalized_gamma"])

@@ -51,7 +51,7 @@ class Likelihood:
                 self.n_exact = self.n_exact + term.weight.sum(axis=1)
                 self.log_times = self.log_times + np.vecdot(term.weight, term.log_time)
         self._block_size = BLOCK // min(1 + model.size // 4, 8)  # a design takes room too
-        self.blocks = cut_into_blocks(self.terms, self._block_size)
+        self.blocks = _blocks(self.terms, self._block_size)
         # A batch of one is worked in scalars and vectors, which cost half as much an operation.
         self._vectors = [block.flat() for block in self.blocks] if is_single else []
 
@@ -193,7 +193,7 @@ def _of(by_set: Array, sets: Array | None) -> Array:
     return by_set if sets is None else by_set[sets]
 
 
-def cut_into_blocks(terms: list[Term], size: int) -> list[Term]:
+def _blocks(terms: list[Term], size: int) -> list[Term]:
     """Large terms cut to the size of the cache. Small ones of a kind are joined, to save calls."""
     blocks: list[Term] = []
     for term in terms:

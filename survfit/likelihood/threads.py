@@ -11,7 +11,7 @@ from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from ..common import quiet
-from .objective import BLOCK, Likelihood, cut_into_blocks
+from .objective import Likelihood
 
 _LARGE = 4000  # OpenBLAS starts its own threads at about twice as many cells
 
@@ -35,21 +35,18 @@ def without_blas_threads(n_rows: int) -> AbstractContextManager[Any]:
 
 def threads(likelihood: Likelihood, n_jobs: int | None) -> AbstractContextManager[None]:
     """Spread the likelihood's blocks over `n_jobs` threads, if it has enough of them."""
-    count = min(thread_count(n_jobs), likelihood.n_cells // (8 * BLOCK))
+    count = min(thread_count(n_jobs), len(likelihood.blocks) // 8)
     return _spread(likelihood, count) if count > 1 else nullcontext()
 
 
 @contextmanager
 def _spread(likelihood: Likelihood, count: int) -> Iterator[None]:
-    blocks = likelihood.blocks
-    if likelihood.model.has_covariates:  # on short blocks threads only wait for the interpreter
-        likelihood.blocks = cut_into_blocks(likelihood.terms, 2 * BLOCK)
     with ThreadPoolExecutor(count) as pool:
         likelihood.map = partial(_map_in_shares, pool, count)
         try:
             yield
         finally:
-            likelihood.map, likelihood.blocks = map, blocks
+            likelihood.map = map
 
 
 def _map_in_shares(
