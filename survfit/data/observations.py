@@ -51,7 +51,8 @@ class Observations:
     @classmethod
     def of(cls, time: Array, upper: Array, **others: Any) -> "Observations":
         """Observations from columns of up to two axes; those left out take their default."""
-        given = {name: np.atleast_2d(np.asarray(each, float)) for name, each in others.items()}
+        columns = {"time": time, "upper": upper, **others}
+        given = {name: np.atleast_2d(np.asarray(each, float)) for name, each in columns.items()}
         defaults = {
             "entry": ZERO,
             "cutoff": NEVER,
@@ -59,7 +60,7 @@ class Observations:
             "weight": ONE,
             "follow_up": UNKNOWN,
         }
-        return cls(np.atleast_2d(time), np.atleast_2d(upper), **(defaults | given))
+        return cls(**(defaults | given))
 
     @property
     def n_rows(self) -> int:
