@@ -19,6 +19,7 @@ import survfit as sf
         pytest.param(517, "boundary", id="a slow ridge runs to the limits"),
         pytest.param(2271, "boundary", id="a Pareto edge lies above a local maximum"),
         pytest.param(14684, "converged", id="a cutoff hides a second maximum behind a clear one"),
+        pytest.param(21093, "boundary", id="right-truncated data fit the lower half of a law"),
     ],
 )
 def test_a_case(seed, outcome):

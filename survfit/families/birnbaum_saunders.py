@@ -4,11 +4,14 @@ import numpy as np
 
 from ..common import Array, Number
 from .family import Parameter, ShapedScaleFamily
-from .jets import softplus
+from .jets import log1mexp, softplus
 from .law import Law
 from .laws import LOG_2, Normal
 
-_NORMAL, _SPLIT = Normal(), 12.0
+_NORMAL = Normal()
+#: A huge shape splits the law in two, and truncated data may fit one half alone. A start at one of
+#: these log shapes is placed by that half.
+_UPPER_HALF, _LOWER_HALF = 12.0, 12.5
 
 
 class SinhNormal(Law):
@@ -31,8 +34,8 @@ class SinhNormal(Law):
         return -self.isf(log_cdf, *shapes)
 
     def _rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
-        # A huge shape splits the law in two, and left-truncated data may fit the upper half alone.
-        return self.isf(log_sf - LOG_2 * (shapes[0] >= _SPLIT), *shapes)
+        log_sf = np.where(shapes[0] == _LOWER_HALF, log1mexp(log1mexp(log_sf) - LOG_2), log_sf)
+        return self.isf(log_sf - LOG_2 * (shapes[0] == _UPPER_HALF), *shapes)
 
     def _frame(self, *shapes: Number) -> tuple[Number, Number]:
         return 0.0, np.log(softplus(shapes[0]))
@@ -43,4 +46,5 @@ class BirnbaumSaunders(ShapedScaleFamily):
     parameters = (Parameter("shape", limits=(1e-9, 1e12)), Parameter("scale"))
 
     def _starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
-        return [{"shape": np.log(2 * np.sinh(0.6 * np.minimum(deviation, 18)))}, {"shape": _SPLIT}]
+        whole = np.log(2 * np.sinh(0.6 * np.minimum(deviation, 18)))
+        return [{"shape": each} for each in (whole, _UPPER_HALF, _LOWER_HALF)]
