@@ -119,10 +119,8 @@ class ClassicalEstimator(LifetimeEstimator):
             slopes = jacobian(model.reported, theta, model.unit(theta))[0, model.free]
         elif model.is_direct:
             names = ["location", "spread"]
-            slopes = np.eye(2)[[model.time, 1 - model.time]] * [
-                [1],
-                model.unit(theta)[:, model.time],
-            ]
+            slopes = np.eye(2)[[model.time, 1 - model.time]]
+            slopes[1] *= np.exp(theta[0, model.spread])
         else:
             raise ValueError(
                 "parameters='location_spread' needs a family with a free location and spread, no "

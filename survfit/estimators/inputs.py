@@ -23,13 +23,13 @@ def split_arguments(X: Any, y: Any) -> tuple[Any, Any]:
         if is_survival(X) and not is_survival(y):
             raise ValueError("The survival array came first. The order is (X, y), or y alone.")
         return X, y
-    is_table = not isinstance(X, pd.DataFrame) and not is_survival(X) and _ndim(X) != 1
+    is_table = not isinstance(X, pd.DataFrame) and not is_survival(X) and n_axes(X) != 1
     if X is None or is_table:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
     return None, X
 
 
-def _ndim(value: Any) -> int:
+def n_axes(value: Any) -> int:
     return value.ndim if hasattr(value, "ndim") else np.asarray(value).ndim
 
 

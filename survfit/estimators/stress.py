@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..common import Array, check_choice
 from ..data.checks import refuse
-from .inputs import column_names, read_covariates
+from .inputs import column_names, n_axes, read_covariates
 
 #: Boltzmann's constant in electronvolts a kelvin, exact in the 2019 SI.
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19
@@ -33,7 +33,7 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self._convert(self._read(X, reset=False))
 
     def _read(self, X: Any, reset: bool) -> Array:
-        is_flat = (X.ndim if hasattr(X, "ndim") else np.asarray(X).ndim) == 1
+        is_flat = n_axes(X) == 1
         if is_flat and (reset or self.n_features_in_ == 1):  # one stress, as a list or a Series
             X = X.to_frame() if getattr(X, "name", None) else np.reshape(np.asarray(X), (-1, 1))
         stress = read_covariates(self, X, reset)

@@ -109,7 +109,8 @@ class Model:
         model = object.__new__(Model)
         vars(model).update(vars(_plain_model(family)), log_time=log_time)
         shift = [log_time * (j == model.time) for j in range(model.size)]
-        model.lower, model.upper, model.edge = model._limits + shift
+        model._limits = model._limits + shift
+        model.lower, model.upper, model.edge = model._limits
         return model
 
     def _set_standardization(self) -> None:

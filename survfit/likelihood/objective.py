@@ -42,10 +42,10 @@ class Likelihood:
         self.map: Callable[..., Iterable[Any]] = map
         #: The number of exact failures in each data set, and the sum of their log times.
         self.n_exact = self.log_times = np.zeros(self.n_sets)
-        self.n_cells, self.is_truncated, is_single = 0, False, True
+        self.truncation_kinds = {term.kind for term in self.terms if term.is_truncation}
+        self.n_cells, is_single = 0, True
         for term in self.terms:
             self.n_cells += term.n_rows
-            self.is_truncated |= term.is_truncation
             is_single &= len(term.log_time) == len(term.weight) == 1
             if term.kind == EXACT:
                 self.n_exact = self.n_exact + term.weight.sum(axis=1)
@@ -98,7 +98,7 @@ class Likelihood:
             sets = None  # slices then do what would be copies
         summed = self._by_row if self.model.has_covariates else self._shared
         value, truncation, *rest = summed(theta, sets, derivatives)
-        if guard and self.is_truncated:
+        if guard and self.truncation_kinds:
             # Far in a tail, the logs of a row and of its truncation cancel to noise.
             noise = truncation >= 1e8 * (abs(value) + self.n_cells + 1)
             value = np.where(noise, np.nan, value) if some(noise) else value

@@ -35,8 +35,9 @@ def starting_values(likelihood: Likelihood) -> Array:
         terms = [Term(ABOVE, np.full((1, 1), model.log_time), np.ones((1, 1)))]
     points = [t.log_time if t.log_width is None else t.log_time + 0.5 * t.log_width for t in terms]
     slopes = None
-    if model.blocks[model.time].columns and model.is_accelerated and terms[0].design is not None:
-        slopes, points = _regress(likelihood, terms, points)
+    is_free = model.penalty is None and not model.has_box  # a constraint may forbid the slopes
+    if is_free and model.is_accelerated and terms[0].design is not None:
+        slopes, points = _regress(model, terms, points)
     seen = _moments(terms, points)
     shapes = model.family._starting_shapes(seen.deviation)
     starts = np.array([_start(likelihood, each, seen, slopes) for each in shapes])
@@ -84,18 +85,13 @@ def _joined(parts: list[Array]) -> Array:
     return np.concatenate([p if len(p) == height else p.repeat(height, axis=0) for p in parts], 1)
 
 
-def _regress(
-    likelihood: Likelihood, terms: list[Term], points: list[Array]
-) -> tuple[Array, list[Array]]:
+def _regress(model: Model, terms: list[Term], points: list[Array]) -> tuple[Array, list[Array]]:
     """Least-squares slopes of log time, and the points with their effect removed."""
-    model = likelihood.model
     designs = [model.block_designs(term.design)[model.time] for term in terms]  # type: ignore[arg-type]
     weighted = [term.weight[:, None] * design for term, design in zip(terms, designs)]
     gram: Number = sum(each @ design.T for each, design in zip(weighted, designs))
     moments = sum(each @ point[..., None] for each, point in zip(weighted, points))
     ridge = 1e-10 * gram[:, :1, :1] * np.eye(gram.shape[1])
-    if model.penalty is not None or model.has_box:  # a constraint may forbid these slopes
-        return np.zeros((likelihood.n_sets, gram.shape[1] - 1)), points
     slopes = np.linalg.solve(gram + ridge, moments)[:, 1:, 0]
     return slopes, [point - slopes @ design[1:] for point, design in zip(points, designs)]
 

@@ -173,11 +173,8 @@ def _sprint(
             if not (length < 1e-2 and value[0] > -np.inf):
                 break
             least = dsyev(bend * unit * unit.T, compute_v=False)[0][:1]
-            is_level, last_step, n_iter = (
-                np.array([True]),
-                np.array([length]),
-                np.array([count + 1]),
-            )
+            is_level, last_step = np.array([True]), np.array([length])
+            n_iter = np.array([count + 1])
             top = value + 0.5 * promise
             return Ascent(trial, top, gradient, hessian, is_level, least, last_step, n_iter)
         ahead = objective(trial, labels)

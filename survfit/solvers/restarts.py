@@ -32,7 +32,7 @@ def search_again(
 def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array, max_iter: int) -> Array:
     """A start may lead nowhere; and truncation makes plateaus, and second tops near weak ones."""
     is_doubtful = status == MAX_ITER
-    if kinds := {term.kind for term in likelihood.terms if term.is_truncation}:
+    if kinds := likelihood.truncation_kinds:
         weak = _WEAKLY_CURVED if kinds == {ABOVE} else _WEAKLY_CURVED_WITH_CUTOFF
         # Holding a parameter can hide the weak direction, and leave two tops far apart.
         weak = np.inf if likelihood.model.n_free < likelihood.model.size else weak
