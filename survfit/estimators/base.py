@@ -6,17 +6,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..common import Array, check_level, quiet, require, suggestion
+from ..common import Array, check_choice, check_level, quiet, require, suggestion, warn
 from ..data.forms import as_observations
 from ..families import Lifetime
 from ..families.mixture import Mixture
+from ..inference.few_failures import has_too_few, too_few_message
+from ..inference.sides import Confidence
 from ..inference.targets import Target, make_target
 from ..inference.wald import Limits
 from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
 from . import inputs
 from .curves import SurvivalFunction
-from .fitted import Draws, FittedEstimator
+from .ensemble import Ensemble
+from .fitted import FittedEstimator
 
 
 class LifetimeEstimator(FittedEstimator):
@@ -55,6 +58,65 @@ class LifetimeEstimator(FittedEstimator):
     def _limits(self, target: Target, method: str, level: float) -> Limits:
         raise NotImplementedError
 
+    def _reliable_method(self) -> str:
+        """The default interval method, or one that keeps its level if the default does not."""
+        return self._interval_methods[0]
+
+    def _caution(self, method: str) -> str:
+        """Why limits by this method may not keep their level, and what would; or nothing."""
+        return ""
+
+    def _contenders(self) -> list["LifetimeEstimator"]:
+        """This fit, and those of other families whose limits its own must also span."""
+        return [self]
+
+    def _has_too_few(self, method: str) -> bool:
+        return has_too_few(self._likelihood.data, self.n_params_, method)
+
+    def _too_few(self, what: str, remedy: str) -> str:
+        return too_few_message(self._likelihood.data, self.n_params_, what, remedy)
+
+    def _own_draws(self) -> Ensemble | None:
+        """The posterior's draws or the resamples, if the estimator has them."""
+        return self._draws and Ensemble(self._model, *self._draws, "posterior")
+
+    def _reliable_draws(self) -> Ensemble:
+        """Parameter values over which a prediction's limits keep their level."""
+        return self._own_draws()  # type: ignore[return-value]
+
+    def _calibrated_draws(self) -> Ensemble:
+        """The draws behind the "calibrated" interval method, for estimators that have it."""
+        raise NotImplementedError
+
+    def _sided_limits(self, target: Target, method: str, confidence: Confidence) -> Limits:
+        if method == "hpd" and confidence.side != "both":
+            method = "equal_tail"  # with one end open, the shortest interval ends at a quantile
+        limits = self._limits(target, method, confidence.central)
+        each = [limits[2:]] + [
+            rival._limits(target.under(rival._model), method, confidence.central)[2:]
+            for rival in self._contenders()[1:]
+        ]
+        lower, upper = confidence.limits(each, *target.range)
+        return limits._replace(lower=lower, upper=upper)
+
+    def _table(
+        self, target: Target, X: Array | None, method: str | None, confidence: Confidence
+    ) -> pd.DataFrame:
+        """The columns of `interval`, with its checks and its warning."""
+        method = self._check_method(method)
+        self._check_draws(X)
+        limits = self._sided_limits(target, method, confidence)
+        self._warn_of(method)
+        return pd.DataFrame({name: each[0] for name, each in limits._asdict().items()})
+
+    def _check_draws(self, X: Array | None) -> None:
+        if draws := self._own_draws():
+            draws.valid_at(X)
+
+    def _warn_of(self, method: str) -> None:
+        if caution := self._caution(method):
+            warn(caution)
+
     def _covariates(self, X: Any) -> Array | None:
         """New X as an array that the model can use; it has no columns if the model has none."""
         model = self._model
@@ -76,25 +138,13 @@ class LifetimeEstimator(FittedEstimator):
             )
         return values
 
-    def _distribution(self, X: Array | None, plug_in: bool = False) -> Lifetime:
-        model = self._model
-        if self._draws is None or plug_in:
-            return model.single_distribution(self._solution.theta, X)
-        theta, weights = self._valid_draws(X)
-        rows = np.zeros((), int) if X is None else np.arange(len(X))
-        return Mixture(_Components(model, theta, X), weights, rows)
-
-    def _valid_draws(self, X: Array | None) -> Draws:
-        assert self._draws is not None
-        if fault := self._model.out_of_range(self._draws.theta, X):
-            bad = fault[1] <= 0
-            row = int(np.argmax(bad.any(axis=0)))
-            raise ValueError(
-                f"At row {row} of X the identity link makes {fault[0]} 0 or less in "
-                f"{bad[:, row].sum()} of {len(bad)} draws, but it must be positive. Stay nearer "
-                "the fitted range of X, bound the coefficients, or use a log link."
-            )
-        return self._draws
+    def _distribution(self, X: Array | None, draws: Ensemble | None = None) -> Lifetime:
+        """Averaged over `draws`, by default the estimator's own; without any, at the estimate."""
+        draws = draws or self._own_draws()
+        if draws is None:
+            return self._model.single_distribution(self._solution.theta, X)
+        draws, rows = draws.valid_at(X), np.zeros((), int) if X is None else np.arange(len(X))
+        return Mixture(_Components(self._model, draws.theta, X), draws.weights, rows)
 
     def predict_distribution(
         self, X: Any = None, given: ArrayLike = 0, cutoff: ArrayLike = np.inf
@@ -114,14 +164,36 @@ class LifetimeEstimator(FittedEstimator):
         return np.atleast_1d(self._distribution(values).median())
 
     def predict_interval(
-        self, X: Any = None, level: float = 0.95, given: ArrayLike = 0, cutoff: ArrayLike = np.inf
+        self,
+        X: Any = None,
+        level: float = 0.95,
+        given: ArrayLike = 0,
+        cutoff: ArrayLike = np.inf,
+        *,
+        method: str | None = None,
+        side: str = "both",
     ) -> Array:
         """Limits with equal tails for a unit's lifetime: shape (n, 2).
 
-        They carry the uncertainty of the parameters only if the estimator has `draws_`.
+        By default they are those of `predict_distribution`, so they carry the uncertainty of the
+        parameters only if the estimator has `draws_`. With ``method="calibrated"`` they always
+        do, and keep their level with few failures. `side` is as for `interval`.
         """
-        limits = self.predict_distribution(X, given, cutoff).interval(check_level(level))
-        return np.column_stack(limits)
+        values, confidence = self._covariates(X), Confidence(level, side)
+        if method is not None:
+            self._check_method(check_choice("method", method, ["calibrated"]))
+        elif self._reliable_method() == "calibrated":
+            warn(
+                "These limits take too little account of how uncertain the parameters are. Use "
+                "method='calibrated'."
+            )
+        elif self._draws is not None:
+            self._warn_of(self._interval_methods[0])
+        ends = []
+        for each in self._contenders():
+            life = each._distribution(values, each._calibrated_draws() if method else None)
+            ends.append(life.truncate(given, cutoff).interval(confidence.central))
+        return np.column_stack(confidence.limits(ends, given, cutoff))
 
     def predict_survival_function(self, X: Any = None) -> Array:
         """One callable survival function a row of X, as scikit-survival's scorers expect."""
@@ -141,7 +213,13 @@ class LifetimeEstimator(FittedEstimator):
         return float(value[0] / data.n_units[0])
 
     def interval(
-        self, of: Any = None, X: Any = None, method: str | None = None, level: float = 0.95
+        self,
+        of: Any = None,
+        X: Any = None,
+        method: str | None = None,
+        level: float = 0.95,
+        *,
+        side: str = "both",
     ) -> pd.DataFrame:
         """Estimates with standard errors and confidence or credible limits.
 
@@ -154,7 +232,10 @@ class LifetimeEstimator(FittedEstimator):
             The rows to give a quantity for, if the model has covariates.
         method : str, optional
             One of the estimator's interval methods; its docstring lists them, the default first.
+            One that needs more failures than the data have warns, and names one that does not.
         level : float, default 0.95
+        side : {"both", "lower", "upper"}, default "both"
+            One limit alone, at the full `level`. The other is then the end of the range.
 
         Returns
         -------
@@ -162,17 +243,14 @@ class LifetimeEstimator(FittedEstimator):
             Columns `estimate`, `standard_error`, `lower` and `upper`. With X, the index is
             (row, quantity).
         """
-        model = self._model
         values = None if X is None else self._covariates(X)
-        if self._draws is not None:
-            self._valid_draws(values)
-        target = make_target(model, of, values, self._solution.theta)
-        limits = self._limits(target, self._check_method(method), check_level(level))
+        target = make_target(self._model, of, values, self._solution.theta)
+        table = self._table(target, values, method, Confidence(level, side))
         index = pd.Index(target.labels)
         if target.rows is not None:
             rows = X.index[target.rows] if isinstance(X, pd.DataFrame) else target.rows
             index = pd.MultiIndex.from_arrays([list(rows), index], names=["row", "quantity"])
-        return pd.DataFrame({name: each[0] for name, each in limits._asdict().items()}, index)
+        return table.set_axis(index)
 
     def _check_method(self, method: str | None) -> str:
         if method is not None and method not in self._interval_methods:

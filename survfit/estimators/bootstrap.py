@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 
-from ..common import Array, check_count
+from ..common import Array, check_count, warn
 from ..designs import Design
 from ..inference.bootstrap import METHODS, bootstrap_limits
 from ..inference.information import unit_scores
@@ -17,10 +18,11 @@ from ..inference.targets import Target
 from ..inference.wald import Limits
 from ..solvers.solution import BOUNDARY, STATUS_NAMES, Solution
 from .base import LifetimeEstimator
+from .ensemble import Ensemble
 from .explicit import ApproximateMLE, Pivotal
 from .fitted import Draws
 from .maximum_likelihood import MaximumLikelihood
-from .refitting import refit, refitter, report_refits, seeded
+from .refitting import refit, refitted_part, refitter, report_refits, seeded
 from .wrapper import Wrapper
 
 
@@ -35,12 +37,16 @@ class Bootstrap(Wrapper):
     - ``"t"``: e minus its standard error times the quantiles of (e* - e) / error*, on a log or
       logit scale;
     - ``"normal"``: 2e - m, plus and minus z s;
-    - ``"bca"``: percentiles corrected for bias and skewness (Efron 1987).
+    - ``"bca"``: percentiles corrected for bias and skewness (Efron 1987);
+    - ``"calibrated"``: that of `MaximumLikelihood`, for when there are too few failures to
+      resample. Forecasts then use it too.
 
     Parameters
     ----------
     estimator : LifetimeEstimator, default MaximumLikelihood()
-        It is cloned. Of a `BestFamily`, the winner is refitted.
+        It is cloned. Of a `BestFamily`, every candidate within 6 of the best criterion is
+        resampled, and the limits of quantities and predictions span those of them all.
+        Estimates and parameters are the winner's.
     n_resamples : int, default 2000
     design : Design, optional
         The experiment to repeat. By default it is inferred from the data.
@@ -66,6 +72,8 @@ class Bootstrap(Wrapper):
     resample_status_ : pandas.Series
         Each refit's status; ``"no_estimate"`` and ``"max_iter"`` are failures.
     n_failed_ : int
+    rivals_ : dict
+        For a `BestFamily`, the `Bootstrap` of each other candidate that the limits allow for.
 
     Examples
     --------
@@ -79,7 +87,7 @@ class Bootstrap(Wrapper):
     theta   80.0  100.0
     """
 
-    _interval_methods = METHODS
+    _interval_methods = (*METHODS, "calibrated")
 
     def __init__(
         self,
@@ -103,15 +111,24 @@ class Bootstrap(Wrapper):
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the estimator and refit it; the arguments are those of `LifetimeEstimator.fit`."""
         self._forget()
-        total = check_count("n_resamples", self.n_resamples, 2)
+        check_count("n_resamples", self.n_resamples, 2)
         estimator = MaximumLikelihood() if self.estimator is None else self.estimator
         if not isinstance(estimator, LifetimeEstimator) or isinstance(estimator, Bootstrap):
             raise ValueError(
                 "estimator must be a survfit estimator such as sf.MaximumLikelihood('weibull'); "
                 f"got {estimator!r}. To use a pipeline, make Bootstrap its last step."
             )
-        self._seed = root_seed(self.random_state)
-        fitted = seeded(estimator, self._seed, keep_own=True).fit(X, y, sample_weight)
+        seed = root_seed(self.random_state)
+        fitted = seeded(estimator, seed, keep_own=True).fit(X, y, sample_weight)
+        rivals = {
+            name: clone(self).set_params(estimator=clone(each))._resample(each, seed, f"{name} ")
+            for name, each in _rivals(fitted).items()
+        }
+        self._resample(fitted, seed).rivals_ = rivals
+        return self
+
+    def _resample(self, fitted: LifetimeEstimator, seed: int, name: str = "") -> Self:
+        self._seed, total = seed, self.n_resamples
         self._resampler = resampler = make_resampler(
             fitted._likelihood, fitted._solution.theta, self.resampling, self.design
         )
@@ -126,7 +143,7 @@ class Bootstrap(Wrapper):
         refits = Solution.joined(
             list(run_chunks(work, total, size, self._seed, self.n_jobs, self.verbose))
         )
-        report_refits(refits.status)
+        report_refits(refits.status, name)
         self._statuses, self._refits = refits.status, refits.take(refits.is_usable)
         self._adopt(fitted)
         self.estimator_, self.n_failed_ = fitted, int(total - refits.is_usable.sum())
@@ -134,6 +151,7 @@ class Bootstrap(Wrapper):
         kept = len(self._refits.theta)
         self._draws = Draws(self._refits.theta, np.full(kept, 1 / kept))
         self._set_spread_of_draws()
+        self.rivals_: dict[str, Bootstrap] = {}
         return self
 
     @property
@@ -149,7 +167,37 @@ class Bootstrap(Wrapper):
     def bias_(self) -> pd.Series:
         return (self.draws_ - self.params_).mean()
 
+    def _contenders(self) -> list[LifetimeEstimator]:
+        return [self, *vars(self).get("rivals_", {}).values()]
+
+    def _own_draws(self) -> Ensemble | None:
+        return self._draws and Ensemble(self._model, *self._draws, "bootstrap")
+
+    def _calibrated_draws(self) -> Ensemble:
+        self.estimator_._check_method("calibrated")
+        return self.estimator_._calibrated_draws()
+
+    def _reliable_draws(self) -> Ensemble:
+        if self._has_too_few("percentile"):
+            return self.estimator_._reliable_draws()
+        return super()._reliable_draws()
+
+    def _reliable_method(self) -> str:
+        can_calibrate = "calibrated" in self.estimator_._interval_methods
+        return "calibrated" if can_calibrate and self._has_too_few("percentile") else "percentile"
+
+    def _caution(self, method: str) -> str:
+        if method not in METHODS:
+            return refitted_part(self.estimator_)._caution(method)
+        if not self._has_too_few(method):
+            return ""
+        can_calibrate = self._reliable_method() == "calibrated"
+        remedy = "Use method='calibrated'." if can_calibrate else "Use those of estimator_."
+        return self._too_few(f"the bootstrap's {method!r} limits", remedy)
+
     def _limits(self, target: Target, method: str, level: float) -> Limits:
+        if method == "calibrated":
+            return self.estimator_._limits(target, self.estimator_._check_method(method), level)
         fit = self._solution
         return bootstrap_limits(self._model, fit, self._refits, target, method, level, self._scores)
 
@@ -165,6 +213,16 @@ class Bootstrap(Wrapper):
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row a parameter: its estimate, standard error, percentile interval and bias."""
         return super().summary(level).assign(bias=self.bias_)
+
+
+def _rivals(fitted: LifetimeEstimator) -> dict[str, LifetimeEstimator]:
+    """The fits that a `BestFamily` nearly chose, and that can answer the same questions."""
+    rivals = dict(vars(fitted).get("_rivals", {}))
+    for name, each in list(rivals.items()):
+        if each._model.has_covariates and not fitted._model.has_covariates:
+            warn(f"The limits do not allow for {name}: it has covariates, and the winner none.")
+            del rivals[name]
+    return rivals
 
 
 def _refit(method: Any, resampler: Resampler, rng: np.random.Generator, count: int) -> Solution:

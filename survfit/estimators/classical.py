@@ -1,5 +1,6 @@
 """What the estimators that work from the likelihood alone have in common."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from ..common import Array, check_choice, jacobian, quiet, some, warn
 from ..data.checks import as_weights
 from ..data.observations import Observations
+from ..inference.calibrated import Calibration
 from ..inference.classical import METHODS, classical_limits
 from ..inference.information import expected_covariance, louis, sandwich
 from ..inference.targets import Target
@@ -15,8 +17,10 @@ from ..inference.wald import Limits
 from ..likelihood.existence import check_covariates, degenerate_causes
 from ..likelihood.objective import Likelihood
 from ..likelihood.threads import threads
+from ..solvers.maximize import maximize
 from ..solvers.solution import Solution
 from .base import LifetimeEstimator
+from .ensemble import Ensemble
 from .inputs import build_likelihood
 from .report import report_status
 
@@ -86,10 +90,53 @@ class ClassicalEstimator(LifetimeEstimator):
                 "A profile trusts the likelihood, which covariance='sandwich' does not. Here "
                 "method can be 'transformed' or 'wald'."
             )
-        return classical_limits(likelihood, solution, target, method, level, self._is_maximum)
+        if method != "calibrated":
+            return classical_limits(likelihood, solution, target, method, level, self._is_maximum)
+        each = []
+        for i in np.arange(likelihood.n_sets)[:, None]:
+            one, fit = likelihood.sets(i), solution.take(i)
+            each.append(self._calibrate(one, fit).limits(fit, target, level))
+        return Limits(*map(np.concatenate, zip(*each)))
 
     def _limits(self, target: Target, method: str, level: float) -> Limits:
+        if method == "calibrated":
+            return self._calibration_.limits(self._solution, target, level)
         return self._batch_limits(self._likelihood, self._solution, target, method, level)
+
+    def _calibrate(self, likelihood: Likelihood, solution: Solution) -> Calibration:
+        is_robust = getattr(self, "covariance", None) == "sandwich"
+        best = solution if self._is_maximum else maximize(likelihood)
+        return Calibration(likelihood, best, solution.covariance[0] if is_robust else None)
+
+    @cached_property
+    def _calibration_(self) -> Calibration:
+        """The last underscore has a new fit forget it."""
+        return self._calibrate(self._likelihood, self._solution)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in super().__getstate__().items() if k != "_calibration_"}
+
+    def _calibrated_draws(self) -> Ensemble:
+        return Ensemble(self._model, *self._calibration_.draws(), "calibrated")
+
+    def _reliable_draws(self) -> Ensemble:
+        return self._calibrated_draws()
+
+    def _reliable_method(self) -> str:
+        default = self._interval_methods[0]
+        is_doubtful = self._has_too_few(default) or self.status_ == "boundary"
+        return "calibrated" if is_doubtful and self.n_params_ else default
+
+    def _caution(self, method: str) -> str:
+        if getattr(self, "covariance", None) == "sandwich" and self._has_too_few("wald"):
+            return self._too_few(
+                "limits by the sandwich",
+                "Unless there are sampling weights, use covariance='observed' with "
+                "method='calibrated'.",
+            )
+        if self._has_too_few(method):
+            return self._too_few(f"{method!r} limits", "Use method='calibrated'.")
+        return ""
 
     @quiet
     def information(self, form: str = "exact", parameters: str = "reported") -> Information:

@@ -82,7 +82,14 @@ class Pivotal(_ExplicitEstimator):
     theta   85.5067  75.7755  99.3833
     """
 
-    _interval_methods = ("pivot", "approximate_pivot", "transformed", "wald", "profile")
+    _interval_methods = (
+        "pivot",
+        "approximate_pivot",
+        "transformed",
+        "wald",
+        "profile",
+        "calibrated",
+    )
 
     def __init__(
         self,

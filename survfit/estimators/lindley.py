@@ -97,6 +97,11 @@ class Lindley(BayesEstimator):
             )
         return estimate
 
+    def _caution(self, method: str) -> str:
+        return (
+            self._too_few("Lindley's limits", "Use MCMC.") if self._has_too_few("lindley") else ""
+        )
+
     def _complaint(self) -> tuple[str, bool]:
         expansion = self._expansion
         shift, skew = np.linalg.norm(expansion.shift), np.abs(expansion.third).max()

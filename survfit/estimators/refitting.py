@@ -20,11 +20,16 @@ def seeded(estimator: Any, seed: int, keep_own: bool = False) -> Any:
     return copy.set_params(**{n: seed % 2**32 for n in names if params[n] is None or not keep_own})
 
 
-def refitter(fitted: Any) -> Any:
-    """An unfitted copy of the estimator that does the solving, inside any wrappers."""
+def refitted_part(fitted: Any) -> Any:
+    """The estimator that does the solving, inside any wrappers."""
     while isinstance(fitted, Wrapper):
         fitted = fitted.__dict__.get("best_estimator_") or fitted.__dict__["estimator_"]
-    method = clone(fitted)
+    return fitted
+
+
+def refitter(fitted: Any) -> Any:
+    """An unfitted copy of `refitted_part`."""
+    method = clone(refitted_part(fitted))
     return method.set_params(verbose=False) if "verbose" in method.get_params() else method
 
 
@@ -44,23 +49,23 @@ def refit(method: Any, likelihood: Any, start: Array, rng: np.random.Generator) 
     return solution
 
 
-def report_refits(status: Array) -> None:
+def report_refits(status: Array, name: str = "") -> None:
     _, edge, unfinished, absent = np.bincount(status, minlength=4)
     if len(status) - unfinished - absent < 2:
         raise NoEstimateError(
-            f"{unfinished + absent} of {len(status)} refits failed, which leaves too few. With few "
-            "failures, use resampling='weights'."
+            f"{unfinished + absent} of {len(status)} {name}refits failed, which leaves too few. "
+            "With few failures, use resampling='weights'."
         )
     if unfinished + absent:
         warn(
-            f"{unfinished + absent} of {len(status)} refits failed ({absent} resamples have no "
-            f"estimate, {unfinished} did not converge) and are left out, which can bias the "
-            "result. With few failures, resampling='weights' avoids this.",
+            f"{unfinished + absent} of {len(status)} {name}refits failed ({absent} resamples "
+            f"have no estimate, {unfinished} did not converge) and are left out, which can bias "
+            "the result. With few failures, resampling='weights' avoids this.",
             ConvergenceWarning,
         )
     if edge:
         warn(
-            f"{edge} of {len(status)} refits ended at a bound or an edge of the family. They are "
-            "kept: prefer percentile limits to means and standard errors.",
+            f"{edge} of {len(status)} {name}refits ended at a bound or an edge of the family. "
+            "They are kept: prefer percentile limits to means and standard errors.",
             ConvergenceWarning,
         )

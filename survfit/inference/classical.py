@@ -12,7 +12,7 @@ from .profile import profile_limits
 from .targets import Target
 from .wald import Limits, wald_limits
 
-METHODS = ("transformed", "wald", "profile", "pivot", "approximate_pivot")
+METHODS = ("transformed", "wald", "profile", "calibrated", "pivot", "approximate_pivot")
 
 
 @quiet
@@ -37,7 +37,7 @@ def classical_limits(
     except ValueError as error:
         raise ValueError(
             f"The {method!r} interval does not apply: {error} Here method can be 'transformed', "
-            "'wald' or 'profile'."
+            "'wald', 'profile' or 'calibrated'."
         ) from None
     ends = []
     for tail in (0.5 - level / 2, 0.5 + level / 2):

@@ -31,6 +31,10 @@ class Quantity(ABC):
     def _transformed(self, distribution: Lifetime, value: Array) -> Array:
         """The quantity on its `_scale`."""
 
+    def _range(self, arguments: Sequence[Array]) -> Array | None:
+        """The least and the most that it can be; by default it is an age within its window."""
+        return np.array(arguments[1:])
+
     @quiet
     def _at(self, distribution: Lifetime, arguments: Sequence[Array]) -> Array:
         value, given, cutoff = arguments
@@ -61,6 +65,9 @@ class _AtAge(Quantity):
         super().__init__(t, given, cutoff)
         if (self._arguments[0] < 0).any():
             raise ValueError(f"t is an age and cannot be negative; got {np.min(t)}.")
+
+    def _range(self, arguments: Sequence[Array]) -> None:
+        return None
 
 
 class Survival(_AtAge):

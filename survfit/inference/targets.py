@@ -1,7 +1,7 @@
 """Whatever an interval is for, as K functions of theta, each on a scale without bounds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,12 +20,24 @@ class Target:
     labels: list[str]
     #: IDENTITY, LOG or LOGIT for each of the K components.
     scales: Array
-    #: From theta (members, free) to all components (members, K), on their scales.
-    values: Callable[[Array], Array]
+    #: From theta (members, free) to all components (members, K), on their scales. A second
+    #: argument names another model for theta to belong to; its parameters are then NaN.
+    values: Callable[..., Array]
     #: The row of X of each component, if there is an X.
     rows: Array | None = None
     #: From theta and a component for each member to its value, if that is quicker than `values`.
     pick: Callable[[Array, Array], Array] | None = None
+    #: The least and most that each component can be, (2, K), if narrower than its scale allows.
+    ends: Array | None = None
+
+    @property
+    def range(self) -> Array:
+        whole = self.plain(np.array([[-np.inf], [np.inf]]))
+        return whole if self.ends is None else self.ends
+
+    def under(self, model: Model) -> "Target":
+        """The same quantities as functions of another model's theta."""
+        return replace(self, values=lambda theta: self.values(theta, model), pick=None)
 
     def one_each(self, theta: Array, component: Array) -> Array:
         if self.pick is not None:
@@ -73,13 +85,21 @@ def make_target(model: Model, of: Any, X: Array | None, theta: Array) -> Target:
     return _function_target(model, of, X, theta)
 
 
+@quiet
 def parameter_target(model: Model, names: list[str] | None = None) -> Target:
     for name in names or ():
         if name not in model.names:
             raise ValueError(f"Unknown parameter {name!r}. {suggestion(name, model.names)}")
     chosen = [model.names.index(name) for name in names or model.names]
     scales = np.where(model.logged, LOG, IDENTITY)[chosen]
-    return Target(names or model.names, scales, lambda theta: model.coefficients(theta)[:, chosen])
+
+    def values(theta: Array, of_model: Model = model) -> Array:
+        if of_model is not model:
+            return np.full((len(theta), len(chosen)), np.nan)
+        return model.coefficients(theta)[:, chosen]
+
+    ends = np.where(model.logged, np.exp(model.box), model.box)[:, chosen]
+    return Target(names or model.names, scales, values, ends=ends)
 
 
 def _joined(parts: list[Target]) -> Target:
@@ -89,8 +109,9 @@ def _joined(parts: list[Target]) -> Target:
     return Target(
         [label for part in parts for label in part.labels],
         np.concatenate([part.scales for part in parts]),
-        lambda theta: np.concatenate([part.values(theta) for part in parts], axis=1),
+        lambda *arguments: np.concatenate([part.values(*arguments) for part in parts], axis=1),
         rows,
+        ends=np.concatenate([part.range for part in parts], axis=1),
     )
 
 
@@ -113,10 +134,10 @@ def paired_target(
     """Component k is the quantity for row `rows[k]` of X with the k-th of its `arguments`."""
     chosen = X[rows] if X is not None and model.has_covariates else None
 
-    def values(theta: Array) -> Array:
+    def values(theta: Array, of_model: Model = model) -> Array:
         step = max(1, 2**18 // len(rows))
         parts = [
-            quantity._at(model.distribution(theta[start : start + step], chosen), arguments)
+            quantity._at(of_model.distribution(theta[start : start + step], chosen), arguments)
             for start in range(0, len(theta), step)
         ]
         return np.concatenate(parts) if parts else np.empty((0, len(rows)))
@@ -128,7 +149,9 @@ def paired_target(
         return quantity._at(distribution, [each[component] for each in arguments])
 
     scales = np.full(len(rows), LOGIT if quantity._scale == "logit" else LOG)
-    return Target(labels, scales, values, None if X is None else rows, pick)
+    return Target(
+        labels, scales, values, None if X is None else rows, pick, quantity._range(arguments)
+    )
 
 
 @quiet
@@ -137,10 +160,10 @@ def _function_target(
 ) -> Target:
     """A user's function sees one distribution at a time, just as `predict_distribution` gives."""
 
-    def natural(theta: Array) -> Array:
+    def natural(theta: Array, of_model: Model = model) -> Array:
         results = []
         for each in theta:
-            distribution = model.single_distribution(each[None], X)
+            distribution = of_model.single_distribution(each[None], X)
             results.append(np.ravel(np.asarray(function(distribution), float)))
         return np.array(results).reshape(len(theta), -1 if len(theta) else len(scales))
 
@@ -159,4 +182,5 @@ def _function_target(
     by_row = X is not None and count == len(X)
     labels = [name] * count if by_row or count == 1 else [f"{name}[{k}]" for k in range(count)]
     rows = np.arange(count) if by_row else None
-    return Target(labels, scales, quiet(lambda theta: _transformed(natural(theta), scales)), rows)
+    values = quiet(lambda *arguments: _transformed(natural(*arguments), scales))
+    return Target(labels, scales, values, rows)

@@ -23,10 +23,12 @@ def row_log_likelihoods(model: Model, data: Observations, X: Array | None, theta
 
 @quiet
 def row_scores(model: Model, data: Observations, X: Array | None, theta: Array) -> Array:
-    """The gradient in one theta for one occurrence of each row: shape (rows, free)."""
-    result = np.zeros((data.n_rows, model.size))
+    """The gradient for one occurrence of each row: (rows, free), after theta's own first axis."""
+    members = np.atleast_2d(theta)
+    result = np.zeros((len(members), data.n_rows, model.size))
     for term in build_terms(replace(data, weight=ONE), model, X, merge=False):
         designs = model.block_designs(np.ones((1, 1)) if term.design is None else term.design)
-        for j, slope in row_terms(model, term, theta[None], True).first.items():
-            result[term.rows, model.blocks[j].span] += (term.weight * slope * designs[j]).T
-    return result[:, model.free]
+        for j, slope in row_terms(model, term, members, True).first.items():
+            by_row = (term.weight * slope)[:, :, None] * designs[j].T
+            result[:, term.rows, model.blocks[j].span] += by_row
+    return result[:, :, model.free].reshape(*theta.shape[:-1], data.n_rows, model.n_free)

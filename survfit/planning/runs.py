@@ -16,6 +16,7 @@ from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.refitting import seeded
 from ..estimators.unwrap import unwrap
 from ..inference.parallel import root_seed
+from ..inference.sides import Confidence
 from ..inference.targets import Target, make_target
 from ..inference.wald import Limits
 from ..likelihood.existence import check_covariates
@@ -157,7 +158,7 @@ class Runner:
             # The parameters of a family that is chosen anew in each run must not be pooled.
             prefix = f"{model.family.name}." if hasattr(fitted, "best_name_") else ""
             for method in map(fitted._check_method, self.methods[name]):
-                limits = fitted._limits(target, method, self.level)
+                limits = fitted._sided_limits(target, method, Confidence(self.level))
                 self._record(outcome, model, target, method, limits, prefix)
         return outcome
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Array, check_level, quiet
+from ..common import Array, quiet
 from ..data.observations import Observations
 from ..estimators.unwrap import unwrap
 from ..families.jets import log1mexp
 from ..inference.nonparametric import nonparametric
 from ..inference.quantities import Quantity
+from ..inference.sides import Confidence
 from ..inference.targets import make_target
 from .canvas import literal
 
@@ -83,8 +84,8 @@ class Evidence:
         return np.linspace(self.last / 500, self.last * 1.03, count)
 
     def limits(self, quantity: Quantity, level: float) -> tuple[Array, Array, Array]:
-        """The quantity at the estimate, and its limits by the estimator's default method."""
+        """The quantity at the estimate, and its limits by a method that keeps its level."""
         estimator, theta = self.estimator, self.estimator._solution.theta
         target = make_target(estimator._model, quantity, self.row, theta)
-        limits = estimator._limits(target, estimator._check_method(None), check_level(level))
-        return quantity(self.whole), limits.lower[0], limits.upper[0]
+        limits = estimator._table(target, None, estimator._reliable_method(), Confidence(level))
+        return quantity(self.whole), limits["lower"].to_numpy(), limits["upper"].to_numpy()

@@ -68,7 +68,8 @@ def plot_life_stress(
         model,
         Quantile(shares),
         grid if isinstance(X, pd.DataFrame | pd.Series) else grid.to_numpy(),
-        level=level,
+        unwrap(model)[0]._reliable_method(),
+        level,
     )
     estimate, lower, upper = (
         found[["estimate", "lower", "upper"]].to_numpy().T.reshape(3, len(levels), -1)

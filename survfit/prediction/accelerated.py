@@ -1,25 +1,32 @@
 """Questions for an accelerated life test, asked of the whole pipeline in its own stresses."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..common import check_level
 from ..estimators.unwrap import unwrap
 from ..inference.quantities import Quantile
+from ..inference.sides import Confidence
 from ..inference.targets import Target, make_target
 
 
 def interval(
-    model: Any, of: Any = None, X: Any = None, method: str | None = None, level: float = 0.95
+    model: Any,
+    of: Any = None,
+    X: Any = None,
+    method: str | None = None,
+    level: float = 0.95,
+    *,
+    side: str = "both",
 ) -> pd.DataFrame:
     """`LifetimeEstimator.interval` for a pipeline or a search, with X before any transformer.
 
     Parameters
     ----------
     model : fitted estimator, Pipeline or search
-    of, X, method, level
+    of, X, method, level, side
         As for `LifetimeEstimator.interval`.
 
     Returns
@@ -36,7 +43,7 @@ def interval(
     [1200.0]
     """
     estimator, inner = unwrap(model, X)
-    table = estimator.interval(of, inner, method, level)
+    table = estimator.interval(of, inner, method, level, side=side)
     lost_labels = isinstance(X, pd.DataFrame) and not isinstance(inner, pd.DataFrame)
     if lost_labels and table.index.nlevels == 2:
         rows, labels = (table.index.get_level_values(k) for k in (0, 1))
@@ -47,7 +54,14 @@ def interval(
 
 
 def acceleration_factor(
-    model: Any, X: Any, use: Any, p: float = 0.5, method: str | None = None, level: float = 0.95
+    model: Any,
+    X: Any,
+    use: Any,
+    p: float = 0.5,
+    method: str | None = None,
+    level: float = 0.95,
+    *,
+    side: str = "both",
 ) -> pd.DataFrame:
     """How many times longer units live at the stress `use` than at each row of X.
 
@@ -59,10 +73,10 @@ def acceleration_factor(
     model : fitted estimator, Pipeline or search
     X : array-like
         The test stresses, before any transformer.
-    use : array-like
-        One row like those of X.
+    use : array-like, Series or dict
+        One row like those of X. If it has labels, they are matched to the columns of X.
     p : float, default 0.5
-    method, level
+    method, level, side
         As for ``interval``.
 
     Returns
@@ -79,24 +93,47 @@ def acceleration_factor(
     >>> sf.acceleration_factor(test, [[20]], use=[[10]])["estimate"].round(6).tolist()
     [8.0]
     """
-    if not isinstance(use, pd.DataFrame):
-        use = np.reshape(use, (1, -1))
-        use = pd.DataFrame(use, columns=X.columns) if isinstance(X, pd.DataFrame) else use
+    use = _as_row(use, X, getattr(model, "feature_names_in_", None))
     (estimator, tested), (_, normal) = unwrap(model, X), unwrap(model, use)
     if len(use) != 1 or np.ndim(p) or not estimator._model.has_covariates:
         raise ValueError(
             "acceleration_factor needs a model with covariates, one row as use, and one p."
         )
     rows = np.vstack([estimator._covariates(normal), estimator._covariates(tested)])  # type: ignore[list-item]
-    if estimator._draws is not None:
-        estimator._valid_draws(rows)
     lives = make_target(estimator._model, Quantile(p), rows, estimator._solution.theta)
 
-    def log_ratios(theta: Any) -> Any:
-        logs = lives.values(theta)
+    def log_ratios(*arguments: Any) -> Any:
+        logs = lives.values(*arguments)
         return logs[:, :1] - logs[:, 1:]
 
     target = Target(["acceleration factor"] * (len(rows) - 1), lives.scales[1:], log_ratios)
-    limits = estimator._limits(target, estimator._check_method(method), check_level(level))
-    index = X.index if isinstance(X, pd.DataFrame) else None
-    return pd.DataFrame({name: each[0] for name, each in limits._asdict().items()}, index)
+    table = estimator._table(target, rows, method, Confidence(level, side))
+    return table.set_axis(X.index) if isinstance(X, pd.DataFrame | pd.Series) else table
+
+
+def _as_row(use: Any, X: Any, fitted_names: Any) -> Any:
+    """`use` as one row in the form of X, with any labels put in the order of the columns."""
+    names = X.columns if isinstance(X, pd.DataFrame) else fitted_names
+    if isinstance(use, pd.Series) and use.index.inferred_type == "integer":
+        is_labelled = names is not None and set(use.index) == set(names)
+        use = use if is_labelled else use.to_numpy()
+    if isinstance(use, Mapping | pd.Series):
+        use = pd.DataFrame({name: np.atleast_1d(value) for name, value in use.items()})
+    if not isinstance(use, pd.DataFrame):
+        row = np.reshape(np.asarray(use, object), (1, -1))
+        if isinstance(X, pd.DataFrame):
+            return pd.DataFrame(row, columns=X.columns).infer_objects()
+        return np.reshape(use, (1, -1))
+    if names is None:
+        if use.shape[1] > 1 and use.columns.tolist() != list(range(use.shape[1])):
+            raise ValueError(
+                f"use has the labels {use.columns.tolist()}, but X has no column names to match "
+                "them to. Give X as a DataFrame, or use as a plain list in its order."
+            )
+        return use.to_numpy()
+    if missing := [name for name in names if name not in use.columns]:
+        raise ValueError(
+            f"use has no value for the column {missing[0]!r} of X; its labels are "
+            f"{use.columns.tolist()}. Label it as X is labelled."
+        )
+    return use[list(names)]

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common import Array, check_level, quiet
-from ..estimators.fitted import Draws
+from ..common import Array, quiet
+from ..estimators.ensemble import Ensemble
 from ..estimators.unwrap import unwrap_with_data
+from ..inference.sides import Confidence
 from ..inference.summaries import quantiles
-from ..likelihood.model import Model
 from .counts import BINS, binned, count_quantiles
-from .survivors import Survivors, parameter_draws, read_horizon, source_of_uncertainty
+from .survivors import Survivors, affordable, estimate_alone, read_horizon, reliable_draws
 
 
 def _chances(
-    model: Model, theta: Array, survivors: Survivors, start: Array, end: Array
+    draws: Ensemble, survivors: Survivors, start: Array, end: Array
 ) -> Iterator[tuple[slice, slice, Array]]:
     """Block by block of draws and survivors, the chance of failing between two ages."""
     width = min(max(len(start), 1), 4096)
@@ -25,12 +25,13 @@ def _chances(
         rows = slice(first, first + width)
         part = survivors.take(rows)
         is_now = (start[rows] <= part.age).all()
-        for top in range(0, len(theta), height):
-            draws = slice(top, top + height)
-            life = model.distribution(theta[draws], part.X).truncate(part.age, part.cutoff)
+        for top in range(0, len(draws.theta), height):
+            block = slice(top, top + height)
+            life = draws.model.distribution(draws.theta[block], part.X)
+            life = life.truncate(part.age, part.cutoff)
             before, after = 0.0 if is_now else life.logsf(start[rows]), life.logsf(end[rows])
             chances = -np.exp(before) * np.expm1(after - before)
-            yield draws, rows, np.where(after < before, chances, 0.0)
+            yield block, rows, np.where(after < before, chances, 0.0)
 
 
 @quiet
@@ -43,12 +44,14 @@ def forecast_failures(
     level: float = 0.95,
     *,
     plug_in: bool = False,
+    side: str = "both",
 ) -> pd.DataFrame:
     """Forecast the number of failures among the survivors.
 
     A survivor of age a fails within h with chance 1 - S(a + h) / S(a). Given the parameters, the
-    count is a sum of such trials (Poisson-binomial). Its law is then averaged over the model's
-    draws, or, for a plain likelihood estimator, over its estimate's asymptotic normal law.
+    count is a sum of such trials (Poisson-binomial). Its law is then averaged over the parameters:
+    over a posterior; over the draws behind ``method="calibrated"`` for a likelihood estimator;
+    and for a `Bootstrap` over its resamples, unless there are too few failures for those.
 
     Parameters
     ----------
@@ -63,13 +66,16 @@ def forecast_failures(
     level : float, default 0.95
     plug_in : bool, default False
         Treat the estimate as the truth. The limits are then too narrow.
+    side : {"both", "lower", "upper"}, default "both"
+        One limit alone, at the full `level`. The other is then none, or all, of the survivors.
 
     Returns
     -------
     pandas.DataFrame
         A row a horizon: the `expected` count; prediction limits for the count itself, `lower`
         and `upper`; and limits for its expectation, `expected_lower` and `expected_upper`.
-        ``attrs["uncertainty"]`` is "posterior", "bootstrap", "asymptotic" or "none".
+        ``attrs["uncertainty"]`` is "posterior", "bootstrap", "asymptotic" (from the likelihood)
+        or "none", and ``attrs["calibrated"]`` says whether the limits are calibrated.
 
     Examples
     --------
@@ -85,27 +91,38 @@ def forecast_failures(
     'asymptotic'
     """
     estimator, data, values = unwrap_with_data(model, y, X)
-    tails = [0.5 - check_level(level) / 2, 0.5 + level / 2]
-    everyone = Survivors.of(data, values)
+    confidence, everyone = Confidence(level, side), Survivors.of(data, values)
     first, kind = everyone.distinct()
     survivors = everyone.take(first)._replace(units=np.bincount(kind, everyone.units))
     index, periods = _periods(survivors.age, horizon, ages)
-    point = Draws(estimator._solution.theta, np.ones(1))
-    theta, weights = point if plug_in else parameter_draws(estimator, survivors.X, len(first))
-    rows = []
-    for start, end in periods:
-        units, expected = _by_chance(estimator._model, theta, survivors, start, end)
-        totals = expected.sum(axis=1)
-        mean = weights @ totals
-        if estimator._draws is None:
-            mean = _by_chance(estimator._model, point.theta, survivors, start, end)[1].sum()
-        limits = quantiles(totals[:, None], np.array(tails)[:, None], weights)[:, 0]
-        rows.append((mean, *count_quantiles(units, expected, weights, tails), *limits))
+    point, total = estimate_alone(estimator), int(survivors.units.sum())
+    contenders = [point] if plug_in else reliable_draws(estimator, survivors.X, len(first))
+    source, rows = contenders[0].source, []
+    for period in periods:
+        means, counts, expectations = zip(
+            *(_forecast(draws, survivors, *period, confidence.tails) for draws in contenders)
+        )
+        mean = (
+            _by_chance(point, survivors, *period)[1].sum() if source == "calibrated" else means[0]
+        )
+        limits = confidence.limits(counts, 0, total) + confidence.limits(expectations, 0, total)
+        rows.append((mean, *limits))
     table = pd.DataFrame(
         rows, index, ["expected", "lower", "upper", "expected_lower", "expected_upper"]
     )
-    table.attrs["uncertainty"] = "none" if plug_in else source_of_uncertainty(estimator)
+    table.attrs["uncertainty"] = "asymptotic" if source == "calibrated" else source
+    table.attrs["calibrated"] = source == "calibrated"
     return table
+
+
+def _forecast(
+    draws: Ensemble, survivors: Survivors, start: Array, end: Array, tails: Array
+) -> tuple[float, list[int], Array]:
+    """The mean count, its quantiles, and those of its expectation."""
+    units, expected = _by_chance(draws, survivors, start, end)
+    totals, weights = expected.sum(axis=1), draws.weights
+    counts = count_quantiles(units, expected, weights, tails.tolist())
+    return weights @ totals, counts, quantiles(totals[:, None], tails[:, None], weights)[:, 0]
 
 
 def _periods(age: Array, horizon: Any, ages: Any) -> tuple[pd.Index, Iterator[tuple[Array, Array]]]:
@@ -122,13 +139,13 @@ def _periods(age: Array, horizon: Any, ages: Any) -> tuple[pd.Index, Iterator[tu
     return index, ((np.full_like(age, start), np.full_like(age, end)) for start, end in pairs)
 
 
-def _by_chance(model: Model, theta: Array, survivors: Survivors, start: Array, end: Array) -> Array:
+def _by_chance(draws: Ensemble, survivors: Survivors, start: Array, end: Array) -> Array:
     """Units and expected failures, (2, draws, groups): the survivors themselves if they are few."""
     is_few = len(start) <= BINS
-    table = np.zeros((2, len(theta), len(start) if is_few else BINS))
-    for draws, rows, chances in _chances(model, theta, survivors, start, end):
+    table = np.zeros((2, len(draws.weights), len(start) if is_few else BINS))
+    for block, rows, chances in _chances(draws, survivors, start, end):
         units = survivors.units[rows]
-        table[:, draws] += (
+        table[:, block] += (
             np.broadcast_arrays(units, units * chances) if is_few else binned(chances, units)
         )
     return table
@@ -165,14 +182,10 @@ def rank_by_risk(model: Any, y: Any, X: Any = None, *, horizon: float) -> pd.Dat
         raise ValueError(f"horizon must be one number; got {horizon!r}.")
     first, kind = everyone.distinct()
     survivors = everyone.take(first)
-    theta, weights = estimator._solution.theta, np.ones(1)
-    if estimator._draws is not None:
-        theta, weights = parameter_draws(estimator, survivors.X, len(first))
-    risk = np.zeros(len(first))
-    for draws, rows, chances in _chances(
-        estimator._model, theta, survivors, survivors.age, survivors.age + span
-    ):
-        risk[rows] += weights[draws] @ chances
+    draws = estimator._own_draws() or estimate_alone(estimator)
+    draws, risk = affordable(draws.valid_at(survivors.X), len(first)), np.zeros(len(first))
+    for block, rows, chances in _chances(draws, survivors, survivors.age, survivors.age + span):
+        risk[rows] += draws.weights[block] @ chances
     table = pd.DataFrame(
         {
             "row": everyone.row,

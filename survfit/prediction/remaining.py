@@ -1,15 +1,17 @@
 """The remaining life of each unit that is still working."""
 
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..common import Array, check_level
+from ..common import Array
 from ..estimators.unwrap import unwrap_with_data
 from ..families import Lifetime
 from ..inference.quantities import MeanLife, Quantile, Quantity, Survival
+from ..inference.sides import Confidence
 from ..inference.targets import paired_target
 from .survivors import Survivors, read_horizon
 
@@ -24,6 +26,10 @@ class _Remaining(Quantity):
         log_age = self.age_at_failure._transformed(distribution, value)
         return np.log(np.maximum(np.exp(log_age) - distribution._entry, 0))  # type: ignore[attr-defined]
 
+    def _range(self, arguments: Sequence[Array]) -> Array:
+        _, given, cutoff = arguments
+        return np.array([np.zeros_like(given), cutoff - given])
+
 
 def remaining_life(
     model: Any,
@@ -34,12 +40,13 @@ def remaining_life(
     horizon: Any = None,
     method: str | None = None,
     level: float = 0.95,
+    side: str = "both",
 ) -> pd.DataFrame:
     """What remains of the life of each survivor, given its own age and covariates.
 
     The remaining life of a unit of age a is T - a, given T > a. The limits are for the quantity,
-    and carry the uncertainty of the parameters by the model's own interval method. For limits on
-    the unit's failure age itself, use ``predict_interval(given=age)``.
+    and carry the uncertainty of the parameters. For limits on the unit's failure age itself, use
+    ``predict_interval(given=age)``.
 
     Parameters
     ----------
@@ -53,8 +60,10 @@ def remaining_life(
     horizon : float or array-like, optional
         The time from now to the date of interest, for all rows of `y` or for each.
     method : str, optional
+        As for ``interval``. By default the model's own, or ``"calibrated"`` where there are too
+        few failures for that.
+    level, side
         As for ``interval``.
-    level : float, default 0.95
 
     Returns
     -------
@@ -67,11 +76,11 @@ def remaining_life(
     >>> y = sf.make_survival([2, 4, 6], event=[1, 1, 0])
     >>> sf.remaining_life(sf.MaximumLikelihood("exponential").fit(y), y).round(2)
        row  age  units  estimate  lower  upper
-    0    2  6.0      1       6.0    1.5  23.99
+    0    2  6.0      1       6.0   2.04  39.88
     """
     estimator, data, values = unwrap_with_data(model, y, X)
-    method, level = estimator._check_method(method), check_level(level)
-    survivors = Survivors.of(data, values)
+    method = estimator._check_method(method or estimator._reliable_method())
+    confidence, survivors = Confidence(level, side), Survivors.of(data, values)
     quantity: Quantity
     if (of == "survival") != (horizon is not None):
         raise ValueError("of='survival' and horizon go together: give both or neither.")
@@ -87,7 +96,9 @@ def remaining_life(
     else:
         raise ValueError(f"of must be 'mean', 'median', 'survival' or a probability; got {of!r}.")
     first, kind = survivors.distinct(argument)
-    n_draws = 100 if estimator._draws is None else len(estimator._valid_draws(survivors.X).theta)
+    estimator._check_draws(survivors.X)
+    n_draws = 2000 if method == "calibrated" else 100
+    n_draws = n_draws if estimator._draws is None else max(n_draws, len(estimator._draws.theta))
     results = np.empty((3, len(first)))
     for start in range(0, len(first), step := max(1, 2**21 // n_draws)):
         chosen = first[start : start + step]
@@ -97,7 +108,8 @@ def remaining_life(
         target = paired_target(
             estimator._model, quantity, part.X, np.arange(len(chosen)), arguments, labels
         )
-        estimate, _, lower, upper = estimator._limits(target, method, level)
+        estimate, _, lower, upper = estimator._sided_limits(target, method, confidence)
         results[:, start : start + step] = np.concatenate([estimate, lower, upper])
+    estimator._warn_of(method)
     described = {"row": survivors.row, "age": survivors.age, "units": survivors.units}
     return pd.DataFrame(described | dict(zip(("estimate", "lower", "upper"), results[:, kind])))

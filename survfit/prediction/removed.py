@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc, logsumexp, ndtri
 
-from ..common import Array, check_choice, check_level, quiet, warn
+from ..common import Array, check_choice, quiet, warn
 from ..estimators.base import LifetimeEstimator
-from ..estimators.fitted import Draws
+from ..estimators.ensemble import Ensemble
 from ..estimators.unwrap import unwrap_with_data
 from ..families import Distribution
 from ..families.mixture import mixture_root
 from ..families.quadrature import heavy_tail_rule, order_statistic_rule
 from ..inference.losses import Loss
+from ..inference.sides import Confidence
 from .predictive_likelihood import joint_maximum
-from .survivors import parameter_draws
+from .survivors import estimate_alone, reliable_draws
 from .withdrawn import Withdrawn
 
 METHODS = ("predictive", "maximum_likelihood", "pivot", "explicit")
@@ -33,6 +34,7 @@ def predict_removed(
     level: float = 0.95,
     *,
     known: bool = False,
+    side: str = "both",
 ) -> pd.DataFrame:
     """Predict each failure among the units withdrawn at each stage of a progressive test.
 
@@ -44,8 +46,8 @@ def predict_removed(
     y : survival array
     X : array-like, optional
     method : str, default "predictive"
-        - ``"predictive"``: the beta law averaged over the model's draws, or over its estimate's
-          asymptotic law, so the limits keep their coverage. The estimate is the median; for a
+        - ``"predictive"``: the beta law averaged over the parameters, as in
+          `forecast_failures`, so the limits keep their level. The estimate is the median; for a
           Bayes estimator it is the predictor under its loss (Maiti and Kayal 2022).
         - ``"maximum_likelihood"``: Y and the parameters maximise their joint likelihood, with
           Wald limits (Y1 and PI1 of Sert et al. 2022).
@@ -55,6 +57,8 @@ def predict_removed(
     known : bool, default False
         Treat the model's parameters as the truth. With "pivot" and "explicit" this gives Y2, PI2
         and Y4, PI4. A model with every parameter fixed is always treated so.
+    side : {"both", "lower", "upper"}, default "both"
+        One limit alone, at the full `level`. The other is then the end of the range.
 
     Returns
     -------
@@ -72,22 +76,23 @@ def predict_removed(
     """
     estimator, data, values = unwrap_with_data(model, y, X)
     method = check_choice("method", method or METHODS[0], METHODS)
-    tails = np.array([0.5 - check_level(level) / 2, 0.5 + level / 2])
-    everyone = Withdrawn.of(data, values)
-    draws = Draws(estimator._solution.theta, np.ones(1))
+    confidence, everyone = Confidence(level, side), Withdrawn.of(data, values)
+    contenders = [estimate_alone(estimator)]
     if method == "predictive" and not known and len(everyone.row):
-        draws = parameter_draws(estimator, everyone.X, 40 * len(everyone.row))
-    results = np.empty((3, len(everyone.row)))
-    for start in range(0, len(everyone.row), step := max(1, min(2**17 // len(draws.theta), 2000))):
-        units = everyone.take(slice(start, start + step))
-        if method == "predictive":
-            found = _predictive(estimator, draws, units, tails)
-        else:
-            found = _classical(estimator, units, method, tails, known)
-        results[:, start : start + step] = found
-    table = pd.DataFrame({"row": everyone.row, "order": everyone.order})
-    table["estimate"], table["lower"], table["upper"] = results
-    return table
+        contenders = reliable_draws(estimator, everyone.X, 40 * len(everyone.row))
+    elif not known and len(everyone.row) and estimator._has_too_few("wald"):
+        warn(estimator._too_few(f"{method!r} limits", "Use method='predictive'."))
+    results = np.empty((len(contenders), 3, len(everyone.row)))
+    for draws, found in zip(contenders, results):
+        for start in range(0, len(everyone.row), step := min(1 + 2**17 // len(draws.theta), 2000)):
+            units = everyone.take(part := slice(start, start + step))
+            if method == "predictive":
+                found[:, part] = _predictive(estimator, draws, units, confidence.tails)
+            else:
+                found[:, part] = _classical(estimator, units, method, confidence.tails, known)
+    table = pd.DataFrame({"row": everyone.row, "order": everyone.order, "estimate": results[0, 0]})
+    limits = confidence.limits(list(results[:, 1:]), everyone.age, everyone.cutoff)
+    return table.assign(lower=limits[0], upper=limits[1])
 
 
 def _classical(
@@ -113,9 +118,9 @@ def _classical(
 
 
 def _predictive(
-    estimator: LifetimeEstimator, draws: Draws, units: Withdrawn, tails: Array
+    estimator: LifetimeEstimator, draws: Ensemble, units: Withdrawn, tails: Array
 ) -> Array:
-    model, (theta, weights) = estimator._model, draws
+    model, theta, weights, _ = draws
 
     def lives(columns: Array) -> Distribution:
         part = units.take(columns)

@@ -4,15 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common import Array, quiet, warn
+from ..common import Array, warn
 from ..data.checks import as_numbers, refuse
 from ..data.observations import Observations
 from ..estimators.base import LifetimeEstimator
-from ..estimators.bayes import BayesEstimator
-from ..estimators.fitted import Draws
-from ..inference.summaries import normal_draws
+from ..estimators.ensemble import Ensemble
 
 _CELLS, _LEAST_DRAWS = 2 * 10**7, 1000
+#: The interval method that shares its doubts with each source of draws.
+_METHOD_OF = {"calibrated": "calibrated", "posterior": "equal_tail", "bootstrap": "percentile"}
 
 
 class Survivors(NamedTuple):
@@ -57,36 +57,24 @@ def read_horizon(horizon: Any) -> Array:
     return spans
 
 
-def source_of_uncertainty(estimator: LifetimeEstimator) -> str:
-    if estimator._draws is None:
-        return "asymptotic" if estimator.n_params_ else "none"
-    is_bayes = isinstance(getattr(estimator, "best_estimator_", estimator), BayesEstimator)
-    return "posterior" if is_bayes else "bootstrap"
-
-
-@quiet
-def parameter_draws(estimator: LifetimeEstimator, X: Array | None, cost: int) -> Draws:
-    """The estimator's draws, or else draws of its estimate's asymptotic normal law.
-
-    Where each draw has a high `cost`, in values to compute, they are thinned evenly.
-    """
-    model, solution = estimator._model, estimator._solution
-    if estimator._draws is not None:
-        theta, weights = estimator._valid_draws(X)
-        if len(theta) <= (most := max(_LEAST_DRAWS, _CELLS // max(cost, 1))):
-            return Draws(theta, weights)
-        theta = theta[np.searchsorted(np.cumsum(weights), (np.arange(most) + 0.5) / most)]
-    else:
-        if not np.isfinite(solution.covariance).all():
-            raise ValueError("The fit has no standard errors to go by. Use Bootstrap or MCMC.")
-        if estimator.status_ != "converged":
-            warn(
-                "The fit is not at an interior maximum, so its asymptotic law is a poor guide. "
-                "Use Bootstrap or MCMC."
-            )
-        theta = np.clip(
-            normal_draws(solution.theta[0], solution.covariance[0], 1024), model.lower, model.upper
+def reliable_draws(estimator: LifetimeEstimator, X: Array | None, cost: int) -> list[Ensemble]:
+    """The parameter values over which a prediction keeps its level, for each contending family."""
+    if not estimator.n_params_:
+        return [estimate_alone(estimator)]
+    each = [fit._reliable_draws() for fit in estimator._contenders()]
+    estimator._warn_of(_METHOD_OF[each[0].source])
+    if each[0].source == "calibrated" and estimator.status_ != "converged":
+        warn(
+            "The fit is not at an interior maximum, so these limits are only rough. A smaller "
+            "family, or MCMC with a prior, is a safer guide."
         )
-        while fault := model.out_of_range(theta, X):  # the normal law is cut to the valid region
-            theta = theta[(fault[1] > 0).all(axis=1)]
-    return Draws(theta, np.full(len(theta), 1 / len(theta)))
+    return [affordable(draws.valid_at(X), cost) for draws in each]
+
+
+def estimate_alone(estimator: LifetimeEstimator) -> Ensemble:
+    return Ensemble(estimator._model, estimator._solution.theta, np.ones(1), "none")
+
+
+def affordable(draws: Ensemble, cost: int) -> Ensemble:
+    """Thinned evenly where each draw has a high `cost`, in values to compute."""
+    return draws.thinned(max(_LEAST_DRAWS, _CELLS // max(cost, 1)))

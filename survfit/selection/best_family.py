@@ -7,15 +7,24 @@ from numpy.typing import ArrayLike
 
 from ..common import warn
 from ..estimators.base import LifetimeEstimator
+from ..estimators.ensemble import Ensemble
 from ..estimators.naming import named_estimators
 from ..estimators.wrapper import Wrapper
 from .compare import fit_and_rank
+
+_PLAUSIBLE = 6  # within this of the best criterion, a candidate has a twentieth of its weight
+
+
+def _plausible(table: pd.DataFrame) -> list[Any]:
+    """The candidates, other than the winner, that the data do not rule out."""
+    return table.index[table["delta"] < _PLAUSIBLE][1:].tolist()
 
 
 class BestFamily(Wrapper):
     """Fit candidates, as `compare` does, and act as the one with the lowest criterion.
 
-    Its intervals are the winner's, and take no account of the choice among families.
+    Its limits are the winner's. They take no account of the choice among families, and warn of
+    that if another candidate is within 6 of the best. Those of ``Bootstrap(BestFamily())`` do.
 
     Parameters
     ----------
@@ -59,6 +68,7 @@ class BestFamily(Wrapper):
         for message in notes[name]:
             warn(message)
         self.best_name_, self.best_estimator_ = name, fitted[name]
+        self._rivals = {each: fitted[each] for each in _plausible(table)}
         self._comparison = table.to_dict("split")
         self._adopt(fitted[name])
         return self
@@ -75,9 +85,35 @@ class BestFamily(Wrapper):
     def _limits(self, *arguments: Any) -> Any:
         return self.best_estimator_._limits(*arguments)
 
+    def _reliable_method(self) -> str:
+        return self.best_estimator_._reliable_method()
+
+    def _own_draws(self) -> Ensemble | None:
+        _ = self._model
+        return self.best_estimator_._own_draws()
+
+    def _calibrated_draws(self) -> Ensemble:
+        return self.best_estimator_._calibrated_draws()
+
+    def _reliable_draws(self) -> Ensemble:
+        return self.best_estimator_._reliable_draws()
+
+    def _caution(self, method: str) -> str:
+        return f"{self._caution_of_choice()} {self.best_estimator_._caution(method)}".strip()
+
+    def _caution_of_choice(self) -> str:
+        if not (close := _plausible(self.comparison_)):
+            return ""
+        return (
+            f"These limits take {self.best_name_} as given, though {', '.join(map(str, close))} "
+            "fit nearly as well, so they are too narrow, most of all in the tails. "
+            "Bootstrap(BestFamily()) allows for the choice."
+        )
+
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The winner's summary."""
-        _ = self._model
+        if caution := self._caution_of_choice():
+            warn(caution)
         return self.best_estimator_.summary(level)
 
     def __getattr__(self, name: str) -> Any:

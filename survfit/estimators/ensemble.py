@@ -1,0 +1,43 @@
+"""The parameter values that a prediction averages over."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import Array
+from ..inference.calibrated.weighting import evenly_chosen
+from ..likelihood.model import Model
+
+
+class Ensemble(NamedTuple):
+    model: Model
+    theta: Array
+    #: One a draw; they sum to 1.
+    weights: Array
+    #: "posterior", "bootstrap", "calibrated" or "none".
+    source: str
+
+    def thinned(self, most: int) -> "Ensemble":
+        if len(self.weights) <= most:
+            return self
+        picks, weights = evenly_chosen(self.weights, most)
+        return self._replace(theta=self.theta[picks], weights=weights)
+
+    def valid_at(self, X: Array | None) -> "Ensemble":
+        """Refuse rows of X at which an identity link leaves its range in some draws.
+
+        Calibrated draws are not the user's own, so they are cut to the valid region instead.
+        """
+        fault = self.model.out_of_range(self.theta, X)
+        if fault is None:
+            return self
+        bad = fault[1] <= 0
+        if self.source == "calibrated" and (kept := ~bad.any(axis=1)).any():
+            weights = self.weights[kept] / self.weights[kept].sum()
+            return self._replace(theta=self.theta[kept], weights=weights).valid_at(X)
+        row = int(np.argmax(bad.any(axis=0)))
+        raise ValueError(
+            f"At row {row} of X the identity link makes {fault[0]} 0 or less in "
+            f"{bad[:, row].sum()} of {len(bad)} draws, but it must be positive. Stay nearer "
+            "the fitted range of X, bound the coefficients, or use a log link."
+        )

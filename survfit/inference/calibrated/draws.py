@@ -1,0 +1,128 @@
+"""Weighted draws of theta whose quantiles are calibrated limits."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import softmax
+
+from ...common import Array, jacobian, local_shape, quiet
+from ...likelihood.objective import Likelihood
+from ...likelihood.start import starting_values
+from ...solvers.newton import newton
+from ...solvers.solution import CONVERGED, Solution, inverse_information
+from .prior import MatchingPrior
+from .ridge import Straightened
+from .sample import MOST_ROWS, Sample
+from .weighting import effective_size, evenly_chosen, weighted_points
+
+_WIDEST = 3.0  # of a first guess at the density, in the model's units
+_MOST = 4096  # draws that are kept
+
+
+@quiet
+def calibrated_draws(
+    likelihood: Likelihood, best: Solution, robust: Array | None = None
+) -> tuple[Array, Array, float]:
+    """theta, weights and their effective number, for one data set whose maximum is `best`.
+
+    `robust` is a sandwich covariance. The draws are then stretched to it (Shaby 2014).
+    """
+    model, estimate = likelihood.model, best.theta
+    if not model.n_free:
+        return estimate, np.ones(1), np.inf
+    unit, information = model.unit(estimate)[0], -likelihood.objective(estimate)[2][0]
+    power = 1.0 if robust is None else model.n_free / np.trace(information @ robust)
+    factor = _root(power * information, unit)
+    sample = Sample.of(likelihood)
+    if sample.data.n_rows > MOST_ROWS:
+        sample = sample.thinned(model, estimate, factor)
+    ridge = Straightened(model, sample, estimate)
+    centre, slopes = ridge.point(estimate), jacobian(ridge.point, estimate, unit[None])[0]
+    log_density = _log_density(likelihood, sample, ridge, estimate, slopes, power)
+    if best.status[0] == CONVERGED:
+        start = centre[0], slopes @ factor
+    else:
+        start = _peak(log_density, likelihood, ridge, estimate)
+    points, logs = weighted_points(log_density, *start)
+    if not (size := effective_size(logs)):
+        return estimate, np.ones(1), 0.0
+    weights = softmax(logs)
+    kept = np.flatnonzero(weights > 1e-9)
+    kept, weights = evenly_chosen(weights, _MOST) if len(kept) > _MOST else (kept, weights[kept])
+    points = points[kept]
+    if robust is not None:
+        stretch = slopes @ _stretch(power * information, robust) @ np.linalg.inv(slopes)
+        points = centre + (points - centre) @ stretch.T
+    theta = ridge.theta(points)[0]
+    return np.clip(theta, *_range(likelihood)), weights / weights.sum(), size
+
+
+def _log_density(
+    likelihood: Likelihood,
+    sample: Sample,
+    ridge: Straightened,
+    estimate: Array,
+    slopes: Array,
+    power: float,
+) -> Callable[[Array], Array]:
+    """The log of likelihood^power times the prior, as a function of straightened points."""
+    model, centre = likelihood.model, ridge.point(estimate)
+    small, prior = Likelihood(model, sample.data, sample.X), MatchingPrior(model, sample, estimate)
+    # Thinning the rows moves the maximum a little, and this tilt moves it back.
+    lost_score = likelihood.derivatives(estimate)[1][0] - small.derivatives(estimate)[1][0]
+    tilt, (lower, upper) = np.linalg.solve(slopes.T, lost_score), _range(likelihood)
+
+    def log_density(points: Array) -> Array:
+        theta, log_jacobian = ridge.theta(points)
+        inside = ((lower <= theta) & (theta <= upper)).all(axis=1)
+        result = np.full(len(points), -np.inf)
+        if inside.any():
+            theta = theta[inside]
+            fit = small.value(theta) - small.penalty(theta) + (points[inside] - centre) @ tilt
+            result[inside] = power * fit + prior(theta) + log_jacobian[inside]
+        return np.where(result < np.inf, result, -np.inf)
+
+    return log_density
+
+
+def _range(likelihood: Likelihood) -> tuple[Array, Array]:
+    """The limits of the search, but for those that only keep a reported scale within the floats."""
+    model = likelihood.model
+    is_open = (model.free == model.blocks[model.time].start) & ~model.bounded[:, model.free]
+    return np.where(is_open[0], -np.inf, model.lower), np.where(is_open[1], np.inf, model.upper)
+
+
+def _root(information: Array, unit: Array) -> Array:
+    """A square root of the inverse, no wider than `_WIDEST` units where the surface is flat."""
+    scaled = np.nan_to_num(information * unit * unit[:, None], posinf=0, neginf=0)
+    values, axes = np.linalg.eigh(scaled)
+    covariance = (axes / np.maximum(np.abs(values), _WIDEST**-2)) @ axes.T
+    return unit[:, None] * np.linalg.cholesky(covariance)
+
+
+def _peak(
+    log_density: Callable[[Array], Array],
+    likelihood: Likelihood,
+    ridge: Straightened,
+    estimate: Array,
+) -> tuple[Array, Array]:
+    """The density's own mode and width: an estimate at an edge may lie far from them."""
+    fresh = starting_values(likelihood)[:, 0]
+    starts = ridge.point(np.concatenate([estimate, fresh, (estimate + fresh) / 2]))
+    unit = np.ones_like(starts)
+
+    def objective(points: Array, members: Array) -> tuple[Array, Array, Array]:
+        return local_shape(log_density, points, 50 * unit[members])
+
+    free = np.full(starts.shape[1], np.inf)
+    tops = newton(objective, starts, np.arange(len(starts)), unit, -free, free, 1e-2, 25)
+    best = np.argmax(log_density(tops.theta))
+    return tops.theta[best], _root(-tops.hessian[best], unit[0])
+
+
+def _stretch(information: Array, covariance: Array) -> Array:
+    """The least distorting linear map that turns the inverse of `information` into `covariance`."""
+    root = np.linalg.cholesky(inverse_information(information[None])[0])
+    back = np.linalg.inv(root)
+    values, axes = np.linalg.eigh(back @ covariance @ back.T)
+    return root @ (axes * np.sqrt(np.maximum(values, 0))) @ axes.T @ back

@@ -1,0 +1,88 @@
+"""The calibrated limits of one fit."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...common import Array, NoEstimateError, quiet, warn
+from ...likelihood.objective import Likelihood
+from ...solvers.solution import CONVERGED, Solution
+from ..profile import profile_ends
+from ..summaries import quantiles
+from ..targets import Target, parameter_target
+from ..wald import Limits, wald_limits
+from .draws import calibrated_draws
+from .weighting import GOOD_SIZE
+
+_REMEDY = "Fix or bound a parameter, choose a smaller family, or use MCMC with a prior."
+
+
+class Calibration:
+    """`best` is the maximum of `likelihood`, and `robust` a sandwich covariance if there is one."""
+
+    def __init__(self, likelihood: Likelihood, best: Solution, robust: Array | None) -> None:
+        self.likelihood, self.best, self.robust = likelihood, best, robust
+        self._reaches_edge: dict[float, bool] = {}
+
+    @cached_property
+    def _draws(self) -> tuple[Array, Array, float]:
+        return calibrated_draws(self.likelihood, self.best, self.robust)
+
+    def draws(self) -> tuple[Array, Array]:
+        """theta, and weights that sum to 1."""
+        theta, weights, size = self._draws
+        if size < 10:
+            raise NoEstimateError(f"The data say too little to calibrate limits. {_REMEDY}")
+        if size < GOOD_SIZE / 2:
+            warn(
+                f"The calibrated limits are rough: they rest on about {size:.0f} independent "
+                f"draws. {_REMEDY}"
+            )
+        return theta, weights
+
+    @quiet
+    def limits(self, fit: Solution, target: Target, level: float) -> Limits:
+        """The estimate and its standard error are those of `fit`."""
+        model, (theta, weights) = self.likelihood.model, self.draws()
+        drawn = target.values(theta)
+        ends = quantiles(drawn, np.array([[0.5 - level / 2], [0.5 + level / 2]]), weights)
+        # An edge has no volume, so no prior keeps it in the limits; the profile does.
+        if self.reaches_edge(level):
+            lower, upper = self._profile(target, level)
+            ends = np.array([np.fmin(ends[0], lower), np.fmax(ends[1], upper)])
+        lower, upper = target.plain(ends)
+        return wald_limits(model, fit, target, level, True)._replace(
+            lower=lower[None], upper=upper[None]
+        )
+
+    @quiet
+    def reaches_edge(self, level: float) -> bool:
+        """Whether the likelihood-ratio region includes a bound, or an edge of the family."""
+        if level not in self._reaches_edge:
+            self._reaches_edge[level] = self.robust is None and self._has_open_end(level)
+        return self._reaches_edge[level]
+
+    def _has_open_end(self, level: float) -> bool:
+        model = self.likelihood.model
+        if self.best.status[0] != CONVERGED:
+            return True
+        is_plain = len(model.blocks) <= 2 and not any(b.parameter.edges[1] for b in model.blocks)
+        is_hidden = self.likelihood.truncation_kinds or not self.likelihood.n_exact[0]
+        if not model.n_free or (
+            is_plain and not is_hidden and not model.bounded[:, model.free].any()
+        ):
+            return False  # exact failures keep such a likelihood from levelling off
+        starts = [block.start for block in model.blocks]
+        probed = [j for j in model.free if j in starts or model.bounded[:, j].any()]
+        if not probed:
+            return False
+        lower, upper = self._profile(
+            parameter_target(model, [model.names[j] for j in probed]), level
+        )
+        least, most = model.box[:, probed]
+        return not ((lower > least + 1e-6) & (upper < most - 1e-6)).all()
+
+    def _profile(self, target: Target, level: float) -> Array:
+        roots = np.array([-1, 1]) * ndtri(0.5 + level / 2)
+        return profile_ends(self.likelihood, self.best, target, roots)[:, 0]

@@ -1,0 +1,64 @@
+"""Coordinates in which the likelihood of few failures is round.
+
+With few failures the data fix the cumulative hazard at one age, and little else. A wider spread
+must then come with a later location, so in theta the likelihood is a thin, curved ridge. Here the
+time parameter's intercept is replaced by the log quantile of that hazard, and it and the slopes
+are measured in the local spread there.
+"""
+
+import numpy as np
+
+from ...common import Array
+from ...likelihood.model import Model
+from .sample import Sample
+
+
+class Straightened:
+    """The map between theta and the straightened point. Only the time parameter's part differs."""
+
+    def __init__(self, model: Model, sample: Sample, estimate: Array) -> None:
+        self.model, block = model, model.blocks[model.time]
+        exposure = sample.hazards(model, estimate) * sample.data.full("weight")
+        share, met = exposure / exposure.sum(), exposure > 0
+        X = None if sample.X is None else (share @ sample.X)[None]
+        self.design = None if X is None else model.design(X)
+        self.log_age = share[met] @ np.log(sample.last_seen[met])
+        hazard = model.distribution(estimate, X).cumulative_hazard(np.exp(self.log_age))
+        self.log_sf = -np.clip(hazard.item(), 1e-200, 30) * np.exp([-0.25, 0.25])
+        moved = (block.start <= model.free) & (model.free < block.span.stop)
+        if model.penalty is not None:
+            moved &= model.penalty == 0  # the penalty is round in theta itself
+        applies = block.is_natural and block.start in model.free
+        #: The positions that differ, the intercept first.
+        self.moved = np.flatnonzero(moved & applies)
+
+    def _line(self, theta: Array) -> tuple[Array, Array]:
+        """The intercept that puts the quantile at its age, and the spread in the same unit."""
+        model, theta = self.model, theta.copy()
+        theta[:, self.moved[0]] = 0
+        predictors = model.predictors(theta, self.design)
+        location, log_spread, *shapes = model.form(predictors)
+        predictors[model.time] = predictors[model.time] + 1
+        slope = model.form(predictors)[0] - location
+        z = model.family.law._rough_isf(self.log_sf, *map(np.asarray, shapes))
+        quantiles = location + np.exp(log_spread) * z
+        intercept = (self.log_age - quantiles.mean(axis=1, keepdims=True)) / slope
+        return intercept[:, 0], 2 * np.diff(quantiles, axis=1) / slope
+
+    def theta(self, point: Array) -> tuple[Array, Array]:
+        """theta, and the log of the map's Jacobian."""
+        theta = point.copy()
+        if not len(self.moved):
+            return theta, np.zeros(len(point))
+        spread = self._line(point)[1]
+        theta[:, self.moved] *= spread
+        theta[:, self.moved[0]] += self._line(theta)[0]
+        return theta, len(self.moved) * np.log(np.abs(spread[:, 0]))
+
+    def point(self, theta: Array) -> Array:
+        point = theta.copy()
+        if len(self.moved):
+            intercept, spread = self._line(theta)
+            point[:, self.moved[0]] -= intercept
+            point[:, self.moved] /= spread
+        return point
