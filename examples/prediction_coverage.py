@@ -40,7 +40,7 @@ def one_fleet(seed, horizons=(5, 10)):
     plain = sf.MaximumLikelihood().fit(y)
     forecasts = {
         "plug-in": sf.forecast_failures(plain, y, horizon=horizons, plug_in=True),
-        "asymptotic": sf.forecast_failures(plain, y, horizon=horizons),
+        "default": sf.forecast_failures(plain, y, horizon=horizons),
         "bootstrap": sf.forecast_failures(
             sf.Bootstrap(plain, 1000, random_state=rng).fit(y), y, horizon=horizons
         ),

@@ -22,6 +22,11 @@ from shared import (
 import survfit as sf
 
 
+def calibrated_b10(family, y):
+    """The fit is included, since a fitted model keeps its calibration."""
+    return sf.MaximumLikelihood(family).fit(y).interval(sf.Quantile(0.1), method="calibrated")
+
+
 def against_lifelines(quick):
     _, y = make_data("weibull", 100)
     theirs, model = peer_fits("weibull", None, y)["lifelines"], sf.MaximumLikelihood().fit(y)
@@ -30,6 +35,10 @@ def against_lifelines(quick):
         for f in ("weibull", "lognormal", "gamma", "loglogistic")
     }
     jobs["plan for n = 30, m = 20"] = partial(sf.optimal_scheme, "weibull", [1, 1], 30, 20, p=0.9)
+    few = sf.simulate("weibull", [2, 1], sf.designs.TypeII(100, 5), random_state=0)
+    for family in ("weibull", "lognormal", "gamma"):
+        for name, data in (("the usual data", y), ("5 failures", few)):
+            jobs[f"calibrated B10, {family}, {name}"] = partial(calibrated_b10, family, data)
     for name, job in list(jobs.items())[: 1 if quick else None]:
         show(name, "one lifelines Weibull fit", *side_by_side(job, theirs, 1 if quick else 5))
     for of in (None, sf.Quantile(0.1)):

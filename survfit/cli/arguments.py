@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from ..data.datasets import DATASETS
 from ..data.files.dates import DAYS
+from ..inference.sides import SIDES
 from ..planning.criteria import CRITERIA as PLAN_CRITERIA
 from ..selection.compare import CRITERIA
 from . import commands
@@ -96,10 +97,11 @@ def build_parser() -> argparse.ArgumentParser:
             "--fixed", nargs="+", type=_assignment, metavar="NAME=VALUE", help="parameters to hold"
         )
         sub.add_argument("--level", type=float, default=0.95, help="default: 0.95")
+        sub.add_argument("--side", default="both", choices=SIDES, help="default: both")
     compare.add_argument("--families", nargs="+", metavar="NAME", help="default: every family")
     compare.add_argument("--criterion", default="aic", choices=CRITERIA, help="default: aic")
     fit.add_argument(
-        "--interval", metavar="METHOD", help="such as profile; default: the method's own"
+        "--interval", metavar="METHOD", help="such as calibrated; default: the method's own"
     )
     forecast.add_argument("--horizon", nargs="+", type=float, metavar="TIME", help="times from now")
     forecast.add_argument(

@@ -94,6 +94,10 @@ def _estimator(arguments: Namespace, family: str) -> Any:
     return estimator
 
 
+def _side(arguments: Namespace) -> dict[str, str]:
+    return {} if arguments.side == "both" else {"side": arguments.side}
+
+
 def compare(arguments: Namespace) -> Report:
     """Rank lifetime families on the data."""
     X, y, facts = _data(arguments)
@@ -113,15 +117,14 @@ def fit(arguments: Namespace) -> Report:
     """Fit one family, and give its parameters with intervals."""
     X, y, facts = _data(arguments)
     model = _estimator(arguments, arguments.family).fit(X, y)
-    table = model.summary(arguments.level)
-    if arguments.interval is not None:
-        table.update(model.interval(method=arguments.interval, level=arguments.level))
+    table = model.summary(arguments.level, method=arguments.interval, side=arguments.side)
     facts |= {"family": arguments.family, "method": arguments.method}
     facts |= {
         name: getattr(model, f"{name}_")
         for name in ("status", "log_likelihood", "aic", "aicc", "bic")
     }
     facts |= {"interval": model._check_method(arguments.interval), "level": arguments.level}
+    facts |= _side(arguments)
     return Report(facts, table.rename_axis("parameter"), partial(model.plot, level=arguments.level))
 
 
@@ -131,9 +134,11 @@ def forecast(arguments: Namespace) -> Report:
         raise ValueError("Give either --horizon TIME [TIME ...] or --ages FROM TO.")
     X, y, facts = _data(arguments)
     model = _estimator(arguments, arguments.family).fit(X, y)
-    table = forecast_failures(model, y, X, arguments.horizon, arguments.ages, arguments.level)
+    table = forecast_failures(
+        model, y, X, arguments.horizon, arguments.ages, arguments.level, side=arguments.side
+    )
     facts |= {"family": arguments.family, "method": arguments.method, "level": arguments.level}
-    facts |= table.attrs
+    facts |= _side(arguments) | table.attrs
     return Report(facts, table, partial(plotting.plot_forecast, table))
 
 

@@ -9,6 +9,7 @@ def as_options(message: str) -> str:
     """A message of the library, with its keywords written as the command line's options."""
     message = message.replace("dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst")
     message = message.replace("fixed={'shape': 2}", "--fixed shape=2")
+    message = message.replace("method='calibrated'", "--interval calibrated")
     names = "|".join([*READER_OPTIONS, "max_duration"])
 
     def option(match: re.Match[str]) -> str:

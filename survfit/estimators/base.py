@@ -260,9 +260,11 @@ class LifetimeEstimator(FittedEstimator):
             )
         return method or self._interval_methods[0]
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row a parameter: its estimate, standard error and default interval."""
-        return self.interval(level=level)
+    def summary(
+        self, level: float = 0.95, *, method: str | None = None, side: str = "both"
+    ) -> pd.DataFrame:
+        """A row a parameter: its estimate, standard error and limits, as `interval` gives them."""
+        return self.interval(method=method, level=level, side=side)
 
     def plot(self, X: Any = None, ax: Any = None, level: float = 0.95) -> Any:
         """The fit and its band over a nonparametric estimate; see `plotting.plot_fit`."""

@@ -210,9 +210,11 @@ class Bootstrap(Wrapper):
         scores = np.concatenate(list(run_chunks(work, total, resampler.chunk_size, self._seed, 1)))
         return scores, np.full(len(scores), 1 / len(scores))
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row a parameter: its estimate, standard error, percentile interval and bias."""
-        return super().summary(level).assign(bias=self.bias_)
+    def summary(
+        self, level: float = 0.95, *, method: str | None = None, side: str = "both"
+    ) -> pd.DataFrame:
+        """A row a parameter: its estimate, standard error, limits and bias."""
+        return super().summary(level, method=method, side=side).assign(bias=self.bias_)
 
 
 def _rivals(fitted: LifetimeEstimator) -> dict[str, LifetimeEstimator]:

@@ -125,7 +125,9 @@ class ClassicalEstimator(LifetimeEstimator):
     def _reliable_method(self) -> str:
         default = self._interval_methods[0]
         is_doubtful = self._has_too_few(default) or self.status_ == "boundary"
-        return "calibrated" if is_doubtful and self.n_params_ else default
+        if is_doubtful and self.n_params_ and self._calibration_.is_possible:
+            return "calibrated"
+        return default
 
     def _caution(self, method: str) -> str:
         if getattr(self, "covariance", None) == "sandwich" and self._has_too_few("wald"):

@@ -20,6 +20,9 @@ class Ensemble(NamedTuple):
     def thinned(self, most: int) -> "Ensemble":
         if len(self.weights) <= most:
             return self
+        if self.source == "calibrated":  # a Sobol sequence starts evenly, but every k-th is not
+            weights = self.weights[:most]
+            return self._replace(theta=self.theta[:most], weights=weights / weights.sum())
         picks, weights = evenly_chosen(self.weights, most)
         return self._replace(theta=self.theta[picks], weights=weights)
 

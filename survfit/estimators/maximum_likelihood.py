@@ -17,9 +17,10 @@ class MaximumLikelihood(ClassicalEstimator):
     (1 + removed) * log P(entry, cutoff))``, where L is the density at an exact failure and the
     probability of the interval otherwise. It needs no starting values or rescaling.
 
-    Interval methods: ``"transformed"``, ``"wald"``, ``"profile"``, and for one-parameter scale
-    families under progressive censoring ``"pivot"`` and ``"approximate_pivot"``. The fitted
-    attributes are those of `LifetimeEstimator`.
+    Interval methods: ``"transformed"``, ``"wald"``, ``"profile"``; ``"calibrated"``, which keeps
+    its level with few failures; and for one-parameter scale families under progressive censoring
+    ``"pivot"`` and ``"approximate_pivot"``. The fitted attributes are those of
+    `LifetimeEstimator`.
 
     Parameters
     ----------

@@ -76,7 +76,7 @@ def remaining_life(
     >>> y = sf.make_survival([2, 4, 6], event=[1, 1, 0])
     >>> sf.remaining_life(sf.MaximumLikelihood("exponential").fit(y), y).round(2)
        row  age  units  estimate  lower  upper
-    0    2  6.0      1       6.0   2.04  39.88
+    0    2  6.0      1       6.0   2.05  41.04
     """
     estimator, data, values = unwrap_with_data(model, y, X)
     method = estimator._check_method(method or estimator._reliable_method())

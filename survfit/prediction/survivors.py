@@ -10,7 +10,7 @@ from ..data.observations import Observations
 from ..estimators.base import LifetimeEstimator
 from ..estimators.ensemble import Ensemble
 
-_CELLS, _LEAST_DRAWS = 2 * 10**7, 1000
+_CELLS, _LEAST_DRAWS = 2 * 10**7, 1024
 #: The interval method that shares its doubts with each source of draws.
 _METHOD_OF = {"calibrated": "calibrated", "posterior": "equal_tail", "bootstrap": "percentile"}
 

@@ -15,6 +15,7 @@ from ..wald import Limits, wald_limits
 from .draws import calibrated_draws
 from .weighting import GOOD_SIZE
 
+_LEAST_SIZE = 10  # effective draws
 _REMEDY = "Fix or bound a parameter, choose a smaller family, or use MCMC with a prior."
 
 
@@ -29,10 +30,14 @@ class Calibration:
     def _draws(self) -> tuple[Array, Array, float]:
         return calibrated_draws(self.likelihood, self.best, self.robust)
 
+    @property
+    def is_possible(self) -> bool:
+        return self._draws[2] >= _LEAST_SIZE
+
     def draws(self) -> tuple[Array, Array]:
         """theta, and weights that sum to 1."""
         theta, weights, size = self._draws
-        if size < 10:
+        if not self.is_possible:
             raise NoEstimateError(f"The data say too little to calibrate limits. {_REMEDY}")
         if size < GOOD_SIZE / 2:
             warn(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri, softmax
+from scipy.special import softmax, stdtrit
 from scipy.stats import qmc
 
 from ...common import Array
@@ -80,7 +80,8 @@ def _weighted(
 def _student_points(size: int, count: int) -> tuple[Array, Array]:
     """Sobol's points as draws of a standard Student law, with its log density."""
     law = StudentMixture.of(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
-    uniform = qmc.Sobol(size + 1, rng=0).random(count)
-    chi_square = 2 * gammaincinv(law.freedom / 2, uniform[:, -1:])
-    points = ndtri(uniform[:, :-1]) * np.sqrt(law.freedom / chi_square)
+    points, squares = qmc.Sobol(size, rng=0).random(count), np.full(count, float(law.freedom))
+    for k in range(size):  # each coordinate given the earlier ones, which keeps the spread even
+        points[:, k] = stdtrit(law.freedom + k, points[:, k]) * np.sqrt(squares / (law.freedom + k))
+        squares += points[:, k] ** 2
     return points, law.log_density(points)
