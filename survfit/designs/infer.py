@@ -12,6 +12,8 @@ from .base import Design
 from .observed import AsObserved, Dropouts, Looks
 from .progressive import Progressive, group_rows, varying
 from .simple import Complete, Hybrid, Inspection, TypeI, TypeII
+from .ties import shared_by_rounding
+from .visits import Visits
 
 MOST_UNITS = 10**7
 _MOST_GROUPS, _LEAST_GROUP = 30, 5
@@ -52,28 +54,28 @@ def _progressive(data: Observations, X: Array | None) -> tuple[Design, Array] | 
     if not failed.any() or not (failed | survived | (count == 0)).all():
         return None
     removed = np.array(data.full("removed"), int)
-    if not removed[failed].any() and not np.isnan(data.full("follow_up")[survived]).all():
-        return None  # the ages at which watching stopped were set in advance
-    if not removed[failed].any() and not np.isin(time[survived], time[failed]).all():
-        return None
     traits = varying(X, *_window(data).values())
+    groups = group_rows(traits, data.n_rows)
+    is_stated = removed[failed].any()
+    if not is_stated and not _look_withdrawn(data, failed, survived, groups):
+        return None
+    units, at_plan = count * (1 + removed), data.full("follow_up") == time
+    last_failure = time[failed].max()
     order, scheme, ends = [], [], set()
-    for group in group_rows(traits, data.n_rows):
-        rows = np.repeat(group, count[group] * failed[group])
-        rows = rows[np.argsort(time[rows], kind="stable")]
-        leaving, staying = removed[rows], []
-        for row in group[survived[group]]:
-            units, stages = count[row] * (1 + removed[row]), np.flatnonzero(time[rows] == time[row])
-            # A survivor that only shares a rounded age with a failure was not withdrawn at it.
-            if len(stages) == 1 and len(np.unique(time[rows])) == len(rows):
-                leaving[stages[0]] += units
-            elif removed[failed].any() and time[row] >= time[failed].max():
-                staying += [row] * units
-                ends.add(time[row])
-            else:
-                return None
-        order += [rows, np.array(staying, int)]
-        scheme += [leaving, np.zeros(len(staying), int)]
+    for group in groups:
+        rows = _in_order_of_failure(np.repeat(group, count[group] * failed[group]), time, removed)
+        survivors = group[survived[group]]
+        is_withdrawn = np.isin(time[survivors], time[rows])
+        is_withdrawn &= ~(at_plan[survivors] & (time[survivors] >= last_failure))
+        withdrawn, staying = survivors[is_withdrawn], survivors[~is_withdrawn]
+        if len(staying) and not (is_stated and time[staying].min() >= last_failure):
+            return None
+        ends.update(time[staying])
+        # Units leave after the last of the failures that share their age.
+        leaving, stages = removed[rows], np.searchsorted(time[rows], time[withdrawn], "right") - 1
+        np.add.at(leaving, stages, units[withdrawn])
+        order += [rows, np.repeat(staying, units[staying])]
+        scheme += [leaving, np.zeros(units[staying].sum(), int)]
     rows, removals = np.concatenate(order), np.concatenate(scheme)
     if len(ends) > 1 or not removals.any():
         return None
@@ -82,6 +84,32 @@ def _progressive(data: Observations, X: Array | None) -> tuple[Design, Array] | 
         return TypeII(int(len(rows) + removals[-1]), len(rows), **window), rows
     limit = ends.pop() if ends else np.nan_to_num(data.follow_up.max(), nan=np.inf, posinf=np.inf)
     return Progressive(removals, float(limit), **window), rows
+
+
+def _look_withdrawn(
+    data: Observations, failed: Array, survived: Array, groups: list[Array]
+) -> bool:
+    """Whether rows of survivors can be read as withdrawals from a separate test of each group."""
+    time = data.full("time")
+    if not np.isnan(data.full("follow_up")[survived]).all():
+        return False  # the ages at which watching stopped were set in advance
+    if not survived.any() or not np.isin(time[survived], time[failed]).all():
+        return False
+    stop_together = (time[survived] == time[failed].max()).all()
+    if stop_together and sum(survived[group].any() for group in groups) > 1:
+        return False  # one test of all the groups, even if each has a failure at that age
+    failures = np.repeat(time[failed], data.full("weight")[failed].astype(int))
+    return not shared_by_rounding(failures, time[survived])
+
+
+def _in_order_of_failure(rows: Array, time: Array, removed: Array) -> Array:
+    """Of tied failures the larger removal comes later, unless the rows state another order.
+
+    They state one if they are listed by age. A test still ends with its withdrawal.
+    """
+    ages = time[rows]
+    is_stated = (np.diff(ages) >= 0).all() & (ages < ages.max(initial=0))
+    return rows[np.lexsort((np.where(is_stated, 0, removed[rows]), ages))]
 
 
 def _by_unit(data: Observations, X: Array | None) -> Design:
@@ -93,15 +121,17 @@ def _by_unit(data: Observations, X: Array | None) -> Design:
     last_seen = np.where(survived, time, upper)
     if looks is None and survived.any() and exact.any():
         last = time[exact].max()
-        if (time[survived] == last).all() and (time[exact] == last).sum() == 1:
-            if np.isnan(planned).all():
+        if (time[survived] == last).all():
+            if np.isnan(planned).all() and not shared_by_rounding(time[exact], time[survived]):
                 return TypeII(n, int(exact.sum()), **window)
             if (planned == planned[0]).all() and planned[0] > last:
                 return Hybrid(n, int(exact.sum()), float(planned[0]), **window)
     follow_up = np.where(survived, time, np.where(np.isnan(planned), np.inf, planned))
-    dropouts = _dropouts(data, X, last_seen, survived & ~(planned == time), ~survived)
-    if not exact.any() and (time[~survived] == 0).all() and np.isnan(planned).all():
-        follow_up, dropouts = last_seen, []  # current status: each unit was inspected once
+    # The imputed visits of a unit come to their own end.
+    needs_end = exact if isinstance(looks, Visits) else ~survived
+    dropouts = _dropouts(data, X, last_seen, survived & ~(planned == time), needs_end)
+    if _is_current_status(data, survived):
+        follow_up, dropouts = last_seen, []
     for each in list(dropouts):
         if len(each.ages) == 1 and each.cumulative_hazard[0] > 30 and not each.passed.any():
             follow_up[each.units] = np.minimum(follow_up[each.units], each.ages[0])
@@ -111,8 +141,9 @@ def _by_unit(data: Observations, X: Array | None) -> Design:
             return Complete(n, **window)
         if looks is None:
             return TypeI(n, _squeezed(follow_up), **window)
-        if looks.kind == "common" and looks.inspected.all() and (follow_up >= looks.ages[-1]).all():
-            return Inspection(n, looks.ages, **window)
+        if isinstance(looks, Looks) and looks.kind == "common":
+            if looks.inspected.all() and (follow_up >= looks.ages[-1]).all():
+                return Inspection(n, looks.ages, **window)
     return AsObserved(n, follow_up, dropouts, looks, **window)
 
 
@@ -136,10 +167,18 @@ def _dropouts(
     return result
 
 
-def _looks(data: Observations, survived: Array, exact: Array) -> Looks:
+def _is_current_status(data: Observations, survived: Array) -> bool:
+    """Whether each unit had one inspection: no failure was seen working, or was due another."""
+    names = ("time", "upper", "entry", "follow_up")
+    time, upper, entry, planned = (data.full(name)[~survived] for name in names)
+    return bool(len(time) and ((time <= entry) & (time < upper) & ~(planned > upper)).all())
+
+
+def _looks(data: Observations, survived: Array, exact: Array) -> Looks | Visits:
     time, upper, entry = data.full("time"), data.full("upper"), data.full("entry")
     bracketed = ~survived & ~exact
-    if (time[bracketed] == 0).all():  # a failure was missed only before the first look
+    # A failure was missed only before the first look.
+    if (exact.any() and (time[bracketed] == 0).all()) or _is_current_status(data, survived):
         limits = np.append(0, np.unique(upper[bracketed]))
         earlier = limits[np.searchsorted(limits, time, "right") - 1]
         own = np.where(bracketed, upper, earlier if exact.any() else time)
@@ -149,9 +188,12 @@ def _looks(data: Observations, survived: Array, exact: Array) -> Looks:
     turns = np.floor(np.cumsum(survived) * share + 1e-9)
     inspected = bracketed | (survived & (np.diff(turns, prepend=0) > 0))
     ends = np.concatenate([time[inspected & (time > entry)], upper[bracketed]])
-    ages = np.unique(ends)
+    ages, uses = np.unique(ends, return_counts=True)
     start = np.maximum(time, entry)[bracketed]
-    if (np.searchsorted(ages, upper[bracketed]) == np.searchsorted(ages, start, "right")).all():
+    fit_grid = np.searchsorted(ages, upper[bracketed]) == np.searchsorted(ages, start, "right")
+    # A few intervals may hold no other age by chance, among survivors that each have their own.
+    is_lone = (uses == 1) & np.isin(ages, time[survived])
+    if fit_grid.all() and is_lone.mean() <= 0.5:
         return Looks("common", inspected, ages)
-    steps = np.where(bracketed, upper - time, np.median((upper - time)[bracketed]))
-    return Looks("own", inspected, np.where(bracketed, upper, time), steps)
+    last = np.where(np.isnan(data.full("follow_up")), np.inf, data.full("follow_up"))
+    return Visits(inspected, np.where(time > entry, time, 0.0), np.array(upper), last)

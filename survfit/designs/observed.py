@@ -10,6 +10,7 @@ from ..data.observations import Observations
 from ..families import Distribution
 from .base import Design
 from .simple import between_inspections
+from .visits import Visits
 
 
 class Dropouts(NamedTuple):
@@ -25,7 +26,8 @@ class Dropouts(NamedTuple):
 class Looks(NamedTuple):
     """When the units marked `inspected` are looked at; the others are watched throughout."""
 
-    #: "common": at `ages`. "own": every `steps` from `ages`. "first": from `ages` on, throughout.
+    #: "common": at `ages`. "first": from `ages` on, throughout. "own", which only stored designs
+    #: have: every `steps` from `ages`.
     kind: str
     inspected: Array
     ages: Array
@@ -42,7 +44,7 @@ class AsObserved(Design):
 
     follow_up: Array
     dropouts: list[Dropouts]
-    looks: Looks | None
+    looks: Looks | Visits | None
 
     def _observe(
         self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
@@ -56,6 +58,13 @@ class AsObserved(Design):
         data = self._stopped(lifetimes, stop)
         if self.looks is None:
             return data
+        if isinstance(self.looks, Visits):
+            inspected, (before, after) = (
+                self.looks.inspected,
+                self.looks.around(lifetimes, life, rng),
+            )
+            time = np.where(inspected, np.maximum(before, self.entry), data.time)
+            return self._seen(time, np.where(inspected, after, data.upper))
         kind, inspected, ages, steps = self.looks
         if kind == "common":
             before, after = between_inspections(lifetimes, ages)
@@ -76,7 +85,11 @@ class AsObserved(Design):
             "watched to a known age": np.isfinite(self.follow_up).sum(),
             "with a censoring age drawn from its Kaplan-Meier estimate": drawn,
         }
-        if self.looks is not None:
+        if isinstance(self.looks, Visits):
+            counts["inspected at their own ages, the unseen ones imputed"] = (
+                self.looks.inspected.sum()
+            )
+        elif self.looks is not None:
             how = {"common": "inspected at common ages", "own": "inspected at their own spacing"}
             counts[how.get(self.looks.kind, "first looked at late")] = self.looks.inspected.sum()
         parts = "".join(f"; {count} {what}" for what, count in counts.items() if count)

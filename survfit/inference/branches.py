@@ -1,0 +1,56 @@
+"""Points on the other branches of a likelihood, which a profile traced from the top can miss."""
+
+import numpy as np
+
+from ..common import Array
+from ..likelihood.objective import Likelihood
+from ..likelihood.start import starting_values
+from ..solvers.newton import newton
+from ..solvers.solution import CONVERGED, Solution
+from ..solvers.walk import walk
+
+#: A fit whose standard errors are all below this many units has no other branch within reach.
+_SHARP = 0.1
+#: How far below the region a walk goes on, since the likelihood may rise again toward an edge.
+_DEEPEST_VALLEY = 4.0
+
+
+def branch_points(
+    likelihood: Likelihood, best: Solution, floor: Array
+) -> tuple[Array, Array, Array]:
+    """Far-flung points that reach the `floor` of their data set: its number, theta and value.
+
+    They are the tops above the family's starts, and points along the profile of each further
+    shape out to its edges; under truncation, along that of every parameter.
+    """
+    model = likelihood.model
+    placing = () if likelihood.truncation_kinds else (model.time, model.spread)
+    intercepts = [block.start for j, block in enumerate(model.blocks) if j not in placing]
+    coordinates = np.flatnonzero(np.isin(model.free, intercepts))
+    sets = _in_doubt(likelihood, best)
+    if not len(sets):
+        return sets, best.theta[sets], floor[sets]
+    starts = starting_values(likelihood)[:, sets].reshape(-1, model.n_free)
+    owners, box = np.resize(sets, len(starts)), (model.lower, model.upper)
+    tops = newton(likelihood.objective, starts, owners, model.unit(starts), *box, 1e-7, 40)
+    walkers, held, sign = (each.ravel() for each in np.meshgrid(sets, coordinates, [-1, 1]))
+    theta, value = tops.theta, tops.value
+    if len(walkers):
+        depth = floor[walkers] - _DEEPEST_VALLEY
+        walks = walk(likelihood, best.theta[walkers], walkers, held, sign, depth)
+        owners = np.concatenate([owners, walkers[walks.member]])
+        theta, value = np.concatenate([theta, walks.theta]), np.concatenate([value, walks.value])
+    is_high = value >= floor[owners]
+    return owners[is_high], theta[is_high], value[is_high]
+
+
+def _in_doubt(likelihood: Likelihood, best: Solution) -> Array:
+    """The data sets that may have another branch."""
+    model = likelihood.model
+    has_several_starts = len(model.family._starting_shapes(np.ones(1))) > 1
+    may_branch = len(model.blocks) > 2 or has_several_starts or likelihood.truncation_kinds
+    if not may_branch or model.n_free < 2:
+        return np.empty(0, int)
+    errors = np.sqrt(np.diagonal(best.covariance, axis1=1, axis2=2)) / model.unit(best.theta)
+    is_sharp = (errors < _SHARP).all(axis=1) & (best.status == CONVERGED)
+    return np.flatnonzero(best.is_usable & ~is_sharp)
