@@ -37,7 +37,7 @@ def follow_ridge(
     flattest = np.linalg.eigh(without(blocked, _bend(best.hessian, unit)))[1][:, :, 0]
     held = np.abs(flattest).argmax(axis=1)
     is_held = np.eye(unit.shape[1], dtype=bool)[held]
-    slope = np.vecdot(best.gradient, _tangent(best.hessian, unit, is_held, blocked))
+    slope = np.vecdot(best.gradient, tangent(best.hessian, unit, is_held, blocked))
     sign = np.where(np.where(np.abs(slope) > _LEVEL, slope, heading[members, held]) < 0, -1, 1)
     stride, level_rounds = np.full(len(labels), 0.5), np.zeros(len(labels), int)
     may_turn = np.ones(len(labels), bool)
@@ -45,7 +45,7 @@ def follow_ridge(
     for _ in range(_ROUNDS):
         here, mask = best.take(live), is_held[live]
         unit = unit_of(here.theta)
-        move = _tangent(here.hessian, unit, mask, blocked[live]) * (sign * stride)[live, None]
+        move = tangent(here.hessian, unit, mask, blocked[live]) * (sign * stride)[live, None]
         room = np.where(move > 0, upper - here.theta, lower - here.theta) / move
         share = np.where(mask, np.minimum(room, 1), 0).sum(axis=1, keepdims=True)
         start = np.clip(here.theta + move * share, lower, upper)
@@ -79,7 +79,7 @@ def _bend(hessian: Array, unit: Array) -> Array:
     return np.nan_to_num(-hessian * unit[:, :, None] * unit[:, None, :], posinf=0, neginf=0)
 
 
-def _tangent(hessian: Array, unit: Array, is_held: Array, blocked: Array) -> Array:
+def tangent(hessian: Array, unit: Array, is_held: Array, blocked: Array) -> Array:
     """The change of theta that moves the held coordinate one unit and keeps the rest at a top."""
     bend = _bend(hessian, unit)
     rest = np.linalg.pinv(without(is_held | blocked, bend), hermitian=True)

@@ -7,7 +7,7 @@ import numpy as np
 from ..common import Array
 from ..likelihood.objective import Likelihood
 from .newton import newton, pressing
-from .ridge import _tangent
+from .ridge import tangent
 
 _FIRST_STRIDE, _GROWTH, _ROUNDS, _INNER_STEPS = 0.5, 1.5, 16, 25
 
@@ -41,7 +41,7 @@ def walk(
             break
         here, mask, unit = theta[live], is_held[live], model.unit(theta[live])
         blocked = pressing(here, gradient[live], lower, upper) & ~mask
-        direction = _tangent(hessian[live], unit, mask, blocked)
+        direction = tangent(hessian[live], unit, mask, blocked)
         room = np.abs(end[live] - here[mask]) / unit[mask]
         length = sign[live] * np.minimum(stride[live], 1.001 * room)
         start = np.clip(here + direction * length[:, None], lower, upper)
