@@ -141,9 +141,13 @@ def _by_unit(data: Observations, X: Array | None) -> Design:
             return Complete(n, **window)
         if looks is None:
             return TypeI(n, _squeezed(follow_up), **window)
-        if isinstance(looks, Looks) and looks.kind == "common":
-            if looks.inspected.all() and (follow_up >= looks.ages[-1]).all():
-                return Inspection(n, looks.ages, **window)
+        if (
+            isinstance(looks, Looks)
+            and looks.kind == "common"
+            and looks.inspected.all()
+            and (follow_up >= looks.ages[-1]).all()
+        ):
+            return Inspection(n, looks.ages, **window)
     return AsObserved(n, follow_up, dropouts, looks, **window)
 
 

@@ -59,10 +59,8 @@ class AsObserved(Design):
         if self.looks is None:
             return data
         if isinstance(self.looks, Visits):
-            inspected, (before, after) = (
-                self.looks.inspected,
-                self.looks.around(lifetimes, life, rng),
-            )
+            inspected = self.looks.inspected
+            before, after = self.looks.around(lifetimes, life, rng)
             time = np.where(inspected, np.maximum(before, self.entry), data.time)
             return self._seen(time, np.where(inspected, after, data.upper))
         kind, inspected, ages, steps = self.looks

@@ -20,11 +20,10 @@ def shared_by_rounding(failures: Array, survivors: Array) -> bool:
     ages, repeats = failures[is_new], np.count_nonzero(~is_new)
     if repeats < 2 or (is_new[-1] and (survivors == failures[-1]).all()):
         return False
-    return repeats > len(ages) or _fill_half_a_grid(ages)
+    return bool(repeats > len(ages)) or _fill_half_a_grid(ages)
 
 
 def _fill_half_a_grid(ages: Array) -> bool:
     gaps = np.diff(ages)
     steps = gaps / gaps.min()
-
     return bool(np.allclose(steps, steps.round(), rtol=0.01) and steps.round().mean() <= 2)

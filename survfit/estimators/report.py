@@ -116,7 +116,7 @@ def _running_coefficients(
     members = np.flatnonzero((model.free >= block.start) & (model.free < block.span.stop))
     change = (model.linearized(theta)[1] @ ridge * model.scaling)[model.free]
     running = []
-    for k in members:
+    for k in members.tolist():
         # Slopes are judged in theta, since an intercept far from the data would dwarf them.
         moves = np.abs(change if model.free[k] == block.start else ridge)
         if moves[k] > _NEGLIGIBLE * moves[members].max():
