@@ -9,8 +9,9 @@ from ..solvers.newton import newton
 from ..solvers.solution import CONVERGED, Solution
 from ..solvers.walk import walk
 
-#: A fit whose standard errors are all below this many units has no other branch within reach.
-_SHARP = 0.1
+#: A fit whose standard errors are all below this many units is taken to have no other branch
+#: within reach. With two parameters one shows only in a far looser fit.
+_SHARP, _SHARP_FOR_TWO = 0.1, 0.3
 #: How far below the region a walk goes on, since the likelihood may rise again toward an edge.
 _DEEPEST_VALLEY = 4.0
 
@@ -52,5 +53,6 @@ def _in_doubt(likelihood: Likelihood, best: Solution) -> Array:
     if not may_branch or model.n_free < 2:
         return np.empty(0, int)
     errors = np.sqrt(np.diagonal(best.covariance, axis1=1, axis2=2)) / model.unit(best.theta)
-    is_sharp = (errors < _SHARP).all(axis=1) & (best.status == CONVERGED)
+    sharp = _SHARP_FOR_TWO if model.size == 2 else _SHARP
+    is_sharp = (errors < sharp).all(axis=1) & (best.status == CONVERGED)
     return np.flatnonzero(best.is_usable & ~is_sharp)
