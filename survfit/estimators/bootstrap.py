@@ -11,7 +11,6 @@ from sklearn.base import clone
 from ..common import Array, check_count, warn
 from ..designs import Design
 from ..inference.bootstrap import METHODS, bootstrap_limits
-from ..inference.information import unit_scores
 from ..inference.parallel import root_seed, run_chunks
 from ..inference.resampling import Resampler, make_resampler
 from ..inference.targets import Target
@@ -23,6 +22,7 @@ from .explicit import ApproximateMLE, Pivotal
 from .fitted import Draws
 from .maximum_likelihood import MaximumLikelihood
 from .refitting import refit, refitted_part, refitter, report_refits, seeded
+from .weights import UNSCALED, has_lost_weights
 from .wrapper import Wrapper
 
 
@@ -53,6 +53,7 @@ class Bootstrap(Wrapper):
     resampling : {"parametric", "cases", "weights"}, default "parametric"
         Repeat the experiment on the fitted model; resample the units; or give the units random
         fractional weights, which keeps every failure in every resample when there are few.
+        Units keep their sampling weights; unequal ones rule out ``"parametric"``.
     random_state : int, Generator or RandomState, optional
         A seed gives the same resamples for any `n_jobs` and joblib back end.
     n_jobs : int, optional
@@ -130,7 +131,11 @@ class Bootstrap(Wrapper):
     def _resample(self, fitted: LifetimeEstimator, seed: int, name: str = "") -> Self:
         self._seed, total = seed, self.n_resamples
         self._resampler = resampler = make_resampler(
-            fitted._likelihood, fitted._solution.theta, self.resampling, self.design
+            fitted._likelihood,
+            fitted._solution.theta,
+            self.resampling,
+            self.design,
+            fitted._sampling_weight,
         )
         method = refitter(fitted)
         if isinstance(method, ApproximateMLE | Pivotal) and self.resampling != "parametric":
@@ -154,8 +159,20 @@ class Bootstrap(Wrapper):
         self.rivals_: dict[str, Bootstrap] = {}
         return self
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if has_lost_weights(self):  # its resamples had the wrong number of units
+            warn(f"{UNSCALED} Until then it has the sandwich's standard errors, and no resamples.")
+            self._adopt(self.estimator_)
+            self._draws = None
+
+    def _check_resamples(self) -> None:
+        if self.__sklearn_is_fitted__() and self._draws is None:
+            raise ValueError(UNSCALED)
+
     @property
     def draws_(self) -> pd.DataFrame:
+        self._check_resamples()
         return self._draws_frame().set_axis(np.flatnonzero(self._statuses <= BOUNDARY))
 
     @property
@@ -198,14 +215,15 @@ class Bootstrap(Wrapper):
     def _limits(self, target: Target, method: str, level: float) -> Limits:
         if method == "calibrated":
             return self.estimator_._limits(target, self.estimator_._check_method(method), level)
+        self._check_resamples()
         fit = self._solution
         return bootstrap_limits(self._model, fit, self._refits, target, method, level, self._scores)
 
     def _scores(self) -> tuple[Array, Array]:
         """Scores at the estimate: of fresh samples if parametric, and of the units if not."""
-        resampler, theta = self._resampler, self._solution.theta
+        resampler = self._resampler
         if resampler.kind != "parametric":
-            return unit_scores(self._likelihood, theta)[:2]
+            return resampler.unit_scores()
         work, total = partial(_score, resampler), max(len(self._statuses), 1000)
         scores = np.concatenate(list(run_chunks(work, total, resampler.chunk_size, self._seed, 1)))
         return scores, np.full(len(scores), 1 / len(scores))
@@ -228,7 +246,8 @@ def _rivals(fitted: LifetimeEstimator) -> dict[str, LifetimeEstimator]:
 
 
 def _refit(method: Any, resampler: Resampler, rng: np.random.Generator, count: int) -> Solution:
-    return refit(method, resampler.draw(rng, count), resampler.theta, rng)
+    resamples = resampler.draw(rng, count)
+    return refit(method, resamples, resampler.theta, rng, resampler.sampling_weight)
 
 
 def _score(resampler: Resampler, rng: np.random.Generator, count: int) -> Array:

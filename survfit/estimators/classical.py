@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ..common import Array, check_choice, jacobian, quiet, some, warn
-from ..data.checks import as_weights
 from ..data.observations import Observations
 from ..inference.calibrated import Calibration
 from ..inference.classical import METHODS, classical_limits
@@ -23,6 +22,7 @@ from .base import LifetimeEstimator
 from .ensemble import Ensemble
 from .inputs import build_likelihood
 from .report import report_status
+from .weights import sampling_weights
 
 
 class Information(NamedTuple):
@@ -58,8 +58,7 @@ class ClassicalEstimator(LifetimeEstimator):
                 check_covariates(likelihood)
             solution = self._solve_and_record(likelihood)
         report_status(likelihood, solution, self._advice)
-        sampling_weight = None if weight is None else as_weights(weight, data.n_rows)[0]
-        self._set_covariance(likelihood, solution, sampling_weight)
+        self._set_covariance(likelihood, solution, weight)
         self._keep(likelihood, solution)
         if self.status_ == "converged" and some(np.isnan(self._errors)):
             warn(
@@ -101,6 +100,11 @@ class ClassicalEstimator(LifetimeEstimator):
     def _limits(self, target: Target, method: str, level: float) -> Limits:
         if method == "calibrated":
             return self._calibration_.limits(self._solution, target, level)
+        if method in ("pivot", "approximate_pivot") and sampling_weights(self) is not None:
+            raise ValueError(
+                "A pivot does not hold under unequal sampling weights. Here method can be "
+                "'transformed' or 'wald'."
+            )
         return self._batch_limits(self._likelihood, self._solution, target, method, level)
 
     def _calibrate(self, likelihood: Likelihood, solution: Solution) -> Calibration:

@@ -13,6 +13,7 @@ from sklearn.utils import RegressorTags, Tags
 
 from ..common import Array, quiet
 from ..common.floats import saturated_exp
+from ..data.forms import as_observations
 from ..data.observations import Observations
 from ..families import Family
 from ..inference.summaries import spread
@@ -22,6 +23,7 @@ from ..likelihood.threads import without_blas_threads
 from ..solvers.solution import STATUS_NAMES, Solution
 from . import inputs
 from .report import report_overflow
+from .weights import as_sampled
 
 #: The layout of a pickled estimator. Raise it, and migrate in `__setstate__`, when that changes.
 STORED_FORMAT = 1
@@ -41,6 +43,10 @@ class FittedEstimator(BaseEstimator):
     _draws: Draws | None = None
     _likelihood: Likelihood
     _solution: Solution
+    #: The counts before `sample_weight`, if one was given; and the sampling weights, if unequal.
+    #: Older pickles have neither, so read the second through `weights.sampling_weights`.
+    _counts: Array | None
+    _sampling_weight: Array | None
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model.
@@ -53,12 +59,19 @@ class FittedEstimator(BaseEstimator):
             From `make_survival`; or scikit-survival's array, a DataFrame with the fields as
             columns, or a 1-D array of failure times.
         sample_weight : array-like of shape (n,), optional
-            How many times each row counts.
+            How many times each row counts. With ``covariance="sandwich"`` they are sampling
+            weights, and only their ratios matter.
         """
         self._forget()
         data, covariates = inputs.read_training_data(self, X, y, sample_weight)
+        self._counts = self._sampling_weight = None
+        if sample_weight is not None:
+            self._counts = as_observations(inputs.split_arguments(X, y)[1]).weight
+            if getattr(self, "covariance", None) == "sandwich":
+                data, self._sampling_weight = as_sampled(data, self._counts)
+        names = inputs.column_names(self, covariates)
         with without_blas_threads(data.n_rows):
-            self._fit(data, covariates, inputs.column_names(self, covariates), sample_weight)
+            self._fit(data, covariates, names, self._sampling_weight)
         return self
 
     def _forget(self) -> None:

@@ -38,7 +38,8 @@ class MaximumLikelihood(ClassicalEstimator):
         columns, from the log-likelihood. `log_likelihood_` is without it.
     covariance : {"observed", "sandwich", "expected"}, default "observed"
         The inverse observed information; the robust form, for which `sample_weight` is a
-        sampling weight; or the inverse of Louis's information in its expected form.
+        sampling weight, rescaled to a mean of 1 over the units; or the inverse of Louis's
+        information in its expected form.
     tol : float, default 1e-10
         Stop when the squared length of a step, in standard errors, is below `tol` times the
         number of failures.

@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..common import Array, NoEstimateError, warn
 from ..inference.parallel import root_seed
 from ..solvers.solution import Solution
+from .classical import ClassicalEstimator
 from .wrapper import Wrapper
 
 
@@ -33,12 +34,24 @@ def refitter(fitted: Any) -> Any:
     return method.set_params(verbose=False) if "verbose" in method.get_params() else method
 
 
-def refit(method: Any, likelihood: Any, start: Array, rng: np.random.Generator) -> Solution:
+def refit(
+    method: Any,
+    likelihood: Any,
+    start: Array,
+    rng: np.random.Generator,
+    sampling_weight: Array | None = None,
+) -> Solution:
     """The estimate of `method` for each data set of `likelihood`."""
     if method._is_batched:
         solution = method._solve(likelihood, start)
-        method._set_covariance(likelihood, solution)
-        return solution
+    else:
+        solution = _one_by_one(method, likelihood, start, rng)
+    if isinstance(method, ClassicalEstimator):
+        method._set_covariance(likelihood, solution, sampling_weight)
+    return solution
+
+
+def _one_by_one(method: Any, likelihood: Any, start: Array, rng: np.random.Generator) -> Solution:
     solution = Solution.empty(likelihood.n_sets, likelihood.model.n_free)
     for i in range(likelihood.n_sets):
         try:

@@ -6,6 +6,7 @@ _SHARED = (
     *("_likelihood", "_solution", "_draws", "_params", "_errors", "_covariance"),
     *("n_features_in_", "feature_names_in_", "n_params_", "n_units_", "n_iter_", "status_"),
     *("log_likelihood_", "aic_", "aicc_", "bic_"),
+    *("_counts", "_sampling_weight"),
 )
 
 

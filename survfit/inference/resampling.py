@@ -10,6 +10,7 @@ from ..designs import Design
 from ..designs.infer import infer_design
 from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
+from .information import unit_scores
 from .parallel import chunk_size
 
 KINDS = ("parametric", "cases", "weights")
@@ -23,6 +24,8 @@ class Resampler:
     kind: str
     #: The experiment to repeat, or the rows to reweight.
     source: Design | Observations
+    #: Unequal sampling weights of the rows. `source` holds the counts, without them.
+    sampling_weight: Array | None = None
 
     @property
     def chunk_size(self) -> int:
@@ -39,12 +42,27 @@ class Resampler:
         else:  # Dirichlet weights, so that every failure is in every resample
             drawn = rng.standard_gamma(weight, (count, len(weight)))
             drawn *= weight.sum() / drawn.sum(axis=1, keepdims=True)
+        if self.sampling_weight is not None:
+            drawn *= self.sampling_weight
         return Likelihood(self.model, self.source.weighted(drawn), self.X)
+
+    def unit_scores(self) -> tuple[Array, Array]:
+        """What one unit of each row adds to the score at the estimate, and the rows' counts."""
+        assert isinstance(self.source, Observations)
+        scores, counts, _ = unit_scores(Likelihood(self.model, self.source, self.X), self.theta)
+        if self.sampling_weight is not None:
+            scores = scores * self.sampling_weight[:, None]
+        return scores, counts
 
 
 def make_resampler(
-    likelihood: Likelihood, theta: Array, kind: str = "parametric", design: Design | None = None
+    likelihood: Likelihood,
+    theta: Array,
+    kind: str = "parametric",
+    design: Design | None = None,
+    sampling_weight: Array | None = None,
 ) -> Resampler:
+    """`sampling_weight` is each row's, and is already a factor of the likelihood's weights."""
     model, data = likelihood.model, likelihood.data
     X = likelihood.X if model.has_covariates else None
     source: Design | Observations
@@ -53,12 +71,21 @@ def make_resampler(
             "design must be one of sf.designs, and goes with resampling='parametric'; got "
             f"design={design!r} and resampling={kind!r}."
         )
+    if sampling_weight is not None:
+        if kind == "parametric":
+            raise ValueError(
+                "The sampling weights are unequal, and the model does not say how a unit's weight "
+                "depends on its lifetime, so the experiment cannot be repeated. Use "
+                "resampling='cases', or resampling='weights' if there are few failures."
+            )
+        data = data.weighted(np.round(data.weight / np.where(data.weight > 0, sampling_weight, 1)))
     if check_choice("resampling", kind, KINDS) != "parametric":
         source, rows = data.split_removed()
         if kind == "cases" and data.n_units[0] < 0.9 * np.count_nonzero(source.full("weight")):
             raise ValueError(
                 f"sample_weight means repeated rows, so there are {data.n_units[0]:.4g} units to "
-                "resample, fewer than the rows. Scale the weights to a mean of 1."
+                "resample, fewer than the rows. If they are sampling weights, give the estimator "
+                "covariance='sandwich'; or scale the weights to a mean of 1."
             )
     elif design is None:
         source, rows = infer_design(data, X)
@@ -66,4 +93,5 @@ def make_resampler(
         source, rows = design, np.arange(data.n_rows)
         if X is not None and data.n_rows not in design._row_counts():
             rows = np.repeat(rows, np.broadcast_to(data.units[0], data.n_rows).astype(int))
-    return Resampler(model, theta, None if X is None else X[rows], kind, source)
+    weight = None if sampling_weight is None else sampling_weight[rows]
+    return Resampler(model, theta, None if X is None else X[rows], kind, source, weight)

@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common import Array, NoEstimateError, check_count, quiet
+from ..common import Array, NoEstimateError, check_count, quiet, warn
 from ..data.checks import refuse
-from ..designs import Design
+from ..data.observations import Observations
+from ..designs import Design, Fleet
+from ..estimators.base import LifetimeEstimator
 from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.refitting import refitter, report_refits
 from ..estimators.unwrap import unwrap_with_data
+from ..estimators.weights import sampling_weights
 from ..inference.parallel import root_seed, run_chunks
 from ..inference.resampling import Resampler, make_resampler
 from ..likelihood.objective import Likelihood
 from ..solvers.solution import BOUNDARY, CONVERGED
-from .likelihood_ratio import same_data
+from .units import Units, in_standard_order, largely_overlap, same_kinds, same_units
 
 TESTS = ("kolmogorov_smirnov", "cramer_von_mises", "anderson_darling")
 
@@ -28,6 +31,7 @@ def goodness_of_fit(
     X: Any = None,
     *,
     n_resamples: int = 1999,
+    refit: bool | None = None,
     design: Design | None = None,
     random_state: Any = None,
     n_jobs: int | None = None,
@@ -44,6 +48,10 @@ def goodness_of_fit(
     refitting; on data that the model was not fitted to, nothing is refitted. A model fitted by
     sampling is tested at its maximum likelihood. Coarsely rounded ages make p-values too small.
 
+    The training data are known by their units and covariates, in any order and with counts or
+    repeated rows. They are tested with the fit's `sample_weight`, which must be whole numbers;
+    unequal sampling weights are refused. Other data that share most of their failures warn.
+
     Parameters
     ----------
     model : fitted estimator, Pipeline or search
@@ -51,13 +59,16 @@ def goodness_of_fit(
         Exact or right-censored times, with any truncation and removals.
     X : array-like, optional
     n_resamples : int, default 1999
+    refit : bool, optional
+        True fits the model to these data, and to each resample. False takes its parameters as
+        known, which holds only for independent data. By default, True for the training data.
     design, random_state, n_jobs, verbose
         As for `Bootstrap`.
 
     Returns
     -------
     pandas.DataFrame
-        By test: `statistic` and `p_value`.
+        By test: `statistic` and `p_value`. ``attrs["refit"]`` says whether it refitted.
 
     Examples
     --------
@@ -71,18 +82,21 @@ def goodness_of_fit(
     if data.bracketed.any():
         remedy = "these tests need exact or right-censored times. See sf.plotting.plot_probability"
         refuse("upper", data.bracketed, data.upper, remedy)
-    likelihood, theta = Likelihood(estimator._model, data, values), estimator._solution.theta
-    method = None
-    if estimator.n_params_ and same_data(estimator._likelihood, likelihood, weights=False):
-        likelihood, method = estimator._likelihood, refitter(estimator)
-        if not method._is_batched:
-            method = MaximumLikelihood()
-            best = method._solve(likelihood)
-            if not best.is_usable[0]:
-                raise NoEstimateError(
-                    "The test needs a maximum likelihood, and these data have none."
-                )
-            theta = best.theta
+    if refit is not None and not isinstance(refit, bool | np.bool_):
+        raise ValueError(f"refit must be True, False or None; got {refit!r}.")
+    likelihood, is_training = _data_to_test(estimator, data, values, refit is None)
+    refit = bool(estimator.n_params_ and (is_training if refit is None else refit))
+    if not _goes_by_row(design):
+        likelihood = Likelihood(likelihood.model, *in_standard_order(likelihood.data, likelihood.X))
+    elif not is_training or same_units(Units.of(data), Units.of(likelihood.data)):
+        likelihood = Likelihood(likelihood.model, data, values)
+    method, theta = refitter(estimator) if refit else None, estimator._solution.theta
+    if method is not None and not (is_training and method._is_batched):
+        method = method if method._is_batched else MaximumLikelihood()
+        best = method._solve(likelihood)
+        if not best.is_usable[0]:
+            raise NoEstimateError("The test needs a maximum likelihood, and these data have none.")
+        theta = best.theta
     resampler = make_resampler(likelihood, theta, design=design)
     total, work = check_count("n_resamples", n_resamples, 2), partial(_resample, method, resampler)
     chunks = run_chunks(work, total, resampler.chunk_size, root_seed(random_state), n_jobs, verbose)
@@ -90,7 +104,62 @@ def goodness_of_fit(
     report_refits(np.where(status == BOUNDARY, CONVERGED, status))
     drawn, observed = drawn[status <= BOUNDARY], statistics(likelihood, theta)[0]
     p_value = (1 + (drawn >= observed).sum(axis=0)) / (1 + len(drawn))
-    return pd.DataFrame({"statistic": observed, "p_value": p_value}, TESTS)
+    table = pd.DataFrame({"statistic": observed, "p_value": p_value}, TESTS)
+    table.attrs["refit"] = refit
+    return table
+
+
+def _data_to_test(
+    estimator: LifetimeEstimator, data: Observations, X: Array | None, must_guess: bool
+) -> tuple[Likelihood, bool]:
+    """The training data, with their weights, if the given ones are those; and whether they are."""
+    fitted, counts = estimator._likelihood, vars(estimator).get("_counts")
+    fitted_X = None if X is None else fitted.X
+    given, trained = Units.of(data, X), Units.of(fitted.data, fitted_X)
+    if same_units(given, trained) or (
+        counts is not None and same_units(given, Units.of(fitted.data.weighted(counts), fitted_X))
+    ):
+        _check_weights(estimator)
+        return Likelihood(fitted.model, fitted.data, fitted_X), True
+    if must_guess and "_counts" not in vars(estimator):
+        every_row = Units.of(fitted.data.weighted(np.ones((1, 1))), fitted_X)
+        if same_kinds(given, every_row) and (fitted.data.weight != 1).any():
+            raise ValueError(
+                "These are the training rows in other numbers, and this fit was stored by an "
+                "earlier survfit, which did not record whether it had a sample_weight. Fit it "
+                "again, or pass refit=True to test these data as they are."
+            )
+    if must_guess and estimator.n_params_ and largely_overlap(given, trained):
+        warn(
+            "These are not the training data, but they share most of their failure ages with "
+            "them. They are tested as independent data, and if they are not, the p-values do not "
+            "hold. Pass refit=True to fit the model to them, or refit=False if they are new."
+        )
+    return Likelihood(fitted.model, data, X), False
+
+
+def _check_weights(estimator: LifetimeEstimator) -> None:
+    if sampling_weights(estimator) is not None:
+        raise ValueError(
+            "The model was fitted to these data with unequal sampling weights, and the tests "
+            "cannot repeat that sampling. Test the family with likelihood_ratio_test against a "
+            "larger one, such as 'generalized_gamma', or see sf.plotting.plot_probability."
+        )
+    weight = estimator._likelihood.data.weight
+    if (fractional := weight != np.floor(weight)).any():
+        remedy = (
+            "the tests repeat the experiment, which cannot be done on part of a unit. Fit with "
+            "whole numbers, or see sf.plotting.plot_probability"
+        )
+        refuse("sample_weight", fractional, weight, remedy)
+
+
+def _goes_by_row(design: Any) -> bool:
+    """Whether a design tells its rows apart, so that X must stay in the order given."""
+    if not isinstance(design, Design):
+        return False
+    has_rows = any(hasattr(each, "__len__") for each in design._arguments().values())
+    return has_rows or isinstance(design, Fleet)
 
 
 @quiet

@@ -4,18 +4,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
-from ..common import Array, quiet, warn
-from ..data.observations import Observations
+from ..common import Array, NoEstimateError, quiet, warn
 from ..estimators.base import LifetimeEstimator
 from ..estimators.unwrap import unwrap
-from ..families.quadrature import rule
+from ..estimators.weights import sampling_weights
+from ..inference.information import unit_scores
+from ..inference.null_law import NullLaw, chi_bar_square, rao_scott
 from ..likelihood.objective import Likelihood
 from ..solvers.maximize import maximize
-from ..solvers.solution import NO_ESTIMATE
+from ..solvers.solution import BOUNDARY, CONVERGED, Solution, inverse_information
+from .nesting import Place, find_nesting, side_reached
+from .units import Units, same_units
 
 
+@quiet
 def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
     """Test whether a larger model fits better than one nested in it.
 
@@ -23,15 +26,22 @@ def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
     difference in free parameters as degrees of freedom. Nesting is checked by having `large`
     reproduce `small` exactly, so it covers families, covariates, links and fixed values alike.
 
+    If `small` lies on a bound or an edge of `large`, the law is a mixture of chi-squares
+    (chi-bar-square). Under unequal sampling weights it is Rao and Scott's weighted sum of
+    chi-squares, and the statistic is divided by their mean weight, the design effect.
+
     Parameters
     ----------
     small, large : fitted estimator, Pipeline or search
-        Unpenalised fits to the same rows.
+        Unpenalised fits to the same units, in any order and with counts or repeated rows.
 
     Returns
     -------
     pandas.DataFrame
-        One row, with `statistic`, `df` and `p_value`.
+        One row, with `statistic`, `df` and `p_value`. Its ``attrs`` hold `null_law`
+        ("chi-square", "chi-bar-square" or "rao-scott"); `on_bound`, the parameters of `large`
+        that `small` holds at an end of their range; and either `mixture`, the chance of each
+        number of degrees of freedom, or for "rao-scott" `design_effect` and `denominator_df`.
 
     Examples
     --------
@@ -47,10 +57,12 @@ def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
     for model in (small, large):
         if model._model.penalty is not None:
             raise ValueError("The test needs maximum likelihood. Refit with l2_penalty=0.")
-    if not same_data(small._likelihood, large._likelihood):
-        raise ValueError("The models were fitted to different data. Fit both to the same rows.")
+    _check_same_units(small, large)
     df = large.n_params_ - small.n_params_
-    if df <= 0 or not _is_nested(small, large):
+    nesting = None
+    if df > 0:
+        nesting = find_nesting(small._likelihood, large._likelihood, small._solution.theta)
+    if nesting is None:
         reason = (
             f"the first has {small.n_params_} free parameters and the second {large.n_params_}; "
             "give the smaller model first"
@@ -61,65 +73,69 @@ def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
             f"The {names[0]} model is not nested in the {names[1]} model: {reason}. Use compare "
             "for models that are not nested."
         )
-    maxima = [_maximum(model) for model in (small, large)]
-    if maxima[1] < maxima[0] - 1e-4:
+    null, best = _maximum(small), _maximum(large)
+    gain = float(best.log_likelihood[0] - null.log_likelihood[0])
+    if gain < -1e-4:
         raise ValueError("The larger model fits worse, so its search stopped short. Refit it.")
-    if {small.status_, large.status_} != {"converged"}:
+    place, model = nesting.place(null), large._model
+    reached = side_reached(model, best, large.n_units_) * (best.status[0] == BOUNDARY)
+    n_shared = np.count_nonzero(reached * place.side > 0)
+    is_expected = best.status[0] == CONVERGED or 0 < n_shared == np.count_nonzero(reached)
+    if null.status[0] != CONVERGED or not is_expected:
         warn("A fit is not at an interior maximum; the p-value is only rough.")
-    statistic = max(2 * (maxima[1] - maxima[0]), 0.0)
-    row = {"statistic": statistic, "df": df, "p_value": float(chdtrc(df, statistic))}
-    return pd.DataFrame(row, index=[" in ".join(names)])
+    # Half the mixture can sit at 0, so rounding must not lift a statistic off it.
+    statistic = 0.0 if n_shared == df else max(2 * gain, 0.0)
+    law, notes = _null_law(large._likelihood, best, place, sampling_weights(large))
+    adjusted = statistic / notes.get("design_effect", 1)
+    row = {"statistic": adjusted, "df": df, "p_value": law.p_value(statistic)}
+    table = pd.DataFrame(row, index=[" in ".join(names)])
+    table.attrs.update(notes, on_bound=[model.names[j] for j in model.free[place.side != 0]])
+    return table
 
 
-def _maximum(model: LifetimeEstimator) -> float:
-    if getattr(model, "_is_maximum", False):
-        return model.log_likelihood_
-    return float(maximize(model._likelihood).log_likelihood[0])
+def _check_same_units(*models: LifetimeEstimator) -> None:
+    weights = [sampling_weights(each) for each in models]
+    if same_units(*(Units.of(m._likelihood.data, None, w) for m, w in zip(models, weights))):
+        return
+    remedy = "Fit both to the same rows."
+    if any(vars(each).get("_counts") is not None for each in models):
+        remedy += " Give both the same sample_weight, and covariance='sandwich' to both or neither."
+    raise ValueError(f"The models were fitted to different data. {remedy}")
 
 
-def same_data(first: Likelihood, second: Likelihood, weights: bool = True) -> bool:
-    """The same rows in the same order; the order is free if the first has no covariates."""
-    if first.data.n_rows != second.data.n_rows:
-        return False
-    fields = ("time", "upper", "entry", "cutoff", "removed", *(["weight"] if weights else []))
-    tables = [np.array([each.data.full(name) for name in fields]) for each in (first, second)]
-    if not first.model.has_covariates:
-        tables = [table[:, np.lexsort(table)] for table in tables]
-    return np.array_equal(tables[0], tables[1])
+def _maximum(model: LifetimeEstimator) -> Solution:
+    return model._solution if getattr(model, "_is_maximum", False) else maximize(model._likelihood)
 
 
-@quiet
-def _is_nested(small: LifetimeEstimator, large: LifetimeEstimator) -> bool:
-    """Fit `large` to a quadrature of `small`'s distributions, and see whether anything is lost."""
-    inner, outer = small._likelihood, large._likelihood
-    rows = _telling_rows(inner, outer)
-    inner_X, outer_X = (None if each.X is None else each.X[rows] for each in (inner, outer))
-    # Move off the estimate, which may lie in the larger model by chance.
-    model, theta = inner.model, small._solution.theta
-    nudge = 0.1 * np.minimum(model.unit(theta), 1) * np.cos(1 + 2.4 * np.arange(model.n_free))
-    while model.out_of_range(theta + nudge, inner_X):
-        nudge /= 2
-    theta = np.clip(theta + nudge, model.lower, model.upper)
-    nodes = rule()
-    log_times = model.distribution(theta, inner_X)._nodes(nodes)
-    times = np.exp(np.broadcast_to(log_times[0], (len(rows), len(nodes.log_weight)))).ravel()
-    weights = np.tile(np.exp(nodes.log_weight), len(rows)) * 100
-    data = Observations.of(times, times, weight=weights)
-
-    def on_nodes(likelihood: Likelihood, X: Array | None) -> Likelihood:
-        repeated = None if X is None else X.repeat(len(nodes.log_weight), axis=0)
-        return Likelihood(likelihood.model, data, repeated, merge=False)
-
-    found = maximize(on_nodes(outer, outer_X))
-    loss = (on_nodes(inner, inner_X).value(theta) - found.log_likelihood)[0] / weights.sum()
-    return bool(found.status[0] != NO_ESTIMATE and loss < 1e-9)
+def _null_law(
+    likelihood: Likelihood, best: Solution, place: Place, sampling_weight: Array | None
+) -> tuple[NullLaw, dict[str, Any]]:
+    """The law of the statistic, and its description for the result's `attrs`."""
+    tested, k = place.tested, int(np.count_nonzero(place.side))
+    if sampling_weight is None:
+        # One bound halves the law, whatever the information.
+        block = tested[:k] @ _bread(likelihood, best) @ tested[:k].T if k > 1 else np.eye(k)
+        law = chi_bar_square(len(tested), block)
+        mixture = dict(zip(law.df.tolist(), law.weight.tolist()))
+        return law, {"null_law": "chi-bar-square" if k else "chi-square", "mixture": mixture}
+    scores, total, origin = unit_scores(likelihood, best.theta)
+    weight, response = sampling_weight[origin], _bread(likelihood, best) @ tested.T
+    counts = total / np.where(weight > 0, weight, 1)
+    law, effect = rao_scott(tested @ response, weight[:, None] * scores @ response, counts, k)
+    notes = {"design_effect": float(effect), "denominator_df": law.denominator_df}
+    return law, {"null_law": "rao-scott", **notes}
 
 
-def _telling_rows(*likelihoods: Likelihood) -> Array:
-    """A few rows whose covariates span those of all rows."""
-    tables = [each.X for each in likelihoods if each.X is not None]
-    if not tables:
-        return np.zeros(1, int)
-    X = np.hstack(tables)
-    spaced = np.linspace(0, len(X) - 1, min(len(X), 60 + 3 * X.shape[1])).astype(int)
-    return np.unique(np.concatenate([spaced, X.argmin(axis=0), X.argmax(axis=0)]))
+def _bread(likelihood: Likelihood, best: Solution) -> Array:
+    """The inverse information: from the curvature, or where that fails, from the scores."""
+    bread = inverse_information(-likelihood.derivatives(best.theta)[2])[0]
+    is_at_edge = best.status[0] == BOUNDARY and not likelihood.model.has_box
+    if is_at_edge or not np.isfinite(bread).all():
+        scores, weight, _ = unit_scores(likelihood, best.theta)
+        bread = inverse_information(((scores.T * weight) @ scores)[None])[0]
+    if not np.isfinite(bread).all():
+        raise NoEstimateError(
+            "The data do not determine every parameter of the larger model, so the law of the "
+            "statistic is unknown. Test against a model with fewer parameters."
+        )
+    return bread

@@ -1,0 +1,143 @@
+"""Where a smaller model sits in a larger one, found by having the larger reproduce it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import Array, quiet
+from ..data.observations import Observations
+from ..families.quadrature import rule
+from ..likelihood.model import Model
+from ..likelihood.objective import Likelihood
+from ..likelihood.rows import row_scores
+from ..solvers.maximize import maximize
+from ..solvers.solution import BOUNDARY, CONVERGED, NO_ESTIMATE, Solution
+from .units import Units, covariates_on_rows
+
+#: In a model's `unit`s: a distance that is none, and a standard error from one unit that is flat.
+_TOUCHING, _FLAT = 1e-4, 1e2
+_UNITS_A_ROW = 100
+
+
+class Place(NamedTuple):
+    """Where the smaller model's estimate lies, in the coordinates of the larger."""
+
+    #: For each coordinate: 1 if the smaller model holds it at its lower end, -1 at its upper, or 0.
+    side: Array
+    #: The directions that the smaller model forbids, as rows. The one-sided ones come first, and
+    #: point into the larger model.
+    tested: Array
+
+
+class Nesting(NamedTuple):
+    """Two models, with the covariates that each has for a few of the same units."""
+
+    inner: Model
+    outer: Model
+    inner_X: Array | None
+    outer_X: Array | None
+
+    @quiet
+    def holds(self, theta: Array) -> bool:
+        """Whether `outer` can reproduce `inner` near its estimate `theta`."""
+        # Move off the estimate, which may lie in the larger model by chance.
+        model = self.inner
+        nudge = 0.1 * np.minimum(model.unit(theta), 1) * np.cos(1 + 2.4 * np.arange(model.n_free))
+        while model.out_of_range(theta + nudge, self.inner_X):
+            nudge /= 2
+        theta = np.clip(theta + nudge, model.lower, model.upper)
+        inner, outer = self._on_nodes(theta)
+        found = maximize(outer)
+        loss = (inner.value(theta) - found.log_likelihood)[0] / inner.data.n_units[0]
+        return bool(found.status[0] != NO_ESTIMATE and loss < 1e-9)
+
+    @quiet
+    def place(self, small: Solution) -> Place:
+        inner, outer = self._on_nodes(small.theta)
+        found = maximize(outer)
+        unit = self.outer.unit(found.theta)[0]
+        # By the chain rule, the inner scores are the outer ones times the tangents of `inner`.
+        scores = [
+            row_scores(each.model, each.data, each.X, theta[0])
+            * each.model.unit(theta)
+            * np.sqrt(each.data.weight.T)
+            for each, theta in ((outer, found.theta), (inner, small.theta))
+        ]
+        side = side_reached(self.outer, found, outer.data.n_units[0])
+        # An end that `inner` can leave is not under test. At a flat edge the tangents are noise,
+        # but an interior fit cannot have come there of itself.
+        moves = np.abs(np.linalg.lstsq(*scores)[0]).max(axis=1, initial=0) > 10 * _TOUCHING
+        is_bound = self.outer.bounded.any(axis=0)[self.outer.free]
+        side[moves & (is_bound | (small.status[0] != CONVERGED))] = 0
+        tangents = np.linalg.lstsq(scores[0][:, side == 0], scores[1])[0]
+        two_sided = np.linalg.svd(tangents)[0][:, self.inner.n_free :].T
+        axes = np.diag(1 / unit)
+        tested = np.vstack([(side * axes)[side != 0], two_sided @ axes[side == 0]])
+        return Place(side, tested)
+
+    def _on_nodes(self, theta: Array) -> list[Likelihood]:
+        """Both likelihoods of a quadrature of the distributions that `inner` has at theta."""
+        nodes = rule()
+        n_rows = max(1 if X is None else len(X) for X in (self.inner_X, self.outer_X))
+        n_nodes = len(nodes.log_weight)
+        log_times = self.inner.distribution(theta, self.inner_X)._nodes(nodes)
+        times = np.exp(np.broadcast_to(log_times[0], (n_rows, n_nodes))).ravel()
+        weights = np.tile(np.exp(nodes.log_weight), n_rows) * _UNITS_A_ROW
+        data = Observations.of(times, times, weight=weights)
+        return [
+            Likelihood(model, data, None if X is None else X.repeat(n_nodes, axis=0), merge=False)
+            for model, X in ((self.inner, self.inner_X), (self.outer, self.outer_X))
+        ]
+
+
+def find_nesting(inner: Likelihood, outer: Likelihood, theta: Array) -> Nesting | None:
+    """How the model of `inner`, with the estimate theta, is nested; None if it is not."""
+    for pair in _paired_covariates(inner, outer):
+        rows = _telling_rows(*pair)
+        nesting = Nesting(inner.model, outer.model, *(X if X is None else X[rows] for X in pair))
+        if nesting.holds(theta):
+            return nesting
+    return None
+
+
+def side_reached(model: Model, fit: Solution, n_units: float) -> Array:
+    """For each coordinate of a fit: 1 at the lower end of its range, -1 at the upper, else 0."""
+    theta, unit = fit.theta[0], model.unit(fit.theta)[0]
+    side = 1 * (theta - model.lower < _TOUCHING * unit) - (model.upper - theta < _TOUCHING * unit)
+    if fit.status[0] == BOUNDARY:  # a search stops short of an edge that is only a limit
+        is_flat = ~(np.diag(fit.covariance[0]) * n_units < (_FLAT * unit) ** 2)
+        shapes = {block.start: block.parameter for block in model.blocks if not block.columns}
+        for j in np.flatnonzero(is_flat & (side == 0)):
+            if parameter := shapes.get(model.free[j]):
+                grows = bool(theta[j] > parameter.working(parameter.starts[0]))
+                side[j] = (-1 if grows else 1) if parameter.edges[grows] else 0
+    return side
+
+
+def _paired_covariates(
+    inner: Likelihood, outer: Likelihood
+) -> Iterator[tuple[Array | None, Array | None]]:
+    """The ways in which the rows of the two X may stand for the same units."""
+    ours, theirs = (each.X if each.model.has_covariates else None for each in (inner, outer))
+    if ours is None or theirs is None:
+        yield ours, theirs
+        return
+    if np.array_equal(inner.data.time, outer.data.time):
+        yield ours, theirs
+    used = sorted({column for block in inner.model.blocks for column in block.columns})
+    units = Units.of(outer.data, theirs)
+    if (found := covariates_on_rows(Units.of(inner.data, ours[:, used]), units)) is not None:
+        paired = np.zeros((len(found), ours.shape[1]))
+        paired[:, used] = found
+        yield paired, units.X
+
+
+def _telling_rows(*covariates: Array | None) -> Array:
+    """A few rows whose covariates span those of all rows."""
+    tables = [each for each in covariates if each is not None]
+    if not tables:
+        return np.zeros(1, int)
+    X = np.hstack(tables)
+    spaced = np.linspace(0, len(X) - 1, min(len(X), 60 + 3 * X.shape[1])).astype(int)
+    return np.unique(np.concatenate([spaced, X.argmin(axis=0), X.argmax(axis=0)]))
