@@ -30,6 +30,7 @@ def answers(X, y, weight):
     found = [
         [large.log_likelihood_, large.n_units_, large.aicc_, large.bic_],
         large.summary(),
+        large.interval(sf.Quantile(0.1), X[:1], "calibrated"),
         Robust(l2_penalty=50).fit(X, y, weight).summary(),
         sf.compare(X, y, [small, large], sample_weight=weight)["weight"],
         sf.likelihood_ratio_test(small, large),
@@ -72,6 +73,34 @@ def test_rao_and_scott_for_a_normal_mean():
     above = Robust("lognormal", fixed={"sigma": 1}, bounds={"mu": (0, None)})
     one_sided = sf.likelihood_ratio_test(small, above.fit(None, np.exp(logs), weight))
     assert one_sided["p_value"].item() == pytest.approx(stats.t.sf(t, df))
+
+
+def test_the_criteria_pay_the_design_effect_of_a_normal_mean():
+    rng = np.random.default_rng(0)
+    logs, weight = rng.normal(0.2, 1, 80), rng.uniform(1, 9, 80)
+    model = Robust("lognormal", fixed={"sigma": 1}).fit(None, np.exp(logs), weight)
+    mean, weight = np.average(logs, weights=weight), weight / weight.mean()
+    deviance = -2 * weight @ (stats.norm.logpdf(logs, mean) - logs)
+    effect = np.mean((weight * (logs - mean)) ** 2)
+    penalties = effect * np.array([2, 2 + 4 / 78, np.log(80)])
+    assert_allclose([model.aic_, model.aicc_, model.bic_], deviance + penalties)
+
+
+@pytest.mark.parametrize("weights", [(100, 100), (100, 1), (1, 100)], ids=str)
+def test_few_failures_are_counted_as_sampled(weights):
+    y = sf.make_survival([20, 35, 44, 55, 62, 70], np.arange(6) < 5, count=[1] * 5 + [200])
+    weight = np.repeat(weights, [5, 1])
+    for model in (Robust(), sf.Bootstrap(Robust(), 20, resampling="weights", random_state=0)):
+        with pytest.warns(UserWarning, match="With only 5 failures"):
+            model.fit(None, y, weight).interval()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_many_failures_of_small_weight_are_not_few():
+    life = np.random.default_rng(0).weibull(2, 400)
+    y = sf.make_survival(np.minimum(life, 0.6), life < 0.6)
+    model = Robust().fit(None, y, np.where(y["event"], 1, 100))
+    assert np.isfinite(model.interval()).all(axis=None)
 
 
 def test_counts_and_removals_are_units_with_their_weight():
@@ -118,6 +147,8 @@ def test_what_cannot_use_unequal_weights_refuses(survey):
         sf.goodness_of_fit(best, y[::-1])
     with pytest.raises(ValueError, match="to both or neither"):
         sf.likelihood_ratio_test(sf.MaximumLikelihood("exponential").fit(None, y, weight), best)
+    with pytest.raises(ValueError, match="A profile trusts"):
+        best.interval(method="profile")
     model = Robust("exponential").fit(None, sf.make_survival([1, 2], count=2), [1, 3])
     with pytest.raises(ValueError, match="unequal sampling weights"):
         model.interval(method="pivot")
@@ -148,6 +179,8 @@ def test_an_older_pickle_is_right_or_refused(survey):
     assert_allclose(boot.standard_errors_, Robust().fit(y).standard_errors_, rtol=1e-4)
     with pytest.raises(ValueError, match="Fit it again"):
         boot.interval()
+    with pytest.raises(ValueError, match="Fit it again"):
+        sf.forecast_failures(boot, y, horizon=1)
     y = sf.make_survival(y["time"], y["event"], count=3)
     assert_allclose(
         sf.likelihood_ratio_test(*(as_first_released(f, y, None) for f in families)),

@@ -197,6 +197,7 @@ class Bootstrap(Wrapper):
     def _reliable_draws(self) -> Ensemble:
         if self._has_too_few("percentile"):
             return self.estimator_._reliable_draws()
+        self._check_resamples()
         return super()._reliable_draws()
 
     def _reliable_method(self) -> str:

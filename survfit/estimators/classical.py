@@ -10,6 +10,7 @@ from ..common import Array, check_choice, jacobian, quiet, some, warn
 from ..data.observations import Observations
 from ..inference.calibrated import Calibration
 from ..inference.classical import METHODS, classical_limits
+from ..inference.few_failures import has_too_few, too_few_message
 from ..inference.information import expected_covariance, louis, sandwich
 from ..inference.targets import Target
 from ..inference.wald import Limits
@@ -22,7 +23,7 @@ from .base import LifetimeEstimator
 from .ensemble import Ensemble
 from .inputs import build_likelihood
 from .report import report_status
-from .weights import sampling_weights
+from .weights import design_effect, sampling_weights
 
 
 class Information(NamedTuple):
@@ -59,7 +60,8 @@ class ClassicalEstimator(LifetimeEstimator):
             solution = self._solve_and_record(likelihood)
         report_status(likelihood, solution, self._advice)
         self._set_covariance(likelihood, solution, weight)
-        self._keep(likelihood, solution)
+        effect = 1.0 if weight is None else design_effect(likelihood, solution, weight)
+        self._keep(likelihood, solution, effect)
         if self.status_ == "converged" and some(np.isnan(self._errors)):
             warn(
                 "The information is not positive definite at this estimate, so there are no "
@@ -87,7 +89,7 @@ class ClassicalEstimator(LifetimeEstimator):
         if method == "profile" and getattr(self, "covariance", None) == "sandwich":
             raise ValueError(
                 "A profile trusts the likelihood, which covariance='sandwich' does not. Here "
-                "method can be 'transformed' or 'wald'."
+                "method can be 'transformed', 'wald' or 'calibrated'."
             )
         if method != "calibrated":
             return classical_limits(likelihood, solution, target, method, level, self._is_maximum)
@@ -103,7 +105,7 @@ class ClassicalEstimator(LifetimeEstimator):
         if method in ("pivot", "approximate_pivot") and sampling_weights(self) is not None:
             raise ValueError(
                 "A pivot does not hold under unequal sampling weights. Here method can be "
-                "'transformed' or 'wald'."
+                "'transformed', 'wald' or 'calibrated'."
             )
         return self._batch_limits(self._likelihood, self._solution, target, method, level)
 
@@ -132,6 +134,12 @@ class ClassicalEstimator(LifetimeEstimator):
         if is_doubtful and self.n_params_ and self._calibration_.is_possible:
             return "calibrated"
         return default
+
+    def _has_too_few(self, method: str) -> bool:
+        return has_too_few(self._sampled, self.n_params_, method)
+
+    def _too_few(self, what: str, remedy: str) -> str:
+        return too_few_message(self._sampled, self.n_params_, what, remedy)
 
     def _caution(self, method: str) -> str:
         if getattr(self, "covariance", None) == "sandwich" and self._has_too_few("wald"):

@@ -16,6 +16,7 @@ from ..common.floats import saturated_exp
 from ..data.forms import as_observations
 from ..data.observations import Observations
 from ..families import Family
+from ..inference.resampling import without_weights
 from ..inference.summaries import spread
 from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
@@ -91,18 +92,18 @@ class FittedEstimator(BaseEstimator):
         return options if is_default else options | {"l2_penalty": penalty}
 
     @quiet
-    def _keep(self, likelihood: Likelihood, solution: Solution) -> None:
-        """Store a fit and its criteria."""
+    def _keep(self, likelihood: Likelihood, solution: Solution, effect: float = 1.0) -> None:
+        """Store a fit and its criteria, whose penalties grow by the design `effect`."""
         model = likelihood.model
         self._likelihood, self._solution = likelihood, solution
         self._set_parameters()
         self.n_params_ = k = model.n_free
         self.n_units_ = n = float(likelihood.data.n_units[0])
         self.log_likelihood_ = float(solution.log_likelihood[0])
-        self.aic_ = 2 * k - 2 * self.log_likelihood_
+        self.aic_ = 2 * k * effect - 2 * self.log_likelihood_
         correction = 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf
-        self.aicc_ = self.aic_ + (correction if k else 0)
-        self.bic_ = k * math.log(n) - 2 * self.log_likelihood_
+        self.aicc_ = self.aic_ + (correction * effect if k else 0)
+        self.bic_ = k * effect * math.log(n) - 2 * self.log_likelihood_
         self.n_iter_ = int(solution.n_iter[0])
         self.status_ = str(STATUS_NAMES[solution.status[0]])
 
@@ -158,6 +159,11 @@ class FittedEstimator(BaseEstimator):
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
         return self._likelihood.model
+
+    @property
+    def _sampled(self) -> Observations:
+        """The training data with each sampled unit counted once, whatever its sampling weight."""
+        return without_weights(self._likelihood.data, vars(self).get("_sampling_weight"))
 
     @property
     def family_(self) -> Family:

@@ -7,7 +7,8 @@ import numpy as np
 from ..common import Array, quiet
 from ..data.observations import Observations
 from ..inference.information import sandwich
-from ..solvers.solution import inverse_information
+from ..likelihood.objective import Likelihood
+from ..solvers.solution import CONVERGED, Solution, inverse_information
 
 UNSCALED = (
     "This fit was stored by an earlier survfit, which took its sampling weights for numbers of "
@@ -27,6 +28,19 @@ def as_sampled(data: Observations, counts: Array) -> tuple[Observations, Array |
         return sampled, None
     scale = sampled.n_units[0] / data.n_units[0]
     return data.weighted(data.weight * scale), weight * scale
+
+
+@quiet
+def design_effect(likelihood: Likelihood, solution: Solution, sampling_weight: Array) -> float:
+    """The mean ratio of the sandwich to the inverse information (Lumley and Scott 2015)."""
+    if solution.status[0] == CONVERGED and likelihood.model.n_free:
+        information = -likelihood.objective(solution.theta)[2][0]
+        effect = np.trace(information @ solution.covariance[0]) / len(information)
+        if effect > 0:
+            return float(effect)
+    # There is no sandwich to go by, so take the effect of weights unrelated to lifetimes (Kish).
+    data = likelihood.data
+    return float(data.weighted(data.weight * sampling_weight).n_units[0] / data.n_units[0])
 
 
 def sampling_weights(fitted: Any) -> Array | None:

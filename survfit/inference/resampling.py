@@ -55,6 +55,13 @@ class Resampler:
         return scores, counts
 
 
+def without_weights(data: Observations, sampling_weight: Array | None) -> Observations:
+    """The units that were sampled, each counted once."""
+    if sampling_weight is None:
+        return data
+    return data.weighted(np.round(data.weight / np.where(data.weight > 0, sampling_weight, 1)))
+
+
 def make_resampler(
     likelihood: Likelihood,
     theta: Array,
@@ -78,7 +85,7 @@ def make_resampler(
                 "depends on its lifetime, so the experiment cannot be repeated. Use "
                 "resampling='cases', or resampling='weights' if there are few failures."
             )
-        data = data.weighted(np.round(data.weight / np.where(data.weight > 0, sampling_weight, 1)))
+        data = without_weights(data, sampling_weight)
     if check_choice("resampling", kind, KINDS) != "parametric":
         source, rows = data.split_removed()
         if kind == "cases" and data.n_units[0] < 0.9 * np.count_nonzero(source.full("weight")):

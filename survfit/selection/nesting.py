@@ -68,7 +68,7 @@ class Nesting(NamedTuple):
         # An end that `inner` can leave is not under test. At a flat edge the tangents are noise,
         # but an interior fit cannot have come there of itself.
         moves = np.abs(np.linalg.lstsq(*scores)[0]).max(axis=1, initial=0) > 10 * _TOUCHING
-        is_bound = self.outer.bounded.any(axis=0)[self.outer.free]
+        is_bound = self.outer.bounded[:, self.outer.free].any(axis=0)
         side[moves & (is_bound | (small.status[0] != CONVERGED))] = 0
         tangents = np.linalg.lstsq(scores[0][:, side == 0], scores[1])[0]
         two_sided = np.linalg.svd(tangents)[0][:, self.inner.n_free :].T

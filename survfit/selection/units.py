@@ -45,7 +45,8 @@ def same_units(first: Units, second: Units) -> bool:
 
 def same_kinds(first: Units, second: Units) -> bool:
     """Whether both hold the same kinds of unit, in whatever numbers."""
-    return np.array_equal(*map(np.unique, np.split(_kinds(first, second), [len(first.weight)])))
+    ours, theirs = np.split(_kinds(first, second), [len(first.weight)])
+    return np.array_equal(np.unique(ours), np.unique(theirs))
 
 
 def largely_overlap(first: Units, second: Units) -> bool:
