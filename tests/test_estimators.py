@@ -1,5 +1,6 @@
 """The contract that every estimator keeps, and scikit-learn's."""
 
+import inspect
 import pickle
 
 import numpy as np
@@ -205,6 +206,11 @@ def true_reasons(estimator):
     return reasons
 
 
+# An expected failure that passes is an error, where scikit-learn is recent enough to say so.
+CAN_BE_STRICT = "xfail_strict" in inspect.signature(parametrize_with_checks).parameters
+STRICT = {"xfail_strict": True} if CAN_BE_STRICT else {}
+
+
 # InversePower shares the others' code, but every check gives it a stress of 0, which has no log.
 @parametrize_with_checks(
     [
@@ -216,7 +222,7 @@ def true_reasons(estimator):
         sf.NormalizedStress(),
     ],
     expected_failed_checks=true_reasons,
-    xfail_strict=True,
+    **STRICT,
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

@@ -2,7 +2,7 @@
 
 from .arguments import check_choice, check_count, check_level, check_positive, suggestion
 from .differences import jacobian, local_shape
-from .errors import NoEstimateError, require, warn
+from .errors import NoEstimateError, collect_warnings, require, warn
 from .types import Array, Number, every, quiet, some
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "check_count",
     "check_level",
     "check_positive",
+    "collect_warnings",
     "every",
     "jacobian",
     "local_shape",

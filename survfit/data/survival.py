@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..common import Array, some
+from .alignment import check_aligned
 from .checks import as_flags, as_numbers, check_observations, refuse
 from .observations import FIELDS, Observations
 
@@ -73,7 +73,7 @@ def from_columns(given: dict[str, Any]) -> Observations:
         for name, values in given.items()
     }
     n_rows = _common_length(columns)
-    _check_indexes(given)
+    check_aligned(**given)
     time = np.array(np.broadcast_to(columns.pop("time"), n_rows))
     event, upper = columns.pop("event", None), columns.pop("upper", None)
     if upper is None:
@@ -100,18 +100,6 @@ def _common_length(columns: dict[str, Array]) -> int:
                 "Give one value a row, or a scalar."
             )
     return lengths.get(first, 1)
-
-
-def _check_indexes(given: dict[str, Any]) -> None:
-    """Rows are matched by position, which is wrong for Series that were sorted apart."""
-    series = [(name, each.index) for name, each in given.items() if isinstance(each, pd.Series)]
-    for name, index in series[1:]:
-        first, reference = series[0]
-        if not index.equals(reference) and index.isin(reference).all():
-            raise ValueError(
-                f"{name} and {first} have the same index labels in another order. Align them, or "
-                "pass arrays to match rows by position."
-            )
 
 
 def check_event_matches(event: Array, upper: Array) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.utils.validation import validate_data
 
 from ..common import Array, every, quiet, some
+from ..data.alignment import check_aligned
 from ..data.checks import as_numbers, refuse
 from ..data.forms import as_observations, is_survival
 from ..data.observations import Observations
@@ -17,16 +18,17 @@ from ..likelihood.model import Model
 from ..likelihood.objective import Likelihood
 
 
-def split_arguments(X: Any, y: Any) -> tuple[Any, Any]:
-    """Allow `fit(y)` beside `fit(X, y)` and `fit(None, y)`."""
-    if y is not None:
-        if is_survival(X) and not is_survival(y):
-            raise ValueError("The survival array came first. The order is (X, y), or y alone.")
-        return X, y
-    is_table = not isinstance(X, pd.DataFrame) and not is_survival(X) and n_axes(X) != 1
-    if X is None or is_table:
-        raise ValueError("This estimator requires y to be passed, but the target y is None.")
-    return None, X
+def split_arguments(X: Any, y: Any, sample_weight: Any = None) -> tuple[Any, Any]:
+    """Allow `fit(y)` beside `fit(X, y)` and `fit(None, y)`, and check that the rows line up."""
+    if y is None:
+        is_table = not isinstance(X, pd.DataFrame) and not is_survival(X) and n_axes(X) != 1
+        if X is None or is_table:
+            raise ValueError("This estimator requires y to be passed, but the target y is None.")
+        X, y = None, X
+    elif is_survival(X) and not is_survival(y):
+        raise ValueError("The survival array came first. The order is (X, y), or y alone.")
+    check_aligned(X=X, y=y, sample_weight=sample_weight)
+    return X, y
 
 
 def n_axes(value: Any) -> int:
@@ -80,7 +82,7 @@ def column_names(estimator: Any, X: Array | None) -> list[str]:
 def read_training_data(
     estimator: Any, X: Any, y: Any, sample_weight: Any
 ) -> tuple[Observations, Array | None]:
-    X, y = split_arguments(X, y)
+    X, y = split_arguments(X, y, sample_weight)
     covariates = read_covariates(estimator, X, reset=True)
     data = as_observations(y, sample_weight)
     check_lengths(X, covariates, data)

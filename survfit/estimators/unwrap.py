@@ -5,6 +5,7 @@ from typing import Any
 from sklearn.pipeline import Pipeline
 
 from ..common import Array
+from ..data.alignment import check_aligned
 from ..data.forms import as_observations
 from ..data.observations import Observations
 from .base import LifetimeEstimator
@@ -29,10 +30,11 @@ def unwrap(model: Any, X: Any = None) -> tuple[LifetimeEstimator, Any]:
 
 
 def unwrap_with_data(
-    model: Any, y: Any, X: Any
+    model: Any, y: Any, X: Any, sample_weight: Any = None
 ) -> tuple[LifetimeEstimator, Observations, Array | None]:
     """The estimator, the checked data, and their covariates if the model uses any."""
+    check_aligned(X=X, y=y, sample_weight=sample_weight)  # before a transformer drops the index
     estimator, X = unwrap(model, X)
-    data, values = as_observations(y), estimator._covariates(X)
+    data, values = as_observations(y, sample_weight), estimator._covariates(X)
     check_lengths(X, values, data)
     return estimator, data, values if estimator._model.has_covariates else None

@@ -107,7 +107,8 @@ class Family(ABC):
         Parameters
         ----------
         distribution : scipy.stats.rv_continuous
-            With positive support. A frozen one keeps its shapes, and only the scale is free.
+            With positive support. A frozen one keeps its shapes, and only the scale is free: a
+            `scale` of its own is dropped with a warning, and a `loc` other than 0 is refused.
         name : str, optional
         **starts : float
             Values to start a shape from, instead of 1 and 3.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..common import Array, Number, check_choice
+from ..common import Array, Number, check_choice, warn
 from .family import Parameter, ShapedScaleFamily
 from .jets import log1mexp, patch
 from .law import Law
@@ -59,6 +59,28 @@ def _extended(log_quantile: Callable[[Number], Array], log_p: Array) -> Array:
     return patch(z, ~np.isfinite(z) & (log_p < -20), lambda: line(-20))
 
 
+def _shape_names(source: Any) -> list[str]:
+    return (source.shapes or "").replace(",", " ").split()
+
+
+def _at_unit_scale(frozen: Any) -> Any:
+    """The frozen law with its shapes alone: the family's scale would multiply a loc or a scale."""
+    source, names = frozen.dist, _shape_names(frozen.dist)
+    given = dict(zip([*names, "loc", "scale"], frozen.args)) | frozen.kwds
+    if loc := given.get("loc", 0):
+        raise ValueError(
+            f"from_scipy needs loc=0, but this {source.name} has loc={loc:g}. Leave loc out, "
+            f"subtract {loc:g} from every age in y (an age that falls below 0 becomes 0), and add "
+            "it back to predicted ages."
+        )
+    if (scale := given.get("scale", 1)) != 1:
+        warn(
+            f"A frozen {source.name} keeps only its shapes: scale={scale:g} is dropped, and the "
+            f"scale is fitted. To hold it, give the estimator fixed={{'scale': {scale:g}}}."
+        )
+    return source(*(given[each] for each in names))
+
+
 class ScipyFamily(ShapedScaleFamily):
     def __init__(self, distribution: Any, name: str | None, starts: dict[str, float]) -> None:
         source = getattr(distribution, "dist", distribution)
@@ -67,8 +89,12 @@ class ScipyFamily(ShapedScaleFamily):
                 "from_scipy takes a continuous law such as scipy.stats.burr12; got "
                 f"{distribution!r}."
             )
-        has_shapes = source.shapes and source is distribution  # a frozen law keeps its own
-        names = source.shapes.replace(",", " ").split() if has_shapes else []
+        is_frozen = source is not distribution
+        if is_frozen and any(map(np.ndim, (*distribution.args, *distribution.kwds.values()))):
+            raise ValueError(
+                f"This frozen {source.name} is an array of laws. Give one number for each shape."
+            )
+        names = [] if is_frozen else _shape_names(source)
         for each in starts:
             check_choice(f"shape of {source.name}:", each, names)
         first = [starts.get(each, 1.0) for each in names]
@@ -78,6 +104,8 @@ class ScipyFamily(ShapedScaleFamily):
                 f"A lifetime is positive, but {source.name} has the support "
                 f"{distribution.support(*first)}{remedy if names else ''}."
             )
+        if is_frozen:
+            distribution = _at_unit_scale(distribution)
         # A shape is kept positive unless 0 and a negative value give lifetimes too.
         positive = [
             not all(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..common import Array
+from ..data.alignment import check_aligned
 from ..data.checks import refuse
 from ..data.forms import as_observations
 from ..data.observations import Observations
@@ -50,6 +51,7 @@ def to_sksurv(y: Any, X: Any = None, *, drop_entry: bool = False) -> Any:
     >>> sf.to_sksurv(sf.make_survival([2, 5], removed=[1, 0])).tolist()
     [(True, 2.0), (False, 2.0), (True, 5.0)]
     """
+    check_aligned(X=X, y=y)
     data = as_observations(y)
     if data.entry.any() and not drop_entry:
         remedy = "the left truncation would be lost. Use survfit's scorers, or pass drop_entry=True"

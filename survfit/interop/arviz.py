@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ..common import require
+from ..common import Array, require, warn
 from ..inference.waic import unit_log_likelihoods
+from ..likelihood.objective import Likelihood
 
-_MOST_CELLS = 2 * 10**7
+_MOST_CELLS = 10**8  # 800 MB
+_FEWEST_DRAWS = 1000  # a smaller sample is no remedy
 
 
 def to_arviz(estimator: Any) -> Any:
-    """Weighted draws are resampled. The log-likelihood is left out if it is too large to hold."""
+    """Weighted draws are resampled. A log-likelihood that must be left out is warned of."""
     arviz, model = require("arviz", "arviz"), estimator._model
     theta, weights = estimator._draws
     if weights.min() < weights.max():
@@ -21,9 +23,37 @@ def to_arviz(estimator: Any) -> Any:
     groups = {
         "posterior": dict(zip(model.names, model.reported(theta).T.reshape(model.size, *shape)))
     }
-    data = estimator._likelihood.data
-    if len(theta) * estimator.n_units_ <= _MOST_CELLS and (data.weight % 1 == 0).all():
-        blocks = unit_log_likelihoods(estimator._likelihood, theta)
-        logs = np.hstack([each.repeat(units.astype(int), axis=1) for each, units in blocks])
+    if obstacle := _obstacle(estimator._likelihood, len(theta)):
+        warn(f"The log-likelihood is left out, so ArviZ's loo and waic will not work: {obstacle}")
+    else:
+        logs = _by_unit(estimator._likelihood, theta)
         groups["log_likelihood"] = {"y": logs.reshape(*shape, logs.shape[1])}
     return arviz.from_dict(**groups)
+
+
+def _obstacle(likelihood: Likelihood, n_draws: int) -> str:
+    """Why there can be no column for each unit, and what to do; empty if there can."""
+    n_units = float(likelihood.data.n_units[0])
+    if (likelihood.data.weight % 1).any():
+        return (
+            "ArviZ counts each unit once, and sample_weight is not whole. Use the estimator's "
+            "waic_, which takes any weights, or refit with whole ones."
+        )
+    if n_draws * n_units <= _MOST_CELLS:
+        return ""
+    most = int(_MOST_CELLS // n_units)
+    fewer = f", or refit with at most {most} draws over all chains" if most >= _FEWEST_DRAWS else ""
+    return (
+        f"{n_draws} draws of {n_units:.0f} units would take {8e-9 * n_draws * n_units:.3g} GB. "
+        f"Use the estimator's waic_, which takes any size{fewer}."
+    )
+
+
+def _by_unit(likelihood: Likelihood, theta: Array) -> Array:
+    """Shape (draws, units), filled in place so that it is held only once."""
+    logs, start = np.empty((len(theta), int(likelihood.data.n_units[0]))), 0
+    for block, units in unit_log_likelihoods(likelihood, theta):
+        for column, count in zip(block.T, units.astype(int)):
+            logs[:, start : start + count] = column[:, None]
+            start += count
+    return logs

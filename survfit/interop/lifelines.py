@@ -19,6 +19,8 @@ _KNOWN = {
     "loglogistic": ("LogLogisticFitter", {"scale": "alpha_", "shape": "beta_"}),
     "exponential": ("ExponentialFitter", {"scale": "lambda_"}),
 }
+#: lifelines tests a positive parameter against 1 and any other against 0, except for these.
+_NULLS = {("exponential", "scale"): 0.0, ("generalized_gamma", "q"): 1.0}
 
 
 class SurvfitFitter(KnownModelParametricUnivariateFitter):
@@ -43,7 +45,10 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         super().__init__(alpha=1 - level, label=model.family.name)
         self._class_name, self._ci_labels = name, None
         self._fitted_parameters_ = estimator.params_[order].to_numpy()
-        self._compare_to_values = np.zeros(model.size)
+        positive = {each.name for each in model.family.parameters if each.positive}
+        self._compare_to_values = np.array(
+            [_NULLS.get((model.family.name, each), float(each in positive)) for each in order]
+        )
         self.variance_matrix_ = (
             estimator.covariance_.loc[order, order].rename(labels).rename(columns=labels)
         )
@@ -55,21 +60,33 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
     def _set_data(self) -> None:
         data = self._estimator._likelihood.data.split_removed()[0]
         data = data.rows(np.flatnonzero(data.full("weight")))
-        self.lower_bound, self.upper_bound, self.weights = (
+        self._lower, self.upper_bound, self.weights = (
             np.array(data.full(n)) for n in ("time", "upper", "weight")
         )
-        self.event_observed = self.upper_bound < np.inf
+        self._failed = self.upper_bound < np.inf
+        self.event_observed = self.upper_bound == self._lower  # in lifelines, an exact failure
         self.entry = np.array(data.full("entry")) if data.entry.any() else None
-        self._last_seen = np.where(self.event_observed, self.upper_bound, self.lower_bound)
+        self._last_seen = np.where(self._failed, self.upper_bound, self._lower)
         self._has_cutoff = bool((data.cutoff < np.inf).any())
-        is_right = (self._last_seen == self.lower_bound).all()
-        CensoringType.set_censoring_type(
-            self, CensoringType.RIGHT if is_right else CensoringType.INTERVAL
-        )
+        CensoringType.set_censoring_type(self, self._kind_of_censoring())
         last = self._last_seen.max()
         self.timeline = np.linspace(
             min(self._last_seen[self._last_seen > 0].min(), last / 200), last, 200
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_lower" not in state:  # stored by survfit 0.1.0
+            self._set_data()
+            self.timeline = state["timeline"]
+
+    def _kind_of_censoring(self) -> CensoringType:
+        censored = ~self.event_observed
+        if not self._failed[censored].any():
+            return CensoringType.RIGHT
+        is_left = self._failed[censored].all() and not self._lower[censored].any()
+        # lifelines' estimate for left-censored data does not allow for late entry.
+        return CensoringType.LEFT if is_left and self.entry is None else CensoringType.INTERVAL
 
     def fit(self, *args: Any, **kwargs: Any) -> None:
         raise NotImplementedError("Refit the survfit estimator, and call to_lifelines again.")
@@ -78,15 +95,29 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
 
     @property
     def durations(self) -> Array:
+        self._warn_of_empirical_curves()
+        return self._last_seen
+
+    @property
+    def lower_bound(self) -> Array:
+        self._warn_of_empirical_curves()
+        return self._lower
+
+    def _warn_of_empirical_curves(self) -> None:
+        """lifelines reads the ages only to draw its own estimate beside the fit."""
         if self._has_cutoff:
             warn("lifelines' empirical curves ignore right truncation. Use sf.plotting.plot_qq.")
-        return self._last_seen
+        if self._X is not None:
+            warn(
+                "lifelines' empirical curves pool all rows, but this fitter is for one row of X. "
+                "Use sf.plotting.plot_qq."
+            )
 
     @cached_property
     def event_table(self) -> pd.DataFrame:
         """A failure within an interval is counted when it was found."""
         return survival_table_from_events(
-            self._last_seen, self.event_observed, self.entry, weights=self.weights
+            self._last_seen, self._failed, self.entry, weights=self.weights
         )
 
     def _curve(self, name: str, times: Any) -> Array:
@@ -114,9 +145,10 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
             else float(self._curve("sf", times))
         )
 
-    def percentile(self, p: float) -> float:
+    def percentile(self, p: Any) -> Any:
         """The age at which survival is `p`, as in lifelines."""
-        return float(self._curve("isf", p))
+        ages = self._curve("isf", p)
+        return ages if ages.ndim else float(ages)
 
     @property
     def survival_function_(self) -> pd.DataFrame:
@@ -146,13 +178,29 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
     def BIC_(self) -> float:
         return self._estimator.bic_
 
+    def _interval(self, of: Any, level: float) -> pd.DataFrame:
+        """The source of every limit, and of the curves' variances."""
+        return self._estimator.interval(of, None if of is None else self._X, level=level)
+
+    def _quantity(self, transform: Any, times: Array) -> Any:
+        """The CDF and the cumulative hazard are derived from the survival."""
+        return {self._hazard: Hazard, self._density: Density}.get(transform, Survival)(times)
+
+    @quiet
+    def _compute_variance_of_transform(self, transform: Any, timeline: Any = None) -> pd.Series:
+        """lifelines' own version differentiates `transform` with autograd, and would get 0."""
+        times = np.atleast_1d(np.asarray(self.timeline if timeline is None else timeline, float))
+        table = self._interval(self._quantity(transform, times), 1 - self.alpha)
+        error = table["standard_error"].to_numpy()
+        if transform == self._cumulative_hazard:
+            error = error / table["estimate"].to_numpy()
+        return pd.Series(error**2, times)
+
     @quiet
     def _compute_confidence_bounds_of_transform(
         self, transform: Any, alpha: float, ci_labels: Any, timeline: Array
     ) -> pd.DataFrame:
-        """lifelines' own version differentiates `transform` with autograd."""
-        quantity = {self._hazard: Hazard, self._density: Density}.get(transform, Survival)(timeline)
-        table = self._estimator.interval(quantity, self._X, level=1 - alpha)
+        table = self._interval(self._quantity(transform, timeline), 1 - alpha)
         limits = table[["lower", "upper"]].to_numpy()
         if transform == self._cumulative_hazard:
             limits = -np.log(limits[:, ::-1])
@@ -162,7 +210,11 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         return pd.DataFrame(limits, timeline, labels)
 
     def _compute_confidence_bounds_of_parameters(self) -> pd.DataFrame:
-        limits = self._estimator.interval(level=1 - self.alpha)[["lower", "upper"]]
+        limits = self._interval(None, 1 - self.alpha)[["lower", "upper"]]
         renamed = _KNOWN.get(self._estimator.family_.name, ("", {}))[1]
         limits = limits.rename(lambda each: renamed.get(each, f"{each}_"))
         return limits.loc[self._fitted_parameter_names].add_suffix("-bound")
+
+    def _compute_z_values(self) -> pd.Series:
+        """A fixed parameter has no standard error, and so no test."""
+        return super()._compute_z_values().where(self._compute_standard_errors().loc["se"] > 0)

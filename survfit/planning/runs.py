@@ -1,14 +1,14 @@
 """One chunk of a Monte Carlo study: draw samples, fit each estimator, take its intervals."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
-from ..common import Array, NoEstimateError, quiet, suggestion
+from ..common import Array, NoEstimateError, collect_warnings, quiet, suggestion
 from ..data.observations import Observations
 from ..designs import Design
 from ..estimators.inputs import build_likelihood, read_covariates
@@ -65,9 +65,9 @@ class Runner:
     ) -> None:
         self.estimators = {name: clone(each) for name, each in estimators.items()}
         self.truth, self.design, self.X = truth, design, X
-        self.of, self.at, self.level = of, at, level
+        self.of, self.at, self.level = of, _labelled_like(X, at), level
         self.methods = _methods_by_name(self.estimators, methods)
-        self.at_values = read_covariates(MaximumLikelihood(), at, reset=True)
+        self.at_values = read_covariates(MaximumLikelihood(), self.at, reset=True)
         self.is_batched = all(getattr(each, "_is_batched", False) for each in estimators.values())
         self.true_values: dict[str, float] = {}
         for each in of if isinstance(of, list | tuple) else [of]:
@@ -82,8 +82,7 @@ class Runner:
 
     def __call__(self, rng: np.random.Generator, count: int) -> dict[str, Outcome]:
         data, seed = self.truth.draw(self.design, rng, count), root_seed(rng)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a run's trouble is counted instead
+        with collect_warnings():  # a run's trouble is counted instead
             return {
                 name: self._together(name, data)
                 if getattr(estimator, "_is_batched", False)
@@ -161,6 +160,16 @@ class Runner:
                 limits = fitted._sided_limits(target, method, Confidence(self.level))
                 self._record(outcome, model, target, method, limits, prefix)
         return outcome
+
+
+def _labelled_like(X: Any, at: Any) -> Any:
+    """`at` with the columns of X, or scikit-learn would warn of their names in every run."""
+    if not isinstance(X, pd.DataFrame):
+        return at.to_numpy() if isinstance(at, pd.DataFrame) else at
+    if isinstance(at, pd.DataFrame):
+        is_reordered = set(at.columns) == set(X.columns) and not at.columns.equals(X.columns)
+        return at[X.columns] if is_reordered else at
+    return pd.DataFrame(at, columns=X.columns) if np.shape(at)[1:] == X.shape[1:] else at
 
 
 def _labels(target: Target) -> list[str]:

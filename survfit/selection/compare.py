@@ -1,14 +1,16 @@
 """Ranking candidate models by an information criterion."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn import get_config
+from sklearn.base import BaseEstimator, clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 
-from ..common import check_choice
+from ..common import check_choice, collect_warnings
 from ..estimators.base import LifetimeEstimator
 from ..estimators.inputs import read_training_data, split_arguments
 from ..estimators.maximum_likelihood import MaximumLikelihood
@@ -41,13 +43,16 @@ def compare(
         family but the second forms.
     criterion : {"aic", "aicc", "bic"}, default "aic"
     sample_weight : array-like, optional
+        For the survfit estimator of each candidate. With metadata routing, also for any other
+        step that requests it.
 
     Returns
     -------
     pandas.DataFrame
         By name, best first: `log_likelihood`, `n_params`, `aic`, `aicc`, `bic`, `delta`,
         `weight`, `status` and `message`. A candidate that cannot be fitted has the status
-        ``"failed"``. `message` holds its error or its warnings.
+        ``"failed"``. `message` holds its error or its warnings; other libraries' steps warn as
+        usual.
 
     Examples
     --------
@@ -65,7 +70,7 @@ def fit_and_rank(
     """The ranking, the fitted models, and the warnings or error that each gave."""
     check_choice("criterion", criterion, CRITERIA)
     named = named_estimators(candidates)
-    X, y = split_arguments(X, y)
+    X, y = split_arguments(X, y, sample_weight)
     # Bad data are the caller's mistake, not a candidate's failure. A pipeline checks its own X.
     bare = any(isinstance(each, LifetimeEstimator) for each in named.values())
     read_training_data(MaximumLikelihood(), X if bare else None, y, sample_weight)
@@ -73,14 +78,13 @@ def fit_and_rank(
     notes: dict[str, list[Any]] = {}
     for name, estimator in named.items():
         rows[name] = {"log_likelihood": np.nan, "n_params": np.nan, "status": "failed"}
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with collect_warnings() as caught:
             try:
-                fitted[name] = clone(estimator).fit(X, y, **_weights(estimator, sample_weight))
+                fitted[name] = _fit(clone(estimator), X, y, sample_weight)
             except (ValueError, ArithmeticError) as error:
                 notes[name] = [error]
             else:
-                notes[name] = [each.message for each in caught]
+                notes[name] = list(caught)
                 model = unwrap(fitted[name])[0]
                 members = ("log_likelihood", "n_params", *CRITERIA, "status")
                 rows[name] = {member: getattr(model, f"{member}_") for member in members}
@@ -96,8 +100,36 @@ def fit_and_rank(
     return table, fitted, notes
 
 
-def _weights(estimator: Any, sample_weight: Any) -> dict[str, Any]:
+def _fit(candidate: Any, X: Any, y: Any, sample_weight: Any) -> Any:
     if sample_weight is None:
-        return {}
-    prefix = f"{estimator.steps[-1][0]}__" if hasattr(estimator, "steps") else ""
-    return {f"{prefix}sample_weight": sample_weight}
+        return candidate.fit(X, y)
+    if not get_config()["enable_metadata_routing"]:
+        return candidate.fit(X, y, **{_weight_keyword(candidate): sample_weight})
+    _request_weights(candidate)
+    return candidate.fit(X, y, sample_weight=sample_weight)
+
+
+def _weight_keyword(candidate: Any) -> str:
+    """Without routing, the keyword of `fit` that reaches the survfit estimator."""
+    if isinstance(candidate, Pipeline):
+        name, last = candidate.steps[-1]
+        return f"{name}__{_weight_keyword(last)}"
+    if hasattr(candidate, "estimator"):  # a search passes its keywords on
+        return _weight_keyword(candidate.estimator)
+    return "sample_weight"
+
+
+def _request_weights(candidate: Any) -> None:
+    """Criteria compare only if every likelihood is weighted. Other steps get none unasked."""
+    for part in candidate.get_params().values():
+        if isinstance(part, LifetimeEstimator):
+            part.set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
+        elif isinstance(part, BaseEstimator) and _is_undecided(part):
+            part.set_fit_request(sample_weight=False)
+
+
+def _is_undecided(step: Any) -> bool:
+    """Whether a step could take weights, and has not said if it wants them."""
+    request = get_routing_for_object(step)
+    takes = request.fit.requests if isinstance(request, MetadataRequest) else {}
+    return takes.get("sample_weight", False) is None

@@ -1,9 +1,11 @@
 """Scorers for model selection, in which higher is better and entry ages count."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from ..common import Array, quiet
 from ..data.checks import refuse
@@ -13,12 +15,32 @@ from ..estimators.base import LifetimeEstimator
 from ..estimators.inputs import split_arguments
 from ..estimators.unwrap import unwrap_with_data
 
+_Scorer = TypeVar("_Scorer", bound=Callable[..., float])
+
+
+def _weight_request() -> MetadataRequest:
+    request = MetadataRequest(owner="survfit's scorer")
+    request.score.add_request(param="sample_weight", alias=True)
+    return request
+
+
+def _accepts_weights() -> bool:
+    return True
+
+
+def _takes_weights(scorer: _Scorer) -> _Scorer:
+    """Answer what scikit-learn asks of a scorer, with routing and without, and stay a function."""
+    vars(scorer).update(
+        get_metadata_routing=_weight_request, _accept_sample_weight=_accepts_weights
+    )
+    return scorer
+
 
 def _right_censored(
-    model: Any, X: Any, y: Any
+    model: Any, X: Any, y: Any, sample_weight: Any
 ) -> tuple[LifetimeEstimator, Observations, Array | None]:
     X, y = split_arguments(X, y)
-    estimator, data, values = unwrap_with_data(model, y, X)
+    estimator, data, values = unwrap_with_data(model, y, X, sample_weight)
     for field, bad in (
         ("upper", data.bracketed),
         ("cutoff", data.cutoff < np.inf),
@@ -29,10 +51,16 @@ def _right_censored(
             )
             refuse(field, bad, getattr(data, field), remedy)
     data, origin = data.split_removed()
-    return estimator, data, None if values is None else values[origin]
+    counted = np.flatnonzero(data.full("weight"))  # a row of weight 0 must not set the ages
+    if not len(counted):
+        raise ValueError("Every row has a count or weight of 0, so there is nothing to score.")
+    return estimator, data.rows(counted), None if values is None else values[origin[counted]]
 
 
-def concordance_score(model: Any, X: Any, y: Any = None) -> float:
+@_takes_weights
+def concordance_score(
+    model: Any, X: Any, y: Any = None, *, sample_weight: ArrayLike | None = None
+) -> float:
     """Harrell's concordance: how often the unit that fails first has the shorter predicted life.
 
     A failure is compared with the units under watch at that age: those that had entered before
@@ -43,6 +71,8 @@ def concordance_score(model: Any, X: Any, y: Any = None) -> float:
     model : fitted estimator, Pipeline or search
     X, y
         As for ``score``.
+    sample_weight : array-like, optional
+        How many times each row counts. Metadata routing passes it without a request.
 
     Returns
     -------
@@ -56,7 +86,7 @@ def concordance_score(model: Any, X: Any, y: Any = None) -> float:
     >>> round(sf.concordance_score(sf.MaximumLikelihood().fit(X, y), X, y), 3)
     0.833
     """
-    estimator, data, values = _right_censored(model, X, y)
+    estimator, data, values = _right_censored(model, X, y, sample_weight)
     time, entry, weight = data.full("time"), data.full("entry"), data.full("weight")
     failed = data.full("upper") == time
     medians = np.broadcast_to(estimator._distribution(values).median(), data.n_rows)
@@ -64,16 +94,18 @@ def concordance_score(model: Any, X: Any, y: Any = None) -> float:
     # A unit censored at a failure's age has outlived it.
     outlived = np.where(failed, just_before(time), time)
     entered = np.minimum(entry, just_before(time))
+    # Rows are counted here, since sums of weights leave rounding where there is no pair.
+    arrived, left = (np.searchsorted(np.sort(each), time[failed]) for each in (entered, outlived))
+    if not (arrived > left).any():
+        raise ValueError(
+            "No failure was outlived by a unit under watch, so no pair can be compared."
+        )
     shorter, not_longer, everyone = (
         _ranked_below(outlived, rank, weight, time[failed], limit)
         - _ranked_below(entered, rank, weight, time[failed], limit)
         for limit in (rank[failed], rank[failed] + 1, np.full(failed.sum(), data.n_rows))
     )
     pairs = weight[failed] @ everyone
-    if not pairs > 1e-9 * weight.min():
-        raise ValueError(
-            "No failure was outlived by a unit under watch, so no pair can be compared."
-        )
     return float(1 - weight[failed] @ (shorter + not_longer) / 2 / pairs)
 
 
@@ -91,9 +123,15 @@ def _ranked_below(keys: Array, rank: Array, weight: Array, least: Array, limit: 
     return total
 
 
+@_takes_weights
 @quiet
 def neg_integrated_brier_score(
-    model: Any, X: Any, y: Any = None, *, times: ArrayLike | None = None
+    model: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    times: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
 ) -> float:
     """Minus the Brier score, averaged over ages. Pass this function as ``scoring=``.
 
@@ -108,6 +146,8 @@ def neg_integrated_brier_score(
         As for ``score``.
     times : array-like, optional
         Increasing ages; by default 50, from the 10th to the 90th percentile of those in `y`.
+    sample_weight : array-like, optional
+        How many times each row counts. Metadata routing passes it without a request.
 
     Returns
     -------
@@ -121,11 +161,13 @@ def neg_integrated_brier_score(
     >>> round(sf.neg_integrated_brier_score(sf.MaximumLikelihood().fit(y), y), 1)
     -0.2
     """
-    estimator, data, values = _right_censored(model, X, y)
+    estimator, data, values = _right_censored(model, X, y, sample_weight)
     time, entry, weight = data.full("time"), data.full("entry"), data.full("weight")
     failed = data.full("upper") == time
     if times is None:
-        first, last = np.quantile(time, [0.1, 0.9], weights=weight, method="inverted_cdf")
+        # Where exactly a tenth lies below an age, the rounding of the weights must not decide.
+        shares = np.array([0.1, 0.9]) - 1e-10
+        first, last = np.quantile(time, shares, weights=weight, method="inverted_cdf")
         times = np.linspace(first, last, 50, endpoint=False)
     ages = np.atleast_1d(np.asarray(times, float))
     if not ((np.diff(ages) >= 0).all() and ages[0] >= entry.min() and ages[-1] <= time.max()):
