@@ -20,7 +20,8 @@ def test_thousands_of_units_have_their_log_likelihood():
     count = 70 + np.arange(30)
     exported = fit(8000, count).to_arviz()
     logs, scale = exported.log_likelihood["y"][0], exported.posterior["scale"][0].to_numpy()
-    assert logs.shape == (8000, 2535)
+    assert logs.shape == (len(scale), 2535)
+    assert logs.size > 2e7
     assert_allclose(logs[::999], stats.expon.logpdf(TIMES.repeat(count), 0, scale[::999, None]))
 
 

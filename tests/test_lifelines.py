@@ -109,3 +109,33 @@ def test_empirical_curves_that_mislead_are_warned_of():
     y = sf.make_survival(LIVES // 3 * 3, upper=LIVES // 3 * 3 + 3, cutoff=60)
     with pytest.warns(UserWarning, match="ignore right truncation"):
         cdf_plot(ML().fit(y).to_lifelines())
+
+
+FEW = sf.make_survival([2, 5, 7, 8], [1, 1, 1, 0], count=[1, 1, 1, 50])
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_with_few_failures_the_band_is_calibrated():
+    model = ML().fit(FEW)
+    fitter, ends = model.to_lifelines(), ["lower", "upper"]
+    band = model.interval(sf.Survival(fitter.timeline), method="calibrated")[ends]
+    assert_allclose(fitter.confidence_interval_survival_function_, band)
+    drawn = fitter.plot_survival_function().collections[0].get_paths()[0].vertices[:, 1]
+    assert drawn.min() == pytest.approx(band["lower"].min())
+    limits = model.interval(method="calibrated").loc[["scale", "shape"], ends]
+    assert_allclose(fitter.summary[["coef lower 95%", "coef upper 95%"]], limits)
+
+
+def test_a_band_that_cannot_be_calibrated_is_the_default_and_warns():
+    class Uncalibrated(ML):
+        def interval(self, of=None, X=None, method=None, level=0.95):
+            if method == "calibrated":
+                raise sf.NoEstimateError("The data say too little.")
+            return super().interval(of, X, method, level)
+
+    fitter = Uncalibrated().fit(FEW).to_lifelines()
+    with pytest.warns(UserWarning, match="only 3 failures"):
+        band = fitter.confidence_interval_survival_function_
+    with pytest.warns(UserWarning, match="only 3 failures"):
+        expected = ML().fit(FEW).interval(sf.Survival(fitter.timeline))
+    assert_allclose(band, expected[["lower", "upper"]])

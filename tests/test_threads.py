@@ -98,7 +98,7 @@ def test_numpys_warnings_are_collected_and_other_libraries_are_heard():
         return X + np.exp(np.log(0 * X))
 
     candidate = make_pipeline(FunctionTransformer(noisy), ML())
-    with pytest.warns(UserWarning, match="From a step") as shown:
+    with np.errstate(divide="warn"), pytest.warns(UserWarning, match="From a step") as shown:
         table = sf.compare(LIVES[20:40, None], LIVES[:20], [candidate])
     assert len(shown) == 1
     assert "divide by zero" in table["message"].item()
@@ -133,11 +133,24 @@ def blas_threads():
     return min(pool["num_threads"] for pool in pools)
 
 
-def test_the_last_large_fit_restores_blas():
+def test_large_fits_leave_blas_as_it_was():
     seen = []
-    with threadpoolctl.threadpool_limits(2, "blas"), pytest.warns(UserWarning, match="From"):
-        overlap(lambda estimator: estimator.fit(LIVES), lambda: seen.append(blas_threads()))
+
+    class Watched(ML):
+        def _fit(self, *arguments):
+            seen.append(blas_threads())
+            super()._fit(*arguments)
+
+    # The limit is set and not held, so that threadpoolctl lets any thread change it.
+    original = threadpoolctl.threadpool_limits(2, "blas")
+    getattr(threadpoolctl.OpenBLASController, "clear_controlling_thread", lambda: None)()
+    try:
+        with pytest.warns(UserWarning, match="From"):
+            overlap(lambda estimator: estimator.fit(LIVES), lambda: None)
+        assert blas_threads() == 2
+        Watched().fit(LIVES)
         with pytest.raises(sf.NoEstimateError):
             ML().fit(sf.make_survival(LIVES, event=0))
-        seen.append(blas_threads())
-    assert seen == [1, 1, 1, 2, 2]
+        assert (seen, blas_threads()) == ([1], 2)
+    finally:
+        original.restore_original_limits()

@@ -1,5 +1,6 @@
 """A lifelines fitter that carries a survfit estimator's results."""
 
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from lifelines.fitters import KnownModelParametricUnivariateFitter
 from lifelines.utils import CensoringType, survival_table_from_events
 
-from ..common import Array, quiet, warn
+from ..common import Array, NoEstimateError, quiet, warn
 from ..estimators.base import LifetimeEstimator
 from ..inference.quantities import Density, Hazard, Survival
 
@@ -24,7 +25,7 @@ _NULLS = {("exponential", "scale"): 0.0, ("generalized_gamma", "q"): 1.0}
 
 
 class SurvfitFitter(KnownModelParametricUnivariateFitter):
-    """Its curves are those of ``predict_distribution`` and its bands those of ``interval``."""
+    """Its curves are those of ``predict_distribution`` and its bands those of ``plot``."""
 
     @quiet
     def __init__(self, estimator: LifetimeEstimator, X: Any, level: float) -> None:
@@ -33,7 +34,8 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
             raise ValueError(
                 f"A lifelines fitter is one curve, so X must have one row; got {len(X)}."
             )
-        self._estimator, self._X = estimator, X if model.has_covariates else None
+        # Limits are computed when asked for, by which time the estimator may have been refitted.
+        self._estimator, self._X = copy(estimator), copy(X) if model.has_covariates else None
         self._life = estimator._distribution(values if model.has_covariates else None)
         name, renamed = _KNOWN.get(model.family.name, (f"{model.family.name}_Fitter", {}))
         labels = {each: renamed.get(each, f"{each}_") for each in model.names}
@@ -179,8 +181,12 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         return self._estimator.bic_
 
     def _interval(self, of: Any, level: float) -> pd.DataFrame:
-        """The source of every limit, and of the curves' variances."""
-        return self._estimator.interval(of, None if of is None else self._X, level=level)
+        """Limits by a method that keeps its level, or else by the default, which then warns."""
+        estimator, X = self._estimator, None if of is None else self._X
+        try:
+            return estimator.interval(of, X, estimator._reliable_method(), level)
+        except NoEstimateError:
+            return estimator.interval(of, X, level=level)
 
     def _quantity(self, transform: Any, times: Array) -> Any:
         """The CDF and the cumulative hazard are derived from the survival."""
@@ -190,7 +196,8 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
     def _compute_variance_of_transform(self, transform: Any, timeline: Any = None) -> pd.Series:
         """lifelines' own version differentiates `transform` with autograd, and would get 0."""
         times = np.atleast_1d(np.asarray(self.timeline if timeline is None else timeline, float))
-        table = self._interval(self._quantity(transform, times), 1 - self.alpha)
+        # lifelines' tests are normal ones, so the default method's warning applies to them.
+        table = self._estimator.interval(self._quantity(transform, times), self._X)
         error = table["standard_error"].to_numpy()
         if transform == self._cumulative_hazard:
             error = error / table["estimate"].to_numpy()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache, partial
-from threading import Lock
+from threading import current_thread, main_thread
 from typing import Any
 
 from joblib import effective_n_jobs
@@ -22,28 +22,6 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-class _OneBlasThread:
-    """BLAS has one thread count a process, so the first fit sets it and the last restores it."""
-
-    def __init__(self) -> None:
-        self._lock, self._fits = Lock(), 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._fits:
-                self._limit = _controller().limit(limits=1, user_api="blas")
-            self._fits += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._fits -= 1
-            if not self._fits:
-                self._limit.restore_original_limits()
-
-
-_ONE_BLAS_THREAD = _OneBlasThread()
-
-
 def thread_count(n_jobs: int | None) -> int:
     """`n_jobs` as a count. Inside a joblib worker the cores are already shared out, so it is 1."""
     if n_jobs is None or get_active_backend()[0].nesting_level:
@@ -52,8 +30,15 @@ def thread_count(n_jobs: int | None) -> int:
 
 
 def without_blas_threads(n_rows: int) -> AbstractContextManager[Any]:
-    """BLAS's own threads ignore `n_jobs`, and keep a core spinning long after each call."""
-    return nullcontext() if n_rows < _LARGE else _ONE_BLAS_THREAD
+    """BLAS's own threads ignore `n_jobs`, and keep a core spinning long after each call.
+
+    Only the main thread limits them. The count belongs to the whole process, so two threads that
+    each restored what they found could leave it at 1. Nor can the last fit to end restore it for
+    all, since threadpoolctl may heed only the thread that set it.
+    """
+    if n_rows < _LARGE or current_thread() is not main_thread():
+        return nullcontext()
+    return _controller().limit(limits=1, user_api="blas")
 
 
 def threads(likelihood: Likelihood, n_jobs: int | None) -> AbstractContextManager[None]:
