@@ -124,6 +124,8 @@ def _request_weights(candidate: Any) -> None:
     for part in candidate.get_params().values():
         if isinstance(part, LifetimeEstimator):
             part.set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
+        elif isinstance(part, Pipeline) and hasattr(part, "set_score_request"):
+            part.set_score_request(sample_weight=True)  # a search asks it, in scikit-learn 1.6
         elif isinstance(part, BaseEstimator) and _is_undecided(part):
             part.set_fit_request(sample_weight=False)
 
