@@ -57,7 +57,8 @@ def test_counts_and_variances_are_those_of_lifelines(censoring, capsys):
         fitter.print_summary()
         headers.append(capsys.readouterr().out.partition("---")[0].splitlines()[1:])
     assert headers[0] == headers[1]
-    for curve in "survival_function cumulative_density cumulative_hazard hazard density".split():
+    curves = ["survival_function", "cumulative_density", "cumulative_hazard", "hazard", "density"]
+    for curve in curves:
         variances = [
             each._compute_variance_of_transform(getattr(each, f"_{curve}"), [2.0, 9.0])
             for each in (ours, own)
