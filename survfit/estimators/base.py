@@ -140,6 +140,8 @@ class LifetimeEstimator(FittedEstimator):
 
     def _distribution(self, X: Array | None, draws: Ensemble | None = None) -> Lifetime:
         """Averaged over `draws`, by default the estimator's own; without any, at the estimate."""
+        if winner := vars(self).get("best_estimator_"):  # a Bayes one also judges the moments
+            return winner._distribution(X, draws)
         draws = draws or self._own_draws()
         if draws is None:
             return self._model.single_distribution(self._solution.theta, X)

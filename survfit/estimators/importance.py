@@ -11,7 +11,6 @@ from ..families import Family
 from ..inference.diagnostics import pareto_k
 from ..likelihood.posterior import Posterior
 from ..solvers.importance import gamma_draws, student_draws
-from ..solvers.mode import laplace
 from ..solvers.solution import Solution
 from .bayes import BayesEstimator
 from .fitted import Draws
@@ -89,12 +88,15 @@ class ImportanceSampling(BayesEstimator):
         return self.proposal != "gamma"
 
     def _sample(
-        self, posterior: Posterior, best: Solution, rng: np.random.Generator
+        self,
+        posterior: Posterior,
+        best: Solution,
+        peak: tuple[Array, Array],
+        rng: np.random.Generator,
     ) -> tuple[Draws, int]:
         draw = PROPOSALS[check_choice("proposal", self.proposal, PROPOSALS)]
         count = check_count("n_draws", self.n_draws, 25)
-        mode, factor = laplace(posterior, best)
-        theta, logs = draw(posterior, mode, factor, count, self.adapt, rng)
+        theta, logs = draw(posterior, *peak, count, self.adapt, rng)
         weights = softmax(logs)
         self.effective_sample_size_, self.pareto_k_ = float(1 / (weights @ weights)), pareto_k(logs)
         # Draws far out in the proposal's tails carry nothing, but could make a mean infinite.
@@ -123,5 +125,6 @@ class ImportanceSampling(BayesEstimator):
         """A row a parameter: the HPD interval, `ess`, `pareto_k` and the mean's `mcse`."""
         draws, weights = self.draws_.to_numpy(), self.weights_
         error = np.hypot.reduce((draws - weights @ draws) * weights[:, None], axis=0)
+        error = self._monte_carlo_errors(error)
         table = super().summary(level)
         return table.assign(ess=self.effective_sample_size_, pareto_k=self.pareto_k_, mcse=error)

@@ -60,7 +60,11 @@ class Lindley(BayesEstimator):
         self.bounds = bounds
 
     def _sample(
-        self, posterior: Posterior, best: Solution, rng: np.random.Generator
+        self,
+        posterior: Posterior,
+        best: Solution,
+        peak: tuple[Array, Array],
+        rng: np.random.Generator,
     ) -> tuple[Draws, int]:
         require_maximum(posterior.likelihood, best, "Lindley's expansion does not exist")
         if best.status[0] != CONVERGED:
@@ -80,7 +84,7 @@ class Lindley(BayesEstimator):
         self._outside = 1 - float(inside.mean())
         return Draws(theta[inside], np.full(inside.sum(), 1 / inside.sum())), int(best.n_iter[0])
 
-    def _estimate(self, target: Target, drawn: Array) -> Array:
+    def _estimate(self, target: Target, drawn: Array, is_median: Array) -> Array:
         def plain(theta: Array) -> Array:
             return target.plain(target.values(theta))
 
@@ -90,7 +94,7 @@ class Lindley(BayesEstimator):
         else:
             estimate = self._loss.estimate(plain(expansion.nodes), expansion.weights, target.labels)
         estimate = np.where((drawn == np.inf).all(axis=0), np.inf, estimate)
-        if (invalid := np.isnan(target.transformed(estimate))).any():
+        if (invalid := np.isnan(target.transformed(estimate)) & ~is_median).any():
             raise NoEstimateError(
                 f"Lindley's expansion puts {target.labels[invalid.argmax()]} outside its range: "
                 "the prior is too strong or the sample too small for it. Use MCMC."

@@ -11,7 +11,6 @@ from ..families import Family
 from ..inference.diagnostics import chain_diagnostics
 from ..likelihood.posterior import Posterior
 from ..likelihood.priors import HierarchicalPrior
-from ..solvers.mode import laplace
 from ..solvers.samplers import AdaptiveSampler, Metropolis
 from ..solvers.slice_gibbs import SliceGibbs
 from ..solvers.solution import Solution
@@ -122,13 +121,17 @@ class MCMC(BayesEstimator):
         return HierarchicalPrior() if is_theirs else self.prior
 
     def _sample(
-        self, posterior: Posterior, best: Solution, rng: np.random.Generator
+        self,
+        posterior: Posterior,
+        best: Solution,
+        peak: tuple[Array, Array],
+        rng: np.random.Generator,
     ) -> tuple[Draws, int]:
         kind: Any = SAMPLERS[check_choice("sampler", self.sampler, SAMPLERS)]
         n_draws = check_count("n_draws", self.n_draws, 8)
         n_chains = check_count("n_chains", self.n_chains)
         thin = 1 if self.thin is None else check_count("thin", self.thin)
-        sampler = kind(posterior, *laplace(posterior, best), n_chains, rng)
+        sampler = kind(posterior, *peak, n_chains, rng)
         if n_iter := check_count("burn_in", self.burn_in, 0):
             sampler.learn(sampler.run(range(n_iter), 1))
         while True:
@@ -163,4 +166,4 @@ class MCMC(BayesEstimator):
         """By parameter: HPD limits, `r_hat`, `ess_bulk`, `ess_tail` and the mean's `mcse`."""
         table = super().summary(level)
         table[["r_hat", "ess_bulk", "ess_tail", "mcse"]] = self._diagnostics
-        return table
+        return table.assign(mcse=self._monte_carlo_errors(self._diagnostics[:, 3]))

@@ -45,12 +45,18 @@ class Mixture(Lifetime):
         window = check_window(entry, cutoff, self._entry, self._cutoff)
         return Mixture(self._components, self._weights, self._rows, *window)
 
-    def _chunks(self, *arguments: Array) -> Iterator[tuple[Distribution, list[Array]]]:
+    @property
+    def _chunk_size(self) -> int:
+        return max(1, _CELLS // len(self._weights))
+
+    def _chunks(
+        self, *arguments: Array, size: int = 0
+    ) -> Iterator[tuple[Distribution, list[Array]]]:
         flat = [
             each.ravel()
             for each in np.broadcast_arrays(self._rows, self._entry, self._cutoff, *arguments)
         ]
-        size = max(1, _CELLS // len(self._weights))
+        size = size or self._chunk_size
         for start in range(0, len(flat[0]), size):
             rows, entry, cutoff, *rest = (each[start : start + size] for each in flat)
             yield self._components(rows).truncate(entry, cutoff), rest

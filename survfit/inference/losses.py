@@ -32,6 +32,15 @@ class Loss:
         """For the entropy losses, the estimate is E[x^power]^(1 / power)."""
         return -_ENTROPY_Q.get(self.name, self.q)
 
+    @property
+    def needs_positive(self) -> bool:
+        return self.name not in ("absolute", "linex") and self.power != 1
+
+    @property
+    def has_pole(self) -> bool:
+        """Whether the function that is averaged is infinite at 0."""
+        return self.needs_positive and self.power < 0
+
     @quiet
     def estimate(self, draws: Array, weights: Array, labels: list[str]) -> Array:
         """The estimate for each column. Weights sum to 1, and may be signed except for a median."""

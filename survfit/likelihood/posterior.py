@@ -26,19 +26,27 @@ class Posterior:
         self.defaults = (
             [] if self.is_hierarchical else [j for j in model.free if j not in self.given]
         )
+        #: The lower and upper limits of theta, outside which the density is 0.
+        self.range = np.array([model.lower, model.upper])
+
+    @property
+    def improper(self) -> list[int]:
+        """The coefficients whose prior has infinite mass."""
+        model, prior = self.model, self.prior
+        low, high = model.bounded
+        if self.is_hierarchical:
+            j = model.names.index("scale")
+            return [] if (low[j] or prior.a_beta) and (high[j] or prior.b_beta) else [j]
+        closed = (low | model.logged) & high
+        return [j for j, each in self.given.items() if isinstance(each, str) and not closed[j]]
 
     @property
     def unbounded_flat(self) -> list[str]:
         """The parameters whose prior is flat on an unbounded range."""
-        model = self.model
-        low, high = model.bounded
-        closed = (low | model.logged) & high
-        return [
-            model.names[j] for j, p in self.given.items() if isinstance(p, str) and not closed[j]
-        ]
+        return [self.model.names[j] for j in self.improper if j in self.given]
 
     def log_density(self, theta: Array) -> Array:
-        inside = ((theta >= self.model.lower) & (theta <= self.model.upper)).all(axis=1)
+        inside = ((theta >= self.range[0]) & (theta <= self.range[1])).all(axis=1)
         value = self.likelihood.value(theta) + self.log_prior(theta)
         return np.where(inside & np.isfinite(value), value, -np.inf)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..common import Array
+from ..estimators.medians import reports_medians_once
 from ..estimators.unwrap import unwrap_with_data
 from ..families import Lifetime
 from ..inference.quantities import MeanLife, Quantile, Quantity, Survival
@@ -31,6 +32,7 @@ class _Remaining(Quantity):
         return np.array([np.zeros_like(given), cutoff - given])
 
 
+@reports_medians_once
 def remaining_life(
     model: Any,
     y: Any,

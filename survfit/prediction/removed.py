@@ -7,24 +7,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import betainc, logsumexp, ndtri
+from scipy.special import betainc, ndtri
 
 from ..common import Array, check_choice, quiet, warn
 from ..estimators.base import LifetimeEstimator
 from ..estimators.ensemble import Ensemble
+from ..estimators.medians import reports_medians_once
 from ..estimators.unwrap import unwrap_with_data
 from ..families import Distribution
 from ..families.mixture import mixture_root
-from ..families.quadrature import heavy_tail_rule, order_statistic_rule
-from ..inference.losses import Loss
 from ..inference.sides import Confidence
 from .predictive_likelihood import joint_maximum
 from .survivors import estimate_alone, reliable_draws
+from .under_loss import predict_under_loss
 from .withdrawn import Withdrawn
 
 METHODS = ("predictive", "maximum_likelihood", "pivot", "explicit")
 
 
+@reports_medians_once
 @quiet
 def predict_removed(
     model: Any,
@@ -135,25 +136,5 @@ def _predictive(
         each = lives(np.arange(len(units.row))).isf(units.share_at(p))
         return np.maximum(mixture_root(failed_by, np.full(len(units.row), p), each), units.age)
 
-    loss = getattr(getattr(estimator, "best_estimator_", estimator), "_loss", Loss("absolute"))
-    if loss.name == "absolute":
-        estimate = quantile(0.5)
-    else:
-        estimate = np.array(
-            [
-                _under_loss(lives(np.array([k])), weights, units, k, loss)
-                for k in range(len(units.row))
-            ]
-        )
+    estimate = predict_under_loss(estimator, draws, units, lambda: quantile(0.5))
     return np.array([estimate, *map(quantile, tails)])
-
-
-def _under_loss(lives: Distribution, weights: Array, units: Withdrawn, k: int, loss: Loss) -> float:
-    rule = order_statistic_rule(heavy_tail_rule(), units.order[k], units.size[k])
-
-    def log_mean(log_function: Any) -> float:
-        return logsumexp(lives._log_expectation(log_function, rule)[:, 0], b=weights)
-
-    if loss.name == "linex":
-        return -log_mean(lambda log_age: -loss.a * np.exp(log_age)) / loss.a
-    return np.exp(log_mean(lambda log_age: loss.power * log_age) / loss.power)

@@ -5,11 +5,22 @@ import numpy as np
 from ..common import Array, local_shape
 from ..likelihood.posterior import Posterior
 from ..likelihood.start import starting_values
-from .newton import Ascent, newton
+from .newton import Ascent, Objective, newton
 from .solution import Solution
 
 #: The widest that a first guess of the posterior may be, in the model's units.
 _WIDEST = 3.0
+
+
+def posterior_objective(posterior: Posterior, sets: Array, unit: Array) -> Objective:
+    """The log posterior with its derivatives, for members with these data sets and units."""
+
+    def objective(theta: Array, members: Array) -> tuple[Array, Array, Array]:
+        data = posterior.likelihood.derivatives(theta, sets[members])
+        prior = local_shape(posterior.log_prior, theta, unit[members])
+        return data[0] + prior[0], data[1] + prior[1], data[2] + prior[2]
+
+    return objective
 
 
 def climb_posterior(posterior: Posterior, start: Array, sets: Array) -> Ascent:
@@ -18,13 +29,9 @@ def climb_posterior(posterior: Posterior, start: Array, sets: Array) -> Ascent:
     unit = np.minimum(model.unit(start), model.upper - model.lower)
     margin = 1e-3 * unit  # a prior's density may vanish at the end of its range
 
-    def objective(theta: Array, members: Array) -> tuple[Array, Array, Array]:
-        data = posterior.likelihood.derivatives(theta, sets[members])
-        prior = local_shape(posterior.log_prior, theta, unit[members])
-        return data[0] + prior[0], data[1] + prior[1], data[2] + prior[2]
-
     lower, upper = model.lower + margin, model.upper - margin
     inside, members = np.clip(start, lower, upper), np.arange(len(start))
+    objective = posterior_objective(posterior, sets, unit)
     return newton(objective, inside, members, unit, lower, upper, 1e-8, 150)
 
 

@@ -1,0 +1,35 @@
+"""The posterior predictive distribution, whose moments may not exist."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common import Array, quiet
+from ..families.mixture import Mixture
+from ..inference.losses import Loss
+from ..inference.tails import Tails
+
+
+class Predictive(Mixture):
+    """The mixture over the draws, beside the one over the probes that judges its moments."""
+
+    def __init__(self, drawn: Mixture, probed: Mixture) -> None:
+        super().__init__(
+            drawn._components, drawn._weights, drawn._rows, drawn._entry, drawn._cutoff
+        )
+        self._probed = probed
+
+    def truncate(self, entry: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> "Predictive":
+        return Predictive(super().truncate(entry, cutoff), self._probed.truncate(entry, cutoff))
+
+    @quiet
+    def moment(self, order: float) -> Array:
+        parts, mean = [np.empty(0)], partial(np.matmul, self._weights)
+        for (drawn, _), (probed, _) in zip(
+            self._chunks(), self._probed._chunks(size=self._chunk_size)
+        ):
+            tails = Tails(probed.moment(order), self._probed._weights)
+            moments = tails.without_remote(drawn.moment(order), self._weights, mean)
+            parts.append(np.where(tails.rule_estimate(Loss()), np.inf, mean(moments)))
+        return np.concatenate(parts).reshape(self.shape)[()]

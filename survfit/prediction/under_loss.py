@@ -1,0 +1,49 @@
+"""The point predictor of a withdrawn unit's failure, under a Bayes estimator's loss."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..common import Array
+from ..estimators.base import LifetimeEstimator
+from ..estimators.bayes import BayesEstimator
+from ..estimators.fitted import Draws
+from ..estimators.medians import report_medians
+from ..families.quadrature import heavy_tail_rule, order_statistic_rule
+from ..inference.losses import Loss
+from ..inference.tails import Tails
+from ..likelihood.model import Model
+from .withdrawn import Withdrawn
+
+
+def predict_under_loss(
+    estimator: LifetimeEstimator, draws: Draws, units: Withdrawn, medians: Callable[[], Array]
+) -> Array:
+    """The medians, if there is no loss, and for units whose expectation is ruled by a far tail."""
+    fitted = getattr(estimator, "best_estimator_", estimator)
+    if not isinstance(fitted, BayesEstimator) or fitted._loss.name == "absolute":
+        return medians()
+    model, loss, probes = fitted._model, fitted._loss, fitted._far_points()
+    average = partial(loss.estimate, weights=draws.weights, labels=[])
+    estimate, is_median = np.empty(len(units.row)), np.zeros(len(units.row), bool)
+    for k in range(len(units.row)):
+        unit = units.take(np.array([k]))
+        drawn = _given_parameters(model, draws.theta, unit, loss)
+        if len(drawn) > 1:  # a single draw is a known truth
+            tails = Tails(_given_parameters(model, probes.theta, unit, loss), probes.weights)
+            drawn = tails.without_remote(drawn, draws.weights, average)
+            is_median[k] = tails.rule_estimate(loss)[0] or np.isinf(average(drawn)[0])
+        estimate[k] = average(drawn)[0]
+    named = zip(units.order[is_median], units.row[is_median])
+    report_medians([f"failure {order} of row {row}" for order, row in named])
+    return np.where(is_median, medians(), estimate) if is_median.any() else estimate
+
+
+def _given_parameters(model: Model, theta: Array, unit: Withdrawn, loss: Loss) -> Array:
+    """The predictor at each theta. Their own estimate under the loss is the Bayes predictor."""
+    lives = model.distribution(theta, unit.X).truncate(unit.age, unit.cutoff)
+    rule = order_statistic_rule(heavy_tail_rule(), unit.order[0], unit.size[0])
+    if loss.name == "linex":
+        return -lives._log_expectation(lambda log_age: -loss.a * np.exp(log_age), rule) / loss.a
+    return np.exp(lives._log_expectation(lambda log_age: loss.power * log_age, rule) / loss.power)
