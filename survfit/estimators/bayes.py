@@ -1,6 +1,5 @@
 """What the Bayes estimators have in common."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -160,16 +159,13 @@ class BayesEstimator(LifetimeEstimator):
         tails = Tails(target.plain(_where_defined(target, probes.theta)), probes.weights)
         # However skewed a probability is, the unseen tails add next to nothing to its moments.
         is_unbounded = target.scales != LOGIT
-        is_median = tails.rule_estimate(loss) & (is_unbounded | loss.has_pole)
-
-        def near(statistic: Any, columns: Array) -> Array:
-            return np.where(columns, tails.without_remote(drawn, weights, statistic), drawn)
-
-        under_loss = partial(loss.estimate, weights=weights, labels=target.labels)
-        estimate = self._estimate(target, near(under_loss, is_unbounded | loss.has_pole), is_median)
+        is_judged = is_unbounded | loss.has_pole
+        is_median = tails.rule_estimate(loss) & is_judged
+        calm = np.where(is_judged, tails.without_freaks(drawn, weights, loss), drawn)
+        estimate = self._estimate(target, calm, is_median)
         if is_median.any():
             estimate = np.where(is_median, _MEDIAN.estimate(drawn, weights, []), estimate)
-        counted = near(partial(spread, weights=weights), is_unbounded)
+        counted = np.where(is_unbounded, tails.without_freaks(drawn, weights), drawn)
         error = np.where(tails.rule_spread() & is_unbounded, np.inf, spread(counted, weights))
         return Summary(drawn, estimate, error, is_median, counted)
 

@@ -1,7 +1,5 @@
 """The posterior predictive distribution, whose moments may not exist."""
 
-from functools import partial
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -25,11 +23,11 @@ class Predictive(Mixture):
 
     @quiet
     def moment(self, order: float) -> Array:
-        parts, mean = [np.empty(0)], partial(np.matmul, self._weights)
+        parts, mean = [np.empty(0)], Loss()
         for (drawn, _), (probed, _) in zip(
             self._chunks(), self._probed._chunks(size=self._chunk_size)
         ):
             tails = Tails(probed.moment(order), self._probed._weights)
-            moments = tails.without_remote(drawn.moment(order), self._weights, mean)
-            parts.append(np.where(tails.rule_estimate(Loss()), np.inf, mean(moments)))
+            moments = tails.without_freaks(drawn.moment(order), self._weights, mean)
+            parts.append(np.where(tails.rule_estimate(mean), np.inf, self._weights @ moments))
         return np.concatenate(parts).reshape(self.shape)[()]

@@ -6,8 +6,8 @@ from ..common import NoEstimateError
 from ..likelihood.posterior import Posterior
 from ..solvers.survey import Walk
 
-#: The least fall in log mass before the limit: if the fall goes on, and if it ends in a valley.
-_LEAST_FALL, _LEAST_VALLEY = 4.6, 7.0
+#: The log mass must fall this far, to a hundredth, somewhere between the mode and a limit.
+_LEAST_FALL = 4.6
 _ABSURD_LOG = 100.0
 HIERARCHICAL_REMEDY = (
     "Give HierarchicalPrior a b_psi (about the largest plausible shape), and a_beta and b_beta "
@@ -23,8 +23,7 @@ def check_proper(posterior: Posterior, walks: list[Walk]) -> None:
     """Raise if the mass around the mode is not set apart from the mass at a limit."""
     model = posterior.model
     for walk in walks:
-        least = _LEAST_VALLEY if _rises_again(walk) else _LEAST_FALL
-        if not walk.is_open or walk.falls.max() >= least:
+        if not walk.is_open or walk.falls.max() >= _LEAST_FALL:
             continue
         culprits = _culprits(posterior, walk)
         if culprits:
@@ -47,10 +46,6 @@ def _culprits(posterior: Posterior, walk: Walk) -> list[int]:
     return [j for j in posterior.given if model.logged[j] and abs(last[j]) > _ABSURD_LOG]
 
 
-def _rises_again(walk: Walk) -> bool:
-    return bool(walk.falls[-1] < walk.falls.max() - 0.5)
-
-
 def stop_at_valleys(posterior: Posterior, walks: list[Walk]) -> list[Walk]:
     """End the posterior's range, and the walks, where an improper prior makes it rise again.
 
@@ -59,7 +54,8 @@ def stop_at_valleys(posterior: Posterior, walks: list[Walk]) -> list[Walk]:
     """
     kept = []
     for walk in walks:
-        if posterior.improper and walk.is_open and _rises_again(walk):
+        rises_again = walk.falls[-1] < walk.falls.max() - 0.5
+        if posterior.improper and walk.is_open and rises_again:
             stations = walk.stations[: walk.falls.argmax() + 1]
             posterior.range[walk.side, walk.coordinate] = stations[-1].theta[walk.coordinate]
             walk = walk._replace(stations=stations)

@@ -32,8 +32,8 @@ def predict_under_loss(
         drawn = _given_parameters(model, draws.theta, unit, loss)
         if len(drawn) > 1:  # a single draw is a known truth
             tails = Tails(_given_parameters(model, probes.theta, unit, loss), probes.weights)
-            drawn = tails.without_remote(drawn, draws.weights, average)
-            is_median[k] = tails.rule_estimate(loss)[0] or np.isinf(average(drawn)[0])
+            drawn = tails.without_freaks(drawn, draws.weights, loss)
+            is_median[k] = tails.rule_estimate(loss)[0] or np.isinf(drawn).all()
         estimate[k] = average(drawn)[0]
     named = zip(units.order[is_median], units.row[is_median])
     report_medians([f"failure {order} of row {row}" for order, row in named])
