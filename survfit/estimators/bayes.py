@@ -26,6 +26,7 @@ from ..solvers.mode import laplace
 from ..solvers.solution import CONVERGED, MAX_ITER, NO_ESTIMATE, Solution
 from ..solvers.survey import probe, walk_outward
 from .base import LifetimeEstimator, _Components
+from .ensemble import Ensemble
 from .fitted import Draws
 from .inputs import build_likelihood
 from .medians import report_medians
@@ -199,8 +200,8 @@ class BayesEstimator(LifetimeEstimator):
             errors[j] = spread(np.array(estimates))[0] / np.sqrt(len(batches))
         return errors
 
-    def _distribution(self, X: Array | None, plug_in: bool = False) -> Lifetime:
-        life = super()._distribution(X, plug_in)
+    def _distribution(self, X: Array | None, draws: Ensemble | None = None) -> Lifetime:
+        life = super()._distribution(X, draws)
         if not isinstance(life, Mixture):
             return life
         theta, weights = self._far_points()

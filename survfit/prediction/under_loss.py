@@ -8,7 +8,7 @@ import numpy as np
 from ..common import Array
 from ..estimators.base import LifetimeEstimator
 from ..estimators.bayes import BayesEstimator
-from ..estimators.fitted import Draws
+from ..estimators.ensemble import Ensemble
 from ..estimators.medians import report_medians
 from ..families.quadrature import heavy_tail_rule, order_statistic_rule
 from ..inference.losses import Loss
@@ -18,7 +18,7 @@ from .withdrawn import Withdrawn
 
 
 def predict_under_loss(
-    estimator: LifetimeEstimator, draws: Draws, units: Withdrawn, medians: Callable[[], Array]
+    estimator: LifetimeEstimator, draws: Ensemble, units: Withdrawn, medians: Callable[[], Array]
 ) -> Array:
     """The medians, if there is no loss, and for units whose expectation is ruled by a far tail."""
     fitted = getattr(estimator, "best_estimator_", estimator)
