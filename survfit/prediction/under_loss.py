@@ -29,12 +29,16 @@ def predict_under_loss(
     estimate, is_median = np.empty(len(units.row)), np.zeros(len(units.row), bool)
     for k in range(len(units.row)):
         unit = units.take(np.array([k]))
+        if len(draws.theta) == 1:  # a known truth
+            estimate[k] = average(_given_parameters(model, draws.theta, unit, loss))[0]
+            continue
+        tails = Tails(_given_parameters(model, probes.theta, unit, loss), probes.weights)
+        if tails.rule_estimate(loss)[0]:
+            is_median[k] = True
+            continue
         drawn = _given_parameters(model, draws.theta, unit, loss)
-        if len(drawn) > 1:  # a single draw is a known truth
-            tails = Tails(_given_parameters(model, probes.theta, unit, loss), probes.weights)
-            drawn = tails.without_freaks(drawn, draws.weights, loss)
-            is_median[k] = tails.rule_estimate(loss)[0] or np.isinf(drawn).all()
-        estimate[k] = average(drawn)[0]
+        is_median[k] = np.isinf(drawn).all()
+        estimate[k] = average(tails.without_freaks(drawn, draws.weights, loss))[0]
     named = zip(units.order[is_median], units.row[is_median])
     report_medians([f"failure {order} of row {row}" for order, row in named])
     return np.where(is_median, medians(), estimate) if is_median.any() else estimate
