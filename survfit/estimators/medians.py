@@ -22,8 +22,8 @@ def report_medians(labels: list[str]) -> None:
         warn(
             f"The estimate for {shown} is the posterior median: the posterior mean that the loss "
             "needs does not exist, or is ruled by a tail that draws hardly reach. A standard "
-            "error of inf has the same cause; the limits hold. Use loss='absolute', or a more "
-            "informative prior."
+            "error of inf has the same cause; the limits need no mean. Use loss='absolute', or a "
+            "more informative prior."
         )
 
 
