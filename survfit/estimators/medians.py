@@ -8,7 +8,8 @@ from typing import ParamSpec, TypeVar
 
 from ..common import warn
 
-_P, _R = ParamSpec("_P"), TypeVar("_R")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 

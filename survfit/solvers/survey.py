@@ -148,5 +148,5 @@ def probe(posterior: Posterior, mode: Array, factor: Array, walks: list[Walk]) -
 
 def _cholesky_of_root(root: Array) -> Array:
     """That of root @ root.T, a product that would lose the width of a thin ridge."""
-    triangle = np.linalg.qr(root.T, mode="r").T
+    triangle = np.linalg.qr(root.T)[1].T
     return triangle * np.sign(triangle.diagonal())
