@@ -82,6 +82,8 @@ def test_a_scale_without_a_mean_is_its_median(sampler, seed):
     summary = with_one_warning(model.summary)
     assert_allclose(summary["estimate"], model.params_)
     assert 0 < summary.loc["scale", "mcse"] < 0.3
+    lower = with_one_warning(model.summary, 0.5, side="lower").loc["scale", "lower"]
+    assert_is_median(lower, scale, weights)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -121,10 +121,12 @@ class ImportanceSampling(BayesEstimator):
         assert self._draws is not None
         return self._draws.weights.copy()
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def summary(
+        self, level: float = 0.95, *, method: str | None = None, side: str = "both"
+    ) -> pd.DataFrame:
         """A row a parameter: the HPD interval, `ess`, `pareto_k` and the mean's `mcse`."""
         draws, weights = self.draws_.to_numpy(), self.weights_
         error = np.hypot.reduce((draws - weights @ draws) * weights[:, None], axis=0)
         error = self._monte_carlo_errors(error)
-        table = super().summary(level)
+        table = super().summary(level, method=method, side=side)
         return table.assign(ess=self.effective_sample_size_, pareto_k=self.pareto_k_, mcse=error)

@@ -162,8 +162,10 @@ class MCMC(BayesEstimator):
             not len(varying) or r_hat > _USELESS_R_HAT,
         )
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def summary(
+        self, level: float = 0.95, *, method: str | None = None, side: str = "both"
+    ) -> pd.DataFrame:
         """By parameter: HPD limits, `r_hat`, `ess_bulk`, `ess_tail` and the mean's `mcse`."""
-        table = super().summary(level)
+        table = super().summary(level, method=method, side=side)
         table[["r_hat", "ess_bulk", "ess_tail", "mcse"]] = self._diagnostics
         return table.assign(mcse=self._monte_carlo_errors(self._diagnostics[:, 3]))
