@@ -24,6 +24,7 @@ def pipeline():
 
 
 WEIGHTED = {
+    "score": lambda X, y, w: ML().fit(X, Y).score(X, y, w),
     "fit": lambda X, y, w: ML().fit(X, y, w),
     "bootstrap": lambda X, y, w: sf.Bootstrap(n_resamples=5, random_state=0).fit(X, y, w),
     "best_family": lambda X, y, w: sf.BestFamily(candidates="weibull").fit(X, y, w),

@@ -154,6 +154,19 @@ def test_what_cannot_use_unequal_weights_refuses(survey):
         model.interval(method="pivot")
 
 
+def test_candidates_must_read_the_weights_alike(survey):
+    _, y, weight = survey
+    for each in (weight, np.full(len(y), 100)):
+        with pytest.raises(ValueError, match="to all or to none"):
+            sf.compare(None, y, [Robust(), "gamma"], sample_weight=each)
+
+
+def test_a_profile_is_not_drawn_under_unequal_weights(survey):
+    _, y, weight = survey
+    with pytest.raises(ValueError, match="unequal sampling weights"):
+        sf.plotting.plot_profile(Robust().fit(None, y, weight), "shape")
+
+
 def as_first_released(family, y, weight):
     """A fit as format 1 first stored it: with its weights as given, and no record of them."""
     model = sf.MaximumLikelihood(family).fit(None, y, weight).set_params(covariance="sandwich")

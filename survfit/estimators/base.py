@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..common import Array, check_choice, check_level, quiet, require, suggestion, warn
+from ..data.alignment import check_aligned
 from ..data.forms import as_observations
 from ..families import Lifetime
 from ..families.mixture import Mixture
@@ -156,6 +157,7 @@ class LifetimeEstimator(FittedEstimator):
         There is one distribution a row of X, and `given` and `cutoff` broadcast against the rows.
         Where the estimator has `draws_`, it is the average over them.
         """
+        check_aligned(X=X, given=given, cutoff=cutoff)
         return self._distribution(self._covariates(X)).truncate(given, cutoff)
 
     def predict(self, X: Any = None) -> Array:
@@ -181,6 +183,7 @@ class LifetimeEstimator(FittedEstimator):
         parameters only if the estimator has `draws_`. With ``method="calibrated"`` they always
         do, and keep their level with few failures. `side` is as for `interval`.
         """
+        check_aligned(X=X, given=given, cutoff=cutoff)
         values, confidence = self._covariates(X), Confidence(level, side)
         if method is not None:
             self._check_method(check_choice("method", method, ["calibrated"]))
@@ -208,7 +211,7 @@ class LifetimeEstimator(FittedEstimator):
     @quiet
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """The mean log-likelihood of a unit at `params_`; higher is better."""
-        X, y = inputs.split_arguments(X, y)
+        X, y = inputs.split_arguments(X, y, sample_weight)
         values, data = self._covariates(X), as_observations(y, sample_weight)
         inputs.check_lengths(X, values, data)
         value = Likelihood(self._model, data, values).value(self._solution.theta, guard=False)

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from ..common import check_level, quiet
 from ..estimators.base import LifetimeEstimator
 from ..estimators.unwrap import unwrap
+from ..estimators.weights import sampling_weights
 from ..inference.profile import profile_ends
 from ..inference.summaries import quantiles
 from ..inference.targets import LOG, Target, make_target
@@ -55,6 +56,10 @@ def plot_profile(
     'scale'
     """
     ax, (estimator, target) = axes(ax), _one_target(model, of, X)
+    if sampling_weights(estimator) is not None:
+        raise ValueError(
+            "A profile does not hold under unequal sampling weights. Use the model's interval()."
+        )
     likelihood, z = estimator._likelihood, ndtri(0.5 + check_level(level) / 2)
     best = estimator._solution if getattr(estimator, "_is_maximum", False) else maximize(likelihood)
     if not best.is_usable[0]:

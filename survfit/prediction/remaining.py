@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..common import Array
+from ..data.alignment import check_aligned
 from ..estimators.medians import reports_medians_once
 from ..estimators.unwrap import unwrap_with_data
 from ..families import Lifetime
@@ -80,6 +81,7 @@ def remaining_life(
        row  age  units  estimate  lower  upper
     0    2  6.0      1       6.0   2.05  41.04
     """
+    check_aligned(X=X, y=y, horizon=horizon)
     estimator, data, values = unwrap_with_data(model, y, X)
     method = estimator._check_method(method or estimator._reliable_method())
     confidence, survivors = Confidence(level, side), Survivors.of(data, values)

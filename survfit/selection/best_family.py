@@ -110,11 +110,13 @@ class BestFamily(Wrapper):
             "Bootstrap(BestFamily()) allows for the choice."
         )
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def summary(
+        self, level: float = 0.95, *, method: str | None = None, side: str = "both"
+    ) -> pd.DataFrame:
         """The winner's summary."""
         if caution := self._caution_of_choice():
             warn(caution)
-        return self.best_estimator_.summary(level)
+        return self.best_estimator_.summary(level, method=method, side=side)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or "best_estimator_" not in self.__dict__:

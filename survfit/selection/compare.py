@@ -16,6 +16,7 @@ from ..estimators.inputs import read_training_data, split_arguments
 from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.naming import named_estimators
 from ..estimators.unwrap import unwrap
+from ..estimators.weights import sampling_weights
 
 CRITERIA = ("aic", "aicc", "bic")
 
@@ -89,6 +90,7 @@ def fit_and_rank(
                 members = ("log_likelihood", "n_params", *CRITERIA, "status")
                 rows[name] = {member: getattr(model, f"{member}_") for member in members}
         rows[name]["message"] = " ".join(map(str, notes[name]))
+    _check_weights_read_alike([unwrap(each)[0] for each in fitted.values()])
     columns = ["log_likelihood", "n_params", *CRITERIA, "delta", "weight", "status", "message"]
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=columns)
     table = table.sort_values(criterion, kind="stable").rename_axis("model")
@@ -98,6 +100,14 @@ def fit_and_rank(
     table["weight"] = support / max(support.sum(), 1.0)
     table.attrs["criterion"] = criterion
     return table, fitted, notes
+
+
+def _check_weights_read_alike(models: list[LifetimeEstimator]) -> None:
+    if len({(each.n_units_, sampling_weights(each) is None) for each in models}) > 1:
+        raise ValueError(
+            "Some candidates take sample_weight as sampling weights and others as repeated rows, "
+            "so their criteria cannot be compared. Give covariance='sandwich' to all or to none."
+        )
 
 
 def _fit(candidate: Any, X: Any, y: Any, sample_weight: Any) -> Any:

@@ -3,7 +3,6 @@
 import codecs
 import csv
 import io
-import warnings
 import zipfile
 from collections import deque
 from collections.abc import Iterator
@@ -107,17 +106,14 @@ def workbook_sheets(content: bytes, sheet: str | int | None) -> dict[str, list[R
             f"{MOST_UNPACKED_BYTES // 10**6} MB. Save the sheet as CSV."
         )
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            names = [each.title for each in book.worksheets]
-            chosen = [
-                each
-                for number, each in enumerate(book.worksheets)
-                if sheet in (each.title, number)
-                or (sheet is None and each.sheet_state == "visible")
-            ]
-            sheets = {each.title: _sheet_rows(each) for each in chosen}
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        names = [each.title for each in book.worksheets]
+        chosen = [
+            each
+            for number, each in enumerate(book.worksheets)
+            if sheet in (each.title, number) or (sheet is None and each.sheet_state == "visible")
+        ]
+        sheets = {each.title: _sheet_rows(each) for each in chosen}
     except Exception as error:  # openpyxl lets through whatever its parsers raise
         raise ValueError(
             f"The file cannot be read as an .xlsx workbook ({error}). Save it as CSV."
