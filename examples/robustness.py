@@ -18,13 +18,15 @@ from survfit.solvers.maximize import maximize
 
 CENSORING = ("none", "type I", "random", "progressive", "inspection", "current status", "mixed")
 TRUNCATION = ("none", "none", "left", "left", "right", "double")
+#: The families with a standard form that came first; a seed's family must not change.
+STANDARD = sf.family_names()[:17]
 FAULTS = ("crash", "not finite", "converged below an interior maximum")
 
 
 def make_problem(seed):
     """A family to fit and data, which half of the time come from another law."""
     rng = np.random.default_rng(seed)
-    names = sf.family_names()
+    names = STANDARD
     n = int(np.exp(rng.uniform(np.log(3), np.log(1001))))
     q = rng.choice([1, 0, -1, rng.normal(0, 1.5)])
     spread = np.exp(rng.uniform(np.log(0.02), np.log(3)))
@@ -81,9 +83,12 @@ def global_search(likelihood, y, rng, islands=3, size=12, generations=100):
     logs = np.log(ages[(ages > 0) & (ages < np.inf)])
     width = logs.std() + 0.01
     points = rng.normal(0, 3, (islands, size, model.n_free))
-    points[:, :, model.time] = logs.mean() + width * points[:, :, model.time]
-    if model.spread is not None:
-        points[:, :, model.spread] = np.log(width) + points[:, :, model.spread] / 2
+    for j in model.coordinates.centres:
+        k = model.blocks[j].start
+        points[:, :, k] = logs.mean() + width * points[:, :, k]
+    for j in model.coordinates.widths:
+        k = model.blocks[j].start
+        points[:, :, k] = np.log(width) + points[:, :, k] / 2
 
     def heights(candidates):
         return likelihood.value(candidates.reshape(-1, model.n_free)).reshape(islands, size)
@@ -121,11 +126,11 @@ def outcome(seed):
     if not (np.isfinite(numbers).all() and has_errors):
         return "not finite", 0
     with np.errstate(all="ignore"):
-        point, value = global_search(model._likelihood, y, np.random.default_rng(seed))
+        point, value = global_search(model._fit.likelihood, y, np.random.default_rng(seed))
     shortfall = value - model.log_likelihood_
     if shortfall < (1e-4 if model.status_ == "converged" else 0.01):
         return model.status_, 0
-    polished = maximize(model._likelihood, point[None])
+    polished = maximize(model._fit.likelihood, point[None])
     is_interior = polished.status[0] == 0 and polished.log_likelihood[0] > value - 1e-6
     return f"{model.status_} below {'an interior maximum' if is_interior else 'an edge'}", shortfall
 

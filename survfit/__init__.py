@@ -17,6 +17,7 @@ from .estimators.lindley import Lindley
 from .estimators.maximum_likelihood import MaximumLikelihood
 from .estimators.mcmc import MCMC
 from .estimators.past_estimates import gamma_priors
+from .estimators.plumbing.format_1 import restore_names
 from .estimators.stress import Arrhenius, Eyring, InversePower, NormalizedStress
 from .families import Family, Law, Lifetime, Parameter, family_names, get_family
 from .inference.quantities import Hazard, MeanLife, Quantile, Survival
@@ -35,6 +36,8 @@ from .selection.compare import compare
 from .selection.goodness import goodness_of_fit
 from .selection.likelihood_ratio import likelihood_ratio_test
 from .selection.scorers import concordance_score, neg_integrated_brier_score
+
+restore_names()
 
 __version__ = "0.1.0"
 

@@ -64,7 +64,7 @@ def test_a_joint_progressive_test_has_the_same_law():
 @pytest.mark.parametrize("covariates", [False, True])
 def test_the_score_has_mean_zero_at_the_truth(design, covariates):
     """It has not if a sample holds more, or less, than its likelihood says."""
-    from survfit.likelihood.objective import Likelihood
+    from survfit.likelihood.likelihood import Likelihood
 
     X = np.cos(np.arange(60.0))[:, None] if covariates else None
     truth = make_truth(
@@ -122,7 +122,7 @@ def test_designs_read_from_bare_rows():
 def test_each_stress_keeps_its_own_scheme():
     X = pd.DataFrame({"volts": [1, 2, 1, 2, 1, 2]})
     model = inferred(sf.make_survival([9, 1, 4, 2, 6, 3], removed=[3, 2, 0, 0, 0, 1]), X)
-    resampler = model._resampler
+    resampler = model._fit.resampler
     assert (model.design_.removed, resampler.X.ravel().tolist()) == (
         (0, 0, 3, 2, 0, 1),
         [1, 1, 1, 2, 2, 2],

@@ -96,7 +96,7 @@ def test_derivatives_with_covariates_are_exact(name, linked):
     y, X = messy_sample(name, 150), np.random.default_rng(1).normal(size=(150, 1))
     links = dict.fromkeys(FAMILIES[name][0]) if linked else None
     model = quietly(sf.MaximumLikelihood(name, links=links, max_iter=2).fit, X, y)
-    likelihood, theta = model._likelihood, model._solution.theta
+    likelihood, theta = model._fit.likelihood, model._fit.theta
     with np.errstate(all="ignore"):
         _, gradient, hessian = likelihood.derivatives(theta)
         steps = 2e-4 * likelihood.model.unit(theta)[0]
@@ -108,13 +108,11 @@ def test_derivatives_with_covariates_are_exact(name, linked):
 @every_family
 def test_a_batch_gives_what_its_members_give_alone(name):
     model = sf.MaximumLikelihood(name).fit(messy_sample(name))
-    theta = model._solution.theta + 0.05 * np.random.default_rng(0).normal(
-        size=(60, model.n_params_)
-    )
+    theta = model._fit.theta + 0.05 * np.random.default_rng(0).normal(size=(60, model.n_params_))
     with np.errstate(all="ignore"):
-        together = model._likelihood.derivatives(theta)
+        together = model._fit.likelihood.derivatives(theta)
         for k in (0, 59):
-            for ours, alone in zip(together, model._likelihood.derivatives(theta[k, None])):
+            for ours, alone in zip(together, model._fit.likelihood.derivatives(theta[k, None])):
                 assert_allclose(ours[k], alone[0], rtol=1e-9, atol=1e-9)
 
 

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 from sklearn.exceptions import ConvergenceWarning
 
 import survfit as sf
-from survfit.likelihood.sums import term_sums
+from survfit.families.location_scale.sums import term_sums
 
 
 def test_a_case_solved_by_hand():
@@ -116,7 +116,7 @@ def test_a_large_fit_uses_the_threads_it_is_given_and_no_others(monkeypatch):
         seen.add((threading.get_ident(), max((pool["num_threads"] for pool in blas), default=1)))
         return term_sums(*arguments)
 
-    monkeypatch.setattr("survfit.likelihood.objective.term_sums", spy)
+    monkeypatch.setattr("survfit.families.location_scale.sums.term_sums", spy)
     times = np.random.default_rng(0).weibull(2, 600000)
     sf.MaximumLikelihood().fit(times)
     assert seen == {(threading.get_ident(), 1)}

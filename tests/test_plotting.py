@@ -147,7 +147,7 @@ def test_lifelines_tools_work(estimator):
     }.items():
         ax = getattr(fitter, plot)(ax=plt.subplots()[1])
         assert_allclose(ax.lines[0].get_ydata(), curve(fitter.timeline))
-    limits = model.interval(sf.Survival(fitter.timeline), method=model._reliable_method())
+    limits = model.interval(sf.Survival(fitter.timeline), method=model._fit.reliable_method())
     assert_allclose(fitter.confidence_interval_survival_function_, limits[["lower", "upper"]])
     theirs.add_at_risk_counts(fitter, ax=ax)
     theirs.loglogs_plot(fitter, ax=ax)

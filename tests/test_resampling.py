@@ -62,7 +62,9 @@ def test_a_refit_is_the_fit_of_its_resample():
     X, y = sf.load_dataset("stress_test")
     for design, covariates in ((TypeI(100, 1.0), X), (Fleet(100, years=[1979.5, 2007]), None)):
         model = sf.Bootstrap(ML(), 7, design, random_state=0).fit(covariates, y)
-        batch = model._resampler.draw(np.random.default_rng([model._seed, 0]), 7).data
+        batch = model._fit.resampler.draw(
+            np.random.default_rng([model._fit.resamples.seed, 0]), 7
+        ).data
         for k in range(7):
             alone = ML().fit(covariates, batch.sets([k]).to_array())
             assert (abs(model.draws_.iloc[k] - alone.params_) < 1e-3 * alone.standard_errors_).all()

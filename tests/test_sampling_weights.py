@@ -1,6 +1,5 @@
 """With covariance="sandwich", only the ratios of the weights matter, and no answer ignores them."""
 
-import pickle
 from functools import partial
 
 import numpy as np
@@ -122,7 +121,11 @@ def test_the_bootstrap_agrees_with_the_sandwich(survey, resampling):
     boot = sf.Bootstrap(Robust(), 800, resampling=resampling, random_state=0).fit(None, y, weight)
     errors = boot.estimator_.standard_errors_
     assert_allclose(boot.standard_errors_, errors, rtol=0.08)  # three Monte Carlo errors
-    assert_allclose(np.median(boot._refits.covariance, 0), boot._solution.covariance[0], rtol=0.1)
+    assert_allclose(
+        np.median(boot._fit.resamples.refits.covariance, 0),
+        boot._fit.solution.covariance[0],
+        rtol=0.1,
+    )
     for method in ("t", "bca"):
         limits = boot.interval(method=method)
         assert_allclose(limits["upper"] - limits["lower"], 2 * 1.96 * errors, rtol=0.12)
@@ -132,7 +135,7 @@ def test_the_acceleration_has_the_weighted_influences(survey):
     _, y, weight = survey
     model = Robust("lognormal", fixed={"sigma": 1})
     boot = sf.Bootstrap(model, 5, resampling="cases").fit(None, y["time"], weight)
-    scores, counts = boot._scores()
+    scores, counts = boot._fit._scores()
     residuals = np.log(y["time"]) - boot.params_["mu"]
     assert_allclose(scores[:, 0], weight / weight.mean() * residuals)
     assert_allclose(counts, 1)
@@ -165,37 +168,3 @@ def test_a_profile_is_not_drawn_under_unequal_weights(survey):
     _, y, weight = survey
     with pytest.raises(ValueError, match="unequal sampling weights"):
         sf.plotting.plot_profile(Robust().fit(None, y, weight), "shape")
-
-
-def as_first_released(family, y, weight):
-    """A fit as format 1 first stored it: with its weights as given, and no record of them."""
-    model = sf.MaximumLikelihood(family).fit(None, y, weight).set_params(covariance="sandwich")
-    model._set_covariance(model._likelihood, model._solution, weight)
-    model._set_parameters()
-    del model._counts, model._sampling_weight
-    return model
-
-
-def test_an_older_pickle_is_right_or_refused(survey):
-    _, y, weight = survey
-    families = "exponential", "weibull"
-    for each in (weight, np.full(len(y), 100)):
-        small, large = (as_first_released(f, y, each) for f in families)
-        with pytest.raises(ValueError, match="Fit it again"):
-            sf.likelihood_ratio_test(small, large)
-        with pytest.raises(ValueError, match="Fit it again"):
-            sf.goodness_of_fit(large, y)
-    boot = sf.Bootstrap(sf.MaximumLikelihood(), 5, resampling="cases").fit(None, y, each)
-    boot.estimator_ = large
-    with pytest.warns(UserWarning, match="Fit it again"):
-        boot = pickle.loads(pickle.dumps(boot))
-    assert_allclose(boot.standard_errors_, Robust().fit(y).standard_errors_, rtol=1e-4)
-    with pytest.raises(ValueError, match="Fit it again"):
-        boot.interval()
-    with pytest.raises(ValueError, match="Fit it again"):
-        sf.forecast_failures(boot, y, horizon=1)
-    y = sf.make_survival(y["time"], y["event"], count=3)
-    assert_allclose(
-        sf.likelihood_ratio_test(*(as_first_released(f, y, None) for f in families)),
-        sf.likelihood_ratio_test(*(Robust(f).fit(y) for f in families)),
-    )

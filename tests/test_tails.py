@@ -6,8 +6,8 @@ import pytest
 from helpers import FAMILIES
 
 import survfit as sf
-from survfit.families.gamma_law import LogGamma
-from survfit.families.jets import Jet
+from survfit.families.location_scale.gamma_law import LogGamma
+from survfit.numerics.jets import Jet
 
 
 def gamma_tails(a, x):

@@ -33,11 +33,11 @@ class Gate:
         class Held(ML):
             _is_batched = False
 
-            def _fit(self, *arguments):
+            def _make_fit(self, *arguments):
                 gate.reached.set()
                 assert gate.opened.wait(PATIENCE)
                 warn(f"From {gate.name}.")
-                super()._fit(*arguments)
+                super()._make_fit(*arguments)
 
         return Held()
 
@@ -137,9 +137,9 @@ def test_large_fits_leave_blas_as_it_was():
     seen = []
 
     class Watched(ML):
-        def _fit(self, *arguments):
+        def _make_fit(self, *arguments):
             seen.append(blas_threads())
-            super()._fit(*arguments)
+            super()._make_fit(*arguments)
 
     # The limit is set and not held, so that threadpoolctl lets any thread change it.
     original = threadpoolctl.threadpool_limits(2, "blas")

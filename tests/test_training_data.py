@@ -103,7 +103,7 @@ def test_a_pipeline_may_round_differently(sample, dtype):
     X, y, _, order = sample
     X = X.astype(dtype)
     model = make_pipeline(PCA(svd_solver="full"), ML()).fit(X, y)
-    assert not np.array_equal(model[0].transform(X), model[-1]._likelihood.X)
+    assert not np.array_equal(model[0].transform(X), model[-1]._fit.likelihood.X)
     assert fit_test(model, y[order], X[order]).attrs["refit"]
 
 

@@ -19,7 +19,8 @@ from ..estimators.importance import ImportanceSampling
 from ..estimators.lindley import Lindley
 from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.mcmc import MCMC
-from ..families.catalogue import DISTINCT, get_family
+from ..estimators.plumbing.unwrap import fit_of
+from ..families import DISTINCT, get_family
 from ..planning.schemes import optimal_scheme, rank_schemes
 from ..prediction.forecast import forecast_failures
 from ..selection.compare import compare as compare_models
@@ -123,7 +124,7 @@ def fit(arguments: Namespace) -> Report:
         name: getattr(model, f"{name}_")
         for name in ("status", "log_likelihood", "aic", "aicc", "bic")
     }
-    facts |= {"interval": model._check_method(arguments.interval), "level": arguments.level}
+    facts |= {"interval": fit_of(model).check_method(arguments.interval), "level": arguments.level}
     facts |= _side(arguments)
     return Report(facts, table.rename_axis("parameter"), partial(model.plot, level=arguments.level))
 

@@ -1,7 +1,6 @@
 """Types, errors and argument checks that every layer uses."""
 
 from .arguments import check_choice, check_count, check_level, check_positive, suggestion
-from .differences import jacobian, local_shape
 from .errors import NoEstimateError, collect_warnings, require, warn
 from .types import Array, Number, every, quiet, some
 
@@ -15,8 +14,6 @@ __all__ = [
     "check_positive",
     "collect_warnings",
     "every",
-    "jacobian",
-    "local_shape",
     "quiet",
     "require",
     "some",

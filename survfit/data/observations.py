@@ -86,6 +86,10 @@ class Observations:
         """Which rows are interval or left censored."""
         return (self.upper > self.time) & (self.upper < np.inf)
 
+    @property
+    def last_age(self) -> float:
+        return float(self.upper.max(where=self.upper < np.inf, initial=self.time.max()))
+
     def columns(self) -> dict[str, Array]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 

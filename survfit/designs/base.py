@@ -1,15 +1,15 @@
 """What every design has: a number of units, a truncation window and a way to draw samples."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
-from ..common import Array, check_count, quiet
+from ..common import Array, check_count, quiet, some
 from ..data.observations import Observations
 from ..families import Distribution
-from ..families.distribution import check_window
+from ..families.distributions.single import check_window
 
 
 @dataclass(eq=False, repr=False)
@@ -57,12 +57,25 @@ class Design(ABC):
 
     @quiet
     def _draw(
-        self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
+        self,
+        life: Distribution,
+        X: Array | None,
+        rng: np.random.Generator,
+        size: int,
+        last_age: float | None = None,
     ) -> Observations:
-        """`life` has shape (1, 1), or (1, rows of X)."""
+        """`life` has shape (1, 1), or (1, rows of X).
+
+        With `last_age`, a test that would never end stops there, or at its last failure if later.
+        """
         if X is not None:
             self._check_length("X", X[:, 0])
-        data = self._observe(life.truncate(self.entry, self.cutoff), X, rng, size)
+        life = life.truncate(self.entry, self.cutoff)
+        data = self._observe(life, X, rng, size)
+        if not life._curve.is_positive:
+            data = _from_age_0(data)
+        if data.time.max() == np.inf and some(life._log_never() > -np.inf):
+            data = _ended(data, last_age)
         if not (data.upper.min() > 0 and data.time.max() < np.inf):
             raise ValueError(
                 "A drawn lifetime is beyond the range of a float: the distribution is too wide. "
@@ -104,6 +117,25 @@ class Design(ABC):
     def __repr__(self) -> str:
         shown = (f"{name}={_brief(value)}" for name, value in self._arguments().items())
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _from_age_0(data: Observations) -> Observations:
+    """A lifetime below 0 is recorded as a failure that was found at once: it is left censored."""
+    at_once = 1e-9 * np.abs(data.time).max(
+        axis=1, keepdims=True, where=data.time < np.inf, initial=0
+    )
+    upper = np.where(data.upper > 0, data.upper, at_once)
+    return replace(data, time=np.maximum(data.time, 0), upper=upper)
+
+
+def _ended(data: Observations, last_age: float | None) -> Observations:
+    if last_age is None:
+        raise ValueError(
+            "Some units never fail under this model, so the test would never end. Use a design "
+            "with a time limit, such as TypeI, Hybrid or Progressive(..., time=)."
+        )
+    end = data.time.max(axis=1, keepdims=True, where=data.time < np.inf, initial=last_age)
+    return replace(data, time=np.minimum(data.time, end))
 
 
 def _brief(value: Any) -> str:

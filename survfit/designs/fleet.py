@@ -79,7 +79,9 @@ class Fleet(Design):
         years, weights = self._installations()
         ages = np.maximum(self.start - years, 0)
         needed = np.maximum(ages - 0.5, 0) if self.rounding else ages
-        log_odds = life.logsf(needed[:, None]).T + np.log(weights * self._allowed(years))
+        log_odds = life.logsf(np.where(needed > 0, needed, -np.inf)[:, None]).T + np.log(
+            weights * self._allowed(years)
+        )
         chances = np.cumsum(np.exp(log_odds - log_odds.max(axis=1, keepdims=True)), axis=1)
         if not np.isfinite(chances).all():
             raise ValueError("No unit installed before start can reach it within the cutoff.")

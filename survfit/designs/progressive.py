@@ -89,10 +89,11 @@ class Progressive(Design):
         luck = rng.random(lifetimes.shape)  # one random order of withdrawal serves every stage
         for count in self.removed if self.m < self.n else ():
             failing = waiting.argmin(axis=1)[:, None]
+            age = waiting[samples, failing]  # infinite once none of the rest will ever fail
             waiting[samples, failing] = luck[samples, failing] = np.inf
             if count:
                 leaving = np.argpartition(luck, count - 1, axis=1)[:, :count]
-                stop[samples, leaving] = lifetimes[samples, failing]
+                stop[samples, leaving] = age
                 waiting[samples, leaving] = luck[samples, leaving] = np.inf
         return self._stopped(lifetimes, np.minimum(stop, self.time))
 

@@ -1,1 +1,1 @@
-"""Thin scikit-learn shells: validate, call a solver, label the result."""
+"""The estimators: scikit-learn shells that validate, call a solver and make a `Fit`."""

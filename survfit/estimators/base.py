@@ -1,29 +1,39 @@
-"""What every estimator offers once it is fitted."""
+"""What every estimator offers."""
 
-from typing import Any
+import math
+from functools import lru_cache
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import RegressorTags, Tags
 
-from ..common import Array, check_choice, check_level, quiet, require, suggestion, warn
+from ..common import Array, check_choice, check_level, quiet, require, warn
 from ..data.alignment import check_aligned
 from ..data.forms import as_observations
-from ..families import Lifetime
-from ..families.mixture import Mixture
-from ..inference.few_failures import has_too_few, too_few_message
+from ..families import Family, Lifetime
+from ..fits.fit import Fit
 from ..inference.sides import Confidence
-from ..inference.targets import Target, make_target
-from ..inference.wald import Limits
-from ..likelihood.model import Model
-from ..likelihood.objective import Likelihood
-from . import inputs
+from ..likelihood.likelihood import Likelihood
+from ..likelihood.threads import without_blas_threads
+from ..solvers.estimates import STATUS_NAMES
 from .curves import SurvivalFunction
-from .ensemble import Ensemble
-from .fitted import FittedEstimator
+from .plumbing.format_1 import upgrade
+from .plumbing.inputs import (
+    Problem,
+    check_lengths,
+    n_rows_without_columns,
+    read_covariates,
+    read_problem,
+    split_arguments,
+)
+from .plumbing.stored import STORED_FORMAT, store_fit
 
 
-class LifetimeEstimator(FittedEstimator):
+class LifetimeEstimator(BaseEstimator):
     """The members that all of survfit's estimators share.
 
     Attributes
@@ -33,7 +43,7 @@ class LifetimeEstimator(FittedEstimator):
         ``"scale:<column>"``, on the scale of its link. A fixed one has a standard error of 0.
     covariance_ : pandas.DataFrame
     coef_ : numpy.ndarray
-        The change in log time for a unit change in each column of X.
+        The change in log time for a unit change in each column of X, where there is one.
     intercept_ : float
         The log of the time scale at X = 0.
     family_ : Family
@@ -55,99 +65,142 @@ class LifetimeEstimator(FittedEstimator):
 
     #: The interval methods that have a meaning here, the default first.
     _interval_methods: tuple[str, ...] = ()
+    _fitted: Fit
 
-    def _limits(self, target: Target, method: str, level: float) -> Limits:
+    def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, columns), or None
+            Covariates. Without any, call ``fit(y)`` or ``fit(None, y)``.
+        y : survival array
+            From `make_survival`; or scikit-survival's array, a DataFrame with the fields as
+            columns, or a 1-D array of failure times.
+        sample_weight : array-like of shape (n,), optional
+            How many times each row counts. With ``covariance="sandwich"`` they are sampling
+            weights, and only their ratios matter.
+        """
+        self._forget()
+        problem = read_problem(self, X, y, sample_weight)
+        with without_blas_threads(problem.data.n_rows):
+            self._make_fit(problem)
+        return self
+
+    def _make_fit(self, problem: Problem) -> None:
+        """Solve the problem, and `_keep` its fit."""
         raise NotImplementedError
 
-    def _reliable_method(self) -> str:
-        """The default interval method, or one that keeps its level if the default does not."""
-        return self._interval_methods[0]
+    def _forget(self) -> None:
+        """A fit that fails must not leave the last one standing."""
+        for name in [name for name in self.__dict__ if name.endswith("_") or name == "_fitted"]:
+            del self.__dict__[name]
 
-    def _caution(self, method: str) -> str:
-        """Why limits by this method may not keep their level, and what would; or nothing."""
-        return ""
+    def _keep(self, fit: Fit, effect: float = 1.0) -> None:
+        """Hold a fit and its criteria, whose penalties grow by the design `effect`."""
+        self._fitted, solution = fit, fit.solution
+        self.n_params_ = k = fit.model.n_free
+        self.n_units_ = n = float(fit.data.n_units[0])
+        self.log_likelihood_ = float(solution.log_likelihood[0])
+        self.aic_ = 2 * k * effect - 2 * self.log_likelihood_
+        correction = 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.inf
+        self.aicc_ = self.aic_ + (correction * effect if k else 0)
+        self.bic_ = k * effect * math.log(n) - 2 * self.log_likelihood_
+        self.n_iter_ = int(solution.n_iter[0])
+        self.status_ = str(STATUS_NAMES[solution.status[0]])
 
-    def _contenders(self) -> list["LifetimeEstimator"]:
-        """This fit, and those of other families whose limits its own must also span."""
-        return [self]
+    @property
+    def _fit(self) -> Fit:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._fitted
 
-    def _has_too_few(self, method: str) -> bool:
-        return has_too_few(self._likelihood.data, self.n_params_, method)
+    def __sklearn_is_fitted__(self) -> bool:
+        return "status_" in self.__dict__
 
-    def _too_few(self, what: str, remedy: str) -> str:
-        return too_few_message(self._likelihood.data, self.n_params_, what, remedy)
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = "regressor"
+        tags.regressor_tags = RegressorTags(poor_score=True)  # the score is not R squared
+        tags.target_tags.required = tags.target_tags.positive_only = True
+        return tags
 
-    def _own_draws(self) -> Ensemble | None:
-        """The posterior's draws or the resamples, if the estimator has them."""
-        return self._draws and Ensemble(self._model, *self._draws, "posterior")
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__() | {"_stored_format": STORED_FORMAT}
+        if state.pop("_fitted", None):
+            state["_stored_fit"] = self._store()
+        return state
 
-    def _reliable_draws(self) -> Ensemble:
-        """Parameter values over which a prediction's limits keep their level."""
-        return self._own_draws()  # type: ignore[return-value]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if (version := state.pop("_stored_format")) > STORED_FORMAT:
+            raise ValueError("This estimator was stored by a later survfit. Upgrade survfit.")
+        state = upgrade(self, state) if version == 1 else state
+        stored = state.pop("_stored_fit", None)
+        super().__setstate__(state)
+        if stored is not None:
+            self._fitted = self._open(stored)
 
-    def _calibrated_draws(self) -> Ensemble:
-        """The draws behind the "calibrated" interval method, for estimators that have it."""
+    def _store(self) -> dict[str, Any]:
+        """The fit as plain data."""
+        return store_fit(self._fit)
+
+    def _open(self, stored: dict[str, Any]) -> Fit:
+        """The inverse of `_store`."""
         raise NotImplementedError
 
-    def _sided_limits(self, target: Target, method: str, confidence: Confidence) -> Limits:
-        if method == "hpd" and confidence.side != "both":
-            method = "equal_tail"  # with one end open, the shortest interval ends at a quantile
-        limits = self._limits(target, method, confidence.central)
-        each = [limits[2:]] + [
-            rival._limits(target.under(rival._model), method, confidence.central)[2:]
-            for rival in self._contenders()[1:]
-        ]
-        lower, upper = confidence.limits(each, *target.range)
-        return limits._replace(lower=lower, upper=upper)
+    @property
+    def family_(self) -> Family:
+        return self._fit.model.family
 
-    def _table(
-        self, target: Target, X: Array | None, method: str | None, confidence: Confidence
-    ) -> pd.DataFrame:
-        """The columns of `interval`, with its checks and its warning."""
-        method = self._check_method(method)
-        self._check_draws(X)
-        limits = self._sided_limits(target, method, confidence)
-        self._warn_of(method)
-        return pd.DataFrame({name: each[0] for name, each in limits._asdict().items()})
+    @property
+    def params_(self) -> pd.Series:
+        return pd.Series(self._fit.reported.params.copy(), self._index(), copy=False)
 
-    def _check_draws(self, X: Array | None) -> None:
-        if draws := self._own_draws():
-            draws.valid_at(X)
+    @property
+    def standard_errors_(self) -> pd.Series:
+        return pd.Series(self._fit.reported.errors.copy(), self._index(), copy=False)
 
-    def _warn_of(self, method: str) -> None:
-        if caution := self._caution(method):
-            warn(caution)
+    @property
+    def covariance_(self) -> pd.DataFrame:
+        return pd.DataFrame(self._fit.reported.covariance, self._index(), self._index(), copy=True)
+
+    def _index(self) -> pd.Index:
+        return _index_of(tuple(self._fit.model.names)).view()
+
+    @property
+    def coef_(self) -> Array:
+        columns, line = self._fit.model.on_log_time(self._fit.theta)
+        coef = np.zeros(self.n_features_in_)
+        coef[list(columns)] = line[1:]
+        return coef
+
+    @property
+    def intercept_(self) -> float:
+        return float(self._fit.model.on_log_time(self._fit.theta)[1][0])
 
     def _covariates(self, X: Any) -> Array | None:
         """New X as an array that the model can use; it has no columns if the model has none."""
-        model = self._model
-        n_rows = None if X is None else inputs.n_rows_without_columns(X)
+        model = self._fit.model
+        n_rows = None if X is None else n_rows_without_columns(X)
         if X is None or n_rows is not None:
             if model.has_covariates:
                 raise ValueError(
                     f"This model has covariates ({', '.join(model.covariates.names)}), so pass X."
                 )
+            self._fit.check_at(None)
             return None if n_rows is None else np.empty((n_rows, 0))
         if not self.n_features_in_:
             raise ValueError("This model was fitted without covariates, so leave X out.")
-        values = inputs.read_covariates(self, X, reset=False)
-        if fault := model.out_of_range(self._solution.theta, values):
-            row = int(np.argmax(fault[1][0] <= 0))
-            raise ValueError(
-                f"At row {row} of X the identity link makes {fault[0]} {fault[1][0, row]:.6g}, "
-                "but it must be positive. Stay nearer the fitted range of X, or use a log link."
-            )
+        values = read_covariates(self, X, reset=False)
+        self._fit.check_at(values)
         return values
 
-    def _distribution(self, X: Array | None, draws: Ensemble | None = None) -> Lifetime:
-        """Averaged over `draws`, by default the estimator's own; without any, at the estimate."""
-        if winner := vars(self).get("best_estimator_"):  # a Bayes one also judges the moments
-            return winner._distribution(X, draws)
-        draws = draws or self._own_draws()
-        if draws is None:
-            return self._model.single_distribution(self._solution.theta, X)
-        draws, rows = draws.valid_at(X), np.zeros((), int) if X is None else np.arange(len(X))
-        return Mixture(_Components(self._model, draws.theta, X), draws.weights, rows)
+    def _covariates_if_given(self, X: Any) -> Array | None:
+        if X is not None:
+            return self._covariates(X)
+        self._fit.check_at(None)
+        return None
 
     def predict_distribution(
         self, X: Any = None, given: ArrayLike = 0, cutoff: ArrayLike = np.inf
@@ -158,14 +211,16 @@ class LifetimeEstimator(FittedEstimator):
         Where the estimator has `draws_`, it is the average over them.
         """
         check_aligned(X=X, given=given, cutoff=cutoff)
-        return self._distribution(self._covariates(X)).truncate(given, cutoff)
+        return self._fit.distribution(self._covariates(X)).truncate(given, cutoff)
 
     def predict(self, X: Any = None) -> Array:
         """The median lifetime for each row of X."""
         values = self._covariates(X)
-        if not self._model.has_covariates:
-            return np.full(1 if values is None else len(values), self._distribution(None).median())
-        return np.atleast_1d(self._distribution(values).median())
+        if not self._fit.model.has_covariates:
+            return np.full(
+                1 if values is None else len(values), self._fit.distribution(None).median()
+            )
+        return np.atleast_1d(self._fit.distribution(values).median())
 
     def predict_interval(
         self,
@@ -185,36 +240,38 @@ class LifetimeEstimator(FittedEstimator):
         """
         check_aligned(X=X, given=given, cutoff=cutoff)
         values, confidence = self._covariates(X), Confidence(level, side)
+        fit = self._fit
         if method is not None:
-            self._check_method(check_choice("method", method, ["calibrated"]))
-        elif self._reliable_method() == "calibrated":
+            fit.check_method(check_choice("method", method, ["calibrated"]))
+        elif fit.reliable_method() == "calibrated":
             warn(
                 "These limits take too little account of how uncertain the parameters are. Use "
                 "method='calibrated'."
             )
-        elif self._draws is not None:
-            self._warn_of(self._interval_methods[0])
+        elif fit.draws:
+            fit.warn_of(fit.methods[0])
         ends = []
-        for each in self._contenders():
-            life = each._distribution(values, each._calibrated_draws() if method else None)
+        for each in fit.contenders():
+            life = each.distribution(values, each.calibrated_draws() if method else None)
             ends.append(life.truncate(given, cutoff).interval(confidence.central))
-        return np.column_stack(confidence.limits(ends, given, cutoff))
+        least = np.where(np.greater(given, 0) | fit.model.is_positive, given, -np.inf)
+        return np.column_stack(confidence.limits(ends, least, cutoff))
 
     def predict_survival_function(self, X: Any = None) -> Array:
         """One callable survival function a row of X, as scikit-survival's scorers expect."""
-        values, data = self._covariates(X), self._likelihood.data
+        values, data = self._covariates(X), self._fit.data
         ages = np.unique(np.concatenate([data.time[0], data.upper[0]]))
         ages = ages[ages < np.inf]
         rows = [None] if values is None else [values[i : i + 1] for i in range(len(values))]
-        return np.array([SurvivalFunction(self._distribution(row), ages) for row in rows])
+        return np.array([SurvivalFunction(self._fit.distribution(row), ages) for row in rows])
 
     @quiet
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """The mean log-likelihood of a unit at `params_`; higher is better."""
-        X, y = inputs.split_arguments(X, y, sample_weight)
+        X, y = split_arguments(X, y, sample_weight)
         values, data = self._covariates(X), as_observations(y, sample_weight)
-        inputs.check_lengths(X, values, data)
-        value = Likelihood(self._model, data, values).value(self._solution.theta, guard=False)
+        check_lengths(X, values, data)
+        value = Likelihood(self._fit.model, data, values).value(self._fit.theta, guard=False)
         return float(value[0] / data.n_units[0])
 
     def interval(
@@ -248,22 +305,14 @@ class LifetimeEstimator(FittedEstimator):
             Columns `estimate`, `standard_error`, `lower` and `upper`. With X, the index is
             (row, quantity).
         """
-        values = None if X is None else self._covariates(X)
-        target = make_target(self._model, of, values, self._solution.theta)
-        table = self._table(target, values, method, Confidence(level, side))
+        values = self._covariates_if_given(X)
+        target = self._fit.target(of, values)
+        table = self._fit.table(target, values, method, Confidence(level, side))
         index = pd.Index(target.labels)
         if target.rows is not None:
             rows = X.index[target.rows] if isinstance(X, pd.DataFrame) else target.rows
             index = pd.MultiIndex.from_arrays([list(rows), index], names=["row", "quantity"])
         return table.set_axis(index)
-
-    def _check_method(self, method: str | None) -> str:
-        if method is not None and method not in self._interval_methods:
-            raise ValueError(
-                f"The interval method {method!r} has no meaning for {type(self).__name__}. "
-                + suggestion(method, self._interval_methods)
-            )
-        return method or self._interval_methods[0]
 
     def summary(
         self, level: float = 0.95, *, method: str | None = None, side: str = "both"
@@ -285,12 +334,7 @@ class LifetimeEstimator(FittedEstimator):
         return SurvfitFitter(self, X, check_level(level))
 
 
-class _Components:
-    """The draws' distributions for some rows of X. A class, so that a Mixture can be pickled."""
-
-    def __init__(self, model: Model, theta: Array, X: Array | None) -> None:
-        self.model, self.theta, self.X = model, theta, X if model.has_covariates else None
-
-    def __call__(self, rows: Array) -> Any:
-        X = np.empty((len(rows), 0)) if self.X is None else self.X[rows]
-        return self.model.distribution(self.theta, X)
+@lru_cache(maxsize=64)
+def _index_of(names: tuple[str, ...]) -> pd.Index:
+    """Building an index of strings costs as much as a Newton step, so they are kept."""
+    return pd.Index(names)

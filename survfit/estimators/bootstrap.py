@@ -1,29 +1,29 @@
 """The bootstrap, around any estimator."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from ..common import Array, check_count, warn
+from ..common import Array, check_count, quiet, warn
 from ..designs import Design
-from ..inference.bootstrap import METHODS, bootstrap_limits
+from ..fits.bootstrap import BootstrapFit, Resamples
+from ..fits.fit import Fit
+from ..inference.bootstrap import BOOTSTRAP_METHODS
 from ..inference.parallel import root_seed, run_chunks
-from ..inference.resampling import Resampler, make_resampler
-from ..inference.targets import Target
-from ..inference.wald import Limits
-from ..solvers.solution import BOUNDARY, STATUS_NAMES, Solution
+from ..inference.resampler import Resampler, make_resampler
+from ..model import Model
+from ..solvers.estimates import BOUNDARY, STATUS_NAMES, Solution
 from .base import LifetimeEstimator
-from .ensemble import Ensemble
 from .explicit import ApproximateMLE, Pivotal
-from .fitted import Draws
 from .maximum_likelihood import MaximumLikelihood
-from .refitting import refit, refitted_part, refitter, report_refits, seeded
-from .weights import UNSCALED, has_lost_weights
-from .wrapper import Wrapper
+from .plumbing.refitting import refit, refitter, report_refits, seeded
+from .plumbing.stored import open_resamples, store_resamples
+from .plumbing.wrapper import Wrapper
 
 
 class Bootstrap(Wrapper):
@@ -88,7 +88,7 @@ class Bootstrap(Wrapper):
     theta   80.0  100.0
     """
 
-    _interval_methods = (*METHODS, "calibrated")
+    _interval_methods = (*BOOTSTRAP_METHODS, "calibrated")
 
     def __init__(
         self,
@@ -126,16 +126,13 @@ class Bootstrap(Wrapper):
             for name, each in _rivals(fitted).items()
         }
         self._resample(fitted, seed).rivals_ = rivals
+        self._fitted = self._with_rivals(self._bootstrap)
         return self
 
     def _resample(self, fitted: LifetimeEstimator, seed: int, name: str = "") -> Self:
-        self._seed, total = seed, self.n_resamples
-        self._resampler = resampler = make_resampler(
-            fitted._likelihood,
-            fitted._solution.theta,
-            self.resampling,
-            self.design,
-            fitted._sampling_weight,
+        inner, total = replace(fitted._fit, doubt_of_choice=""), self.n_resamples
+        resampler = make_resampler(
+            inner.likelihood, inner.theta, self.resampling, self.design, inner.weights.sampling
         )
         method = refitter(fitted)
         if isinstance(method, ApproximateMLE | Pivotal) and self.resampling != "parametric":
@@ -146,88 +143,48 @@ class Bootstrap(Wrapper):
         size = resampler.chunk_size if method._is_batched else 4
         work = partial(_refit, method, resampler)
         refits = Solution.joined(
-            list(run_chunks(work, total, size, self._seed, self.n_jobs, self.verbose))
+            list(run_chunks(work, total, size, seed, self.n_jobs, self.verbose))
         )
         report_refits(refits.status, name)
-        self._statuses, self._refits = refits.status, refits.take(refits.is_usable)
-        self._adopt(fitted)
+        resamples = Resamples(seed, refits.status, refits.take(refits.is_usable))
+        _warn_of_flaws(inner.model, resamples.refits.theta)
+        self._adopt(fitted, BootstrapFit.of(inner, resampler, resamples))
         self.estimator_, self.n_failed_ = fitted, int(total - refits.is_usable.sum())
-        self.design_ = resampler.source if isinstance(resampler.source, Design) else None
-        kept = len(self._refits.theta)
-        self._draws = Draws(self._refits.theta, np.full(kept, 1 / kept))
-        self._set_spread_of_draws()
         self.rivals_: dict[str, Bootstrap] = {}
         return self
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if has_lost_weights(self):  # its resamples had the wrong number of units
-            warn(f"{UNSCALED} Until then it has the sandwich's standard errors, and no resamples.")
-            self._adopt(self.estimator_)
-            self._draws = None
+    def _with_rivals(self, fit: BootstrapFit) -> BootstrapFit:
+        return replace(fit, rivals=tuple(each._bootstrap for each in self.rivals_.values()))
 
-    def _check_resamples(self) -> None:
-        if self.__sklearn_is_fitted__() and self._draws is None:
-            raise ValueError(UNSCALED)
+    def _store(self) -> dict[str, Any]:
+        return store_resamples(self._bootstrap)
+
+    def _open(self, stored: dict[str, Any]) -> Fit:
+        inner = replace(self.estimator_._fit, doubt_of_choice="")
+        return self._with_rivals(open_resamples(stored, inner))
+
+    @property
+    def _bootstrap(self) -> BootstrapFit:
+        return cast(BootstrapFit, self._fit)
+
+    @property
+    def design_(self) -> Design | None:
+        source = self._bootstrap.resampler.source
+        return source if isinstance(source, Design) else None
 
     @property
     def draws_(self) -> pd.DataFrame:
-        self._check_resamples()
-        return self._draws_frame().set_axis(np.flatnonzero(self._statuses <= BOUNDARY))
+        fit = self._bootstrap
+        assert fit.draws
+        return fit.draws.table().set_axis(np.flatnonzero(fit.resamples.statuses <= BOUNDARY))
 
     @property
     def resample_status_(self) -> pd.Series:
-        _ = self._model
-        return pd.Series(STATUS_NAMES[self._statuses])
+        return pd.Series(STATUS_NAMES[self._bootstrap.resamples.statuses])
 
     @property
     def bias_(self) -> pd.Series:
         return (self.draws_ - self.params_).mean()
-
-    def _contenders(self) -> list[LifetimeEstimator]:
-        return [self, *vars(self).get("rivals_", {}).values()]
-
-    def _own_draws(self) -> Ensemble | None:
-        return self._draws and Ensemble(self._model, *self._draws, "bootstrap")
-
-    def _calibrated_draws(self) -> Ensemble:
-        self.estimator_._check_method("calibrated")
-        return self.estimator_._calibrated_draws()
-
-    def _reliable_draws(self) -> Ensemble:
-        if self._has_too_few("percentile"):
-            return self.estimator_._reliable_draws()
-        self._check_resamples()
-        return super()._reliable_draws()
-
-    def _reliable_method(self) -> str:
-        can_calibrate = "calibrated" in self.estimator_._interval_methods
-        return "calibrated" if can_calibrate and self._has_too_few("percentile") else "percentile"
-
-    def _caution(self, method: str) -> str:
-        if method not in METHODS:
-            return refitted_part(self.estimator_)._caution(method)
-        if not self._has_too_few(method):
-            return ""
-        can_calibrate = self._reliable_method() == "calibrated"
-        remedy = "Use method='calibrated'." if can_calibrate else "Use those of estimator_."
-        return self._too_few(f"the bootstrap's {method!r} limits", remedy)
-
-    def _limits(self, target: Target, method: str, level: float) -> Limits:
-        if method == "calibrated":
-            return self.estimator_._limits(target, self.estimator_._check_method(method), level)
-        self._check_resamples()
-        fit = self._solution
-        return bootstrap_limits(self._model, fit, self._refits, target, method, level, self._scores)
-
-    def _scores(self) -> tuple[Array, Array]:
-        """Scores at the estimate: of fresh samples if parametric, and of the units if not."""
-        resampler = self._resampler
-        if resampler.kind != "parametric":
-            return resampler.unit_scores()
-        work, total = partial(_score, resampler), max(len(self._statuses), 1000)
-        scores = np.concatenate(list(run_chunks(work, total, resampler.chunk_size, self._seed, 1)))
-        return scores, np.full(len(scores), 1 / len(scores))
 
     def summary(
         self, level: float = 0.95, *, method: str | None = None, side: str = "both"
@@ -240,7 +197,7 @@ def _rivals(fitted: LifetimeEstimator) -> dict[str, LifetimeEstimator]:
     """The fits that a `BestFamily` nearly chose, and that can answer the same questions."""
     rivals = dict(vars(fitted).get("_rivals", {}))
     for name, each in list(rivals.items()):
-        if each._model.has_covariates and not fitted._model.has_covariates:
+        if each._fit.model.has_covariates and not fitted._fit.model.has_covariates:
             warn(f"The limits do not allow for {name}: it has covariates, and the winner none.")
             del rivals[name]
     return rivals
@@ -251,6 +208,10 @@ def _refit(method: Any, resampler: Resampler, rng: np.random.Generator, count: i
     return refit(method, resamples, resampler.theta, rng, resampler.sampling_weight)
 
 
-def _score(resampler: Resampler, rng: np.random.Generator, count: int) -> Array:
-    with np.errstate(all="ignore"):
-        return resampler.draw(rng, count).derivatives(resampler.theta.repeat(count, axis=0))[1]
+@quiet
+def _warn_of_flaws(model: Model, theta: Array) -> None:
+    if count := np.count_nonzero(~model.is_admissible(theta, in_order=False)):
+        warn(
+            f"{count} of {len(theta)} refits are kept, though they are not distributions: "
+            + model.flaw(theta, None)
+        )

@@ -1,30 +1,33 @@
 """The EM and stochastic EM estimators."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from tqdm.auto import trange
 
-from ..common import Array, check_choice, check_count, check_positive, jacobian, quiet
+from ..common import Array, check_choice, check_count, check_positive, quiet
 from ..families import Family
-from ..families.lifetime import as_generator
-from ..likelihood.objective import Likelihood
+from ..families.distributions.lifetime import as_generator
+from ..fits.classical import ClassicalFit
+from ..likelihood.likelihood import Likelihood
+from ..numerics.differences import jacobian
 from ..solvers.em import M_STEPS, MStep, expectation_maximization
-from ..solvers.solution import Solution
+from ..solvers.estimates import Solution
 from ..solvers.stochastic_em import stochastic_em
-from .classical import ClassicalEstimator
+from .plumbing.classical import ClassicalEstimator
 
 
 class _PathEstimator(ClassicalEstimator):
     _is_maximum = False
-    _path: Array
     m_step: str
 
     def _m_step(self, likelihood: Likelihood) -> MStep:
         model = likelihood.model
         check_choice("m_step", self.m_step, M_STEPS)
-        if self.m_step == "taylor" and not (model.family.name == "lognormal" and model.framed):
+        if self.m_step == "taylor" and not (
+            model.family.name == "lognormal" and model.coordinates.widths
+        ):
             raise ValueError(
                 "m_step='taylor' is a closed form for the lognormal family, with covariates on mu "
                 "alone and nothing fixed or bounded. Use m_step='full' or 'gradient'."
@@ -34,9 +37,10 @@ class _PathEstimator(ClassicalEstimator):
     @property
     @quiet
     def history_(self) -> pd.DataFrame:
-        model = self._model
-        history = pd.DataFrame(model.reported(self._path), columns=model.names)
-        history.insert(0, "log_likelihood", self._likelihood.value(self._path))
+        fit = cast(ClassicalFit, self._fit)
+        assert fit.path is not None
+        history = pd.DataFrame(fit.model.reported(fit.path), columns=fit.model.names)
+        history.insert(0, "log_likelihood", fit.likelihood.value(fit.path))
         return history.rename_axis("iteration")
 
 
@@ -44,7 +48,8 @@ class EM(_PathEstimator):
     """Maximum likelihood by the EM algorithm, for any family, censoring and truncation.
 
     The E-step forms Q(theta) = E[complete-data log-likelihood | data] by quadrature over each
-    censored unit's conditional law; the M-step raises Q. The likelihood never falls, and the run
+    censored unit's conditional law, or for `Cure` and `Mixture` over each unit's hidden class; the
+    M-step raises Q. The likelihood never falls, and the run
     stops on the score. A run that ends more than 1e-6 below the maximum warns. Interval methods
     and other attributes are those of `MaximumLikelihood`.
 
@@ -114,9 +119,9 @@ class EM(_PathEstimator):
     def _solve(self, likelihood: Likelihood, start: Array | None = None) -> Solution:
         return self._run(likelihood, start)[0]
 
-    def _solve_and_record(self, likelihood: Likelihood) -> Solution:
-        solution, self._path = self._run(likelihood, None)
-        return solution
+    def _solve_and_record(self, likelihood: Likelihood) -> tuple[Solution, dict[str, Array]]:
+        solution, path = self._run(likelihood, None)
+        return solution, {"path": path}
 
 
 class StochasticEM(_PathEstimator):
@@ -206,12 +211,13 @@ class StochasticEM(_PathEstimator):
     def _solve(self, likelihood: Likelihood, start: Array | None = None) -> Solution:
         return self._run(likelihood, start)[0]
 
-    def _solve_and_record(self, likelihood: Likelihood) -> Solution:
-        solution, self._noise, self._path = self._run(likelihood, None)
-        return solution
+    def _solve_and_record(self, likelihood: Likelihood) -> tuple[Solution, dict[str, Array]]:
+        solution, noise, path = self._run(likelihood, None)
+        return solution, {"path": path, "noise": noise}
 
     @property
     def monte_carlo_errors_(self) -> pd.Series:
-        model, theta = self._model, self._solution.theta
+        fit = cast(ClassicalFit, self._fit)
+        model, theta = fit.model, fit.theta
         slopes = jacobian(model.reported, theta, model.unit(theta))[0]
-        return pd.Series(np.sqrt(np.vecdot(slopes @ self._noise, slopes)), model.names)
+        return pd.Series(np.sqrt(np.vecdot(slopes @ fit.noise, slopes)), model.names)

@@ -3,10 +3,10 @@
 from ..common import Array
 from ..families import Family
 from ..likelihood.existence import degenerate_causes
-from ..likelihood.objective import Likelihood
+from ..likelihood.likelihood import Likelihood
+from ..solvers.estimates import Solution
 from ..solvers.pivots import explicit_estimate
-from ..solvers.solution import Solution
-from .classical import ClassicalEstimator
+from .plumbing.classical import ClassicalEstimator
 
 
 class _ExplicitEstimator(ClassicalEstimator):

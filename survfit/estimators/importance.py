@@ -8,12 +8,10 @@ from scipy.special import softmax
 
 from ..common import Array, check_choice, check_count
 from ..families import Family
+from ..fits.posterior import PosteriorFit, Survey
 from ..inference.diagnostics import pareto_k
-from ..likelihood.posterior import Posterior
 from ..solvers.importance import gamma_draws, student_draws
-from ..solvers.solution import Solution
-from .bayes import BayesEstimator
-from .fitted import Draws
+from .plumbing.bayes import BayesEstimator
 
 PROPOSALS = {"student": student_draws, "gamma": gamma_draws}
 
@@ -87,39 +85,32 @@ class ImportanceSampling(BayesEstimator):
     def _may_frame(self) -> bool:  # type: ignore[override]
         return self.proposal != "gamma"
 
-    def _sample(
-        self,
-        posterior: Posterior,
-        best: Solution,
-        peak: tuple[Array, Array],
-        rng: np.random.Generator,
-    ) -> tuple[Draws, int]:
+    def _sample(self, survey: Survey, rng: np.random.Generator) -> tuple[Array, Array, int]:
         draw = PROPOSALS[check_choice("proposal", self.proposal, PROPOSALS)]
         count = check_count("n_draws", self.n_draws, 25)
-        theta, logs = draw(posterior, *peak, count, self.adapt, rng)
+        theta, logs = draw(survey.posterior, *survey.peak, count, self.adapt, rng)
         weights = softmax(logs)
         self.effective_sample_size_, self.pareto_k_ = float(1 / (weights @ weights)), pareto_k(logs)
         # Draws far out in the proposal's tails carry nothing, but could make a mean infinite.
         kept = weights > 1e-13 / count
-        return Draws(theta[kept], weights[kept] / weights[kept].sum()), count
+        return theta[None, kept], weights[kept] / weights[kept].sum(), count
 
-    def _complaint(self) -> tuple[str, bool]:
+    def _complaint(self, fit: PosteriorFit) -> tuple[str, bool]:
         size, k = self.effective_sample_size_, self.pareto_k_
         # With nearly equal weights, k describes a tail of no consequence.
-        is_heavy = k > 0.7 and self._draws is not None and self._draws.weights.max() * size > 8
+        is_heavy = k > 0.7 and fit.draws.weights.max() * size > 8
         if size >= 400 and not is_heavy:
             return "", False
+        remedy = "Use MCMC, or a more informative prior." if self.adapt else "Set adapt=True."
         return (
             f"The importance weights are uneven: the effective sample size is {size:.0f} and "
-            f"Pareto k is {k:.2f}. Raise n_draws, let the proposal adapt, or use MCMC.",
+            f"Pareto k is {k:.2f}. {remedy if is_heavy else 'Raise n_draws, or use MCMC.'}",
             size < 50,
         )
 
     @property
     def weights_(self) -> Array:
-        _ = self._model
-        assert self._draws is not None
-        return self._draws.weights.copy()
+        return self._posterior.draws.weights.copy()
 
     def summary(
         self, level: float = 0.95, *, method: str | None = None, side: str = "both"
@@ -127,6 +118,6 @@ class ImportanceSampling(BayesEstimator):
         """A row a parameter: the HPD interval, `ess`, `pareto_k` and the mean's `mcse`."""
         draws, weights = self.draws_.to_numpy(), self.weights_
         error = np.hypot.reduce((draws - weights @ draws) * weights[:, None], axis=0)
-        error = self._monte_carlo_errors(error)
+        error = self._posterior.monte_carlo_errors(error)
         table = super().summary(level, method=method, side=side)
         return table.assign(ess=self.effective_sample_size_, pareto_k=self.pareto_k_, mcse=error)

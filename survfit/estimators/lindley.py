@@ -6,13 +6,10 @@ import numpy as np
 
 from ..common import Array, NoEstimateError
 from ..families import Family
+from ..fits.posterior import LindleyFit, PosteriorFit, Survey
 from ..inference.summaries import normal_draws
-from ..inference.targets import Target
-from ..likelihood.posterior import Posterior
-from ..solvers.lindley import Expansion
-from ..solvers.solution import CONVERGED, Solution
-from .bayes import BayesEstimator, require_maximum
-from .fitted import Draws
+from ..solvers.estimates import CONVERGED
+from .plumbing.bayes import BayesEstimator
 
 
 class Lindley(BayesEstimator):
@@ -38,6 +35,8 @@ class Lindley(BayesEstimator):
     {'shape': 2.9, 'scale': 34.6}
     """
 
+    _fit_class = LindleyFit
+
     def __init__(
         self,
         family: str | Family = "weibull",
@@ -59,20 +58,15 @@ class Lindley(BayesEstimator):
         self.fixed = fixed
         self.bounds = bounds
 
-    def _sample(
-        self,
-        posterior: Posterior,
-        best: Solution,
-        peak: tuple[Array, Array],
-        rng: np.random.Generator,
-    ) -> tuple[Draws, int]:
-        require_maximum(posterior.likelihood, best, "Lindley's expansion does not exist")
+    def _sample(self, survey: Survey, rng: np.random.Generator) -> tuple[Array, Array, int]:
+        posterior, best = survey.posterior, survey.best
+        survey.require_maximum("Lindley's expansion does not exist")
         if best.status[0] != CONVERGED:
             raise NoEstimateError(
                 "Lindley's expansion needs an interior maximum of the likelihood, but here that "
                 "is at a bound, outside the prior's range, or at an edge of the family. Use MCMC."
             )
-        self._expansion = expansion = Expansion(posterior, best.theta[0], best.covariance[0])
+        expansion = survey.expansion
         if not np.isfinite(expansion.shift).all():
             raise NoEstimateError("The prior excludes the maximum likelihood. Use MCMC.")
         # A wild correction is warned of; it must not carry all the draws out of range as well.
@@ -82,32 +76,10 @@ class Lindley(BayesEstimator):
         if not inside.any():
             raise NoEstimateError("Lindley's correction leaves the parameters' range. Use MCMC.")
         self._outside = 1 - float(inside.mean())
-        return Draws(theta[inside], np.full(inside.sum(), 1 / inside.sum())), int(best.n_iter[0])
+        return theta[None, inside], np.full(inside.sum(), 1 / inside.sum()), int(best.n_iter[0])
 
-    def _estimate(self, target: Target, drawn: Array, is_median: Array) -> Array:
-        def plain(theta: Array) -> Array:
-            return target.plain(target.values(theta))
-
-        expansion = self._expansion
-        if self._loss.name == "absolute":
-            estimate = expansion.median(plain)
-        else:
-            estimate = self._loss.estimate(plain(expansion.nodes), expansion.weights, target.labels)
-        estimate = np.where((drawn == np.inf).all(axis=0), np.inf, estimate)
-        if (invalid := np.isnan(target.transformed(estimate)) & ~is_median).any():
-            raise NoEstimateError(
-                f"Lindley's expansion puts {target.labels[invalid.argmax()]} outside its range: "
-                "the prior is too strong or the sample too small for it. Use MCMC."
-            )
-        return estimate
-
-    def _caution(self, method: str) -> str:
-        return (
-            self._too_few("Lindley's limits", "Use MCMC.") if self._has_too_few("lindley") else ""
-        )
-
-    def _complaint(self) -> tuple[str, bool]:
-        expansion = self._expansion
+    def _complaint(self, fit: PosteriorFit) -> tuple[str, bool]:
+        expansion = fit.survey.expansion
         shift, skew = np.linalg.norm(expansion.shift), np.abs(expansion.third).max()
         outside = self._outside
         doubts = {

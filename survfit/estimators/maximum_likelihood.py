@@ -4,10 +4,10 @@ from typing import Any
 
 from ..common import Array, check_count, check_positive
 from ..families import Family
-from ..likelihood.objective import Likelihood
+from ..likelihood.likelihood import Likelihood
+from ..solvers.estimates import Solution
 from ..solvers.maximize import maximize
-from ..solvers.solution import Solution
-from .classical import ClassicalEstimator
+from .plumbing.classical import ClassicalEstimator
 
 
 class MaximumLikelihood(ClassicalEstimator):

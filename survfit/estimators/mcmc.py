@@ -8,14 +8,12 @@ from tqdm.auto import trange
 
 from ..common import Array, check_choice, check_count
 from ..families import Family
+from ..fits.posterior import PosteriorFit, Survey
 from ..inference.diagnostics import chain_diagnostics
-from ..likelihood.posterior import Posterior
 from ..likelihood.priors import HierarchicalPrior
 from ..solvers.samplers import AdaptiveSampler, Metropolis
 from ..solvers.slice_gibbs import SliceGibbs
-from ..solvers.solution import Solution
-from .bayes import BayesEstimator
-from .fitted import Draws
+from .plumbing.bayes import BayesEstimator
 
 SAMPLERS = {"adaptive": AdaptiveSampler, "metropolis": Metropolis, "slice_gibbs": SliceGibbs}
 _GOOD_R_HAT, _USELESS_R_HAT, _GOOD_SIZE, _MOST_THIN = 1.01, 1.1, 400, 128
@@ -120,18 +118,13 @@ class MCMC(BayesEstimator):
         is_theirs = self.prior is None and self.sampler == "slice_gibbs"
         return HierarchicalPrior() if is_theirs else self.prior
 
-    def _sample(
-        self,
-        posterior: Posterior,
-        best: Solution,
-        peak: tuple[Array, Array],
-        rng: np.random.Generator,
-    ) -> tuple[Draws, int]:
+    def _sample(self, survey: Survey, rng: np.random.Generator) -> tuple[Array, Array, int]:
+        posterior = survey.posterior
         kind: Any = SAMPLERS[check_choice("sampler", self.sampler, SAMPLERS)]
         n_draws = check_count("n_draws", self.n_draws, 8)
         n_chains = check_count("n_chains", self.n_chains)
         thin = 1 if self.thin is None else check_count("thin", self.thin)
-        sampler = kind(posterior, *peak, n_chains, rng)
+        sampler = kind(posterior, *survey.peak, n_chains, rng)
         if n_iter := check_count("burn_in", self.burn_in, 0):
             sampler.learn(sampler.run(range(n_iter), 1))
         while True:
@@ -140,7 +133,7 @@ class MCMC(BayesEstimator):
             theta = chains.reshape(-1, chains.shape[2])
             reported = posterior.model.reported(theta).T.reshape(-1, n_chains, n_draws)
             self._diagnostics: Array = np.array([chain_diagnostics(each) for each in reported])
-            if self.thin or thin == _MOST_THIN or not self._complaint()[0]:
+            if self.thin or thin == _MOST_THIN or not self._poor_mixing()[0]:
                 break
             sizes = np.nan_to_num(self._diagnostics[posterior.model.free, 1:3], nan=1)
             correlation_time = len(theta) / sizes.min()
@@ -148,10 +141,12 @@ class MCMC(BayesEstimator):
                 break
             sampler.learn(chains)
             thin = min(int(np.ceil(thin * max(2, correlation_time / 2))), _MOST_THIN)
-        self._n_chains = n_chains
-        return Draws(theta, np.full(len(theta), 1 / len(theta))), n_iter
+        return chains, np.full(len(theta), 1 / len(theta)), n_iter
 
-    def _complaint(self) -> tuple[str, bool]:
+    def _complaint(self, fit: PosteriorFit) -> tuple[str, bool]:
+        return self._poor_mixing()
+
+    def _poor_mixing(self) -> tuple[str, bool]:
         varying = self._diagnostics[~np.isnan(self._diagnostics[:, 0])]
         r_hat, size = varying[:, 0].max(initial=1.0), varying[:, 1:3].min(initial=np.inf)
         if len(varying) and r_hat <= _GOOD_R_HAT and size >= _GOOD_SIZE:
@@ -168,4 +163,4 @@ class MCMC(BayesEstimator):
         """By parameter: HPD limits, `r_hat`, `ess_bulk`, `ess_tail` and the mean's `mcse`."""
         table = super().summary(level, method=method, side=side)
         table[["r_hat", "ess_bulk", "ess_tail", "mcse"]] = self._diagnostics
-        return table.assign(mcse=self._monte_carlo_errors(self._diagnostics[:, 3]))
+        return table.assign(mcse=self._posterior.monte_carlo_errors(self._diagnostics[:, 3]))

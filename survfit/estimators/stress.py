@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..common import Array, check_choice
 from ..data.checks import refuse
-from .inputs import column_names, n_axes, read_covariates
+from .plumbing.inputs import column_names, n_axes, read_covariates
 
 #: Boltzmann's constant in electronvolts a kelvin, exact in the 2019 SI.
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19

@@ -1,185 +1,47 @@
-"""The built-in families. Each names its parameters and places a standard law."""
+"""The list of the built-in families."""
 
-import numpy as np
+from ..numerics.normal import LOG_2
+from .family import BUILT_IN
+from .location_scale.laws import (
+    LogHalfLogistic,
+    LogHalfNormal,
+    Logistic,
+    Mirrored,
+    SmallestExtremeValue,
+)
+from .named.birnbaum_saunders import BirnbaumSaunders
+from .named.gompertz import Gompertz
+from .named.inverse_gaussian import InverseGaussian
+from .named.standard import (
+    ExponentiatedGumbel2,
+    Gamma,
+    GeneralizedGamma,
+    GeneralizedGammaStacy,
+    GeneralizedHalfNormalRate,
+    Lognormal,
+    ScaleFamily,
+    ShapeScaleFamily,
+)
 
-from ..common import Array, Number, check_choice
-from . import laws
-from .birnbaum_saunders import BirnbaumSaunders
-from .family import Family, Parameter
-from .gamma_law import LogGamma
-from .gompertz import Gompertz
-from .inverse_gaussian import InverseGaussian
-
-SHAPE, SCALE = Parameter("shape"), Parameter("scale")
-MU, SIGMA = Parameter("mu", positive=False), Parameter("sigma")
-_POWER_LAW = "a power law with an upper end point"
-_PARETO = "a Pareto law that starts at the first failure"
-
-
-class ScaleFamily(Family):
-    """T = scale * exp(offset + spread * W), with the offset and spread given."""
-
-    def __init__(
-        self, name: str, law: laws.Law, scale: str = "scale", offset: float = 0, spread: float = 1
-    ) -> None:
-        self.name, self.law, self.time_parameter = name, law, scale
-        self.parameters = (Parameter(scale),)
-        self.offset, self.log_spread = offset, float(np.log(spread))
-
-    def standard_form(self, *working: Number) -> tuple[Number, ...]:
-        return working[0] + self.offset, self.log_spread
-
-
-class ShapeScaleFamily(Family):
-    """T = scale * exp(W / shape)."""
-
-    parameters = (SHAPE, SCALE)
-    spread_parameter = "shape"
-
-    def __init__(self, name: str, law: laws.Law) -> None:
-        self.name, self.law = name, law
-
-    def standard_form(self, *working: Number) -> tuple[Number, ...]:
-        log_shape, log_scale = working
-        return log_scale, -log_shape
-
-
-class Lognormal(Family):
-    name, law = "lognormal", laws.Normal()
-    parameters, time_parameter, spread_parameter = (MU, SIGMA), "mu", "sigma"
-
-    def standard_form(self, *working: Number) -> tuple[Number, ...]:
-        return working
-
-
-class GeneralizedGamma(Lognormal):
-    name, law = "generalized_gamma", LogGamma()  # type: ignore[assignment]
-    parameters = (  # type: ignore[assignment]
-        MU,
-        SIGMA,
-        Parameter("q", False, (0.5, -1, 3, -4), (-1e3, 1e3), (_PARETO, _POWER_LAW)),
-    )
-
-
-def _gamma_form(log_scale: Number, log_power: Number, log_shape: Number) -> tuple[Number, ...]:
-    log_q = -0.5 * log_shape
-    return log_scale + log_shape * np.exp(-log_power), log_q - log_power, np.exp(log_q)
-
-
-class Gamma(Family):
-    name, law = "gamma", LogGamma()
-    parameters = (Parameter("shape", limits=(1e-6, 1e18)), SCALE)
-
-    def standard_form(self, *working: Number) -> tuple[Number, ...]:
-        log_shape, log_scale = working
-        return _gamma_form(log_scale, 0.0, log_shape)
-
-    def _starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
-        variance = deviation**2  # trigamma(shape), which is near 1 / shape + 1 / (2 shape^2)
-        return [{"shape": np.log((1 + np.sqrt(1 + 3 * variance)) / (2 * variance))}]
-
-
-class GeneralizedGammaStacy(Family):
-    name, law = "generalized_gamma_stacy", LogGamma()
-    spread_parameter = "power"
-    parameters = (
-        SCALE,
-        Parameter("power"),
-        Parameter(
-            "shape",
-            starts=(4, 1, 0.1),
-            limits=(1e-6, 1e10),
-            edges=(_POWER_LAW, "the lognormal; generalized_gamma continues past it"),
-        ),
-    )
-
-    def standard_form(self, *working: Number) -> tuple[Number, ...]:
-        return _gamma_form(*working)
-
-
-class GeneralizedHalfNormalRate(Family):
-    name, law = "generalized_half_normal_rate", laws.LogHalfNormal()
-    parameters, time_parameter, spread_parameter = (SHAPE, Parameter("rate")), "rate", "shape"
-
-    def standard_form(self, *working: Number) -> tuple[Number, ...]:
-        log_shape, log_rate = working
-        return -0.5 * log_rate * np.exp(-log_shape), -log_shape
-
-
-class ExponentiatedGumbel2(Family):
-    name, law = "exponentiated_gumbel2", laws.ExponentiatedGumbel()
-    time_parameter, spread_parameter, hazard_parameter = "gamma", "beta", "alpha"
-    parameters = (
-        Parameter(
-            "alpha",
-            starts=(1, 1e3, 0.05, 1e-4),
-            limits=(1e-10, 1e100),
-            edges=(_PARETO, "the Weibull"),
-            near_edge=1e12,  # the distance from the Weibull falls only as 1 / log(alpha)
-        ),
-        Parameter("beta"),
-        Parameter("gamma"),
-    )
-
-    def standard_form(self, *working: Number) -> tuple[Number, ...]:
-        log_alpha, log_beta, log_gamma = working
-        return log_gamma * np.exp(-log_beta), -log_beta, log_alpha
-
-
-_SEV = laws.SmallestExtremeValue()
+_SEV, _LEV = SmallestExtremeValue(), Mirrored(SmallestExtremeValue())
 #: The families that `compare` tries by default.
 DISTINCT = [
     ScaleFamily("exponential", _SEV),
-    ScaleFamily("half_logistic", laws.LogHalfLogistic()),
-    ScaleFamily("half_normal", laws.LogHalfNormal(), "theta", offset=-0.5 * laws.LOG_2),
+    ScaleFamily("half_logistic", LogHalfLogistic()),
+    ScaleFamily("half_normal", LogHalfNormal(), "theta", offset=-0.5 * LOG_2),
     ShapeScaleFamily("weibull", _SEV),
-    ShapeScaleFamily("loglogistic", laws.Logistic()),
+    ShapeScaleFamily("loglogistic", Logistic()),
     Gamma(),
-    ShapeScaleFamily("inverse_weibull", laws.Mirrored(_SEV)),
+    ShapeScaleFamily("inverse_weibull", _LEV),
     Lognormal(),
     GeneralizedGamma(),
-    ShapeScaleFamily("generalized_half_normal", laws.LogHalfNormal()),
+    ShapeScaleFamily("generalized_half_normal", LogHalfNormal()),
     ExponentiatedGumbel2(),
-    ScaleFamily("rayleigh", _SEV, offset=0.5 * laws.LOG_2, spread=0.5),
+    ScaleFamily("rayleigh", _SEV, offset=0.5 * LOG_2, spread=0.5),
     Gompertz(),
     BirnbaumSaunders(),
     InverseGaussian(),
 ]
+#: Two of those, in other parameters.
 SECOND_FORMS = [GeneralizedGammaStacy(), GeneralizedHalfNormalRate()]
-FAMILIES = {family.name: family for family in DISTINCT + SECOND_FORMS}
-
-
-def get_family(family: str | Family) -> Family:
-    """The family with this name.
-
-    Parameters
-    ----------
-    family : str or Family
-        One of `family_names`; a `Family` is returned as it is.
-
-    Returns
-    -------
-    Family
-
-    Examples
-    --------
-    >>> import survfit as sf
-    >>> life = sf.get_family("weibull").distribution(shape=2, scale=10)
-    >>> float(life.cumulative_hazard(30).round(9))
-    9.0
-    """
-    if isinstance(family, Family):
-        return family
-    return FAMILIES[check_choice("family", family, FAMILIES)]
-
-
-def family_names() -> list[str]:
-    """The names of the built-in families.
-
-    Examples
-    --------
-    >>> import survfit as sf
-    >>> "weibull" in sf.family_names()
-    True
-    """
-    return list(FAMILIES)
+BUILT_IN.update({family.name: family for family in DISTINCT + SECOND_FORMS})

@@ -1,8 +1,6 @@
-"""A family: a standard law, and named parameters that place it on the time axis."""
+"""What a family is to the rest of the package."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -10,50 +8,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import Array, Number, quiet, suggestion
-from .distribution import Distribution
-from .law import Law
+from ..data.observations import Observations
+from .coordinates import Coordinates, Use
+from .curve import Curve
+from .distributions.single import Distribution
+from .location_scale.coordinates import choose_coordinates
+from .location_scale.curve import LogLocationScale
+from .location_scale.law import Law
+from .location_scale.scipy_law import read_scipy
+from .location_scale.starts import Start
+from .parameter import Effect, Parameter
+from .sample import AgeScale, Sample
 
 
-@dataclass(frozen=True)
-class Parameter:
-    """A parameter of a family.
+class Family:
+    """A family of lifetime distributions, with named parameters.
 
-    Its *working value* is its log if it is positive, and the parameter itself otherwise.
-
-    Parameters
-    ----------
-    name : str
-    positive : bool, default True
-    starts : tuple of float, default (1.0,)
-        For a shape of the law: values from which a fit is tried.
-    limits : (float, float), default (1e-8, 1e8)
-        For a shape of the law: how far a fit may go.
-    edges : (str, str), optional
-        What the family becomes at either limit, for the warning of a fit that ends there.
-    near_edge : float, default inf
-        A value beyond which even a true maximum counts as the upper edge.
-
-    Examples
-    --------
-    >>> import survfit as sf
-    >>> sf.Parameter("mu", positive=False).name
-    'mu'
-    """
-
-    name: str
-    positive: bool = True
-    starts: tuple[float, ...] = (1.0,)
-    limits: tuple[float, float] = (1e-8, 1e8)
-    edges: tuple[str, str] = ("", "")
-    near_edge: float = np.inf
-
-    def working(self, value: Any) -> Any:
-        """The working value of `value`."""
-        return np.log(value) if self.positive else value
-
-
-class Family(ABC):
-    """A lifetime family of the form log T = location + spread * W.
+    To add one of the form log T = location + spread * W, subclass this with the attributes below
+    and `standard_form`. `Cure`, `Mixture` and the other composed families are families too, but
+    have only a `name` and `parameters`.
 
     Attributes
     ----------
@@ -91,12 +64,12 @@ class Family(ABC):
     spread_parameter: str | None = None
     hazard_parameter: str | None = None
 
-    @abstractmethod
     def standard_form(self, *working: Number) -> tuple[Number, ...]:
         """The location, the log spread and the law's shapes, from the working values.
 
         Use only the operations that `Law.exact_derivatives` lists.
         """
+        raise NotImplementedError(f"{type(self).__name__} has no standard_form.")
 
     @staticmethod
     def from_scipy(distribution: Any, name: str | None = None, **starts: float) -> "Family":
@@ -119,18 +92,8 @@ class Family(ABC):
         >>> sf.Family.from_scipy(scipy.stats.burr12)
         <Family burr12(c, d, scale)>
         """
-        from .scipy_family import ScipyFamily  # it builds on this module
-
-        return ScipyFamily(distribution, name, starts)
-
-    def _starting_shapes(self, deviation: Array) -> list[dict[str, Number]]:
-        """Working values of the law's shapes to try, given the deviation of the log times."""
-        placing = (self.time_parameter, self.spread_parameter)
-        shapes = [each for each in self.parameters if each.name not in placing]
-        return [
-            {each.name: each.working(value) for each, value in zip(shapes, values)}
-            for values in product(*(each.starts for each in shapes))
-        ]
+        own_name, law, parameters = read_scipy(distribution, starts)
+        return ScipyFamily(name or own_name, law, parameters)
 
     @property
     def parameter_names(self) -> list[str]:
@@ -139,14 +102,19 @@ class Family(ABC):
     @quiet
     def distribution(self, **params: ArrayLike) -> Distribution:
         """The distribution with these parameters, which broadcast against each other."""
-        values = [np.asarray(each, float) for each in self._ordered(params)]
-        for parameter, value in zip(self.parameters, values):
-            bad = ~np.isfinite(value) | ((value <= 0) & parameter.positive)
+        values = dict(zip(self.parameter_names, self._ordered(params)))
+        working = []
+        for slot in self._slots:
+            value = np.asarray(0.0 if isinstance(slot, Effect) else values[slot.name], float)
+            bad, needed = slot._refuses(value)
             if bad.any():
-                needed = "positive and finite" if parameter.positive else "finite"
-                raise ValueError(f"{parameter.name} must be {needed}; got {value[bad].flat[0]}.")
-        working = [each.working(value) for each, value in zip(self.parameters, values)]
-        return Distribution(self.law, self.standard_form(*working))
+                raise ValueError(f"{slot.name} must be {needed}; got {value[bad].flat[0]}.")
+            working.append(slot.working(value))
+        curve = self._curve(*working)
+        is_flawed, flaw = curve.flaw()
+        if np.any(is_flawed):
+            raise ValueError(f"These parameters give no distribution: {flaw}")
+        return Distribution.of(curve)
 
     def _ordered(self, params: Mapping[str, Any]) -> Sequence[Any]:
         names = self.parameter_names
@@ -159,12 +127,51 @@ class Family(ABC):
             raise ValueError(f"{self.name} also needs a value for {', '.join(missing)}.")
         return [params[name] for name in names]
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        from .catalogue import FAMILIES, get_family  # the catalogue imports this module
+    # What follows is all that the engine asks of a family. The defaults are those of a family with
+    # a `standard_form`; any other kind overrides them.
 
-        if FAMILIES.get(self.name) is self:  # a built-in family is stored as its name
-            return get_family, (self.name,)
-        return super().__reduce_ex__(protocol)
+    @property
+    def _slots(self) -> tuple[Parameter, ...]:
+        """The parameters, and any `Effect` of covariates."""
+        return self.parameters
+
+    @property
+    def _regressed(self) -> tuple[int, ...]:
+        """The slots on which covariates act by default."""
+        return (self.parameter_names.index(self.time_parameter),)
+
+    def _curve(self, *working: Number) -> Curve:
+        """The log density, survival, CDF and quantiles, from the working value of each slot."""
+        location, log_spread, *shapes = self.standard_form(*working)
+        return LogLocationScale(self.law, location, log_spread, shapes)
+
+    def _coordinates(self, uses: Sequence[Use], scale: AgeScale) -> Coordinates:
+        """The coordinates to work in, which also give the starts and the default priors."""
+        return choose_coordinates(self, uses, scale)
+
+    def _for_data(self, data: Observations) -> tuple["Family", AgeScale]:
+        """The family with whatever it takes from the data settled, such as knots."""
+        return self, AgeScale.roughly(data)
+
+    def _for_sample(self, sample: Sample) -> "Family":
+        """The same, as a part of another family."""
+        return self
+
+    def _starts(self, deviation: Array) -> list[Start]:
+        """For a standard form: the shapes to try, given the deviation of the log times."""
+        placing = (self.time_parameter, self.spread_parameter)
+        shapes = [each for each in self.parameters if each.name not in placing]
+        return [
+            Start({each.name: each.working(value) for each, value in zip(shapes, values)})
+            for values in product(*(each.starts for each in shapes))
+        ]
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A built-in family is stored as its name."""
+        is_built_in = (
+            BUILT_IN.get(vars(self).get("name") or getattr(type(self), "name", "")) is self
+        )
+        return (built_in, (self.name,)) if is_built_in else super().__reduce_ex__(protocol)
 
     def __repr__(self) -> str:
         return f"<Family {self.name}({', '.join(self.parameter_names)})>"
@@ -175,3 +182,24 @@ class ShapedScaleFamily(Family):
 
     def standard_form(self, *working: Number) -> tuple[Number, ...]:
         return working[-1], 0.0, *working[:-1]
+
+
+class ScipyFamily(ShapedScaleFamily):
+    def __init__(self, name: str, law: Law, parameters: tuple[Parameter, ...]) -> None:
+        self.name, self.law, self.parameters = name, law, parameters
+
+
+class ScaledByData(Family):
+    """The base of families without a standard form, whose coordinates depend on the data."""
+
+    def _for_data(self, data: Observations) -> tuple[Family, AgeScale]:
+        sample = Sample.of(data)
+        return self._for_sample(sample), AgeScale.of(sample)
+
+
+#: The families that have a name. `catalogue` fills it.
+BUILT_IN: dict[str, Family] = {}
+
+
+def built_in(name: str) -> Family:
+    return BUILT_IN[name]

@@ -5,14 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..common import Array, jacobian, quiet
-from ..likelihood.model import Model
-from ..solvers.solution import Solution
+from ..common import Array, quiet
+from ..model import Model
+from ..numerics.differences import jacobian
+from ..solvers.estimates import Solution
 from .summaries import quantiles, spread
 from .targets import Target
 from .wald import Limits, delta_method
 
-METHODS = ("percentile", "t", "normal", "bca")
+BOOTSTRAP_METHODS = ("percentile", "t", "normal", "bca")
 
 
 @quiet

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..common import Array
-from ..likelihood.objective import Likelihood
+from ..likelihood.likelihood import Likelihood
 from ..likelihood.start import starting_values
+from ..solvers.estimates import CONVERGED, Solution
 from ..solvers.newton import newton
-from ..solvers.solution import CONVERGED, Solution
 from ..solvers.walk import walk
 
 #: A fit whose standard errors are all below this many units is taken to have no other branch
@@ -25,8 +25,8 @@ def branch_points(
     shape out to its edges; under truncation, along that of every parameter.
     """
     model = likelihood.model
-    placing = () if likelihood.truncation_kinds else (model.time, model.spread)
-    intercepts = [block.start for j, block in enumerate(model.blocks) if j not in placing]
+    placing = () if likelihood.truncation_kinds else model.coordinates.placing
+    intercepts = [k for j, k in model.layout.intercepts.items() if j not in placing]
     coordinates = np.flatnonzero(np.isin(model.free, intercepts))
     sets = _in_doubt(likelihood, best)
     if not len(sets):
@@ -42,14 +42,17 @@ def branch_points(
         owners = np.concatenate([owners, walkers[walks.member]])
         theta, value = np.concatenate([theta, walks.theta]), np.concatenate([value, walks.value])
     is_high = value >= floor[owners]
+    if model.coordinates.no_maximum:  # what lies above the maximum is the side of a spike
+        is_high &= (value <= best.log_likelihood[owners] + 1e-6) & model.is_admissible(theta)
+        is_high &= ~np.ravel(model.coordinates.is_spike(model.point(theta)))
     return owners[is_high], theta[is_high], value[is_high]
 
 
 def _in_doubt(likelihood: Likelihood, best: Solution) -> Array:
     """The data sets that may have another branch."""
     model = likelihood.model
-    has_several_starts = len(model.family._starting_shapes(np.ones(1))) > 1
-    may_branch = len(model.blocks) > 2 or has_several_starts or likelihood.truncation_kinds
+    has_shapes = len(model.layout.intercepts) > 2 or model.coordinates.has_several_starts()
+    may_branch = has_shapes or likelihood.truncation_kinds
     if not may_branch or model.n_free < 2:
         return np.empty(0, int)
     errors = np.sqrt(np.diagonal(best.covariance, axis1=1, axis2=2)) / model.unit(best.theta)

@@ -4,32 +4,30 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from ..common import quiet
-from ..likelihood.objective import Likelihood
-from ..solvers.maximize import maximize
+from ..likelihood.likelihood import Likelihood
+from ..solvers.estimates import Solution
 from ..solvers.pivots import ScaleProblem
-from ..solvers.solution import Solution
 from .profile import profile_limits
 from .targets import Target
 from .wald import Limits, wald_limits
 
-METHODS = ("transformed", "wald", "profile", "calibrated", "pivot", "approximate_pivot")
+CLASSICAL_METHODS = ("transformed", "wald", "profile", "calibrated", "pivot", "approximate_pivot")
 
 
 @quiet
 def classical_limits(
     likelihood: Likelihood,
     solution: Solution,
+    best: Solution,
     target: Target,
     method: str,
     level: float,
-    is_maximum: bool,
 ) -> Limits:
-    """`is_maximum` says whether `solution` is the maximum likelihood, where a profile starts."""
+    """`best` is the maximum likelihood, where a profile starts."""
     wald = wald_limits(likelihood.model, solution, target, level, method != "wald")
     if method in ("wald", "transformed"):
         return wald
     if method == "profile":
-        best = solution if is_maximum else maximize(likelihood)
         _, _, lower, upper = profile_limits(likelihood, best, target, level)
         return wald._replace(lower=lower, upper=upper)
     try:

@@ -4,12 +4,13 @@ import numpy as np
 
 from ..common import Array, quiet
 from ..data.observations import Observations
-from ..likelihood.complete import completed, is_censored, total_score_covariance
-from ..likelihood.model import Model
-from ..likelihood.objective import Likelihood
+from ..data.term import ABOVE, Term
+from ..likelihood.complete import split_censored, total_score_covariance, with_times
+from ..likelihood.likelihood import Likelihood
 from ..likelihood.rows import row_scores
-from ..likelihood.terms import ABOVE, Term, build_terms
-from ..solvers.solution import inverse_information
+from ..likelihood.terms import build_terms
+from ..model import Model
+from ..solvers.estimates import inverse_information
 
 
 @quiet
@@ -20,11 +21,9 @@ def louis(likelihood: Likelihood, theta: Array, expected: bool) -> tuple[Array, 
     truncated law, as in Mitra (2012).
     """
     model, data = likelihood.model, likelihood.data
-    missing = total_score_covariance(
-        model, [term for term in likelihood.terms if is_censored(term)], theta
-    )
+    missing = total_score_covariance(model, split_censored(likelihood, theta)[0], theta)
     if not expected:
-        return -completed(likelihood, theta).derivatives(theta)[2][0], missing
+        return -with_times(likelihood, theta).derivatives(theta)[2][0], missing
     windows = Observations.of(data.full("entry"), data.full("cutoff"), weight=data.units)
     return window_information(model, windows, likelihood.X, theta), missing
 
@@ -45,7 +44,7 @@ def window_information(model: Model, windows: Observations, X: Array | None, the
     rows = np.flatnonzero((windows.full("time") == 0) & (windows.full("upper") == np.inf))
     weight, design = windows.full("weight")[None, rows], None
     if X is not None and model.has_covariates:
-        design = model.design(X, rows)
+        design = model.scaling.design(X, rows)
     else:
         weight = weight.sum(axis=1, keepdims=True)
     terms.append(Term(ABOVE, np.full(weight.shape, -np.inf), weight, design=design))

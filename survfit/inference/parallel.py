@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 from tqdm.auto import tqdm
 
-from ..families.lifetime import as_generator
+from ..families.distributions.lifetime import as_generator
 
 _Result = TypeVar("_Result")
 _CELLS = 2**17  # samples times rows in a chunk; memory depends on this, not on the total

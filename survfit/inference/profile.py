@@ -13,10 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ..common import Array, local_shape, quiet
-from ..likelihood.objective import Likelihood
+from ..common import Array, quiet
+from ..likelihood.likelihood import Likelihood
+from ..numerics.differences import local_shape
+from ..solvers.estimates import Solution
 from ..solvers.newton import Ascent, newton
-from ..solvers.solution import Solution
 from .branches import branch_points
 from .targets import Target
 from .wald import Limits, delta_method, wald_limits
@@ -204,5 +205,5 @@ class _Search:
 
 def _on_user_bound(likelihood: Likelihood, theta: Array) -> Array:
     model = likelihood.model
-    low, high = model.bounded[:, model.free]
+    low, high = model.bounded
     return ((low & (theta <= model.lower)) | (high & (theta >= model.upper))).any(axis=1)

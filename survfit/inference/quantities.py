@@ -2,21 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import Array, quiet
 from ..families import Lifetime
-from ..families.distribution import check_window
+from ..families.distributions.single import check_window
+from ..numerics.scales import IDENTITY, LOG, LOGIT
 
 
 class Quantity(ABC):
     """A function of a distribution, for one or several values of its arguments."""
 
-    #: The scale on which limits are set: "log" or "logit".
-    _scale = "log"
     _argument = ""
 
     def __init__(self, value: ArrayLike, given: ArrayLike, cutoff: ArrayLike) -> None:
@@ -28,22 +26,27 @@ class Quantity(ABC):
             raise ValueError(f"The arguments of {type(self).__name__} take at most one axis.")
 
     @abstractmethod
-    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
-        """The quantity on its `_scale`."""
+    def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
+        """The quantity on `scale`, which is one that `_scale` gives."""
 
-    def _range(self, arguments: Sequence[Array]) -> Array | None:
-        """The least and the most that it can be; by default it is an age within its window."""
-        return np.array(arguments[1:])
+    def _scale(self, is_positive: bool) -> int:
+        """The scale on which limits are set. `is_positive` says if lifetimes always are."""
+        return LOG
+
+    def _range(self, arguments: Sequence[Array], scale: int) -> Array | None:
+        """The least and the most that it can be, if its scale allows more."""
+        return None
 
     @quiet
-    def _at(self, distribution: Lifetime, arguments: Sequence[Array]) -> Array:
-        value, given, cutoff = arguments
-        return self._transformed(distribution.truncate(given, cutoff), value)
+    def _at(self, distribution: Lifetime, arguments: Sequence[Array], scale: int) -> Array:
+        argument, given, cutoff = arguments
+        return self._value(distribution.truncate(given, cutoff), argument, scale)
 
     @quiet
     def __call__(self, distribution: Lifetime) -> Array:
-        transformed = self._at(distribution, self._arguments)
-        return np.exp(-np.logaddexp(0, -transformed) if self._scale == "logit" else transformed)
+        scale = self._scale(False)
+        x = self._at(distribution, self._arguments, scale)
+        return x if scale == IDENTITY else np.exp(-np.logaddexp(0, -x) if scale == LOGIT else x)
 
     def _labels(self) -> list[str]:
         labels = []
@@ -66,8 +69,23 @@ class _AtAge(Quantity):
         if (self._arguments[0] < 0).any():
             raise ValueError(f"t is an age and cannot be negative; got {np.min(t)}.")
 
-    def _range(self, arguments: Sequence[Array]) -> None:
-        return None
+
+class AgeAtFailure(Quantity):
+    """A quantity that is an age within its window."""
+
+    @abstractmethod
+    def _age(self, distribution: Lifetime, argument: Array) -> Array: ...
+
+    def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
+        age = self._age(distribution, argument)
+        return np.log(age) if scale == LOG else age
+
+    def _scale(self, is_positive: bool) -> int:
+        return LOG if is_positive else IDENTITY
+
+    def _range(self, arguments: Sequence[Array], scale: int) -> Array:
+        _, given, cutoff = arguments
+        return np.array([np.where((given > 0) | (scale == LOG), given, -np.inf), cutoff])
 
 
 class Survival(_AtAge):
@@ -89,10 +107,11 @@ class Survival(_AtAge):
     Survival(52, given=44)     0.273           0.099  0.124  0.501
     """
 
-    _scale = "logit"
+    def _scale(self, is_positive: bool) -> int:
+        return LOGIT
 
-    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
-        return distribution.logsf(value) - distribution.logcdf(value)
+    def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
+        return distribution.logsf(argument) - distribution.logcdf(argument)
 
 
 class Hazard(_AtAge):
@@ -105,16 +124,16 @@ class Hazard(_AtAge):
     0.25
     """
 
-    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
-        return distribution.log_hazard(value)
+    def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
+        return distribution.log_hazard(argument)
 
 
 class Density(_AtAge):
-    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
-        return distribution.logpdf(value)
+    def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
+        return distribution.logpdf(argument)
 
 
-class Quantile(Quantity):
+class Quantile(AgeAtFailure):
     """The age t at which P(T <= t | given < T <= cutoff) = p.
 
     Parameters
@@ -139,11 +158,11 @@ class Quantile(Quantity):
         if not ((self._arguments[0] > 0) & (self._arguments[0] < 1)).all():
             raise ValueError(f"p must lie between 0 and 1, such as 0.1 for B10 life; got {p!r}.")
 
-    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
-        return np.log(distribution.ppf(value))
+    def _age(self, distribution: Lifetime, argument: Array) -> Array:
+        return distribution.ppf(argument)
 
 
-class MeanLife(Quantity):
+class MeanLife(AgeAtFailure):
     """E[T | given < T <= cutoff]: the mean total age at failure, which may be infinite.
 
     Subtract `given` for the mean remaining life, or see `remaining_life`.
@@ -163,5 +182,5 @@ class MeanLife(Quantity):
     def __init__(self, given: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> None:
         super().__init__(0.0, given, cutoff)
 
-    def _transformed(self, distribution: Lifetime, value: Any) -> Array:
-        return np.log(distribution.mean())
+    def _age(self, distribution: Lifetime, argument: Array) -> Array:
+        return distribution.mean()

@@ -9,7 +9,7 @@ rule the mean of a scale even with 50 failures.
 import numpy as np
 
 from ..common import Array, quiet
-from .losses import Loss
+from .loss import Loss
 from .summaries import spread
 
 _THINLY_SEEN, _SEEN, _REMOTE = 1e-3, 1e-4, 1e-8

@@ -5,14 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit
 
 from ..common import Array, quiet, suggestion
-from ..common.floats import saturated_exp
-from ..likelihood.model import Model
+from ..model import Model
+from ..numerics.scales import IDENTITY, LOG, LOGIT, from_scale, slope_from_scale, to_scale
 from .quantities import Quantity
-
-IDENTITY, LOG, LOGIT = range(3)
 
 
 @dataclass
@@ -47,24 +44,16 @@ class Target:
     @quiet
     def plain(self, x: Array) -> Array:
         """Values on the components' scales, on the natural scale."""
-        positive = np.where(np.isfinite(x), saturated_exp(x), np.exp(x))
-        return np.where(self.scales == LOG, positive, np.where(self.scales == LOGIT, expit(x), x))
+        return from_scale(x, self.scales)
 
     @quiet
     def transformed(self, value: Array) -> Array:
-        return _transformed(value, self.scales)
+        return to_scale(value, self.scales)
 
     @quiet
     def slope(self, x: Array) -> Array:
         """The derivative of `plain`."""
-        logistic = expit(x) * expit(-x)
-        return np.where(
-            self.scales == IDENTITY, 1, np.where(self.scales == LOG, self.plain(x), logistic)
-        )
-
-
-def _transformed(value: Array, scales: Array) -> Array:
-    return np.where(scales == LOG, np.log(value), np.where(scales == LOGIT, logit(value), value))
+        return slope_from_scale(x, self.scales)
 
 
 def make_target(model: Model, of: Any, X: Array | None, theta: Array) -> Target:
@@ -91,14 +80,14 @@ def parameter_target(model: Model, names: list[str] | None = None) -> Target:
         if name not in model.names:
             raise ValueError(f"Unknown parameter {name!r}. {suggestion(name, model.names)}")
     chosen = [model.names.index(name) for name in names or model.names]
-    scales = np.where(model.logged, LOG, IDENTITY)[chosen]
+    scales = model.layout.scales[chosen]
 
     def values(theta: Array, of_model: Model = model) -> Array:
         if of_model is not model:
             return np.full((len(theta), len(chosen)), np.nan)
         return model.coefficients(theta)[:, chosen]
 
-    ends = np.where(model.logged, np.exp(model.box), model.box)[:, chosen]
+    ends = from_scale(model.constraints.box[:, chosen], scales)
     return Target(names or model.names, scales, values, ends=ends)
 
 
@@ -133,11 +122,14 @@ def paired_target(
 ) -> Target:
     """Component k is the quantity for row `rows[k]` of X with the k-th of its `arguments`."""
     chosen = X[rows] if X is not None and model.has_covariates else None
+    scale = quantity._scale(model.is_positive)
 
     def values(theta: Array, of_model: Model = model) -> Array:
         step = max(1, 2**18 // len(rows))
         parts = [
-            quantity._at(of_model.distribution(theta[start : start + step], chosen), arguments)
+            quantity._at(
+                of_model.distribution(theta[start : start + step], chosen), arguments, scale
+            )
             for start in range(0, len(theta), step)
         ]
         return np.concatenate(parts) if parts else np.empty((0, len(rows)))
@@ -146,11 +138,11 @@ def paired_target(
         distribution = model.paired_distribution(
             theta, None if chosen is None else chosen[component]
         )
-        return quantity._at(distribution, [each[component] for each in arguments])
+        return quantity._at(distribution, [each[component] for each in arguments], scale)
 
-    scales = np.full(len(rows), LOGIT if quantity._scale == "logit" else LOG)
+    scales = np.full(len(rows), scale)
     return Target(
-        labels, scales, values, None if X is None else rows, pick, quantity._range(arguments)
+        labels, scales, values, None if X is None else rows, pick, quantity._range(arguments, scale)
     )
 
 
@@ -169,7 +161,8 @@ def _function_target(
 
     # Far-flung parameters show whether the function is a probability, positive, or neither.
     far = model.unit(typical) * np.eye(model.n_free)
-    far[model.free == model.blocks[model.time].start] *= 40 / np.minimum(far.max(initial=0), 1)
+    is_time = np.isin(model.free, [model.blocks[j].start for j in model.coordinates.stretching])
+    far[is_time] *= 40 / np.minimum(far.max(initial=0), 1)
     at_estimate = natural(typical)[0]
     try:
         probes = natural(np.concatenate([typical + 2 * far, typical - 2 * far, typical]))
@@ -182,5 +175,5 @@ def _function_target(
     by_row = X is not None and count == len(X)
     labels = [name] * count if by_row or count == 1 else [f"{name}[{k}]" for k in range(count)]
     rows = np.arange(count) if by_row else None
-    values = quiet(lambda *arguments: _transformed(natural(*arguments), scales))
+    values = quiet(lambda *arguments: to_scale(natural(*arguments), scales))
     return Target(labels, scales, values, rows)

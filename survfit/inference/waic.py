@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..common import Array, quiet
-from ..likelihood.objective import Likelihood
+from ..likelihood.likelihood import Likelihood
 from ..likelihood.rows import row_log_likelihoods
 
 

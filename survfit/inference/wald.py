@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ..common import Array, jacobian, quiet
-from ..likelihood.model import Model
-from ..solvers.solution import Solution
+from ..common import Array, quiet
+from ..model import Model
+from ..numerics.differences import jacobian
+from ..solvers.estimates import Solution
 from .targets import Target
 
 

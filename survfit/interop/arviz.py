@@ -5,28 +5,29 @@ from typing import Any
 import numpy as np
 
 from ..common import Array, require, warn
+from ..fits.posterior import PosteriorFit
 from ..inference.waic import unit_log_likelihoods
-from ..likelihood.objective import Likelihood
+from ..likelihood.likelihood import Likelihood
 
 _MOST_CELLS = 10**8  # 800 MB
 _FEWEST_DRAWS = 1000  # a smaller sample is no remedy
 
 
-def to_arviz(estimator: Any) -> Any:
+def to_arviz(fit: PosteriorFit) -> Any:
     """Weighted draws are resampled. A log-likelihood that must be left out is warned of."""
-    arviz, model = require("arviz", "arviz"), estimator._model
-    theta, weights = estimator._draws
+    arviz, model = require("arviz", "arviz"), fit.model
+    _, theta, weights, _ = fit.draws
     if weights.min() < weights.max():
         picks = np.searchsorted(np.cumsum(weights), (np.arange(len(theta)) + 0.5) / len(theta))
         theta = theta[picks]
-    shape = getattr(estimator, "_n_chains", 1), -1
+    shape = fit.n_chains, -1
     groups = {
         "posterior": dict(zip(model.names, model.reported(theta).T.reshape(model.size, *shape)))
     }
-    if obstacle := _obstacle(estimator._likelihood, len(theta)):
+    if obstacle := _obstacle(fit.likelihood, len(theta)):
         warn(f"The log-likelihood is left out, so ArviZ's loo and waic will not work: {obstacle}")
     else:
-        logs = _by_unit(estimator._likelihood, theta)
+        logs = _by_unit(fit.likelihood, theta)
         groups["log_likelihood"] = {"y": logs.reshape(*shape, logs.shape[1])}
     return arviz.from_dict(**groups)
 

@@ -11,6 +11,7 @@ from lifelines.utils import CensoringType, survival_table_from_events
 
 from ..common import Array, NoEstimateError, quiet, warn
 from ..estimators.base import LifetimeEstimator
+from ..estimators.plumbing.unwrap import fit_at, fit_of
 from ..inference.quantities import Density, Hazard, Survival
 
 #: The class name that lifelines looks for, and its names for our parameters.
@@ -29,14 +30,17 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
 
     @quiet
     def __init__(self, estimator: LifetimeEstimator, X: Any, level: float) -> None:
-        values, model = estimator._covariates(X), estimator._model
+        values, model = fit_at(estimator, X)[1], fit_of(estimator).model
+        if model.has_covariates and values is None:
+            names = ", ".join(model.covariates.names)
+            raise ValueError(f"This model has covariates ({names}), so pass X.")
         if model.has_covariates and len(values) != 1:  # type: ignore[arg-type]
             raise ValueError(
                 f"A lifelines fitter is one curve, so X must have one row; got {len(X)}."
             )
         # Limits are computed when asked for, by which time the estimator may have been refitted.
         self._estimator, self._X = copy(estimator), copy(X) if model.has_covariates else None
-        self._life = estimator._distribution(values if model.has_covariates else None)
+        self._life = fit_of(estimator).distribution(values if model.has_covariates else None)
         name, renamed = _KNOWN.get(model.family.name, (f"{model.family.name}_Fitter", {}))
         labels = {each: renamed.get(each, f"{each}_") for each in model.names}
         order = [
@@ -55,12 +59,12 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
             estimator.covariance_.loc[order, order].rename(labels).rename(columns=labels)
         )
         self.log_likelihood_ = estimator.log_likelihood_
-        for parameter, value in model.parameters_at(estimator._solution.theta, values).items():
+        for parameter, value in model.parameters_at(fit_of(estimator).theta, values).items():
             setattr(self, renamed.get(parameter, f"{parameter}_"), value)
         self._set_data()
 
     def _set_data(self) -> None:
-        data = self._estimator._likelihood.data.split_removed()[0]
+        data = fit_of(self._estimator).data.split_removed()[0]
         data = data.rows(np.flatnonzero(data.full("weight")))
         self._lower, self.upper_bound, self.weights = (
             np.array(data.full(n)) for n in ("time", "upper", "weight")
@@ -184,7 +188,7 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         """Limits by a method that keeps its level, or else by the default, which then warns."""
         estimator, X = self._estimator, None if of is None else self._X
         try:
-            return estimator.interval(of, X, estimator._reliable_method(), level)
+            return estimator.interval(of, X, fit_of(estimator).reliable_method(), level)
         except NoEstimateError:
             return estimator.interval(of, X, level=level)
 

@@ -1,31 +1,46 @@
-"""The complete-data likelihood: each censored row replaced by possible failure times.
+"""The complete-data likelihood: each row replaced by what it might have been, were all known.
 
-Truncation terms stay as they are, so the complete data are the units that entered the sample.
+That is a censored unit's failure time, or the hidden class of any unit. Truncation terms stay as
+they are, so the complete data are the units that entered the sample.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import softmax
 
-from ..common import Array, Number
+from ..common import Array, Number, some
+from ..data.term import ABOVE, BELOW, EXACT, Term
 from ..families import Distribution
-from ..families.quadrature import rule
-from .model import Model
-from .objective import Likelihood
-from .sums import row_terms
-from .terms import ABOVE, BELOW, EXACT, Term
+from ..families.ages import Ages
+from ..model import Model
+from ..numerics.quadrature import rule
+from .likelihood import Likelihood
+from .rows import row_terms
 
-#: From distributions (members, rows) to log times (members, rows, nodes) and the nodes' weights.
-Nodes = Callable[[Distribution], tuple[Array, Array]]
+#: From distributions (members, rows) to ages (members, rows, nodes) and the nodes' weights.
+Nodes = Callable[[Distribution], tuple[Ages, Array]]
 
 
-def quadrature_nodes(distribution: Distribution) -> tuple[Array, Array]:
-    nodes = rule()
+def quadrature_nodes(distribution: Distribution) -> tuple[Ages, Array]:
+    nodes = distribution._refined(rule(), splits_never=True)
     return distribution._nodes(nodes), np.exp(nodes.log_weight)
 
 
-def is_censored(term: Term) -> bool:
-    return term.kind != EXACT and not term.is_truncation
+def split_censored(likelihood: Likelihood, theta: Array) -> tuple[list[Term], list[Term]]:
+    """The terms whose failure times are to be filled in, and those that stay as they are."""
+    model, filled, kept = likelihood.model, [], []
+    has_onset = np.any(model.curve(model.predictors(theta)).onset() > -np.inf)
+    for term in likelihood.terms:
+        if term.kind == EXACT or term.is_truncation or (has_onset and term.kind == BELOW):
+            kept.append(term)
+        elif has_onset:  # a failure filled in before the first real one would pin the onset
+            is_late = term.log_time >= np.log(likelihood.first_failure)[:, None]
+            filled.append(term._replace(weight=term.weight * is_late))
+            kept.append(term._replace(weight=term.weight * ~is_late))
+        else:
+            filled.append(term)
+    return filled, kept
 
 
 def _within(model: Model, term: Term, theta: Array) -> Distribution:
@@ -38,39 +53,57 @@ def _within(model: Model, term: Term, theta: Array) -> Distribution:
         window = 0.0, age
     else:
         window = age, np.maximum(age * np.exp(term.log_width), np.nextafter(age, np.inf))  # type: ignore[arg-type]
-    return Distribution(model.family.law, model.form(model.predictors(theta, term.design)), *window)
+    return Distribution(model.curve(model.predictors(theta, term.design)).map(np.asarray), *window)
 
 
-def _filled(term: Term, log_times: Array, weights: Array) -> Term:
-    design = None if term.design is None else term.design.repeat(len(weights), axis=1)
-    weight = (term.weight[:, :, None] * weights).reshape(len(term.weight), -1)
-    return Term(EXACT, log_times.reshape(len(log_times), -1), weight, design=design)
+def _filled(term: Term, life: Distribution, nodes: Nodes) -> tuple[Term, Array]:
+    """The term with a row for each node, and the nodes' weights."""
+    ages, weights = nodes(life)
+    has_logs = life._curve.is_positive and not some(life._curve.logsf(Ages(np.inf)) > -np.inf)
+    points = ages.log if has_logs else ages.t
+    design = None if term.design is None else term.design.repeat(points.shape[-1], axis=1)
+    weight = term.weight[:, :, None] * weights
+    weight, points = weight.reshape(len(weight), -1), points.reshape(len(points), -1)
+    if has_logs:
+        return Term(EXACT, points, weight, design=design), weights
+    return Term(EXACT, np.zeros_like(points), weight, design=design, time=points), weights
 
 
-def completed(likelihood: Likelihood, theta: Array, nodes: Nodes = quadrature_nodes) -> Likelihood:
-    """EM's Q function at theta, which has one row a data set, as a likelihood of its own."""
+def with_times(likelihood: Likelihood, theta: Array, nodes: Nodes = quadrature_nodes) -> Likelihood:
+    """EM's Q function at theta, which has one row a data set, over the censored lifetimes."""
+    model, (censored, kept) = likelihood.model, split_censored(likelihood, theta)
+    filled = [_filled(term, _within(model, term, theta), nodes)[0] for term in censored]
+    return Likelihood(model, likelihood.data, likelihood.X, terms=filled + kept)
+
+
+def completed(likelihood: Likelihood, theta: Array) -> Likelihood:
+    """EM's Q function: over the hidden classes if the model has any, and else over lifetimes."""
     model = likelihood.model
-    terms = [
-        _filled(term, *nodes(_within(model, term, theta))) if is_censored(term) else term
-        for term in likelihood.terms
-    ]
+    if not (n_classes := len(model.curve(model.predictors(theta)).classes())):
+        return with_times(likelihood, theta)
+    terms = [term for term in likelihood.terms if term.is_truncation]
+    for term in likelihood.terms:
+        if not term.is_truncation:
+            branches = [term._replace(branch=k) for k in range(n_classes)]
+            logs = np.broadcast_arrays(*(row_terms(model, b, theta, False) for b in branches))
+            weights = term.weight * np.nan_to_num(softmax(logs, axis=0))
+            terms += [b._replace(weight=w) for b, w in zip(branches, weights) if some(w)]
     return Likelihood(model, likelihood.data, likelihood.X, terms=terms)
 
 
 def total_score_covariance(model: Model, terms: list[Term], theta: Array) -> Array:
-    """Over the terms' rows, the weighted sum of Cov(complete-data score | the row's interval).
+    """Over the terms' rows, the weighted sum of Cov(score of the failure time | the row).
 
     theta has shape (1, free).
     """
     total = np.zeros((model.size, model.size))
     for part in (t.part(slice(i, i + 512)) for t in terms for i in range(0, t.n_rows, 512)):
-        log_times, weights = quadrature_nodes(_within(model, part, theta))
-        filled = _filled(part, log_times, weights)
-        designs = model.block_designs(np.ones((1, 1)) if filled.design is None else filled.design)
+        filled, weights = _filled(part, _within(model, part, theta), quadrature_nodes)
+        designs = model.layout.designs(np.ones((1, 1)) if filled.design is None else filled.design)
         scores = np.zeros((model.size, filled.n_rows))
         for j, slope in row_terms(model, filled, theta, True).first.items():
             scores[model.blocks[j].span] = slope * designs[j]
-        by_row = scores.reshape(model.size, part.n_rows, len(weights))
-        centred = (by_row - (by_row @ weights)[:, :, None]).reshape(model.size, -1)
+        by_row = scores.reshape(model.size, part.n_rows, -1)
+        centred = (by_row - np.vecdot(by_row, weights)[:, :, None]).reshape(model.size, -1)
         total += (centred * filled.weight) @ centred.T
     return total[np.ix_(model.free, model.free)]

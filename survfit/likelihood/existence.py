@@ -4,9 +4,10 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ..common import Array, NoEstimateError, every
-from .links import Block
-from .objective import Likelihood
-from .terms import ABOVE, BELOW, BETWEEN, EXACT
+from ..data.term import ABOVE, BELOW, BETWEEN, EXACT
+from ..model import Model
+from ..model.links import Block
+from .likelihood import Likelihood
 
 _BAYES = "or use MCMC with an informative prior"
 CAUSES = (
@@ -40,12 +41,19 @@ def degenerate_causes(likelihood: Likelihood) -> Array:
     last_alive, first_failed = time.max(axis=1), upper.min(axis=1)
     if every(last_alive > first_failed):
         return cause
-    if not model.has_box:
-        cause[:] = np.where((last_alive <= first_failed) & (len(model.blocks) > 1), 3, 0)
-    if not model.bounded[:, model.blocks[model.time].start].any():
+    if model.constraints.is_open:
+        cause[:] = np.where((last_alive <= first_failed) & (len(model.layout.intercepts) > 1), 3, 0)
+    if not _is_held(model):
         cause[np.broadcast_to(last_alive == 0, cause.shape)] = 2
     cause[np.broadcast_to(first_failed == np.inf, cause.shape)] = 1
     return cause
+
+
+def _is_held(model: Model) -> bool:
+    """Whether the user limits a parameter that sets how long the lifetimes are."""
+    intercepts = model.layout.intercepts
+    slots = model.coordinates.stretching or intercepts
+    return bool(model.constraints.bounded[:, [intercepts[j] for j in slots]].any())
 
 
 def check_covariates(likelihood: Likelihood, groups: bool = True) -> None:
@@ -58,21 +66,24 @@ def check_covariates(likelihood: Likelihood, groups: bool = True) -> None:
         free = np.isin(positions, model.free)
         if not block.columns or not free.any():
             continue
+        rows = np.array([0, *(1 + column for column in block.columns)])
+        # An effect has no intercept, but the baseline does the work of one.
+        used = free if block.has_intercept else np.append(True, free)
         designs: dict[str, list[Array]] = {kind: [] for kind in (EXACT, BETWEEN, ABOVE, BELOW)}
         for term in likelihood.terms:
             if not term.is_truncation and term.design is not None:
-                design = model.block_designs(term.design)[j]
-                designs[term.kind].append(design if free.all() else design[free])
-        loose = _null_space(designs[EXACT] + designs[BETWEEN], int(free.sum()))
+                is_whole = rows[used].tolist() == list(range(len(term.design)))
+                designs[term.kind].append(term.design if is_whole else term.design[rows[used]])
+        loose = _null_space(designs[EXACT] + designs[BETWEEN], int(used.sum()))
         if not loose.size:
             continue
         names = np.array(
             ["the intercept", *(repr(model.covariates.names[c]) for c in block.columns)]
         )
-        _refuse_collinear([d for kind in designs.values() for d in kind], names[free])
-        unlimited = not model.bounded[:, positions[free]].any()
-        if groups and j == model.time and unlimited:
-            _refuse_separated(likelihood, block, designs, loose, names[free])
+        _refuse_collinear([d for kind in designs.values() for d in kind], names[used])
+        unlimited = not model.constraints.bounded[:, positions[free]].any()
+        if groups and j in model.family._regressed and unlimited:
+            _refuse_separated(likelihood, block, designs, loose, names[used])
 
 
 def _null_space(designs: list[Array], size: int) -> Array:

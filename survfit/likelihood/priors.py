@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..common import Array, check_positive
-from .limits import by_name
-from .model import Model
+from ..model import Model
+from ..model.constraints import by_name
+from ..numerics.scales import from_scale
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,13 @@ def within_support(model: Model, prior: Any) -> Model:
     for j, each in read_prior(prior, model).items():
         if not hasattr(each, "support"):
             continue
-        name, least = model.names[j], 0.0 if model.logged[j] else -np.inf
+        name = model.names[j]
+        least, most = from_scale(np.array([-np.inf, np.inf]), model.layout.scales[j]).tolist()
         low, high = bounds.get(name, (None, None))
-        low, high = least if low is None else max(low, least), np.inf if high is None else high
+        low, high = (
+            least if low is None else max(low, least),
+            most if high is None else min(high, most),
+        )
         start, end = map(float, each.support())
         if not max(start, low) < min(end, high):
             raise ValueError(

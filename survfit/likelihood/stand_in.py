@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..common import some
+from ..data.term import BETWEEN, Term
 from .existence import degenerate_causes
-from .objective import BLOCK, Likelihood
-from .terms import BETWEEN, Term
+from .likelihood import BLOCK, Likelihood
 
 _BINS, _LEAST_ROWS = 96, 700
 
@@ -35,7 +35,8 @@ def _binned(term: Term) -> Term:
     total, first, second = sums[:, sums[0] != 0]
     mean = first / total
     deviation = np.sqrt(np.maximum(second / total - mean * mean, 0))
-    log_time = least + width * np.concatenate([mean - deviation, mean + deviation])[None]
+    places = np.concatenate([mean - deviation, mean + deviation])
+    log_time = least + width * np.maximum(places, 0)[None]
     weight = np.concatenate([total, total])[None] / 2
     return Term(term.kind, log_time, weight, weight if term.is_truncation else None)
 

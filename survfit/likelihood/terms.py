@@ -3,74 +3,17 @@
 A truncation is a censored row with a negative weight.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..common import Array, every, some
 from ..data.observations import Observations
-from ..families.distribution import log_ratio
-from .model import Model
+from ..data.term import ABOVE, BELOW, BETWEEN, EXACT, Term
+from ..model import Model
+from ..numerics.floats import log_ratio
 
-EXACT, ABOVE, BELOW, BETWEEN = "logpdf", "logsf", "logcdf", "between"
 _ALWAYS_PROBE_FROM = 512  # with fewer rows, merging costs a single fit more than it saves
-
-
-class Term(NamedTuple):
-    """Rows of one kind. Arrays are (data sets, rows), or (1, rows) if all sets share them."""
-
-    kind: str
-    log_time: Array
-    weight: Array
-    #: The weights of the rows that are truncations, if there are any.
-    truncation: Array | None = None
-    #: For BETWEEN, log(upper / lower); `log_time` is then that of the lower end.
-    log_width: Array | None = None
-    design: Array | None = None
-    #: The rows of the data, unless they were merged or packed.
-    rows: Array | None = None
-
-    @property
-    def n_rows(self) -> int:
-        return self.log_time.shape[-1]
-
-    @property
-    def is_truncation(self) -> bool:
-        return self.truncation is not None
-
-    def _map(self, function: Callable[[Array], Array], n_fields: int) -> "Term":
-        """The term with `function` applied to its first arrays."""
-        arrays: list[Any] = list(self[1:])
-        for j in range(n_fields):
-            if arrays[j] is not None:
-                arrays[j] = arrays[1] if j == 2 and self[3] is self[2] else function(arrays[j])
-        return Term(self.kind, *arrays)
-
-    def sets(self, index: Any) -> "Term":
-        """The term of the chosen data sets."""
-        return self._map(lambda each: each[index] if len(each) > 1 else each, 4)
-
-    def flat(self) -> "Term":
-        """The term of a single data set, without the axis for data sets."""
-        kind, log_time, weight, truncation, log_width = self[:5]
-        truncation = None if truncation is None else truncation[0]
-        log_width = None if log_width is None else log_width[0]
-        return Term(kind, log_time[0], weight[0], truncation, log_width)
-
-    def part(self, rows: slice | Array) -> "Term":
-        return self._map(lambda each: each[..., rows], 6)
-
-    def can_join(self, other: "Term") -> bool:
-        """Whether `other` is a truncation of this kind, and both are of one data set."""
-        heights = map(len, (self.log_time, self.weight, other.log_time, other.weight))
-        is_plain = self.design is None and self.log_width is None and not self.is_truncation
-        return is_plain and other.is_truncation and self.kind == other.kind and max(heights) == 1
-
-    def joined(self, other: "Term") -> "Term":
-        weight = np.concatenate((self.weight, other.weight), axis=1)
-        log_time = np.concatenate((self.log_time, other.log_time), axis=1)
-        return Term(self.kind, log_time, weight, np.minimum(weight, 0.0))
 
 
 def build_terms(
@@ -97,7 +40,7 @@ def build_terms(
             log_time, log_width = np.log(ends[0]), log_ratio(ends[1], ends[0])
         else:  # the gathered ages are a copy, and fresh memory is dear in a large fit
             log_time, log_width = np.log(ends[0], out=ends[0]), None
-        design = None if X is None else model.design(X, rows)
+        design = None if X is None else model.scaling.design(X, rows)
         truncation = weight if negative else None
         terms.append(Term(kind, log_time, weight, truncation, log_width, design, rows))
 

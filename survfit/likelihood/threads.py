@@ -12,7 +12,7 @@ from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from ..common import quiet
-from .objective import Likelihood
+from .likelihood import Likelihood
 
 _LARGE = 4000  # OpenBLAS starts its own threads at about twice as many cells
 

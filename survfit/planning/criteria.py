@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Array, check_choice, jacobian, quiet
+from ..common import Array, check_choice, quiet
 from ..families import Family, get_family
-from ..solvers.solution import inverse_information
+from ..numerics.differences import jacobian
+from ..solvers.estimates import inverse_information
 from .posterior_variance import PosteriorVariance
 from .quantile_variance import QuantileVariance
 from .ranks import RankTable, rank_chances

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common import Array, jacobian, quiet
+from ..common import Array, quiet
 from ..data.observations import Observations
 from ..designs import Complete, Design, Progressive, TypeI, TypeII
 from ..families import Family
-from ..families.quadrature import heavy_tail_rule, order_statistic_rule
 from ..inference.information import window_information
+from ..numerics.differences import jacobian
+from ..numerics.quadrature import heavy_tail_rule, order_statistic_rule
 from .ranks import RankTable, rank_chances
 from .truth import Truth, check_design, make_truth
 

@@ -8,13 +8,12 @@ from ..common import Array, check_count, warn
 from ..designs import Progressive
 from ..families import Family
 from ..inference.parallel import root_seed
-from ..likelihood.covariates import Covariates
-from ..likelihood.model import Model
-from ..likelihood.objective import Likelihood
+from ..likelihood.likelihood import Likelihood
 from ..likelihood.posterior import Posterior
 from ..likelihood.priors import read_prior, within_support
+from ..model import Covariates, Model
+from ..solvers.estimates import inverse_information
 from ..solvers.mode import climb_posterior
-from ..solvers.solution import inverse_information
 from .quantile_variance import QuantileVariance
 
 

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Array, jacobian, quiet
-from ..families.quadrature import rule
+from ..common import Array, quiet
 from ..inference.quantities import Quantile
-from ..likelihood.model import Model
+from ..model import Model
+from ..numerics.differences import jacobian
+from ..numerics.quadrature import rule
 
 
 class QuantileVariance:
@@ -26,7 +27,7 @@ class QuantileVariance:
         """The matrices whose product with a covariance has the mean variance as its trace."""
 
         def log_quantiles(point: Array) -> Array:
-            return model.distribution(point)._log_quantile(np.log(self.p), np.log1p(-self.p))
+            return model.distribution(point)._ages(np.log(self.p), np.log1p(-self.p)).log
 
         slopes = jacobian(log_quantiles, theta, model.unit(theta))
         return (slopes * self.shares[:, None]).transpose(0, 2, 1) @ slopes

@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from ..common import Array, quiet
-from ..data.observations import Observations
-from ..families.quadrature import heavy_tail_rule, log_integral, order_statistic_rule, rule
-from ..likelihood.rows import row_scores
+from ..data.term import ABOVE, BETWEEN, EXACT, Term
+from ..likelihood.rows import row_terms
+from ..numerics.floats import log_ratio
+from ..numerics.quadrature import heavy_tail_rule, log_integral, order_statistic_rule, rule
 from .truth import Truth
 
 
@@ -48,19 +49,20 @@ class RankTable:
     def information(self) -> Array:
         """E[g g'], where g is the gradient of the log hazard (Efron and Johnstone 1990)."""
         nodes = order_statistic_rule(rule(1 / 8), np.arange(1, self.n_ranks + 1), np.array(self.n))
-        ages = np.exp(self.life._nodes(nodes))
-        usable = (ages > 0) & (ages < self.cutoff)
+        ages = self.life._nodes(nodes).t
+        usable = ((ages > 0) | (not self.truth.model.is_positive)) & (ages < self.cutoff)
         weights = np.exp(nodes.log_weight) * usable
         if weights.sum(axis=1).min() < 1 - 1e-8:
+            if self.life._log_never() > -np.inf:
+                raise ValueError(
+                    "Some units never fail under this model, so a test that waits for failures "
+                    "may never end. Plan a TypeI test, or use monte_carlo with a time limit."
+                )
             raise ValueError(
                 "The lifetimes reach beyond the range of a float. Check the parameters."
             )
-        # A unit that enters at the age at which it fails has the hazard as its likelihood.
-        ages = np.where(usable, ages, self.life.median()).ravel()
-        data = Observations.of(ages, ages, entry=ages, cutoff=self.cutoff)
-        scores = row_scores(self.truth.model, data, None, self.truth.theta[0]).reshape(
-            *weights.shape, -1
-        )
+        ages = np.where(usable, ages, ages[usable][0]).reshape(1, -1)
+        scores = _hazard_scores(self.truth, ages, self.cutoff).reshape(*weights.shape, -1)
         return (scores * weights[:, :, None]).transpose(0, 2, 1) @ scores
 
     @cached_property
@@ -69,7 +71,7 @@ class RankTable:
         nodes = order_statistic_rule(
             heavy_tail_rule(), np.arange(1, self.n_ranks + 1), np.array(self.n)
         )
-        return np.exp(log_integral(self.life._nodes(nodes), nodes))
+        return np.exp(log_integral(self.life._nodes(nodes).log, nodes))
 
     def total_information(self, seen: Array) -> Array:
         return np.tensordot(seen, self.information, 1)
@@ -77,3 +79,15 @@ class RankTable:
     def duration(self, last: Array) -> Array:
         endless = np.isinf(self.mean_age)
         return np.where(last @ endless > 0, np.inf, last @ np.where(endless, 0.0, self.mean_age))
+
+
+def _hazard_scores(truth: Truth, ages: Array, cutoff: float) -> Array:
+    """The gradient of the log hazard at each age, among the units that fail by `cutoff`."""
+    model, ones = truth.model, np.ones_like(ages)
+    failing = Term(EXACT, 0 * ones, ones, time=ages)
+    surviving = failing._replace(kind=ABOVE)
+    if cutoff < np.inf:
+        surviving = Term(BETWEEN, np.log(ages), ones, log_width=log_ratio(cutoff * ones, ages))
+    logs = [row_terms(model, term, truth.theta, True) for term in (failing, surviving)]
+    slopes = (logs[0] - logs[1]).first
+    return np.stack([slopes.get(j, 0.0) * ones for j in model.layout.intercepts], axis=-1)

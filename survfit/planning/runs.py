@@ -11,16 +11,15 @@ from sklearn.base import clone
 from ..common import Array, NoEstimateError, collect_warnings, quiet, suggestion
 from ..data.observations import Observations
 from ..designs import Design
-from ..estimators.inputs import build_likelihood, read_covariates
 from ..estimators.maximum_likelihood import MaximumLikelihood
-from ..estimators.refitting import seeded
-from ..estimators.unwrap import unwrap
+from ..estimators.plumbing.inputs import Problem, read_covariates
+from ..estimators.plumbing.refitting import fit_together, interval_methods, is_batched, seeded
+from ..estimators.plumbing.unwrap import fit_at, unwrap
 from ..inference.parallel import root_seed
 from ..inference.sides import Confidence
 from ..inference.targets import Target, make_target
 from ..inference.wald import Limits
-from ..likelihood.existence import check_covariates
-from ..likelihood.model import Model
+from ..model import Model
 from .truth import Truth
 
 
@@ -68,7 +67,7 @@ class Runner:
         self.of, self.at, self.level = of, _labelled_like(X, at), level
         self.methods = _methods_by_name(self.estimators, methods)
         self.at_values = read_covariates(MaximumLikelihood(), self.at, reset=True)
-        self.is_batched = all(getattr(each, "_is_batched", False) for each in estimators.values())
+        self.is_batched = all(is_batched(each) for each in estimators.values())
         self.true_values: dict[str, float] = {}
         for each in of if isinstance(of, list | tuple) else [of]:
             if callable(each):
@@ -85,7 +84,7 @@ class Runner:
         with collect_warnings():  # a run's trouble is counted instead
             return {
                 name: self._together(name, data)
-                if getattr(estimator, "_is_batched", False)
+                if is_batched(estimator)
                 else self._one_by_one(name, data, seed)
                 for name, estimator in self.estimators.items()
             }
@@ -119,24 +118,18 @@ class Runner:
 
     @quiet
     def _together(self, name: str, data: Observations) -> Outcome:
-        estimator = self.estimators[name]
-        likelihood = build_likelihood(
-            estimator, data, self.truth.X, self.truth.model.covariates.names
-        )
-        check_covariates(likelihood, groups=False)
-        model, solution = likelihood.model, estimator._solve(likelihood)
-        estimator._set_covariance(likelihood, solution)
-        penalties = model.n_free * np.column_stack(np.broadcast_arrays(2.0, np.log(data.n_units)))
+        problem = Problem(data, self.truth.X, self.truth.model.covariates.names)
+        solution, fit = fit_together(self.estimators[name], problem)
+        n_free = solution.theta.shape[1]
+        penalties = n_free * np.column_stack(np.broadcast_arrays(2.0, np.log(data.n_units)))
         deviance = np.where(solution.is_usable, -2 * solution.log_likelihood, np.nan)
-        good = np.flatnonzero(solution.is_usable)
-        outcome = Outcome(deviance[:, None] + penalties, failed=data.n_sets - len(good))
-        if len(good):
-            likelihood, solution = likelihood.sets(good), solution.take(good)
-            target = make_target(model, self.of, self.at_values, solution.theta[:1])
-            for method in self.methods[name]:
-                method = estimator._check_method(method)
-                limits = estimator._batch_limits(likelihood, solution, target, method, self.level)
-                self._record(outcome, model, target, method, limits)
+        outcome = Outcome(deviance[:, None] + penalties, failed=int((~solution.is_usable).sum()))
+        if fit is not None:
+            target = make_target(fit.model, self.of, self.at_values, fit.theta[:1])
+            for method in map(fit.check_method, self.methods[name]):
+                self._record(
+                    outcome, fit.model, target, method, fit.limits(target, method, self.level)
+                )
         return outcome
 
     def _one_by_one(self, name: str, data: Observations, seed: int) -> Outcome:
@@ -145,19 +138,18 @@ class Runner:
             try:
                 y = data.sets([i]).to_array()
                 fitted = seeded(self.estimators[name], seed + i).fit(self.X, y)
-                fitted, at = unwrap(fitted, self.at)
+                (fit, at), fitted = fit_at(fitted, self.at), unwrap(fitted)[0]
                 if fitted.status_ == "max_iter":
                     raise NoEstimateError("the fit did not converge.")
             except NoEstimateError as error:
                 outcome.failed, outcome.error = outcome.failed + 1, outcome.error or str(error)
                 continue
             outcome.criteria[i] = fitted.aic_, fitted.bic_
-            model, values = fitted._model, None if at is None else fitted._covariates(at)
-            target = make_target(model, self.of, values, fitted._solution.theta)
+            model, target = fit.model, fit.target(self.of, at)
             # The parameters of a family that is chosen anew in each run must not be pooled.
             prefix = f"{model.family.name}." if hasattr(fitted, "best_name_") else ""
-            for method in map(fitted._check_method, self.methods[name]):
-                limits = fitted._sided_limits(target, method, Confidence(self.level))
+            for method in map(fit.check_method, self.methods[name]):
+                limits = fit.sided_limits(target, method, Confidence(self.level))
                 self._record(outcome, model, target, method, limits, prefix)
         return outcome
 
@@ -194,7 +186,7 @@ def _methods_by_name(estimators: dict[str, Any], methods: Any) -> dict[str, list
     known: dict[str, None] = {}
     for name, estimator in estimators.items():
         last = estimator[-1] if hasattr(estimator, "steps") else estimator
-        own = getattr(last, "_interval_methods", MaximumLikelihood._interval_methods)
+        own = interval_methods(last)
         chosen[name] = [method for method in wanted if method in own] or [None]
         known |= dict.fromkeys(own)
     for method in wanted:

@@ -5,7 +5,7 @@ from typing import Any
 from ..common import Array
 from ..designs import Design
 from ..families import Family
-from ..families.lifetime import as_generator
+from ..families.distributions.lifetime import as_generator
 from .truth import check_design, make_truth
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..common import Array, check_count, check_level, quiet, warn
 from ..designs import Design
-from ..estimators.naming import named_estimators
+from ..estimators.plumbing.naming import named_estimators
 from ..families import Family
 from ..inference.parallel import chunk_size, root_seed, run_chunks
 from .runs import Outcome, Runner

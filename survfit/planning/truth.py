@@ -8,11 +8,12 @@ import numpy as np
 from ..common import Array, quiet
 from ..data.observations import Observations
 from ..designs import Design
-from ..estimators.inputs import column_names, read_covariates
 from ..estimators.maximum_likelihood import MaximumLikelihood
+from ..estimators.plumbing.inputs import column_names, read_covariates
 from ..families import Family, get_family
-from ..likelihood.covariates import Covariates
-from ..likelihood.model import Model
+from ..families.sample import AgeScale, Sample
+from ..model import Covariates, Model
+from ..model.layout import Layout
 
 
 class Truth(NamedTuple):
@@ -47,8 +48,9 @@ def make_truth(family: str | Family, params: Any, X: Any = None, links: Any = No
     columns, linked = column_names(reader, values), _links(params, links)
     if values is not None and not linked:
         raise ValueError(
-            f"X is given but params has no coefficients. Name them as in params_: "
-            f"'{family.time_parameter}:intercept', '{family.time_parameter}:{columns[0]}'."
+            "X is given but params has no coefficients. Name them as in params_, such as "
+            + ", ".join(map(repr, Layout(family, None, columns[:1]).names))
+            + "."
         )
     # Checking the values as fixed ones gives the same messages as in a fit.
     checked = Model(family, Covariates(values, columns), links=linked, fixed=params)
@@ -61,7 +63,18 @@ def make_truth(family: str | Family, params: Any, X: Any = None, links: Any = No
         raise ValueError(
             f"At row {row} of X, {fault[0]} is {fault[1][0, row]:.6g}; it must be positive."
         )
+    if flaw := model.flaw(theta, values):
+        raise ValueError(f"These parameters give no distribution: {flaw}")
+    if model.coordinates.scale_slot is None:  # its steps for derivatives depend on the time unit
+        model = Model(family, model.covariates, _scale_of(model, theta), **model.options)
+        theta = model.theta_of_reported(np.array([[params[name] for name in model.names]], float))
     return Truth(model, theta, values)
+
+
+def _scale_of(model: Model, theta: Array) -> AgeScale:
+    life = model.single_distribution(theta, None).truncate(1e-300)
+    ages = life.ppf(life.cdf(np.inf) * np.linspace(0.05, 0.95, 10))
+    return AgeScale.of(Sample.of(Observations.of(ages, ages)))
 
 
 def _links(params: Mapping[str, Any], links: Any) -> dict[str, Any]:

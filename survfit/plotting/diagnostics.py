@@ -98,6 +98,8 @@ def plot_hazard(model: Any, X: Any = None, *, ax: Any = None, level: float = 0.9
 def plot_probability(model: Any, X: Any = None, *, ax: Any = None, level: float = 0.95) -> Any:
     """Probability paper: log age against a scale of probability on which the fit is straight.
 
+    A family that has no such scale, as a composed one has not, is drawn on Weibull paper.
+
     The arguments and result are those of `plot_fit`.
 
     Examples
@@ -109,11 +111,11 @@ def plot_probability(model: Any, X: Any = None, *, ax: Any = None, level: float 
     ax, seen = axes(ax), Evidence(model, X)
 
     def height(cdf: Array) -> Array:
-        return seen.life._standard(seen.life.ppf(np.clip(cdf, 1e-12, 1 - 1e-12)))
+        return seen.on_paper(np.clip(cdf, 1e-12, 1 - 1e-12))
 
     ages = seen.grid(True)
     _, lower, upper = seen.limits(Survival(ages, cutoff=seen.estimate.end), level)
-    points, line = height(seen.positions), seen.life._standard(ages)
+    points, line = height(seen.positions), seen.on_paper(seen.life.cdf(ages))
     _points(ax, seen.ages, points, seen.estimate.name)
     ax.plot(ages, line, color=MODEL, label=seen.label)
     band(ax, ages, height(1 - upper), height(1 - lower), f"{level:.0%} band")
@@ -166,7 +168,7 @@ def plot_residuals(model: Any, *, ax: Any = None) -> Any:
     ax, seen = axes(ax), Evidence(model)
     residuals = seen.life.cumulative_hazard(seen.ages)
     _points(ax, residuals, -np.log1p(-seen.positions), seen.estimate.name)
-    _diagonal(ax, np.append(residuals, 0), literal(seen.estimator.family_.name))
+    _diagonal(ax, np.append(residuals, 0), literal(seen.fit.model.family.name))
     return finish(ax, "Cox-Snell residual", "Cumulative hazard of the residuals")
 
 

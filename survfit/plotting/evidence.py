@@ -7,12 +7,11 @@ import numpy as np
 
 from ..common import Array, quiet
 from ..data.observations import Observations
-from ..estimators.unwrap import unwrap
-from ..families.jets import log1mexp
+from ..estimators.plumbing.unwrap import fit_at, fit_of
 from ..inference.nonparametric import nonparametric
 from ..inference.quantities import Quantity
 from ..inference.sides import Confidence
-from ..inference.targets import make_target
+from ..numerics.jets import log1mexp
 from .canvas import literal
 
 
@@ -25,11 +24,11 @@ class Evidence:
 
     @quiet
     def __init__(self, model: Any, X: Any = None) -> None:
-        self.estimator, X = unwrap(model, X)
-        fitted, theta = self.estimator._model, self.estimator._solution.theta
-        self.row, data = None, self.estimator._likelihood.data
+        self.fit = fit_of(model)
+        fitted, theta, data = self.fit.model, self.fit.theta, self.fit.data
+        self.row = None
         if fitted.has_covariates:
-            self.row = fitted.covariates.mean[None] if X is None else self.estimator._covariates(X)
+            self.row = fitted.covariates.mean[None] if X is None else fit_at(model, X)[1]
             if len(self.row) != 1:  # type: ignore[arg-type]
                 raise ValueError(f"X is the one row to draw the model at; got {len(X)} rows.")
         self.life = fitted.single_distribution(theta, self.row)._apply(np.squeeze)
@@ -38,7 +37,7 @@ class Evidence:
         self.estimate = estimate = nonparametric(data)
         #: Whole lifetimes; `life` is cut at the last cutoff, beyond which data are silent.
         self.whole, self.life = self.life, self.life.truncate(0, estimate.end)
-        below = self.life.cdf(estimate.start)
+        below = self.life.cdf(estimate.start) * (estimate.start > 0)
         self.ages, self.first_cdf = estimate.ages, below
         self.cdf = below + (1 - below) * estimate.cdf
         #: Where to plot each step: its middle, or its top if that is all an inspection shows.
@@ -56,15 +55,20 @@ class Evidence:
         )
 
     def _at_one_row(self, data: Observations) -> Observations:
-        own = self.estimator._model.distribution(
-            self.estimator._solution.theta, self.estimator._likelihood.X
-        )
+        own = self.fit.model.distribution(self.fit.theta, self.fit.likelihood.X)
 
         def moved(ages: Array) -> Array:
             if not ((ages > 0) & (ages < np.inf)).any():
                 return ages
             log_sf = own.logsf(ages)
-            return self.life._quantile(log1mexp(log_sf), log_sf)
+            there = self.life._quantile(log1mexp(log_sf), log_sf)
+            # No age there has a survival below the share that never fails, nor any below 0.
+            inside = there[(there > 0) & (there < np.inf)]
+            ends = (inside.min(), inside.max()) if len(inside) else (0, np.inf)
+            is_end = (ages == 0) | (ages == np.inf)
+            return np.where(
+                is_end, ages, np.where((there > 0) & (there < np.inf), there, np.clip(there, *ends))
+            )
 
         time = moved(data.time)
         exact = data.upper == data.time
@@ -78,6 +82,11 @@ class Evidence:
         """Whether the bulk of the failures spans so many decades that age needs a log axis."""
         return bool(len(self.ages) and self.last > 200 * np.median(self.ages))
 
+    def on_paper(self, cdf: Array) -> Array:
+        """The height on probability paper, for a share of the failures by the last cutoff."""
+        within = self.whole.cdf(self.estimate.end) if self.estimate.end < np.inf else 1.0
+        return self.whole._curve.paper()(np.log1p(-cdf * within))
+
     def grid(self, log: bool, count: int = 150) -> Array:
         if log:
             return np.geomspace(self.first / 1.1, self.last * 1.1, count)
@@ -85,7 +94,8 @@ class Evidence:
 
     def limits(self, quantity: Quantity, level: float) -> tuple[Array, Array, Array]:
         """The quantity at the estimate, and its limits by a method that keeps its level."""
-        estimator, theta = self.estimator, self.estimator._solution.theta
-        target = make_target(estimator._model, quantity, self.row, theta)
-        limits = estimator._table(target, None, estimator._reliable_method(), Confidence(level))
+        fit = self.fit
+        limits = fit.table(
+            fit.target(quantity, self.row), None, fit.reliable_method(), Confidence(level)
+        )
         return quantity(self.whole), limits["lower"].to_numpy(), limits["upper"].to_numpy()

@@ -6,27 +6,25 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..common import check_level, quiet
-from ..estimators.base import LifetimeEstimator
-from ..estimators.unwrap import unwrap
-from ..estimators.weights import sampling_weights
+from ..estimators.plumbing.unwrap import fit_at
+from ..fits.fit import Fit
 from ..inference.profile import profile_ends
 from ..inference.summaries import quantiles
-from ..inference.targets import LOG, Target, make_target
-from ..solvers.maximize import maximize
+from ..inference.targets import Target
+from ..numerics.scales import LOG
 from .canvas import DATA, MODEL, axes, finish
 
 
-def _one_target(model: Any, of: Any, X: Any) -> tuple[LifetimeEstimator, Target]:
-    estimator, X = unwrap(model, X)
-    fitted = estimator._model
+def _one_target(model: Any, of: Any, X: Any) -> tuple[Fit, Target]:
+    fit, values = fit_at(model, X)
+    fitted = fit.model
     if not fitted.n_free:
         raise ValueError("Every parameter is fixed, so there is nothing to plot.")
-    values = None if X is None else estimator._covariates(X)
     of = fitted.names[fitted.free[0]] if of is None else of
-    target = make_target(fitted, of, values, estimator._solution.theta)
+    target = fit.target(of, values)
     if len(target.labels) != 1:
         raise ValueError(f"A plot shows one parameter or quantity; got {len(target.labels)}.")
-    return estimator, target
+    return fit, target
 
 
 @quiet
@@ -55,13 +53,13 @@ def plot_profile(
     >>> sf.plotting.plot_profile(sf.MaximumLikelihood().fit([3.0, 5.0, 9.0]), "scale").get_xlabel()
     'scale'
     """
-    ax, (estimator, target) = axes(ax), _one_target(model, of, X)
-    if sampling_weights(estimator) is not None:
+    ax, (fit, target) = axes(ax), _one_target(model, of, X)
+    if fit.weights.unequal() is not None:
         raise ValueError(
             "A profile does not hold under unequal sampling weights. Use the model's interval()."
         )
-    likelihood, z = estimator._likelihood, ndtri(0.5 + check_level(level) / 2)
-    best = estimator._solution if getattr(estimator, "_is_maximum", False) else maximize(likelihood)
+    likelihood, z = fit.likelihood, ndtri(0.5 + check_level(level) / 2)
+    best = fit.maximum
     if not best.is_usable[0]:
         raise ValueError("The likelihood has no maximum, so it has no profile to draw.")
     roots = np.linspace(-1.3, 1.3, 41 if likelihood.n_cells < 10**4 else 11) * z
@@ -88,21 +86,14 @@ def plot_trace(model: Any, of: Any = None, X: Any = None, *, ax: Any = None) -> 
     >>> sf.plotting.plot_trace(sf.EM().fit(*sf.load_dataset("fleet_weibull"))).get_xlabel()
     'Iteration'
     """
-    ax, (estimator, target) = axes(ax), _one_target(model, of, X)
-    theta = (
-        getattr(estimator, "_path", None) if estimator._draws is None else estimator._draws.theta
-    )
-    if theta is None:
-        raise ValueError(
-            f"{type(estimator).__name__} has no draws or path. Use MCMC, Bootstrap or EM."
-        )
-    chains = target.plain(target.values(theta)).reshape(getattr(estimator, "_n_chains", 1), -1)
+    ax, (fit, target) = axes(ax), _one_target(model, of, X)
+    if (theta := fit.chains()) is None:
+        raise ValueError(f"{fit.estimator} has no draws or path. Use MCMC, Bootstrap or EM.")
+    chains = target.plain(target.values(np.concatenate(theta))).reshape(len(theta), -1)
     ax.plot(chains[:4].T, linewidth=0.7 if chains.shape[1] > 50 else 1.5, alpha=0.8)
     if target.scales[0] == LOG and chains.max() > 100 * chains.min():
         ax.set_yscale("log")
-    return finish(
-        ax, "Iteration" if estimator._draws is None else "Draw", target.labels[0], legend=False
-    )
+    return finish(ax, "Iteration" if fit.draws is None else "Draw", target.labels[0], legend=False)
 
 
 @quiet
@@ -120,13 +111,11 @@ def plot_posterior(
     >>> sf.plotting.plot_posterior(model, sf.Quantile(0.1)).get_xlabel()
     'Quantile(0.1)'
     """
-    ax, (estimator, target) = axes(ax), _one_target(model, of, X)
-    if estimator._draws is None:
-        raise ValueError(
-            f"{type(estimator).__name__} has no draws. Use MCMC or Bootstrap, or plot_profile."
-        )
-    theta, weights = estimator._draws
-    drawn, method = target.plain(target.values(theta)), estimator._check_method(None)
+    ax, (fit, target) = axes(ax), _one_target(model, of, X)
+    if fit.draws is None:
+        raise ValueError(f"{fit.estimator} has no draws. Use MCMC or Bootstrap, or plot_profile.")
+    _, theta, weights, _ = fit.draws
+    drawn, method = target.plain(target.values(theta)), fit.check_method(None)
     low, high = quantiles(drawn, np.array([[0.002], [0.998]]), weights)[:, 0]
     high = min(high, drawn[np.isfinite(drawn)].max(initial=low))
     if not low < high:
@@ -143,7 +132,7 @@ def plot_posterior(
         alpha=0.5,
     )
     estimate, _, lower, upper = (
-        each.item() for each in estimator._limits(target, method, check_level(level))
+        each.item() for each in fit.limits(target, method, check_level(level))
     )
     ax.axvline(estimate, ymax=0.8, color=DATA, label="estimate")
     ax.axvline(lower, ymax=0.8, color=DATA, linestyle=":", label=f"{level:.0%} {method} limits")

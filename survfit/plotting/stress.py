@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..common import quiet, suggestion
-from ..estimators.unwrap import unwrap
+from ..estimators.plumbing.unwrap import fit_of
 from ..inference.quantities import Quantile
 from ..prediction.accelerated import interval
 from .canvas import DATA, MODEL, axes, band, finish, thinned
@@ -50,7 +50,7 @@ def plot_life_stress(
     >>> sf.plotting.plot_life_stress(sf.MaximumLikelihood().fit(X, y), X, use=0).get_xlabel()
     'stress'
     """
-    ax, table, data = axes(ax), pd.DataFrame(X), unwrap(model)[0]._likelihood.data
+    ax, table, data = axes(ax), pd.DataFrame(X), fit_of(model).data
     if len(table) != data.n_rows:
         raise ValueError(
             f"X must be the {data.n_rows} rows that the model was fitted to; got {len(table)}."
@@ -68,7 +68,7 @@ def plot_life_stress(
         model,
         Quantile(shares),
         grid if isinstance(X, pd.DataFrame | pd.Series) else grid.to_numpy(),
-        unwrap(model)[0]._reliable_method(),
+        fit_of(model).reliable_method(),
         level,
     )
     estimate, lower, upper = (

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimators.unwrap import unwrap
+from ..common import quiet
+from ..estimators.plumbing.unwrap import fit_at, unwrap
 from ..inference.quantities import Quantile
 from ..inference.sides import Confidence
-from ..inference.targets import Target, make_target
+from ..inference.targets import Target
+from ..numerics.scales import LOG
 
 
 def interval(
@@ -94,20 +96,23 @@ def acceleration_factor(
     [8.0]
     """
     use = _as_row(use, X, getattr(model, "feature_names_in_", None))
-    (estimator, tested), (_, normal) = unwrap(model, X), unwrap(model, use)
-    if len(use) != 1 or np.ndim(p) or not estimator._model.has_covariates:
+    (fit, tested), (_, normal) = fit_at(model, X), fit_at(model, use)
+    if len(use) != 1 or np.ndim(p) or not fit.model.has_covariates:
         raise ValueError(
             "acceleration_factor needs a model with covariates, one row as use, and one p."
         )
-    rows = np.vstack([estimator._covariates(normal), estimator._covariates(tested)])  # type: ignore[list-item]
-    lives = make_target(estimator._model, Quantile(p), rows, estimator._solution.theta)
+    rows = np.vstack([normal, tested])  # type: ignore[list-item]
+    lives = fit.target(Quantile(p), rows)
 
     def log_ratios(*arguments: Any) -> Any:
         logs = lives.values(*arguments)
+        logs = logs if lives.scales[0] == LOG else np.log(logs)
         return logs[:, :1] - logs[:, 1:]
 
-    target = Target(["acceleration factor"] * (len(rows) - 1), lives.scales[1:], log_ratios)
-    table = estimator._table(target, rows, method, Confidence(level, side))
+    target = Target(
+        ["acceleration factor"] * (len(rows) - 1), np.full(len(rows) - 1, LOG), quiet(log_ratios)
+    )
+    table = fit.table(target, rows, method, Confidence(level, side))
     return table.set_axis(X.index) if isinstance(X, pd.DataFrame | pd.Series) else table
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..common import Array, quiet
-from ..estimators.ensemble import Ensemble
-from ..estimators.unwrap import unwrap_with_data
+from ..estimators.plumbing.unwrap import fit_with_data
+from ..fits.ensemble import Ensemble
 from ..inference.sides import Confidence
 from ..inference.summaries import quantiles
 from .counts import BINS, binned, count_quantiles
-from .survivors import Survivors, affordable, estimate_alone, read_horizon, reliable_draws
+from .survivors import Survivors, affordable, read_horizon, reliable_draws
 
 
 def _chances(
@@ -90,13 +90,13 @@ def forecast_failures(
     >>> forecast.attrs["uncertainty"]
     'asymptotic'
     """
-    estimator, data, values = unwrap_with_data(model, y, X)
+    fit, data, values = fit_with_data(model, y, X)
     confidence, everyone = Confidence(level, side), Survivors.of(data, values)
     first, kind = everyone.distinct()
     survivors = everyone.take(first)._replace(units=np.bincount(kind, everyone.units))
     index, periods = _periods(survivors.age, horizon, ages)
-    point, total = estimate_alone(estimator), int(survivors.units.sum())
-    contenders = [point] if plug_in else reliable_draws(estimator, survivors.X, len(first))
+    point, total = fit.estimate_alone(), int(survivors.units.sum())
+    contenders = [point] if plug_in else reliable_draws(fit, survivors.X, len(first))
     source, rows = contenders[0].source, []
     for period in periods:
         means, counts, expectations = zip(
@@ -176,13 +176,13 @@ def rank_by_risk(model: Any, y: Any, X: Any = None, *, horizon: float) -> pd.Dat
     >>> bool(ranking["age"].is_monotonic_decreasing)
     True
     """
-    estimator, data, values = unwrap_with_data(model, y, X)
+    fit, data, values = fit_with_data(model, y, X)
     everyone, span = Survivors.of(data, values), read_horizon(horizon)
     if len(span) != 1:
         raise ValueError(f"horizon must be one number; got {horizon!r}.")
     first, kind = everyone.distinct()
     survivors = everyone.take(first)
-    draws = estimator._own_draws() or estimate_alone(estimator)
+    draws = fit.draws or fit.estimate_alone()
     draws, risk = affordable(draws.valid_at(survivors.X), len(first)), np.zeros(len(first))
     for block, rows, chances in _chances(draws, survivors, survivors.age, survivors.age + span):
         risk[rows] += draws.weights[block] @ chances

@@ -3,10 +3,11 @@
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ..common import Array, local_shape, warn
-from ..likelihood.objective import Likelihood
+from ..common import Array, warn
+from ..likelihood.likelihood import Likelihood
+from ..numerics.differences import local_shape
+from ..solvers.estimates import inverse_information
 from ..solvers.newton import newton, without
-from ..solvers.solution import inverse_information
 from .withdrawn import Withdrawn
 
 

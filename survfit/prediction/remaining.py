@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..common import Array
 from ..data.alignment import check_aligned
-from ..estimators.medians import reports_medians_once
-from ..estimators.unwrap import unwrap_with_data
+from ..estimators.plumbing.unwrap import fit_with_data
 from ..families import Lifetime
-from ..inference.quantities import MeanLife, Quantile, Quantity, Survival
+from ..fits.medians import reports_medians_once
+from ..inference.quantities import AgeAtFailure, MeanLife, Quantile, Quantity, Survival
 from ..inference.sides import Confidence
 from ..inference.targets import paired_target
 from .survivors import Survivors, read_horizon
@@ -21,14 +21,14 @@ from .survivors import Survivors, read_horizon
 class _Remaining(Quantity):
     """An age at failure, less the age that is given."""
 
-    def __init__(self, age_at_failure: Quantity) -> None:
+    def __init__(self, age_at_failure: AgeAtFailure) -> None:
         self.age_at_failure = age_at_failure
 
-    def _transformed(self, distribution: Lifetime, value: Array) -> Array:
-        log_age = self.age_at_failure._transformed(distribution, value)
-        return np.log(np.maximum(np.exp(log_age) - distribution._entry, 0))  # type: ignore[attr-defined]
+    def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
+        age = self.age_at_failure._age(distribution, argument)
+        return np.log(np.maximum(age - distribution._entry, 0))  # type: ignore[attr-defined]
 
-    def _range(self, arguments: Sequence[Array]) -> Array:
+    def _range(self, arguments: Sequence[Array], scale: int) -> Array:
         _, given, cutoff = arguments
         return np.array([np.zeros_like(given), cutoff - given])
 
@@ -82,8 +82,8 @@ def remaining_life(
     0    2  6.0      1       6.0   2.05  41.04
     """
     check_aligned(X=X, y=y, horizon=horizon)
-    estimator, data, values = unwrap_with_data(model, y, X)
-    method = estimator._check_method(method or estimator._reliable_method())
+    fit, data, values = fit_with_data(model, y, X)
+    method = fit.check_method(method or fit.reliable_method())
     confidence, survivors = Confidence(level, side), Survivors.of(data, values)
     quantity: Quantity
     if (of == "survival") != (horizon is not None):
@@ -100,9 +100,9 @@ def remaining_life(
     else:
         raise ValueError(f"of must be 'mean', 'median', 'survival' or a probability; got {of!r}.")
     first, kind = survivors.distinct(argument)
-    estimator._check_draws(survivors.X)
+    fit.check_draws(survivors.X)
     n_draws = 2000 if method == "calibrated" else 100
-    n_draws = n_draws if estimator._draws is None else max(n_draws, len(estimator._draws.theta))
+    n_draws = n_draws if fit.draws is None else max(n_draws, len(fit.draws.theta))
     results = np.empty((3, len(first)))
     for start in range(0, len(first), step := max(1, 2**21 // n_draws)):
         chosen = first[start : start + step]
@@ -110,10 +110,10 @@ def remaining_life(
         arguments = [argument[chosen], part.age, part.cutoff]
         labels = [f"row {row}" for row in part.row]
         target = paired_target(
-            estimator._model, quantity, part.X, np.arange(len(chosen)), arguments, labels
+            fit.model, quantity, part.X, np.arange(len(chosen)), arguments, labels
         )
-        estimate, _, lower, upper = estimator._sided_limits(target, method, confidence)
+        estimate, _, lower, upper = fit.sided_limits(target, method, confidence)
         results[:, start : start + step] = np.concatenate([estimate, lower, upper])
-    estimator._warn_of(method)
+    fit.warn_of(method)
     described = {"row": survivors.row, "age": survivors.age, "units": survivors.units}
     return pd.DataFrame(described | dict(zip(("estimate", "lower", "upper"), results[:, kind])))

@@ -10,15 +10,15 @@ import pandas as pd
 from scipy.special import betainc, ndtri
 
 from ..common import Array, check_choice, quiet, warn
-from ..estimators.base import LifetimeEstimator
-from ..estimators.ensemble import Ensemble
-from ..estimators.medians import reports_medians_once
-from ..estimators.unwrap import unwrap_with_data
+from ..estimators.plumbing.unwrap import fit_with_data
 from ..families import Distribution
-from ..families.mixture import mixture_root
+from ..families.distributions.average import average_root
+from ..fits.ensemble import Ensemble
+from ..fits.fit import Fit
+from ..fits.medians import reports_medians_once
 from ..inference.sides import Confidence
 from .predictive_likelihood import joint_maximum
-from .survivors import estimate_alone, reliable_draws
+from .survivors import reliable_draws
 from .under_loss import predict_under_loss
 from .withdrawn import Withdrawn
 
@@ -75,33 +75,31 @@ def predict_removed(
        row  order  estimate   lower   upper
     1  109      2    119.96  110.51  140.91
     """
-    estimator, data, values = unwrap_with_data(model, y, X)
+    fit, data, values = fit_with_data(model, y, X)
     method = check_choice("method", method or METHODS[0], METHODS)
     confidence, everyone = Confidence(level, side), Withdrawn.of(data, values)
-    contenders = [estimate_alone(estimator)]
+    contenders = [fit.estimate_alone()]
     if method == "predictive" and not known and len(everyone.row):
-        contenders = reliable_draws(estimator, everyone.X, 40 * len(everyone.row))
-    elif not known and len(everyone.row) and estimator._has_too_few("wald"):
-        warn(estimator._too_few(f"{method!r} limits", "Use method='predictive'."))
+        contenders = reliable_draws(fit, everyone.X, 40 * len(everyone.row))
+    elif not known and len(everyone.row) and fit.has_too_few("wald"):
+        warn(fit.too_few(f"{method!r} limits", "Use method='predictive'."))
     results = np.empty((len(contenders), 3, len(everyone.row)))
     for draws, found in zip(contenders, results):
         for start in range(0, len(everyone.row), step := min(1 + 2**17 // len(draws.theta), 2000)):
             units = everyone.take(part := slice(start, start + step))
             if method == "predictive":
-                found[:, part] = _predictive(estimator, draws, units, confidence.tails)
+                found[:, part] = _predictive(fit, draws, units, confidence.tails)
             else:
-                found[:, part] = _classical(estimator, units, method, confidence.tails, known)
+                found[:, part] = _classical(fit, units, method, confidence.tails, known)
     table = pd.DataFrame({"row": everyone.row, "order": everyone.order, "estimate": results[0, 0]})
     limits = confidence.limits(list(results[:, 1:]), everyone.age, everyone.cutoff)
     return table.assign(lower=limits[0], upper=limits[1])
 
 
-def _classical(
-    estimator: LifetimeEstimator, units: Withdrawn, method: str, tails: Array, known: bool
-) -> Array:
-    theta = estimator._solution.theta.repeat(len(units.row), axis=0)
+def _classical(fit: Fit, units: Withdrawn, method: str, tails: Array, known: bool) -> Array:
+    theta = fit.theta.repeat(len(units.row), axis=0)
     if method == "maximum_likelihood" or not known:
-        theta, age, error = joint_maximum(estimator._likelihood, theta, units, known)
+        theta, age, error = joint_maximum(fit.likelihood, theta, units, known)
         if method == "maximum_likelihood":
             if flat := np.isnan(error).sum():
                 warn(
@@ -110,7 +108,7 @@ def _classical(
                     "method='predictive' or 'pivot'."
                 )
             return np.array([age, *(age + error * ndtri(tails)[:, None])])
-    life = estimator._model.paired_distribution(theta, units.X).truncate(units.age, units.cutoff)
+    life = fit.model.paired_distribution(theta, units.X).truncate(units.age, units.cutoff)
     shares = np.array([units.mean_share, *(units.share_at(tail) for tail in tails)])
     if method == "pivot":
         return life.isf(shares)
@@ -118,23 +116,20 @@ def _classical(
     return np.maximum(centre + np.log(shares[0] / shares) / life.hazard(centre), units.age)
 
 
-def _predictive(
-    estimator: LifetimeEstimator, draws: Ensemble, units: Withdrawn, tails: Array
-) -> Array:
+def _predictive(fit: Fit, draws: Ensemble, units: Withdrawn, tails: Array) -> Array:
     model, theta, weights, _ = draws
 
     def lives(columns: Array) -> Distribution:
         part = units.take(columns)
         return model.distribution(theta, part.X).truncate(part.age, part.cutoff)
 
-    def failed_by(log_age: Array, columns: Array) -> Array:
-        columns = columns.astype(int)
-        failed = -np.expm1(lives(columns).logsf(np.exp(log_age)))
+    def failed_by(age: Array, columns: Array) -> Array:
+        failed = -np.expm1(lives(columns).logsf(age))
         return weights @ betainc(units.order[columns], units.later[columns], failed)
 
     def quantile(p: float) -> Array:
         each = lives(np.arange(len(units.row))).isf(units.share_at(p))
-        return np.maximum(mixture_root(failed_by, np.full(len(units.row), p), each), units.age)
+        return np.maximum(average_root(failed_by, np.full(len(units.row), p), each), units.age)
 
-    estimate = predict_under_loss(estimator, draws, units, lambda: quantile(0.5))
+    estimate = predict_under_loss(fit, draws, units, lambda: quantile(0.5))
     return np.array([estimate, *map(quantile, tails)])

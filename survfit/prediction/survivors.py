@@ -7,8 +7,8 @@ import numpy as np
 from ..common import Array, warn
 from ..data.checks import as_numbers, refuse
 from ..data.observations import Observations
-from ..estimators.base import LifetimeEstimator
-from ..estimators.ensemble import Ensemble
+from ..fits.ensemble import Ensemble
+from ..fits.fit import Fit
 
 _CELLS, _LEAST_DRAWS = 2 * 10**7, 1024
 #: The interval method that shares its doubts with each source of draws.
@@ -57,22 +57,18 @@ def read_horizon(horizon: Any) -> Array:
     return spans
 
 
-def reliable_draws(estimator: LifetimeEstimator, X: Array | None, cost: int) -> list[Ensemble]:
+def reliable_draws(fit: Fit, X: Array | None, cost: int) -> list[Ensemble]:
     """The parameter values over which a prediction keeps its level, for each contending family."""
-    if not estimator.n_params_:
-        return [estimate_alone(estimator)]
-    each = [fit._reliable_draws() for fit in estimator._contenders()]
-    estimator._warn_of(_METHOD_OF[each[0].source])
-    if each[0].source == "calibrated" and estimator.status_ != "converged":
+    if not fit.model.n_free:
+        return [fit.estimate_alone()]
+    each = [one.reliable_draws() for one in fit.contenders()]
+    fit.warn_of(_METHOD_OF[each[0].source])
+    if each[0].source == "calibrated" and not fit.is_interior:
         warn(
             "The fit is not at an interior maximum, so these limits are only rough. A smaller "
             "family, or MCMC with a prior, is a safer guide."
         )
     return [affordable(draws.valid_at(X), cost) for draws in each]
-
-
-def estimate_alone(estimator: LifetimeEstimator) -> Ensemble:
-    return Ensemble(estimator._model, estimator._solution.theta, np.ones(1), "none")
 
 
 def affordable(draws: Ensemble, cost: int) -> Ensemble:

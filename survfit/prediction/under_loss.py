@@ -6,25 +6,24 @@ from functools import partial
 import numpy as np
 
 from ..common import Array
-from ..estimators.base import LifetimeEstimator
-from ..estimators.bayes import BayesEstimator
-from ..estimators.ensemble import Ensemble
-from ..estimators.medians import report_medians
-from ..families.quadrature import heavy_tail_rule, order_statistic_rule
-from ..inference.losses import Loss
+from ..fits.ensemble import Ensemble
+from ..fits.fit import Fit
+from ..fits.medians import report_medians
+from ..fits.posterior import PosteriorFit
+from ..inference.loss import Loss
 from ..inference.tails import Tails
-from ..likelihood.model import Model
+from ..model import Model
+from ..numerics.quadrature import heavy_tail_rule, order_statistic_rule
 from .withdrawn import Withdrawn
 
 
 def predict_under_loss(
-    estimator: LifetimeEstimator, draws: Ensemble, units: Withdrawn, medians: Callable[[], Array]
+    fit: Fit, draws: Ensemble, units: Withdrawn, medians: Callable[[], Array]
 ) -> Array:
     """The medians, if there is no loss, and for units whose expectation is ruled by a far tail."""
-    fitted = getattr(estimator, "best_estimator_", estimator)
-    if not isinstance(fitted, BayesEstimator) or fitted._loss.name == "absolute":
+    if not isinstance(fit, PosteriorFit) or fit.loss.name == "absolute":
         return medians()
-    model, loss, probes = fitted._model, fitted._loss, fitted._far_points()
+    model, loss, probes = fit.model, fit.loss, fit.survey.probes
     average = partial(loss.estimate, weights=draws.weights, labels=[])
     estimate, is_median = np.empty(len(units.row)), np.zeros(len(units.row), bool)
     for k in range(len(units.row)):

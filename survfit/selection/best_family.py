@@ -1,5 +1,6 @@
 """An estimator that fits several families and becomes the best."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
@@ -7,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..common import warn
 from ..estimators.base import LifetimeEstimator
-from ..estimators.ensemble import Ensemble
-from ..estimators.naming import named_estimators
-from ..estimators.wrapper import Wrapper
+from ..estimators.plumbing.naming import named_estimators
+from ..estimators.plumbing.unwrap import fit_of
+from ..estimators.plumbing.wrapper import Wrapper
+from ..fits.fit import Fit
 from .compare import fit_and_rank
 
 _PLAUSIBLE = 6  # within this of the best criterion, a candidate has a twentieth of its weight
@@ -70,39 +72,22 @@ class BestFamily(Wrapper):
         self.best_name_, self.best_estimator_ = name, fitted[name]
         self._rivals = {each: fitted[each] for each in _plausible(table)}
         self._comparison = table.to_dict("split")
-        self._adopt(fitted[name])
+        self._adopt(fitted[name], self._open({}))
         return self
 
     @property
     def comparison_(self) -> pd.DataFrame:
-        _ = self._model
+        _ = self._fit
         return pd.DataFrame(**self._comparison).rename_axis("model")
 
-    @property
-    def _interval_methods(self) -> tuple[str, ...]:  # type: ignore[override]
-        return self.best_estimator_._interval_methods
+    def _store(self) -> dict[str, Any]:
+        return {}
 
-    def _limits(self, *arguments: Any) -> Any:
-        return self.best_estimator_._limits(*arguments)
+    def _open(self, stored: dict[str, Any]) -> Fit:
+        return replace(fit_of(self.best_estimator_), doubt_of_choice=self._doubt())
 
-    def _reliable_method(self) -> str:
-        return self.best_estimator_._reliable_method()
-
-    def _own_draws(self) -> Ensemble | None:
-        _ = self._model
-        return self.best_estimator_._own_draws()
-
-    def _calibrated_draws(self) -> Ensemble:
-        return self.best_estimator_._calibrated_draws()
-
-    def _reliable_draws(self) -> Ensemble:
-        return self.best_estimator_._reliable_draws()
-
-    def _caution(self, method: str) -> str:
-        return f"{self._caution_of_choice()} {self.best_estimator_._caution(method)}".strip()
-
-    def _caution_of_choice(self) -> str:
-        if not (close := _plausible(self.comparison_)):
+    def _doubt(self) -> str:
+        if not (close := _plausible(pd.DataFrame(**self._comparison))):
             return ""
         return (
             f"These limits take {self.best_name_} as given, though {', '.join(map(str, close))} "
@@ -114,7 +99,7 @@ class BestFamily(Wrapper):
         self, level: float = 0.95, *, method: str | None = None, side: str = "both"
     ) -> pd.DataFrame:
         """The winner's summary."""
-        if caution := self._caution_of_choice():
+        if caution := self._fit.doubt_of_choice:
             warn(caution)
         return self.best_estimator_.summary(level, method=method, side=side)
 

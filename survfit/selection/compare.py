@@ -12,11 +12,11 @@ from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_obje
 
 from ..common import check_choice, collect_warnings
 from ..estimators.base import LifetimeEstimator
-from ..estimators.inputs import read_training_data, split_arguments
 from ..estimators.maximum_likelihood import MaximumLikelihood
-from ..estimators.naming import named_estimators
-from ..estimators.unwrap import unwrap
-from ..estimators.weights import sampling_weights
+from ..estimators.plumbing.inputs import read_training_data, split_arguments
+from ..estimators.plumbing.naming import named_estimators
+from ..estimators.plumbing.unwrap import fit_of, unwrap
+from ..fits.fit import Fit
 
 CRITERIA = ("aic", "aicc", "bic")
 
@@ -90,7 +90,7 @@ def fit_and_rank(
                 members = ("log_likelihood", "n_params", *CRITERIA, "status")
                 rows[name] = {member: getattr(model, f"{member}_") for member in members}
         rows[name]["message"] = " ".join(map(str, notes[name]))
-    _check_weights_read_alike([unwrap(each)[0] for each in fitted.values()])
+    _check_weights_read_alike([fit_of(each) for each in fitted.values()])
     columns = ["log_likelihood", "n_params", *CRITERIA, "delta", "weight", "status", "message"]
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=columns)
     table = table.sort_values(criterion, kind="stable").rename_axis("model")
@@ -102,8 +102,8 @@ def fit_and_rank(
     return table, fitted, notes
 
 
-def _check_weights_read_alike(models: list[LifetimeEstimator]) -> None:
-    if len({(each.n_units_, sampling_weights(each) is None) for each in models}) > 1:
+def _check_weights_read_alike(fits: list[Fit]) -> None:
+    if len({(each.data.n_units[0], each.weights.unequal() is None) for each in fits}) > 1:
         raise ValueError(
             "Some candidates take sample_weight as sampling weights and others as repeated rows, "
             "so their criteria cannot be compared. Give covariance='sandwich' to all or to none."

@@ -10,15 +10,14 @@ from ..common import Array, NoEstimateError, check_count, quiet, warn
 from ..data.checks import refuse
 from ..data.observations import Observations
 from ..designs import Design, Fleet
-from ..estimators.base import LifetimeEstimator
 from ..estimators.maximum_likelihood import MaximumLikelihood
-from ..estimators.refitting import refitter, report_refits
-from ..estimators.unwrap import unwrap_with_data
-from ..estimators.weights import sampling_weights
+from ..estimators.plumbing.refitting import is_batched, refitter, report_refits, solve
+from ..estimators.plumbing.unwrap import fit_with_data, unwrap
+from ..fits.fit import Fit
 from ..inference.parallel import root_seed, run_chunks
-from ..inference.resampling import Resampler, make_resampler
-from ..likelihood.objective import Likelihood
-from ..solvers.solution import BOUNDARY, CONVERGED
+from ..inference.resampler import Resampler, make_resampler
+from ..likelihood.likelihood import Likelihood
+from ..solvers.estimates import BOUNDARY, CONVERGED
 from .units import Units, in_standard_order, largely_overlap, same_kinds, same_units
 
 TESTS = ("kolmogorov_smirnov", "cramer_von_mises", "anderson_darling")
@@ -78,22 +77,22 @@ def goodness_of_fit(
     >>> bool((table["p_value"] < 0.001).all())
     True
     """
-    estimator, data, values = unwrap_with_data(model, y, X)
+    fit, data, values = fit_with_data(model, y, X)
     if data.bracketed.any():
         remedy = "these tests need exact or right-censored times. See sf.plotting.plot_probability"
         refuse("upper", data.bracketed, data.upper, remedy)
     if refit is not None and not isinstance(refit, bool | np.bool_):
         raise ValueError(f"refit must be True, False or None; got {refit!r}.")
-    likelihood, is_training = _data_to_test(estimator, data, values, refit is None)
-    refit = bool(estimator.n_params_ and (is_training if refit is None else refit))
+    likelihood, is_training = _data_to_test(fit, data, values, refit is None)
+    refit = bool(fit.model.n_free and (is_training if refit is None else refit))
     if not _goes_by_row(design):
         likelihood = Likelihood(likelihood.model, *in_standard_order(likelihood.data, likelihood.X))
     elif not is_training or same_units(Units.of(data), Units.of(likelihood.data)):
         likelihood = Likelihood(likelihood.model, data, values)
-    method, theta = refitter(estimator) if refit else None, estimator._solution.theta
-    if method is not None and not (is_training and method._is_batched):
-        method = method if method._is_batched else MaximumLikelihood()
-        best = method._solve(likelihood)
+    method, theta = refitter(unwrap(model)[0]) if refit else None, fit.theta
+    if method is not None and not (is_training and is_batched(method)):
+        method = method if is_batched(method) else MaximumLikelihood()
+        best = solve(method, likelihood)
         if not best.is_usable[0]:
             raise NoEstimateError("The test needs a maximum likelihood, and these data have none.")
         theta = best.theta
@@ -110,18 +109,18 @@ def goodness_of_fit(
 
 
 def _data_to_test(
-    estimator: LifetimeEstimator, data: Observations, X: Array | None, must_guess: bool
+    fit: Fit, data: Observations, X: Array | None, must_guess: bool
 ) -> tuple[Likelihood, bool]:
     """The training data, with their weights, if the given ones are those; and whether they are."""
-    fitted, counts = estimator._likelihood, vars(estimator).get("_counts")
+    fitted, counts = fit.likelihood, fit.weights.counts
     fitted_X = None if X is None else fitted.X
     given, trained = Units.of(data, X), Units.of(fitted.data, fitted_X)
     if same_units(given, trained) or (
         counts is not None and same_units(given, Units.of(fitted.data.weighted(counts), fitted_X))
     ):
-        _check_weights(estimator)
+        _check_weights(fit)
         return Likelihood(fitted.model, fitted.data, fitted_X), True
-    if must_guess and "_counts" not in vars(estimator):
+    if must_guess and not fit.weights.is_recorded:
         every_row = Units.of(fitted.data.weighted(np.ones((1, 1))), fitted_X)
         if same_kinds(given, every_row) and (fitted.data.weight != 1).any():
             raise ValueError(
@@ -129,7 +128,7 @@ def _data_to_test(
                 "earlier survfit, which did not record whether it had a sample_weight. Fit it "
                 "again, or pass refit=True to test these data as they are."
             )
-    if must_guess and estimator.n_params_ and largely_overlap(given, trained):
+    if must_guess and fit.model.n_free and largely_overlap(given, trained):
         warn(
             "These are not the training data, but they share most of their failure ages with "
             "them. They are tested as independent data, and if they are not, the p-values do not "
@@ -138,14 +137,14 @@ def _data_to_test(
     return Likelihood(fitted.model, data, X), False
 
 
-def _check_weights(estimator: LifetimeEstimator) -> None:
-    if sampling_weights(estimator) is not None:
+def _check_weights(fit: Fit) -> None:
+    if fit.weights.unequal() is not None:
         raise ValueError(
             "The model was fitted to these data with unequal sampling weights, and the tests "
             "cannot repeat that sampling. Test the family with likelihood_ratio_test against a "
             "larger one, such as 'generalized_gamma', or see sf.plotting.plot_probability."
         )
-    weight = estimator._likelihood.data.weight
+    weight = fit.data.weight
     if (fractional := weight != np.floor(weight)).any():
         remedy = (
             "the tests repeat the experiment, which cannot be done on part of a unit. Fit with "
@@ -169,7 +168,7 @@ def _resample(
     likelihood = resampler.draw(rng, count)
     if method is None:
         return statistics(likelihood, resampler.theta), np.full(count, CONVERGED)
-    refits = method._solve(likelihood, resampler.theta)
+    refits = solve(method, likelihood, resampler.theta)
     theta = np.where(refits.is_usable[:, None], refits.theta, resampler.theta)
     return statistics(likelihood, theta), refits.status
 
@@ -178,7 +177,8 @@ def statistics(likelihood: Likelihood, theta: Array) -> Array:
     """The three statistics for each data set: shape (data sets, 3)."""
     data = likelihood.data
     life = likelihood.model.distribution(theta, likelihood.X).truncate(data.entry, data.cutoff)
-    hazard = life.cumulative_hazard(data.time)  # -log(1 - u), which keeps the upper tail's digits
+    # -log(1 - u), which keeps the upper tail's digits. A lifetime drawn below 0 has only `upper`.
+    hazard = life.cumulative_hazard(np.where(data.upper < np.inf, data.upper, data.time))
     # A rounded age can sit on an end of its window, where u would be 0 or 1 and the last
     # integral infinite. It goes halfway to the nearest other u.
     inner = (hazard > 0) & (hazard < np.inf) & (data.weight > 0)
@@ -187,7 +187,7 @@ def statistics(likelihood: Likelihood, theta: Array) -> Array:
     hazard = np.clip(
         np.where(data.weight > 0, hazard, 0), -np.log1p(np.expm1(-least) / 2), most + np.log(2)
     )
-    failed = np.broadcast_to(data.weight * (data.time == data.upper), hazard.shape)
+    failed = np.broadcast_to(data.weight * (data.upper < np.inf), hazard.shape)
     # Failures come first, so that at a tie they leave before the censored units.
     hazard, leaving = np.tile(hazard, 2), np.hstack([failed, data.units - failed])
     order = np.argsort(hazard, axis=1, kind="stable")

@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..common import Array, NoEstimateError, quiet, warn
-from ..estimators.base import LifetimeEstimator
-from ..estimators.unwrap import unwrap
-from ..estimators.weights import sampling_weights
+from ..estimators.plumbing.unwrap import fit_of
+from ..fits.fit import Fit
 from ..inference.information import unit_scores
 from ..inference.null_law import NullLaw, chi_bar_square, rao_scott
-from ..likelihood.objective import Likelihood
-from ..solvers.maximize import maximize
-from ..solvers.solution import BOUNDARY, CONVERGED, Solution, inverse_information
+from ..likelihood.likelihood import Likelihood
+from ..solvers.estimates import BOUNDARY, CONVERGED, Solution, inverse_information
 from .nesting import Place, find_nesting, side_reached
 from .units import Units, same_units
 
@@ -52,20 +50,20 @@ def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
                                   statistic  df  p_value
     weibull in generalized_gamma      0.482   1    0.488
     """
-    small, large = unwrap(small)[0], unwrap(large)[0]
-    names = small.family_.name, large.family_.name
-    for model in (small, large):
-        if model._model.penalty is not None:
+    small, large = fit_of(small), fit_of(large)
+    names = small.model.family.name, large.model.family.name
+    for each in (small, large):
+        if each.model.penalty is not None:
             raise ValueError("The test needs maximum likelihood. Refit with l2_penalty=0.")
     _check_same_units(small, large)
-    df = large.n_params_ - small.n_params_
+    df = large.model.n_free - small.model.n_free
     nesting = None
     if df > 0:
-        nesting = find_nesting(small._likelihood, large._likelihood, small._solution.theta)
+        nesting = find_nesting(small.likelihood, large.likelihood, small.theta)
     if nesting is None:
         reason = (
-            f"the first has {small.n_params_} free parameters and the second {large.n_params_}; "
-            "give the smaller model first"
+            f"the first has {small.model.n_free} free parameters and the second "
+            f"{large.model.n_free}; give the smaller model first"
             if df <= 0
             else "the second cannot reproduce the first, with its family, covariates and limits"
         )
@@ -73,19 +71,19 @@ def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
             f"The {names[0]} model is not nested in the {names[1]} model: {reason}. Use compare "
             "for models that are not nested."
         )
-    null, best = _maximum(small), _maximum(large)
+    null, best = small.maximum, large.maximum
     gain = float(best.log_likelihood[0] - null.log_likelihood[0])
     if gain < -1e-4:
         raise ValueError("The larger model fits worse, so its search stopped short. Refit it.")
-    place, model = nesting.place(null), large._model
-    reached = side_reached(model, best, large.n_units_) * (best.status[0] == BOUNDARY)
+    place, model = nesting.place(null), large.model
+    reached = side_reached(model, best, large.data.n_units[0]) * (best.status[0] == BOUNDARY)
     n_shared = np.count_nonzero(reached * place.side > 0)
     is_expected = best.status[0] == CONVERGED or 0 < n_shared == np.count_nonzero(reached)
     if null.status[0] != CONVERGED or not is_expected:
         warn("A fit is not at an interior maximum; the p-value is only rough.")
     # Half the mixture can sit at 0, so rounding must not lift a statistic off it.
     statistic = 0.0 if n_shared == df else max(2 * gain, 0.0)
-    law, notes = _null_law(large._likelihood, best, place, sampling_weights(large))
+    law, notes = _null_law(large.likelihood, best, place, large.weights.unequal())
     adjusted = statistic / notes.get("design_effect", 1)
     row = {"statistic": adjusted, "df": df, "p_value": law.p_value(statistic)}
     table = pd.DataFrame(row, index=[" in ".join(names)])
@@ -93,18 +91,14 @@ def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
     return table
 
 
-def _check_same_units(*models: LifetimeEstimator) -> None:
-    weights = [sampling_weights(each) for each in models]
-    if same_units(*(Units.of(m._likelihood.data, None, w) for m, w in zip(models, weights))):
+def _check_same_units(*models: Fit) -> None:
+    weights = [each.weights.unequal() for each in models]
+    if same_units(*(Units.of(m.data, None, w) for m, w in zip(models, weights))):
         return
     remedy = "Fit both to the same rows."
-    if any(vars(each).get("_counts") is not None for each in models):
+    if any(each.weights.counts is not None for each in models):
         remedy += " Give both the same sample_weight, and covariance='sandwich' to both or neither."
     raise ValueError(f"The models were fitted to different data. {remedy}")
-
-
-def _maximum(model: LifetimeEstimator) -> Solution:
-    return model._solution if getattr(model, "_is_maximum", False) else maximize(model._likelihood)
 
 
 def _null_law(
@@ -129,7 +123,7 @@ def _null_law(
 def _bread(likelihood: Likelihood, best: Solution) -> Array:
     """The inverse information: from the curvature, or where that fails, from the scores."""
     bread = inverse_information(-likelihood.derivatives(best.theta)[2])[0]
-    is_at_edge = best.status[0] == BOUNDARY and not likelihood.model.has_box
+    is_at_edge = best.status[0] == BOUNDARY and likelihood.model.constraints.is_open
     if is_at_edge or not np.isfinite(bread).all():
         scores, weight, _ = unit_scores(likelihood, best.theta)
         bread = inverse_information(((scores.T * weight) @ scores)[None])[0]

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..common import Array, quiet
 from ..data.observations import Observations
-from ..families.quadrature import rule
-from ..likelihood.model import Model
-from ..likelihood.objective import Likelihood
+from ..families import Distribution
+from ..likelihood.complete import quadrature_nodes
+from ..likelihood.likelihood import Likelihood
 from ..likelihood.rows import row_scores
+from ..model import Model
+from ..solvers.estimates import BOUNDARY, CONVERGED, NO_ESTIMATE, Solution
 from ..solvers.maximize import maximize
-from ..solvers.solution import BOUNDARY, CONVERGED, NO_ESTIMATE, Solution
 from .units import Units, covariates_on_rows
 
 #: In a model's `unit`s: a distance that is none, and a standard error from one unit that is flat.
@@ -68,7 +69,7 @@ class Nesting(NamedTuple):
         # An end that `inner` can leave is not under test. At a flat edge the tangents are noise,
         # but an interior fit cannot have come there of itself.
         moves = np.abs(np.linalg.lstsq(*scores)[0]).max(axis=1, initial=0) > 10 * _TOUCHING
-        is_bound = self.outer.bounded[:, self.outer.free].any(axis=0)
+        is_bound = self.outer.bounded.any(axis=0)
         side[moves & (is_bound | (small.status[0] != CONVERGED))] = 0
         tangents = np.linalg.lstsq(scores[0][:, side == 0], scores[1])[0]
         two_sided = np.linalg.svd(tangents)[0][:, self.inner.n_free :].T
@@ -78,17 +79,34 @@ class Nesting(NamedTuple):
 
     def _on_nodes(self, theta: Array) -> list[Likelihood]:
         """Both likelihoods of a quadrature of the distributions that `inner` has at theta."""
-        nodes = rule()
         n_rows = max(1 if X is None else len(X) for X in (self.inner_X, self.outer_X))
-        n_nodes = len(nodes.log_weight)
-        log_times = self.inner.distribution(theta, self.inner_X)._nodes(nodes)
-        times = np.exp(np.broadcast_to(log_times[0], (n_rows, n_nodes))).ravel()
-        weights = np.tile(np.exp(nodes.log_weight), n_rows) * _UNITS_A_ROW
-        data = Observations.of(times, times, weight=weights)
+        X = np.empty((n_rows, 0)) if self.inner_X is None else self.inner_X
+        life = self.inner.single_distribution(theta, X)
+        data = _as_quadrature(life, self.inner.is_positive and self.outer.is_positive)
+        n_nodes = data.n_rows // n_rows
         return [
             Likelihood(model, data, None if X is None else X.repeat(n_nodes, axis=0), merge=False)
             for model, X in ((self.inner, self.inner_X), (self.outer, self.outer_X))
         ]
+
+
+def _as_quadrature(life: Distribution, is_positive: bool) -> Observations:
+    """Rows that stand for each distribution. Unless both models start at 0, early ages are one
+    left-censored row: they may be negative, or lie on a threshold."""
+    cut = (
+        np.zeros(life.shape)
+        if is_positive
+        else np.fmax(life.ppf(0.02), 0.01 * life.truncate(1e-300).ppf(0.02))
+    )
+    cut = np.where(cut < np.inf, cut, 0.0)
+    ages, weights = quadrature_nodes(life.truncate(cut))
+    upper, early = ages.t, np.where(cut > 0, life.cdf(cut), 0.0)[:, None]
+    time = np.minimum(upper, upper.max(axis=1, keepdims=True, where=upper < np.inf, initial=0))
+    weights = np.broadcast_to(weights * (1 - early), upper.shape)
+    if not is_positive:
+        first = np.where(cut > 0, cut, 1.0)[:, None]
+        time, upper, weights = map(np.hstack, ([0 * first, time], [first, upper], [early, weights]))
+    return Observations.of(time.ravel(), upper.ravel(), weight=weights.ravel() * _UNITS_A_ROW)
 
 
 def find_nesting(inner: Likelihood, outer: Likelihood, theta: Array) -> Nesting | None:
@@ -107,7 +125,7 @@ def side_reached(model: Model, fit: Solution, n_units: float) -> Array:
     side = 1 * (theta - model.lower < _TOUCHING * unit) - (model.upper - theta < _TOUCHING * unit)
     if fit.status[0] == BOUNDARY:  # a search stops short of an edge that is only a limit
         is_flat = ~(np.diag(fit.covariance[0]) * n_units < (_FLAT * unit) ** 2)
-        shapes = {block.start: block.parameter for block in model.blocks if not block.columns}
+        shapes = model.layout.plain
         for j in np.flatnonzero(is_flat & (side == 0)):
             if parameter := shapes.get(model.free[j]):
                 grows = bool(theta[j] > parameter.working(parameter.starts[0]))

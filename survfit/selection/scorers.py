@@ -11,9 +11,9 @@ from ..common import Array, quiet
 from ..data.checks import refuse
 from ..data.observations import Observations
 from ..data.product_limit import censoring_steps, just_before
-from ..estimators.base import LifetimeEstimator
-from ..estimators.inputs import split_arguments
-from ..estimators.unwrap import unwrap_with_data
+from ..estimators.plumbing.inputs import split_arguments
+from ..estimators.plumbing.unwrap import fit_with_data
+from ..fits.fit import Fit
 
 _Scorer = TypeVar("_Scorer", bound=Callable[..., float])
 
@@ -38,9 +38,9 @@ def _takes_weights(scorer: _Scorer) -> _Scorer:
 
 def _right_censored(
     model: Any, X: Any, y: Any, sample_weight: Any
-) -> tuple[LifetimeEstimator, Observations, Array | None]:
+) -> tuple[Fit, Observations, Array | None]:
     X, y = split_arguments(X, y)
-    estimator, data, values = unwrap_with_data(model, y, X, sample_weight)
+    fit, data, values = fit_with_data(model, y, X, sample_weight)
     for field, bad in (
         ("upper", data.bracketed),
         ("cutoff", data.cutoff < np.inf),
@@ -54,7 +54,7 @@ def _right_censored(
     counted = np.flatnonzero(data.full("weight"))  # a row of weight 0 must not set the ages
     if not len(counted):
         raise ValueError("Every row has a count or weight of 0, so there is nothing to score.")
-    return estimator, data.rows(counted), None if values is None else values[origin[counted]]
+    return fit, data.rows(counted), None if values is None else values[origin[counted]]
 
 
 @_takes_weights
@@ -86,10 +86,10 @@ def concordance_score(
     >>> round(sf.concordance_score(sf.MaximumLikelihood().fit(X, y), X, y), 3)
     0.833
     """
-    estimator, data, values = _right_censored(model, X, y, sample_weight)
+    fit, data, values = _right_censored(model, X, y, sample_weight)
     time, entry, weight = data.full("time"), data.full("entry"), data.full("weight")
     failed = data.full("upper") == time
-    medians = np.broadcast_to(estimator._distribution(values).median(), data.n_rows)
+    medians = np.broadcast_to(fit.distribution(values).median(), data.n_rows)
     rank = np.unique(medians, return_inverse=True)[1]
     # A unit censored at a failure's age has outlived it.
     outlived = np.where(failed, just_before(time), time)
@@ -161,7 +161,7 @@ def neg_integrated_brier_score(
     >>> round(sf.neg_integrated_brier_score(sf.MaximumLikelihood().fit(y), y), 1)
     -0.2
     """
-    estimator, data, values = _right_censored(model, X, y, sample_weight)
+    fit, data, values = _right_censored(model, X, y, sample_weight)
     time, entry, weight = data.full("time"), data.full("entry"), data.full("weight")
     failed = data.full("upper") == time
     if times is None:
@@ -177,7 +177,7 @@ def neg_integrated_brier_score(
     censoring = censoring_steps(entry, time, ~failed, weight)
     at_entry = censoring.at(np.minimum(entry, just_before(time)))
     at_failure = np.exp(censoring.before(time) - at_entry)
-    life, scores = estimator._distribution(values).truncate(entry), []
+    life, scores = fit.distribution(values).truncate(entry), []
     for age in ages:
         survival, entered = life.sf(age), weight * (entry <= age)
         alive = (1 - survival) ** 2 * np.exp(censoring.at(age) - at_entry)

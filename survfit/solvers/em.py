@@ -4,17 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..common import Array, quiet
+from ..common import Array, every, quiet
 from ..likelihood.complete import completed
-from ..likelihood.objective import Likelihood
+from ..likelihood.likelihood import Likelihood
 from ..likelihood.start import starting_values
+from ..model import Model
+from .estimates import MAX_ITER, NO_ESTIMATE, Solution, inverse_information
 from .maximize import maximize
 from .newton import newton, pressing, without
-from .solution import MAX_ITER, NO_ESTIMATE, Solution, inverse_information
 
 #: Given Q as a likelihood and the current theta, a theta at which Q is no lower.
 MStep = Callable[[Likelihood, Array], Array]
 _SHORTFALL = 1e-6  # how far below the maximum an EM run may end and still have converged
+_MOST_RESTARTS = 3
 
 
 def full_step(q: Likelihood, theta: Array) -> Array:
@@ -78,13 +80,50 @@ def expectation_maximization(
 ) -> tuple[Solution, Array]:
     """The estimates, and the path of the first data set: a row of theta each."""
     model = likelihood.model
-    # Newton's maximum only judges the run: it shows a missing estimate or a run that fell short.
+    # Newton's maximum judges the run: it shows a missing estimate or a run that fell short.
     reference = maximize(likelihood, start)
-    live = np.flatnonzero(reference.status != NO_ESTIMATE)
-    if not len(live) or not model.n_free:
+    if not model.n_free or every(reference.status == NO_ESTIMATE):
         return reference, reference.theta[:1]
-    n_sets = likelihood.n_sets
-    theta = starting_values(likelihood)[0] if start is None else start.repeat(n_sets, axis=0)
+    settings = m_step, accelerate, tol, max_iter
+    if start is not None:
+        theta = start.repeat(likelihood.n_sets, axis=0)
+    elif model.coordinates.no_maximum:
+        theta = _nearest(model, starting_values(likelihood), reference.theta)
+    else:
+        theta = starting_values(likelihood)[0]
+    solution, path = _run(likelihood, theta, reference, *settings)
+    # Among spikes and local maxima, a run may settle elsewhere. Then start nearer the best one.
+    for _ in range(_MOST_RESTARTS if model.coordinates.no_maximum else 0):
+        astray = np.flatnonzero((solution.status == MAX_ITER) & (solution.n_iter < max_iter))
+        if not len(astray):
+            break
+        theta = reference.theta + (theta - reference.theta) / 4
+        again, its_path = _run(
+            likelihood.sets(astray), theta[astray], reference.take(astray), *settings
+        )
+        solution.put(astray, again)
+        path = its_path if astray[0] == 0 else path
+    return solution, path
+
+
+def _nearest(model: Model, starts: Array, goal: Array) -> Array:
+    """For each data set, the one of its `starts` that is nearest to `goal`."""
+    starts = model.ordered(starts.reshape(-1, model.n_free)).reshape(starts.shape)
+    distance = np.nan_to_num(np.abs((starts - goal) / model.unit(goal)).sum(axis=2), nan=np.inf)
+    return starts[distance.argmin(axis=0), np.arange(len(goal))]
+
+
+def _run(
+    likelihood: Likelihood,
+    start: Array,
+    reference: Solution,
+    m_step: MStep,
+    accelerate: bool,
+    tol: float,
+    max_iter: int,
+) -> tuple[Solution, Array]:
+    model, n_sets, theta = likelihood.model, likelihood.n_sets, start.copy()
+    live = np.flatnonzero(reference.status != NO_ESTIMATE)
     height, longest = _height(likelihood, theta), np.ones(n_sets)
     n_iter, path = np.zeros(n_sets, int), [theta[0].copy()]
     for _ in range(max_iter):
@@ -102,9 +141,13 @@ def expectation_maximization(
         live = live[rose & ~(score_length(part, new, score, hessian) < tol)]
         if not len(live):
             break
+    theta = model.ordered(theta)
     covariance = inverse_information(-likelihood.objective(theta)[2])
     best = reference.log_likelihood - likelihood.penalty(reference.theta)
-    reached = (height > best - max(_SHORTFALL, tol)) | (reference.status == NO_ESTIMATE)
+    reached = height > best - max(_SHORTFALL, tol)
+    if model.coordinates.no_maximum:  # a run that is far higher is on its way up a spike
+        reached &= height < best + 1e-3
+    reached |= reference.status == NO_ESTIMATE
     status = np.where(reached, reference.status, MAX_ITER)
     value = height + likelihood.penalty(theta)
     return Solution(theta, value, covariance, status, n_iter), np.array(path)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import softmax
 
 from ..common import Array
+from ..data.term import EXACT
 from ..likelihood.posterior import Posterior
-from ..likelihood.terms import EXACT
 from .proposal import StudentMixture, adapt
 from .samplers import HazardConditional, gamma_prior
 

@@ -3,17 +3,18 @@
 import numpy as np
 
 from ..common import Array, quiet, some
+from ..families.parameter import Share, Vanishing
 from ..likelihood.existence import degenerate_causes
-from ..likelihood.model import Model
-from ..likelihood.objective import Likelihood
+from ..likelihood.likelihood import Likelihood
 from ..likelihood.stand_in import stand_in
 from ..likelihood.start import starting_values
+from ..model import Model
 from .climb import climb
+from .estimates import BOUNDARY, CONVERGED, MAX_ITER, NO_ESTIMATE, Solution, inverse_information
 from .newton import Ascent
 from .restarts import search_again
-from .solution import CONVERGED, NO_ESTIMATE, Solution, inverse_information
 
-_STAND_IN_FROM = 6000
+_STAND_IN_FROM, _WEAKLY_CURVED = 6000, 1e-2
 
 
 @quiet
@@ -47,9 +48,14 @@ def maximize(
     if len(doubtful := np.flatnonzero(solution.status != CONVERGED)):
         again = likelihood.sets(doubtful)
         afresh = _solve(again, starting_values(again), tol, max_iter)
-        better = ~(afresh.log_likelihood < solution.log_likelihood[doubtful])
+        first = solution.take(doubtful)
+        better = ~(_height(afresh) < _height(first))
         solution.put(doubtful[better], afresh.take(better))
     return solution
+
+
+def _height(solution: Solution) -> Array:
+    return np.where(solution.status == NO_ESTIMATE, -np.inf, solution.log_likelihood)
 
 
 def _rough_estimate(likelihood: Likelihood) -> Array | None:
@@ -66,15 +72,41 @@ def _solve(
 ) -> Solution:
     model = likelihood.model
     tolerance = tol * np.maximum(likelihood.n_exact, 1)
-    best, status = climb(likelihood.objective, model, starts, tolerance, max_iter)
+    best, status = climb(likelihood, starts, tolerance, max_iter)
     if not is_guess:
         search_again(likelihood, starts[0], best, status, tolerance, max_iter)
+    if (
+        model.coordinates.scale_slot is None
+        or some(status)
+        or best.curvature.min() < _WEAKLY_CURVED
+    ):
+        _tidy(likelihood, best, status)
     covariance = inverse_information(-best.hessian)
     if some(unsettled := status != CONVERGED):
         status[unsettled & _is_unbounded(likelihood, best)] = NO_ESTIMATE
         covariance[unsettled] = _flat_covariance(model, best.take(unsettled))
     value = best.value + likelihood.penalty(best.theta)
     return Solution(best.theta, value, covariance, status, best.n_iter)
+
+
+def _tidy(likelihood: Likelihood, best: Ascent, status: Array) -> None:
+    """In place: take a vanishing parameter to its end if nothing is lost, and order components."""
+    model, theta = likelihood.model, best.theta.copy()
+    is_loose = (status <= MAX_ITER) & ((status != CONVERGED) | (best.curvature < _WEAKLY_CURVED))
+    for j, k in enumerate(model.free.tolist() if len(loose := np.flatnonzero(is_loose)) else ()):
+        if isinstance(parameter := model.layout.plain.get(k), Vanishing):
+            trial = theta[loose]
+            rises = isinstance(parameter, Share) & (trial[:, j] > 0)
+            trial[:, j] = np.where(rises, model.upper[j], model.lower[j])
+            value = likelihood.value(trial, loose) - likelihood.penalty(trial)
+            is_as_high = value > best.value[loose] - 1e-7
+            theta[loose[is_as_high]] = trial[is_as_high]
+            status[loose[is_as_high]] = np.maximum(status[loose[is_as_high]], BOUNDARY)
+    theta = model.ordered(theta)
+    if len(moved := np.flatnonzero((theta != best.theta).any(axis=1) & (status <= MAX_ITER))):
+        best.theta[moved] = theta[moved]
+        evaluation = likelihood.objective(theta[moved], moved)
+        best.value[moved], best.gradient[moved], best.hessian[moved] = evaluation
 
 
 def _flat_covariance(model: Model, ascent: Ascent) -> Array:
@@ -91,8 +123,8 @@ def _is_unbounded(likelihood: Likelihood, ascent: Ascent) -> Array:
     model, n_exact = likelihood.model, likelihood.n_exact
     narrowest = np.full(likelihood.n_sets, np.inf)
     for term in likelihood.terms:
-        form = model.form(model.predictors(ascent.theta, term.design))
-        narrowest = np.fmin(narrowest, np.min(np.atleast_2d(model.frame(form)[1]), axis=1))
+        log_width = model.coordinates.log_width(model.point(ascent.theta, term.design))
+        narrowest = np.fmin(narrowest, np.min(np.atleast_2d(log_width), axis=1))
     per_failure = (ascent.value + likelihood.log_times) / n_exact
     runaway = (n_exact > 0) & ((narrowest < np.log(1e-7)) | (per_failure > 16))
     return runaway | ~np.isfinite(ascent.value)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..common import Array, local_shape
+from ..common import Array
 from ..likelihood.posterior import Posterior
 from ..likelihood.start import starting_values
+from ..numerics.differences import local_shape
+from .estimates import Solution
 from .newton import Ascent, Objective, newton
-from .solution import Solution
 
 #: The widest that a first guess of the posterior may be, in the model's units.
 _WIDEST = 3.0
@@ -48,6 +49,9 @@ def laplace(posterior: Posterior, best_fit: Solution) -> tuple[Array, Array]:
             "its location and its time unit."
         )
     model = posterior.model
+    mode = model.ordered(ascent.theta[best, None])
+    if posterior.is_symmetric and not np.allclose(mode, ascent.theta[best]):
+        ascent, best = climb_posterior(posterior, mode, np.zeros(1, int)), 0
     unit = np.minimum(model.unit(ascent.theta[best, None])[0], (model.upper - model.lower) / 6)
     # On a bound the slope, not the curvature, sets the width.
     slope = ascent.gradient[best] * unit

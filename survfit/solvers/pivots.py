@@ -16,10 +16,11 @@ import numpy as np
 
 from ..common import Array, quiet
 from ..data.progressive import ProgressiveSample, as_progressive
-from ..families.jets import Jet, plain
-from ..families.law import evaluate, solve_increasing
-from ..likelihood.objective import Likelihood
-from .solution import CONVERGED, MAX_ITER, NO_ESTIMATE, Solution, inverse_information
+from ..families.ages import Ages
+from ..likelihood.likelihood import Likelihood
+from ..numerics.jets import Jet
+from ..numerics.roots import solve_increasing
+from .estimates import CONVERGED, MAX_ITER, NO_ESTIMATE, Solution, inverse_information
 
 _REVISIONS = 200
 
@@ -31,21 +32,23 @@ class ScaleProblem:
         model = self.model = likelihood.model
         if model.has_covariates:
             raise ValueError("This method takes no covariates. Use MaximumLikelihood, or drop X.")
-        if list(model.free) != [model.time]:
-            others = [name for j, name in enumerate(model.names) if j != model.time]
+        slot = model.coordinates.scale_slot
+        if slot is None or list(model.free) != [slot]:
+            others = " and ".join(name for j, name in enumerate(model.names) if j != slot)
+            remedy = ""
+            if slot is not None:
+                remedy = f", or fix {others or 'nothing'} and leave {model.names[slot]} free"
             raise ValueError(
                 f"This method needs a one-parameter scale family, and {model.family.name} is not "
-                "one. Use 'half_normal', 'half_logistic' or 'exponential', or fix "
-                f"{' and '.join(others) or 'nothing'} and leave {model.names[model.time]} free."
+                f"one. Use 'half_normal', 'half_logistic' or 'exponential'{remedy}."
             )
         sample = as_progressive(likelihood.data)
-        self.law, self.m = model.family.law, sample.times.shape[1]
-        neutral = model.predictors(np.zeros((1, 1)))
-        location, *rest = model.form([Jet.variable(each, j) for j, each in enumerate(neutral)])
-        self._origin = np.squeeze(location.value)
-        self._slope = np.squeeze(location.first[model.time])
-        log_spread, *self.shapes = (np.squeeze(plain(each)) for each in rest)
-        self.spread = np.exp(log_spread)
+        self.m, point = sample.times.shape[1], [x.item() for x in model.point(np.zeros((1, 1)))]
+        # Z has a median near 1, whatever the other parameters are.
+        self._slope = model.coordinates.stretches(point)[slot]
+        self._origin = model.coordinates.rough_log_quantile(point, np.log(np.array(0.5)))
+        point[slot] -= self._origin / self._slope
+        self.curve = model.coordinates.curve(point)
         self._log_unit = np.log(sample.times[:, -1:])  # squares of the times must not overflow
         self.sample = ProgressiveSample(sample.times / sample.times[:, -1:], sample.removed)
 
@@ -55,14 +58,12 @@ class ScaleProblem:
 
     def _log_function(self, name: str, z: Array) -> Jet:
         """The log survival or log density of Z, with derivatives in z."""
-        log_z = np.log(Jet.variable(z, 0))
-        result = evaluate(self.law, name, log_z / self.spread, self.shapes)
-        return result - log_z if name == "logpdf" else result
+        return getattr(self.curve, name)(Ages(Jet.variable(z, 0)))
 
     def expected_order_statistics(self) -> Array:
         """The quantiles of Z at the means of the uniform progressive order statistics."""
         log_sf = -np.cumsum(np.log1p(1 / self.sample.at_risk), axis=1)
-        return np.exp(self.spread * self.law.isf(log_sf, *self.shapes))
+        return np.exp(self.curve.isf(log_sf))
 
     def linear_likelihood_root(self, guess: Array) -> Array:
         x, removed = self.sample
@@ -86,8 +87,8 @@ class ScaleProblem:
 
         def rising(log_scale: Array, sets: Array) -> Array:
             sets = sets.astype(int)
-            z = (log_x[sets] - log_scale[..., None]) / self.spread
-            return -np.log(-np.vecdot(units[sets], self.law.logsf(z, *self.shapes)))
+            z = Ages(log=log_x[sets] - log_scale[..., None])
+            return -np.log(-np.vecdot(units[sets], self.curve.logsf(z)))
 
         target = np.full(len(log_x), -np.log(half_pivot))
         return np.exp(solve_increasing(rising, target, (np.arange(len(log_x)),)))[:, None]

@@ -1,14 +1,17 @@
-"""A second search, from a grid of starts, for the data sets whose first is in doubt."""
+"""A second search, from other starts, for the data sets whose first is in doubt."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from ..common import Array, some
-from ..likelihood.model import Model
-from ..likelihood.objective import Likelihood
-from ..likelihood.terms import ABOVE
+from ..common import Array, every, some
+from ..data.term import ABOVE
+from ..likelihood.likelihood import Likelihood
+from ..likelihood.start import starting_values
+from ..model import Model
 from .climb import climb, merit
+from .estimates import CONVERGED, MAX_ITER
 from .newton import Ascent
-from .solution import CONVERGED, MAX_ITER
 
 #: Below this curvature a truncated fit may have a second top. A cutoff hides more than an entry.
 _WEAKLY_CURVED, _WEAKLY_CURVED_WITH_CUTOFF = 2.0, 20.0
@@ -18,21 +21,51 @@ def search_again(
     likelihood: Likelihood, start: Array, best: Ascent, status: Array, tol: Array, max_iter: int
 ) -> None:
     """Improve `best` and `status` in place. `start` is where each first search began."""
-    doubtful = _worth_retrying(likelihood, best, status, max_iter)
-    if not some(doubtful):
-        return
-    model, sets = likelihood.model, np.flatnonzero(doubtful)
-    objective, starts = likelihood.sets(sets).objective, _scattered(model, start[sets])
-    found, verdict = climb(objective, model, starts, tol[sets], max_iter)
-    better = merit(found, verdict) > merit(best, status)[sets] + 5e-7
-    best.put(sets[better], found.take(better))
-    status[sets[better]] = verdict[better]
+    model = likelihood.model
+    if some(unsettled := (status != CONVERGED) & (best.n_iter < max_iter)):
+        _retry(
+            likelihood,
+            unsettled,
+            lambda part: starting_values(part, True),
+            best,
+            status,
+            tol,
+            max_iter,
+        )
+    if some(doubtful := _worth_retrying(likelihood, best, status, max_iter)):
+        _retry(
+            likelihood,
+            doubtful,
+            lambda _: _scattered(model, start[doubtful]),
+            best,
+            status,
+            tol,
+            max_iter,
+        )
+
+
+def _retry(
+    likelihood: Likelihood,
+    chosen: Array,
+    starts_of: Callable[[Likelihood], Array],
+    best: Ascent,
+    status: Array,
+    tol: Array,
+    max_iter: int,
+) -> None:
+    model, sets = likelihood.model, np.flatnonzero(chosen)
+    part = likelihood if every(chosen) else likelihood.sets(sets)
+    if len(starts := starts_of(part)):
+        found, verdict = climb(part, starts, tol[sets], max_iter)
+        better = merit(model, found, verdict) > merit(model, best, status)[sets] + 5e-7
+        best.put(sets[better], found.take(better))
+        status[sets[better]] = verdict[better]
 
 
 def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array, max_iter: int) -> Array:
     """A start may lead nowhere; and truncation makes plateaus, and second tops near weak ones."""
     is_doubtful = status == MAX_ITER
-    if kinds := likelihood.truncation_kinds:
+    if (kinds := likelihood.truncation_kinds) and likelihood.model.coordinates.n_components == 1:
         weak = _WEAKLY_CURVED if kinds == {ABOVE} else _WEAKLY_CURVED_WITH_CUTOFF
         # Holding a parameter can hide the weak direction, and leave two tops far apart.
         weak = np.inf if likelihood.model.n_free < likelihood.model.size else weak
@@ -42,8 +75,9 @@ def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array, max_ite
 
 def _scattered(model: Model, start: Array) -> Array:
     """Starts on a coarse grid around `start`."""
-    intercepts = np.eye(model.size)[[block.start for block in model.blocks]]
-    later, others = intercepts[model.time], np.delete(intercepts, model.time, axis=0)
+    intercepts = np.eye(model.size)[list(model.layout.intercepts.values())]
+    is_time = np.isin(list(model.layout.intercepts), model.coordinates.stretching or 0)
+    later, others = intercepts[is_time].sum(axis=0), intercepts[~is_time]
     turns = np.concatenate([-1.5 * others, 0 * later[None], 1.5 * others])
     moves = np.concatenate([turns + shift * later for shift in (-6, -3, -1, 1.5, 6)])
     moves, unit = np.unique(moves[:, model.free], axis=0)[:, None], model.unit(start)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..common import Array
+from ..data.term import ABOVE, EXACT
 from ..likelihood.posterior import Posterior
-from ..likelihood.terms import ABOVE, EXACT
 from .proposal import adapt, fit_mixture
 
 
@@ -160,7 +160,7 @@ class HazardConditional:
             return None
         j = model.names.index(name)
         prior = gamma_prior(posterior.given.get(j))
-        if prior is None or model.framed or name in model.options.get("bounds", {}):
+        if prior is None or model.coordinates.centres or name in model.options.get("bounds", {}):
             return None
         # A default prior on the time parameter moves with the shapes, which spoils conjugacy.
         return None if posterior.defaults else cls(posterior, model.free.tolist().index(j), prior)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..common import Array
-from ..families.laws import LogHalfNormal
+from ..data.term import ABOVE, EXACT
+from ..families.location_scale.laws import LogHalfNormal
 from ..likelihood.posterior import Posterior
-from ..likelihood.terms import ABOVE, EXACT
 from .samplers import Sampler
 
 
@@ -20,9 +20,9 @@ class SliceGibbs(Sampler):
     def __init__(self, posterior: Posterior, *arguments: Any) -> None:
         model = posterior.model
         if not (
-            isinstance(model.family.law, LogHalfNormal)
+            model.family.name == "generalized_half_normal"
             and model.names == ["shape", "scale"]
-            and not model.has_box
+            and model.constraints.is_open
             and posterior.is_hierarchical
             and all(term.kind in (EXACT, ABOVE) for term in posterior.likelihood.terms)
         ):
@@ -55,7 +55,7 @@ class SliceGibbs(Sampler):
 
     def _slice_shape(self, shape: Array, log_scale: Array, psi: Array) -> Array:
         """A uniform variable under each factor of the likelihood bounds the shape."""
-        law, likelihood = self.posterior.model.family.law, self.posterior.likelihood
+        law, likelihood = LogHalfNormal(), self.posterior.likelihood
         lowest, highest = np.zeros_like(shape), psi
         for term in likelihood.terms:
             eta = term.log_time - log_scale[:, None]

@@ -5,15 +5,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..common import Array, quiet
+from ..data.term import Term
 from ..families import Distribution
-from ..families.jets import log1mexp
-from ..likelihood.complete import completed, is_censored, total_score_covariance
-from ..likelihood.objective import Likelihood
+from ..families.ages import Ages
+from ..likelihood.complete import split_censored, total_score_covariance, with_times
+from ..likelihood.likelihood import Likelihood
 from ..likelihood.start import starting_values
-from ..likelihood.terms import Term
+from ..numerics.jets import log1mexp
 from .em import MStep
+from .estimates import MAX_ITER, Solution, inverse_information
 from .maximize import maximize
-from .solution import MAX_ITER, Solution, inverse_information
 
 _MOST_COPIES = 200  # draws for one row with a huge count
 
@@ -33,24 +34,26 @@ def stochastic_em(
     reference = maximize(likelihood, start)  # as in EM, it only judges the run
     if not size or not reference.is_usable[0]:
         return reference, np.zeros((size, size)), reference.theta
-    terms = [_one_row_a_unit(term) if is_censored(term) else term for term in likelihood.terms]
-    by_unit = Likelihood(model, likelihood.data, likelihood.X, terms=terms)
+    censored, kept_terms = split_censored(likelihood, reference.theta)
+    censored = [_one_row_a_unit(term) for term in censored]
+    by_unit = Likelihood(model, likelihood.data, likelihood.X, terms=censored + kept_terms)
 
-    def draw(distribution: Distribution) -> tuple[Array, Array]:
+    def draw(distribution: Distribution) -> tuple[Ages, Array]:
         log_sf = -rng.standard_exponential((*distribution.shape, n_imputations))
-        widened = distribution._apply(lambda each: each[..., None])
-        log_times = widened._log_quantile(log1mexp(log_sf), log_sf)
-        return log_times, np.full(n_imputations, 1 / n_imputations)
+        ages = distribution._widened()._ages(log1mexp(log_sf), log_sf)
+        return ages, np.full(n_imputations, 1 / n_imputations)
 
-    theta, chain = starting_values(likelihood)[0] if start is None else start, []
+    if start is None:  # among several maxima, a chain stays near the one that it starts at
+        start = reference.theta if model.coordinates.no_maximum else starting_values(likelihood)[0]
+    theta, chain = start, []
     for _ in steps:
-        theta = m_step(completed(by_unit, theta, draw), theta)
+        theta = m_step(with_times(by_unit, theta, draw), theta)
         chain.append(theta[0])
     kept = np.array(chain[burn_in:])
     mean = kept.mean(axis=0, keepdims=True)
     covariance = inverse_information(-likelihood.objective(mean)[2])
     # The average's error is the inverse information times the average noise of the score.
-    squared = [term._replace(weight=term.weight**2) for term in terms if is_censored(term)]
+    squared = [term._replace(weight=term.weight**2) for term in censored]
     noise = total_score_covariance(model, squared, mean)
     error = covariance[0] @ noise @ covariance[0] / (n_imputations * len(kept))
     slack = 4.5 * np.sqrt(np.diag(error)) + 1e-4 * np.sqrt(np.diag(covariance[0]))

@@ -59,7 +59,7 @@ def walk_outward(posterior: Posterior, mode: Array, factor: Array) -> list[Walk]
     sign, deviation = 2 * side - 1, deviations[moved]
     reach = _REACH * np.maximum(np.maximum(model.unit(mode[None])[0], deviations), 1)[moved]
     room = np.abs(np.array([model.lower, model.upper])[side, moved] - mode[moved])
-    is_bounded = model.bounded[:, model.free][side, moved]
+    is_bounded = model.bounded[side, moved]
     # A prior's density may vanish at the end of its range.
     room = np.where(is_bounded, 0.999 * room, np.minimum(room, reach))
 
@@ -93,7 +93,7 @@ def walk_outward(posterior: Posterior, mode: Array, factor: Array) -> list[Walk]
 def _worth_walking(posterior: Posterior, deviations: Array) -> Array:
     """The family's own parameters, and then the slopes that are least well determined."""
     model = posterior.model
-    is_slope = ~np.isin(model.free, [block.start for block in model.blocks])
+    is_slope = ~np.isin(model.free, list(model.layout.intercepts.values()))
     return np.lexsort((-deviations, is_slope))[: max(_MOST_COORDINATES, (~is_slope).sum() + 2)]
 
 
@@ -101,7 +101,7 @@ def _settle(posterior: Posterior, start: Array, is_held: Array, n_steps: int) ->
     """Maximise over the coordinates that are not held. Heights are Laplace's log marginal."""
     model, members = posterior.model, np.arange(len(start))
     span = model.upper - model.lower
-    margin = 1e-4 * np.where(model.bounded[:, model.free], np.minimum(span, 1), 0)
+    margin = 1e-4 * np.where(model.bounded, np.minimum(span, 1), 0)
     lower, upper = model.lower + margin[0], model.upper - margin[1]
     start = np.clip(start, lower, upper)
     lower, upper = np.where(is_held, start, lower), np.where(is_held, start, upper)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Array
-from ..likelihood.objective import Likelihood
+from ..likelihood.likelihood import Likelihood
 from .newton import newton, pressing
 from .ridge import tangent
 

@@ -5,14 +5,15 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import softmax
 
-from ...common import Array, jacobian, local_shape, quiet
-from ...likelihood.objective import Likelihood
+from ...common import Array, quiet
+from ...likelihood.likelihood import Likelihood
 from ...likelihood.start import starting_values
+from ...numerics.differences import jacobian, local_shape
+from ...solvers.estimates import CONVERGED, Solution, inverse_information
 from ...solvers.newton import newton
-from ...solvers.solution import CONVERGED, Solution, inverse_information
 from .prior import MatchingPrior
 from .ridge import Straightened
-from .sample import MOST_ROWS, Sample
+from .sample import MOST_ROWS, Rows
 from .weighting import effective_size, evenly_chosen, weighted_points
 
 _WIDEST = 3.0  # of a first guess at the density, in the model's units
@@ -33,7 +34,7 @@ def calibrated_draws(
     unit, information = model.unit(estimate)[0], -likelihood.objective(estimate)[2][0]
     power = 1.0 if robust is None else model.n_free / np.trace(information @ robust)
     factor = _root(power * information, unit)
-    sample = Sample.of(likelihood)
+    sample = Rows.of(likelihood)
     if sample.data.n_rows > MOST_ROWS:
         sample = sample.thinned(model, estimate, factor)
     ridge = Straightened(model, sample, estimate)
@@ -59,7 +60,7 @@ def calibrated_draws(
 
 def _log_density(
     likelihood: Likelihood,
-    sample: Sample,
+    sample: Rows,
     ridge: Straightened,
     estimate: Array,
     slopes: Array,
@@ -74,7 +75,7 @@ def _log_density(
 
     def log_density(points: Array) -> Array:
         theta, log_jacobian = ridge.theta(points)
-        inside = ((lower <= theta) & (theta <= upper)).all(axis=1)
+        inside = ((lower <= theta) & (theta <= upper)).all(axis=1) & model.is_admissible(theta)
         result = np.full(len(points), -np.inf)
         if inside.any():
             theta = theta[inside]
@@ -88,7 +89,8 @@ def _log_density(
 def _range(likelihood: Likelihood) -> tuple[Array, Array]:
     """The limits of the search, but for those that only keep a reported scale within the floats."""
     model = likelihood.model
-    is_open = (model.free == model.blocks[model.time].start) & ~model.bounded[:, model.free]
+    scales = [model.blocks[j].start for j in model.coordinates.stretching]
+    is_open = np.isin(model.free, scales) & ~model.bounded
     return np.where(is_open[0], -np.inf, model.lower), np.where(is_open[1], np.inf, model.upper)
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...common import Array, NoEstimateError, quiet, warn
-from ...likelihood.objective import Likelihood
-from ...solvers.solution import CONVERGED, Solution
+from ...likelihood.likelihood import Likelihood
+from ...solvers.estimates import CONVERGED, Solution
 from ..profile import profile_ends
 from ..summaries import quantiles
 from ..targets import Target, parameter_target
@@ -72,20 +72,20 @@ class Calibration:
         model = self.likelihood.model
         if self.best.status[0] != CONVERGED:
             return True
-        is_plain = len(model.blocks) <= 2 and not any(b.parameter.edges[1] for b in model.blocks)
+        shapes = [block.parameter for block in model.blocks]
+        is_plain = model.coordinates.scale_slot is not None and len(shapes) <= 2
+        is_plain = is_plain and not any(each.edges[1] for each in shapes)
         is_hidden = self.likelihood.truncation_kinds or not self.likelihood.n_exact[0]
-        if not model.n_free or (
-            is_plain and not is_hidden and not model.bounded[:, model.free].any()
-        ):
+        if not model.n_free or (is_plain and not is_hidden and not model.bounded.any()):
             return False  # exact failures keep such a likelihood from levelling off
-        starts = [block.start for block in model.blocks]
-        probed = [j for j in model.free if j in starts or model.bounded[:, j].any()]
+        is_intercept = np.isin(model.free, list(model.layout.intercepts.values()))
+        probed = model.free[is_intercept | model.bounded.any(axis=0)].tolist()
         if not probed:
             return False
         lower, upper = self._profile(
             parameter_target(model, [model.names[j] for j in probed]), level
         )
-        least, most = model.box[:, probed]
+        least, most = model.constraints.box[:, probed]
         return not ((lower > least + 1e-6) & (upper < most - 1e-6)).all()
 
     def _profile(self, target: Target, level: float) -> Array:

@@ -18,9 +18,9 @@ from scipy.linalg import qr
 
 from ...common import Array
 from ...data.observations import Observations
-from ...likelihood.model import Model
 from ...likelihood.rows import row_log_likelihoods, row_scores
-from .sample import Sample
+from ...model import Model
+from .sample import Rows
 from .weighting import evenly_chosen
 
 _SURVIVORS = 12
@@ -29,7 +29,7 @@ _SURVIVORS = 12
 class MatchingPrior:
     """Called with theta, of shape (members, free), it gives the log density."""
 
-    def __init__(self, model: Model, sample: Sample, estimate: Array) -> None:
+    def __init__(self, model: Model, sample: Rows, estimate: Array) -> None:
         self.model, hazards = model, sample.hazards(model, estimate)
         #: A penalty is already a prior for its slopes.
         self.open = np.ones(model.n_free, bool) if model.penalty is None else model.penalty == 0
@@ -43,7 +43,7 @@ class MatchingPrior:
         moves = self._moves(estimate)[0][0] * model.unit(estimate)[:, self.open]
         self._use(sample, inside[_spanning_rows(moves * preference[:, None])])
 
-    def _choose_survivors(self, sample: Sample, hazards: Array, estimate: Array) -> None:
+    def _choose_survivors(self, sample: Rows, hazards: Array, estimate: Array) -> None:
         """A few that stand for all in the total hazard."""
         exposure = sample.data.full("weight") * hazards * ~sample.failed
         self.survivors = None
@@ -58,7 +58,7 @@ class MatchingPrior:
         data, X, _ = self.survivors
         return np.log(-row_log_likelihoods(self.model, data, X, theta) @ data.weight[0])
 
-    def _use(self, sample: Sample, rows: Array) -> None:
+    def _use(self, sample: Rows, rows: Array) -> None:
         ages = sample.last_seen[rows]
         window = {name: sample.data.full(name)[rows] for name in ("entry", "cutoff")}
         self.X = None if sample.X is None else sample.X[rows]
@@ -99,15 +99,17 @@ def _spanning_rows(matrix: Array) -> Array:
     return np.concatenate([best[:size], rest])
 
 
-def _exponents(model: Model, sample: Sample, hazards: Array, free: Array) -> tuple[float, float]:
+def _exponents(model: Model, sample: Rows, hazards: Array, free: Array) -> tuple[float, float]:
     """d and c: a count's variance over its mean, summed over the coefficients and for the total.
 
     A unit that fails with chance F adds F (1 - F) to the variance, which is the mean of F over
     those that survive. Withdrawals at a failure fix the total there, and leave only its split.
     """
-    block, weight = model.blocks[model.time], sample.data.full("weight")
-    design = np.ones((1, len(weight))) if sample.X is None else model.design(sample.X)
-    x = model.block_designs(design)[model.time][np.isin(np.arange(model.size)[block.span], free)].T
+    block, weight = model.blocks[model.family._regressed[0]], sample.data.full("weight")
+    design = np.ones((1, len(weight))) if sample.X is None else model.scaling.design(sample.X)
+    is_free = np.isin(np.arange(model.size)[block.span], free)
+    is_free = is_free if block.has_intercept else np.append(True, is_free)
+    x = design[np.array([0, *(1 + j for j in block.columns)])[is_free]].T
     variance = weight * -np.expm1(-hazards) * ~sample.failed
     stage = np.unique(sample.last_seen, return_inverse=True)[1]
     withdrawn = variance * sample.is_withdrawn

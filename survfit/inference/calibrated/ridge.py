@@ -9,19 +9,23 @@ are measured in the local spread there.
 import numpy as np
 
 from ...common import Array
-from ...likelihood.model import Model
-from .sample import Sample
+from ...model import Model
+from .sample import Rows
 
 
 class Straightened:
     """The map between theta and the straightened point. Only the time parameter's part differs."""
 
-    def __init__(self, model: Model, sample: Sample, estimate: Array) -> None:
-        self.model, block = model, model.blocks[model.time]
+    def __init__(self, model: Model, sample: Rows, estimate: Array) -> None:
+        self.model, self.slot = model, model.coordinates.scale_slot
+        self.moved = np.empty(0, int)
+        if self.slot is None:
+            return
+        block = model.blocks[self.slot]
         exposure = sample.hazards(model, estimate) * sample.data.full("weight")
         share, met = exposure / exposure.sum(), exposure > 0
         X = None if sample.X is None else (share @ sample.X)[None]
-        self.design = None if X is None else model.design(X)
+        self.design = None if X is None else model.scaling.design(X)
         self.log_age = share[met] @ np.log(sample.last_seen[met])
         hazard = model.distribution(estimate, X).cumulative_hazard(np.exp(self.log_age))
         self.log_sf = -np.clip(hazard.item(), 1e-200, 30) * np.exp([-0.25, 0.25])
@@ -36,12 +40,9 @@ class Straightened:
         """The intercept that puts the quantile at its age, and the spread in the same unit."""
         model, theta = self.model, theta.copy()
         theta[:, self.moved[0]] = 0
-        predictors = model.predictors(theta, self.design)
-        location, log_spread, *shapes = model.form(predictors)
-        predictors[model.time] = predictors[model.time] + 1
-        slope = model.form(predictors)[0] - location
-        z = model.family.law._rough_isf(self.log_sf, *map(np.asarray, shapes))
-        quantiles = location + np.exp(log_spread) * z
+        point = model.point(theta, self.design)
+        slope = model.coordinates.stretches(point)[self.slot or 0]
+        quantiles = model.coordinates.rough_log_quantile(point, self.log_sf)
         intercept = (self.log_age - quantiles.mean(axis=1, keepdims=True)) / slope
         return intercept[:, 0], 2 * np.diff(quantiles, axis=1) / slope
 

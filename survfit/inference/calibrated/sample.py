@@ -6,14 +6,14 @@ import numpy as np
 
 from ...common import Array
 from ...data.observations import Observations
-from ...likelihood.model import Model
-from ...likelihood.objective import Likelihood
+from ...likelihood.likelihood import Likelihood
 from ...likelihood.rows import row_scores
+from ...model import Model
 
 MOST_ROWS = 2000
 
 
-class Sample(NamedTuple):
+class Rows(NamedTuple):
     """Distinct rows that all have weight; withdrawn units are rows of their own."""
 
     data: Observations
@@ -22,7 +22,7 @@ class Sample(NamedTuple):
     is_withdrawn: Array
 
     @classmethod
-    def of(cls, likelihood: Likelihood) -> "Sample":
+    def of(cls, likelihood: Likelihood) -> "Rows":
         data, origin = likelihood.data.split_removed()
         present = np.flatnonzero(data.full("weight"))
         data, origin = data.rows(present), origin[present]
@@ -30,11 +30,11 @@ class Sample(NamedTuple):
         was_removed = present >= likelihood.data.n_rows
         return cls(data, X, _withdrawn(data, was_removed)).merged()
 
-    def take(self, rows: Array, weight: Array) -> "Sample":
+    def take(self, rows: Array, weight: Array) -> "Rows":
         X = None if self.X is None else self.X[rows]
-        return Sample(self.data.rows(rows).weighted(weight[None]), X, self.is_withdrawn[rows])
+        return Rows(self.data.rows(rows).weighted(weight[None]), X, self.is_withdrawn[rows])
 
-    def merged(self) -> "Sample":
+    def merged(self) -> "Rows":
         ages = [self.data.full(name) for name in ("time", "upper", "entry", "cutoff")]
         table = np.column_stack([*ages, self.is_withdrawn, *([] if self.X is None else [self.X])])
         table[np.isinf(table)] = -1
@@ -44,7 +44,7 @@ class Sample(NamedTuple):
         first = np.flatnonzero(np.append(True, (table[1:] != table[:-1]).any(axis=1)))
         return self.take(order[first], np.add.reduceat(self.data.full("weight")[order], first))
 
-    def thinned(self, model: Model, theta: Array, factor: Array) -> "Sample":
+    def thinned(self, model: Model, theta: Array, factor: Array) -> "Rows":
         """About `MOST_ROWS` rows, weighted to stand for all. Influential rows are all kept.
 
         `factor` is a square root of theta's covariance. Half of the choice goes by influence on

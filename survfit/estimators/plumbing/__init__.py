@@ -1,0 +1,1 @@
+"""What the estimators share: reading their input, reporting, refitting and storing."""

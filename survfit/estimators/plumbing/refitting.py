@@ -1,0 +1,116 @@
+"""Fitting an estimator again to many data sets, and reporting those that fail."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from ...common import Array, NoEstimateError, quiet, warn
+from ...fits.fit import Fit
+from ...fits.weights import Weights
+from ...inference.classical import CLASSICAL_METHODS
+from ...inference.parallel import root_seed
+from ...likelihood.existence import check_covariates
+from ...likelihood.likelihood import Likelihood
+from ...solvers.estimates import Solution
+from .classical import ClassicalEstimator
+from .inputs import Problem, build_likelihood, model_options
+from .wrapper import Wrapper
+
+
+def seeded(estimator: Any, seed: int, keep_own: bool = False) -> Any:
+    """A clone whose every `random_state` is `seed`; with `keep_own`, only those that are None."""
+    copy = clone(estimator)
+    params = copy.get_params()
+    names = [name for name in params if name.rsplit("__", 1)[-1] == "random_state"]
+    return copy.set_params(**{n: seed % 2**32 for n in names if params[n] is None or not keep_own})
+
+
+def refitted_part(fitted: Any) -> Any:
+    """The estimator that does the solving, inside any wrappers."""
+    while isinstance(fitted, Wrapper):
+        fitted = fitted.__dict__.get("best_estimator_") or fitted.__dict__["estimator_"]
+    return fitted
+
+
+def refitter(fitted: Any) -> Any:
+    """An unfitted copy of `refitted_part`."""
+    method = clone(refitted_part(fitted))
+    return method.set_params(verbose=False) if "verbose" in method.get_params() else method
+
+
+def refit(
+    method: Any,
+    likelihood: Any,
+    start: Array,
+    rng: np.random.Generator,
+    sampling_weight: Array | None = None,
+) -> Solution:
+    """The estimate of `method` for each data set of `likelihood`."""
+    if method._is_batched:
+        solution = method._solve(likelihood, start)
+    else:
+        solution = _one_by_one(method, likelihood, start, rng)
+    if isinstance(method, ClassicalEstimator):
+        method._set_covariance(likelihood, solution, sampling_weight)
+    return solution
+
+
+def _one_by_one(method: Any, likelihood: Any, start: Array, rng: np.random.Generator) -> Solution:
+    solution = Solution.empty(likelihood.n_sets, likelihood.model.n_free)
+    for i in range(likelihood.n_sets):
+        try:
+            one = seeded(method, root_seed(rng))._solve(likelihood.sets(np.array([i])), start)
+        except NoEstimateError:
+            continue  # it keeps the status "no_estimate", and is counted
+        solution.put([i], one)
+    return solution
+
+
+def report_refits(status: Array, name: str = "") -> None:
+    _, edge, unfinished, absent = np.bincount(status, minlength=4)
+    if len(status) - unfinished - absent < 2:
+        raise NoEstimateError(
+            f"{unfinished + absent} of {len(status)} {name}refits failed, which leaves too few. "
+            "With few failures, use resampling='weights'."
+        )
+    if unfinished + absent:
+        warn(
+            f"{unfinished + absent} of {len(status)} {name}refits failed ({absent} resamples "
+            f"have no estimate, {unfinished} did not converge) and are left out, which can bias "
+            "the result. With few failures, resampling='weights' avoids this.",
+            ConvergenceWarning,
+        )
+    if edge:
+        warn(
+            f"{edge} of {len(status)} {name}refits ended at a bound or an edge of the family. "
+            "They are kept: prefer percentile limits to means and standard errors.",
+            ConvergenceWarning,
+        )
+
+
+def is_batched(estimator: Any) -> bool:
+    """Whether an estimator can solve many data sets at once."""
+    return getattr(estimator, "_is_batched", False)
+
+
+def interval_methods(estimator: Any) -> tuple[str, ...]:
+    """Those of an estimator that may not be fitted yet."""
+    return getattr(estimator, "_interval_methods", None) or CLASSICAL_METHODS
+
+
+def solve(method: Any, likelihood: Likelihood, start: Array | None = None) -> Solution:
+    return method._solve(likelihood, start)
+
+
+@quiet
+def fit_together(estimator: Any, problem: Problem) -> tuple[Solution, Fit | None]:
+    """The estimates for many data sets, and one fit that holds all the usable ones."""
+    likelihood = build_likelihood(estimator.family, model_options(estimator), problem)
+    check_covariates(likelihood, groups=False)
+    solution = estimator._solve(likelihood)
+    estimator._set_covariance(likelihood, solution)
+    if not len(good := np.flatnonzero(solution.is_usable)):
+        return solution, None
+    return solution, estimator._as_fit(likelihood.sets(good), solution.take(good), Weights())

@@ -1,0 +1,51 @@
+"""Reaching the survfit estimator inside a pipeline or a search."""
+
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+
+from ...common import Array
+from ...data.alignment import check_aligned
+from ...data.forms import as_observations
+from ...data.observations import Observations
+from ...fits.fit import Fit
+from ..base import LifetimeEstimator
+from .inputs import check_lengths
+
+
+def unwrap(model: Any, X: Any = None) -> tuple[LifetimeEstimator, Any]:
+    """The fitted estimator at the end of `model`, and X as that estimator sees it."""
+    while not isinstance(model, LifetimeEstimator):
+        if isinstance(model, Pipeline):
+            X = model[:-1].transform(X) if X is not None and len(model) > 1 else X
+            model = model[-1]
+        elif hasattr(model, "best_estimator_"):
+            model = model.best_estimator_
+        else:
+            raise ValueError(
+                "model must be a fitted survfit estimator, or a fitted Pipeline or search that "
+                f"ends in one; got {type(model).__name__}."
+            )
+    _ = model.family_  # raises if it is not fitted
+    return model, X
+
+
+def fit_with_data(
+    model: Any, y: Any, X: Any, sample_weight: Any = None
+) -> tuple[Fit, Observations, Array | None]:
+    """The fit, the checked data, and their covariates if the model uses any."""
+    check_aligned(X=X, y=y, sample_weight=sample_weight)  # before a transformer drops the index
+    estimator, X = unwrap(model, X)
+    data, values = as_observations(y, sample_weight), estimator._covariates(X)
+    check_lengths(X, values, data)
+    return estimator._fit, data, values if estimator._fit.model.has_covariates else None
+
+
+def fit_at(model: Any, X: Any = None) -> tuple[Fit, Array | None]:
+    """The fit at the end of `model`, and X, if it is given, as that fit takes it."""
+    estimator, X = unwrap(model, X)
+    return estimator._fit, estimator._covariates_if_given(X)
+
+
+def fit_of(model: Any) -> Fit:
+    return unwrap(model)[0]._fit

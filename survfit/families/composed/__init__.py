@@ -1,0 +1,1 @@
+"""Families that take arguments: short formulas over other families, splines and steps."""

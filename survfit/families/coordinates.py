@@ -1,0 +1,191 @@
+"""The coordinates in which a family is searched, sampled and differentiated.
+
+A family has one *slot* for each parameter, and one for each effect of covariates. A *point* is a
+list with a value for each slot. In the plainest coordinates these are the working values. Where
+nothing constrains it, a family may choose others, in which the likelihood is better shaped. Only
+this object knows which; its callers do not ask.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..common import Array, Number
+from ..numerics.jets import Jet
+from .curve import Curve
+from .parameter import Effect, Parameter
+from .sample import AgeScale, Sample
+from .sums import CurveSums, Sums
+
+Point: TypeAlias = list[Number]
+OPEN = (-np.inf, np.inf, np.inf)
+
+
+class Use(NamedTuple):
+    """How a model uses one slot."""
+
+    #: The columns of X that act on it, and whether they do so on its working value.
+    columns: tuple[int, ...] = ()
+    is_natural: bool = True
+    #: The user's lower and upper limit on each of its coefficients, if there is any.
+    limits: tuple[tuple[float, float], ...] = ()
+    #: False for a method that must have the working values themselves.
+    may_replace: bool = True
+
+    @property
+    def is_free(self) -> bool:
+        """Whether another coordinate can stand in for it."""
+        return self.may_replace and self.is_natural and not self.limits
+
+    def allowed(self, working: Number) -> Number:
+        return np.clip(working, *self.limits[0]) if self.limits and not self.columns else working
+
+
+class Prior(NamedTuple):
+    """A default prior: `value`, a function of one slot and those judged before it, is normal."""
+
+    value: Number
+    deviation: float
+    #: The derivative of `value` in the slot's working value.
+    stretch: Number = 1.0
+    #: That of the change in `value` for one deviation of a covariate.
+    slope_deviation: float = 2.0
+
+
+class Wall(NamedTuple):
+    """A coordinate's value, for each data set, beyond which a failure would be impossible."""
+
+    slot: int
+    value: Array
+    #: 1 if the coordinate must stay above it, and -1 if below.
+    side: int
+
+
+class Coordinates(ABC):
+    """The defaults here are those of the working values."""
+
+    #: The slots that only multiply lifetimes; and the one, if any, that multiplies them all.
+    stretching: tuple[int, ...] = ()
+    scale_slot: int | None = None
+    #: The slots whose coordinate is a typical log age, and the log width of log age.
+    centres: tuple[int, ...] = ()
+    widths: tuple[int, ...] = ()
+    #: The slots that place the distribution, and along which a profile has but one branch.
+    placing: tuple[int, ...] = ()
+    #: Whether X may be centred: `absorbed` must then move any effect to the parameters.
+    may_centre = True
+    #: With more than one, the likelihood has several maxima that are far apart.
+    n_components = 1
+    #: What to tell the user if every search ends at a spike or a wall.
+    no_maximum = ""
+
+    def __init__(self, family: Any, uses: Sequence[Use], scale: AgeScale) -> None:
+        self.family, self.uses, self.scale = family, uses, scale
+
+    def curve(self, point: Point) -> Curve:
+        return self.family._curve(*self.working(point))
+
+    def sums(self, values: Sequence[Number], derivatives: bool) -> Sums:
+        """For a model without covariates. `values` has the coordinate of each parameter."""
+        if derivatives:
+            values = [Jet.variable(each, j) for j, each in enumerate(values)]
+        given = iter(values)
+        point = [0.0 if is_effect else next(given) for is_effect in self._effects]
+        return CurveSums(self.curve(point), len(values) * derivatives)
+
+    @cached_property
+    def _effects(self) -> list[bool]:
+        return [isinstance(slot, Effect) for slot in self.family._slots]
+
+    def working(self, point: Point) -> Point:
+        return list(point)
+
+    def point(self, working: Point) -> Point:
+        """The inverse of `working`."""
+        return list(working)
+
+    @property
+    def line(self) -> tuple[Array, Array] | None:
+        """A and b, if the working values are known to be A point + b."""
+        return None
+
+    def gains(self, point: Point) -> Point:
+        """For each slot that has covariates, the derivative of its working value."""
+        return [1.0] * len(point)
+
+    def log_jacobian(self, point: Point) -> Number:
+        """log |d working / d point|, up to a constant."""
+        return 0.0
+
+    def stretches(self, point: Point) -> dict[int, Number]:
+        """For each of `stretching`, the derivative of log time in its coordinate."""
+        return {}
+
+    def units(self, point: Point) -> Point:
+        """For each coordinate, a change that is large but not absurd."""
+        return [1.0] * len(point)
+
+    def sizes(self) -> list[float]:
+        """For a penalty on slopes: the change in each coordinate that counts as 1."""
+        return [1.0] * len(self.uses)
+
+    def typical(self, slot: int) -> float:
+        """A working value that suits the data's time unit."""
+        return 0.0
+
+    def limits(self) -> list[tuple[float, float, float]]:
+        """For each coordinate: the ends of the search, and where its upper edge begins."""
+        return [own_limits(slot, use) for slot, use in zip(self.family._slots, self.uses)]
+
+    @abstractmethod
+    def starts(self, sample: Sample) -> list[Point]:
+        """The points to search from, each with a value for every data set."""
+
+    def has_several_starts(self) -> bool:
+        return False
+
+    def other_starts(self, sample: Sample) -> list[Point]:
+        """More, for when the first lead to no interior maximum."""
+        return []
+
+    @abstractmethod
+    def priors(self, working: Point, log_time: float) -> list[Prior]:
+        """The default prior of each slot. `log_time` is the mean log age of the data."""
+
+    def absorbed(self, working: Point) -> Point:
+        """The same distribution with each effect at 0, as far as the parameters allow that."""
+        return working
+
+    def shifted(self, working: Point, kind: str, effect: Number) -> Point | None:
+        """The member of the family with this proportional effect; None if there is none."""
+        return None
+
+    def log_width(self, point: Point) -> Number:
+        """The log of the width of log time; that of the narrowest, if there are components."""
+        return 0.0
+
+    def is_spike(self, point: Point) -> Any:
+        return False
+
+    def walls(self, first_failure: Array) -> list[Wall]:
+        return []
+
+    def ordered(self, blocks: list[Array]) -> list[Array]:
+        """Each slot's coordinates, (members, 1 + columns), with like components in order."""
+        return blocks
+
+    def rough_log_quantile(self, point: Point, log_sf: Array) -> Array:
+        """Where there is a `scale_slot`: a quick guess of the log age with this log survival."""
+        return self.curve(point).isf(log_sf)
+
+
+def own_limits(parameter: Parameter, use: Use) -> tuple[float, float, float]:
+    """The limits that a parameter states for itself."""
+    if use.columns or isinstance(parameter, Effect):
+        return OPEN
+    low, high = parameter.working(parameter.limits)
+    has_edge = parameter.near_edge < np.inf
+    return low, high, parameter.working(parameter.near_edge) if has_edge else np.inf

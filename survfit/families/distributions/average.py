@@ -1,0 +1,126 @@
+"""A predictive distribution: the average over draws of the parameters."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp
+
+from ...common import Array, quiet
+from ...numerics.roots import solve_increasing
+from .lifetime import Lifetime
+from .single import Distribution, check_window
+
+_CELLS = 2**19  # draws times values held at once
+#: Builds the distributions of some draws (first axis) for some elements (second axis).
+Drawn = Callable[[Array], Distribution]
+
+
+class Average(Lifetime):
+    """The weighted average of one distribution a draw, each within the same window.
+
+    `components(rows)` has shape (draws, rows), and `rows` gives the row of each element, so no
+    table of all draws by all rows is ever built.
+    """
+
+    def __init__(
+        self,
+        components: Drawn,
+        weights: Array,
+        rows: Array,
+        entry: ArrayLike = 0,
+        cutoff: ArrayLike = np.inf,
+    ) -> None:
+        self._components, self._weights, self._rows = components, weights, rows
+        self._entry, self._cutoff = np.asarray(entry, float), np.asarray(cutoff, float)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast(self._rows, self._entry, self._cutoff).shape
+
+    def __repr__(self) -> str:
+        return f"<Lifetime distribution of shape {self.shape}, over {len(self._weights)} draws>"
+
+    def truncate(self, entry: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> "Average":
+        window = check_window(entry, cutoff, self._entry, self._cutoff)
+        return Average(self._components, self._weights, self._rows, *window)
+
+    @property
+    def _chunk_size(self) -> int:
+        return max(1, _CELLS // len(self._weights))
+
+    def _chunks(
+        self, *arguments: Array, size: int = 0
+    ) -> Iterator[tuple[Distribution, list[Array]]]:
+        flat = [
+            each.ravel()
+            for each in np.broadcast_arrays(self._rows, self._entry, self._cutoff, *arguments)
+        ]
+        size = size or self._chunk_size
+        for start in range(0, len(flat[0]), size):
+            rows, entry, cutoff, *rest = (each[start : start + size] for each in flat)
+            yield self._components(rows).truncate(entry, cutoff), rest
+
+    @quiet
+    def _map(self, function: Callable[..., Array], *arguments: ArrayLike) -> Array:
+        """function(distributions, *arguments), which must reduce the draws, for every element."""
+        arrays = [np.asarray(each, float) for each in arguments]
+        shape = np.broadcast_shapes(self.shape, *(each.shape for each in arrays))
+        parts = [function(drawn, *rest) for drawn, rest in self._chunks(*arrays)]
+        return np.concatenate([np.empty(0), *parts]).reshape(shape)[()]
+
+    def _average(self, logs: Array) -> Array:
+        return logsumexp(logs + np.log(self._weights)[:, None], axis=0)
+
+    def _log_tail(self, logs: Array) -> Array:
+        """The log of an average probability, with its digits kept when it is near 1."""
+        shortfall = self._weights @ np.expm1(logs)
+        return np.where(shortfall > -0.5, np.log1p(shortfall), self._average(logs))
+
+    def logpdf(self, t: ArrayLike) -> Array:
+        return self._map(lambda drawn, t: self._average(drawn.logpdf(t)), t)
+
+    def logsf(self, t: ArrayLike) -> Array:
+        return self._map(lambda drawn, t: self._log_tail(drawn.logsf(t)), t)
+
+    def logcdf(self, t: ArrayLike) -> Array:
+        return self._map(lambda drawn, t: self._log_tail(drawn.logcdf(t)), t)
+
+    def moment(self, order: float) -> Array:
+        return self._map(lambda drawn: self._weights @ drawn.moment(order))
+
+    def _quantile(self, log_cdf: Array, log_sf: Array) -> Array:
+        return self._map(self._invert, log_cdf, log_sf)
+
+    def _invert(self, drawn: Distribution, log_cdf: Array, log_sf: Array) -> Array:
+        """The average's quantile lies between those of the draws."""
+        each = drawn._quantile(log_cdf, log_sf)
+        lower = log_cdf < log_sf
+
+        def rising(t: Array, column: Array) -> Array:
+            chosen = drawn._apply(lambda a: a[..., column] if a.ndim and a.shape[-1] > 1 else a)
+            is_lower = lower[column]
+            ends = np.where(is_lower, -np.inf, t), np.where(is_lower, t, np.inf)
+            return np.where(is_lower, 1, -1) * self._average(chosen.log_probability(*ends))
+
+        return average_root(rising, np.where(lower, log_cdf, -log_sf), each)
+
+
+def average_root(rising: Callable[[Array, Array], Array], target: Array, each: Array) -> Array:
+    """The age at which rising(age, column) meets `target`; `each` has the draws' own roots."""
+    least, most = each.min(axis=0), each.max(axis=0)
+    # The search is on the log of the age, counted from below any that is negative.
+    origin = np.where(least < 0, 2 * np.maximum(least, -1e300), 0.0)
+    low, high = (np.log(np.clip(end - origin, 1e-307, 1e308)) for end in (least, most))
+
+    def in_logs(x: Array, column: Array) -> Array:
+        return rising(origin[column.astype(int)] + np.exp(x), column.astype(int))
+
+    columns = np.arange(len(target))
+    root = np.exp(solve_increasing(in_logs, target, (columns,), (low, high)))
+    unbracketed = ~(root > 0) | ~np.isfinite(target)
+    if unbracketed.any():  # the draws agree to rounding, or the root is beyond the floats
+        return np.where(
+            unbracketed, np.where(in_logs(low, columns) < target, most, least), origin + root
+        )
+    return origin + root

@@ -1,0 +1,227 @@
+"""The distribution of a curve, within an optional window of ages."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...common import Array, Number, quiet, some
+from ...numerics.jets import log1mexp, patch
+from ...numerics.quadrature import Rule, heavy_tail_rule, log_integral, rule, split_rule
+from ..ages import Ages, Span
+from ..curve import Curve
+from .lifetime import Lifetime
+
+_CELLS = 2**18  # nodes times distributions held at once
+
+
+class Distribution(Lifetime):
+    """The curve's parameters, `entry` and `cutoff` broadcast together.
+
+    An entry of 0 and a cutoff of inf are open ends: they leave in any lifetimes below 0, and any
+    units that never fail.
+    """
+
+    def __init__(self, curve: Curve, entry: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> None:
+        self._curve = curve
+        self._entry, self._cutoff = np.asarray(entry, float), np.asarray(cutoff, float)
+        self._has_entry = bool(self._entry.any())
+        self._has_cutoff = bool((self._cutoff < np.inf).any())
+        self._start = np.where(self._entry > 0, self._entry, -np.inf)
+
+    @classmethod
+    def of(cls, curve: Curve) -> "Distribution":
+        return cls(curve.map(np.asarray))
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:  # type: ignore[override]
+        arrays = (*self._curve.parameters(), self._entry, self._cutoff)
+        return np.broadcast_shapes(*{each.shape for each in arrays})
+
+    def __repr__(self) -> str:
+        return f"<Lifetime distribution of shape {self.shape}>"
+
+    def truncate(self, entry: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> "Distribution":
+        return Distribution(self._curve, *check_window(entry, cutoff, self._entry, self._cutoff))
+
+    def _apply(self, function: Callable[[Array], Array]) -> "Distribution":
+        """The same formulas, with `function` applied to every parameter array."""
+        return Distribution(
+            self._curve.map(function), function(self._entry), function(self._cutoff)
+        )
+
+    def _take(self, index: Any) -> "Distribution":
+        """The elements at `index` of the flattened array of distributions."""
+        shape = self.shape
+        where = np.unravel_index(index, shape) if shape else ()
+        return self._apply(
+            lambda each: each.reshape(()) if each.size == 1 else np.broadcast_to(each, shape)[where]
+        )
+
+    def _widened(self) -> "Distribution":
+        """With a new last axis, for the nodes of a rule."""
+        return self._apply(lambda each: each[..., None])
+
+    def _log_mass(self, start: Array, end: Array) -> Array:
+        """log P(start < T <= end), without the window. An infinite end is open."""
+        curve, closed = self._curve, end < np.inf
+        result = curve.logsf(Ages(start))
+        if not some(closed):
+            return result + np.zeros(np.shape(end)) if np.ndim(end) else result
+        inner = closed & (start > -np.inf) & (start < end)
+
+        def between() -> Array:
+            length = np.where(inner, end - start, 1.0)
+            return curve.log_between(Span(Ages(np.where(inner, start, 1.0)), length))
+
+        result = patch(result, closed & (start == -np.inf), lambda: curve.logcdf(Ages(end)))
+        return patch(patch(result, inner, between), closed & (start >= end), lambda: -np.inf)
+
+    def _log_window(self) -> Array:
+        if self._has_entry or self._has_cutoff:
+            return self._log_mass(self._start, self._cutoff)
+        return np.zeros(np.broadcast(self._entry, self._cutoff).shape)
+
+    @quiet
+    def log_probability(self, start: ArrayLike, end: ArrayLike) -> Array:
+        """Log of P(start < T <= end). An infinite `end` takes in the units that never fail."""
+        start, end = np.maximum(start, self._start), np.minimum(end, self._cutoff)
+        result = np.minimum(self._log_mass(start, end) - self._log_window(), 0.0)
+        return patch(result, np.isnan(end), lambda: np.nan)[()]
+
+    def logsf(self, t: ArrayLike) -> Array:
+        return self.log_probability(t, np.inf)
+
+    @quiet
+    def logcdf(self, t: ArrayLike) -> Array:
+        t = np.asarray(t, float)
+        if not self._has_entry and not self._has_cutoff:
+            return (self._curve.logcdf(Ages(t)) - self._log_window())[()]
+        result = self.log_probability(-np.inf, t)
+        return patch(result, t == np.inf, lambda: log1mexp(self.logsf(t)))[()]
+
+    @quiet
+    def logpdf(self, t: ArrayLike) -> Array:
+        t, curve = np.asarray(t, float), self._curve
+        result = patch(curve.logpdf(Ages(t)), (t == 0) & curve.is_positive, self._log_density_at_0)
+        outside = (t < self._start) | (t > self._cutoff) | (t == np.inf)
+        is_lost = np.isnan(result)  # far in a tail, unless the parameters are at fault
+        if some(is_lost):
+            is_missing = np.isnan(t + sum(map(np.sign, curve.parameters())))
+            is_lost = is_lost & ~(is_missing | curve.flaw()[0])
+        return np.where(outside | is_lost, -np.inf, result - self._log_window())[()]
+
+    def _log_density_at_0(self) -> Array:
+        """Near 0 the density is a power of t, or falls faster: its limit is 0, finite or inf."""
+        near, far, farther = (self._curve.logpdf(Ages(log=np.array(-x))) for x in (2e3, 1e7, 2e7))
+        rise = farther - far
+        return np.where(np.abs(rise) < 1e-5, near, np.where(rise > 0, np.inf, -np.inf))
+
+    def _quantile(self, log_cdf: Array, log_sf: Array) -> Array:
+        return np.clip(self._ages(log_cdf, log_sf).t, self._start, self._cutoff)
+
+    def _ages(self, log_cdf: Array, log_sf: Array) -> Ages:
+        """The quantiles. Those of a positive lifetime reach beyond the floats in their logs."""
+        curve, window = self._curve, self._log_window()
+
+        def below() -> Array:
+            return np.logaddexp(curve.logcdf(Ages(self._start)), log_cdf + window)
+
+        above = log_sf + window
+        if self._has_cutoff:
+            beyond = np.where(self._cutoff < np.inf, curve.logsf(Ages(self._cutoff)), -np.inf)
+            above, lower = np.logaddexp(beyond, above), below()
+            above = np.where(lower < -0.7, log1mexp(lower), above)
+        # A CDF below 1e-290 no longer shows in the log survival.
+        return curve.ages(patch(curve.isf(above), above > -1e-290, lambda: curve.ppf(below())))
+
+    @quiet
+    def _after(self, cumulative_hazard: Array) -> Array:
+        """The age at which this much hazard has built up: the fast path for drawing."""
+        if self._has_cutoff:
+            return self._quantile(log1mexp(-cumulative_hazard), -cumulative_hazard)
+        ages = self._curve.ages(self._curve.isf(self._log_window() - cumulative_hazard)).t
+        return np.maximum(ages, self._start) if self._has_entry else ages
+
+    @quiet
+    def _log_never(self) -> Array:
+        """The log of the chance of never failing."""
+        return self.logsf(np.inf)
+
+    @quiet
+    def _nodes(self, nodes: Rule) -> Ages:
+        """The ages of a quadrature rule, on a new last axis."""
+        return self._widened()._ages(nodes.log_below, nodes.log_above)
+
+    @quiet
+    def _refined(self, last: Rule, splits_never: bool = False) -> Rule:
+        """A rule for each smooth piece of the quantile function, side by side; `last` for the tail.
+
+        With `splits_never`, the units that never fail are a piece too.
+        """
+        breaks = self._curve.breaks()
+        if splits_never and some(self._log_never() > -np.inf):
+            breaks.append(np.array(np.inf))
+        if not breaks:
+            return last
+        ages = np.sort([np.broadcast_to(each, self.shape) for each in breaks], axis=0)
+        return split_rule(self.logcdf(ages), self.logsf(ages), last)
+
+    @quiet
+    def _expectation(self, function: Callable[["Distribution"], Array], n_nodes: int) -> Array:
+        """`function` of the distributions, a few at a time, since each has many nodes."""
+        size = int(np.prod(self.shape))
+        result, chunk = np.empty(size), max(1, _CELLS // n_nodes)
+        for start in range(0, size, chunk):
+            index = np.arange(start, min(start + chunk, size))
+            result[index] = function(self._take(index))
+        return result.reshape(self.shape)
+
+    def _log_expectation(self, log_function: Callable[[Array], Array], nodes: Rule) -> Array:
+        """log E[exp(log_function(log T))]; infinite where the integrand does not die out."""
+        return self._expectation(
+            lambda part: log_integral(log_function(part._nodes(nodes).log), nodes),
+            len(nodes.log_weight),
+        )
+
+    @quiet
+    def moment(self, order: float) -> Array:
+        closed = (
+            None if self._has_cutoff else self._curve.log_moment_beyond(order, Ages(self._start))
+        )
+        if closed is None:
+            return self._expectation(lambda part: part._integrated(order), 400)[()]
+        result = np.array(np.broadcast_to(np.exp(closed - self._log_window()), self.shape))
+        if len(rest := np.flatnonzero(np.isnan(result))):
+            left = self._take(rest)
+            result.flat[rest] = left._expectation(lambda part: part._integrated(order), 400)
+        return result[()]
+
+    def _integrated(self, order: float) -> Array:
+        if self._curve.is_positive:
+            nodes = self._refined(heavy_tail_rule())
+            result = np.exp(log_integral(order * self._nodes(nodes).log, nodes))
+        else:  # ages have no logs here, so the rule stops where they are still floats
+            nodes = self._refined(rule(1 / 10, 5.9))
+            powers = self._nodes(nodes).t ** order
+            is_finite = log_integral(np.log(np.abs(powers)), nodes) < np.inf
+            result = np.where(is_finite, np.vecdot(np.exp(nodes.log_weight), powers), np.inf)
+        return np.where((self._log_never() > -np.inf) & (order > 0), np.inf, result)
+
+
+def check_window(
+    entry: ArrayLike, cutoff: ArrayLike, outer_entry: Number = 0.0, outer_cutoff: Number = np.inf
+) -> tuple[Array, Array]:
+    """The window within an outer one, refused if it holds no ages."""
+    entry, cutoff = np.asarray(entry, float), np.asarray(cutoff, float)
+    if not (entry >= 0).all():
+        bad = entry[~(entry >= 0)].flat[0]
+        raise ValueError(f"The age given must be 0 or more; got {bad}.")
+    entry, cutoff = np.maximum(entry, outer_entry), np.minimum(cutoff, outer_cutoff)
+    empty = ~(entry < cutoff)
+    if empty.any():
+        start, end = (np.broadcast_to(each, empty.shape)[empty][0] for each in (entry, cutoff))
+        raise ValueError(f"The cutoff, {end}, must be after the age given, {start}.")
+    return entry, cutoff

@@ -1,0 +1,1 @@
+"""The usual kind of family: log T = location + spread * W, for a standard law of W."""

@@ -1,0 +1,53 @@
+"""Prentice's (1974) log-gamma law; see `numerics.log_gamma`."""
+
+import numpy as np
+from scipy import special
+
+from ...common import Array, Number
+from ...numerics.jets import chain, log1mexp, plain
+from ...numerics.log_gamma import (
+    log_gamma_density,
+    log_gamma_quantile,
+    log_gamma_tail,
+    log_upper_gamma,
+    rough_quantile,
+)
+from .law import Law
+
+
+class LogGamma(Law):
+    exact_derivatives = True
+
+    def logpdf(self, z: Number, q: Number) -> Number:
+        return log_gamma_density(z, q)
+
+    def logsf(self, z: Number, q: Number) -> Number:
+        return log_gamma_tail(z, q, upper=True)
+
+    def logcdf(self, z: Number, q: Number) -> Number:
+        return log_gamma_tail(z, q, upper=False)
+
+    def isf(self, log_sf: Array, *shapes: Array) -> Array:
+        return log_gamma_quantile(log1mexp(log_sf), log_sf, shapes[0])
+
+    def ppf(self, log_cdf: Array, *shapes: Array) -> Array:
+        return log_gamma_quantile(log_cdf, log1mexp(log_cdf), shapes[0])
+
+    def _rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
+        q, log_cdf = shapes[0], log1mexp(log_sf)
+        lower, upper = np.where(q < 0, log_sf, log_cdf), np.where(q < 0, log_cdf, log_sf)
+        return np.where(q < 0, -1, 1) * rough_quantile(lower, upper, np.abs(q))
+
+    def _log_tilted(self, power: Array, z: Array, *shapes: Array) -> Array:
+        q = np.where(shapes[0] > 0.03, shapes[0], np.nan)  # a larger gamma shape loses digits
+        a = 1 / (q * q)
+        tail = log_upper_gamma(a + power / q, a * np.exp(q * z))
+        return tail - special.gammaln(a) - power / q * np.log(a)
+
+    def _frame(self, *shapes: Number) -> tuple[Number, Number]:
+        square = plain(shapes[0]) ** 2
+        return 0.0, chain(
+            shapes[0],
+            0.5 * np.log1p(square),
+            lambda: (plain(shapes[0]) / (1 + square), (1 - square) / (1 + square) ** 2),
+        )

@@ -1,0 +1,169 @@
+"""The standard law of W in log T = location + spread * W."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from ...common import Array, Number
+from ...numerics.jets import any_jet, compose, log1mexp, patch, plain, where
+from ...numerics.roots import solve_increasing
+
+_GAUSS_NODES = 0.5 + np.sqrt(0.15) * np.array([-1.0, 1.0])
+
+
+class Law:
+    """A distribution on the real line, with any number of shape values.
+
+    A subclass gives `logpdf`, `logsf` and `logcdf`, each accurate in both tails and broadcasting
+    `z` against the shapes. Quantiles and derivatives are found numerically unless it gives them.
+
+    Attributes
+    ----------
+    exact_derivatives : bool
+        Set it to True if the three functions use only arithmetic and ``np.exp``, ``np.expm1``,
+        ``np.log``, ``np.log1p``, ``np.sqrt``, ``np.sinh``, ``np.cosh`` and
+        ``scipy.special.log_ndtr``. Exact derivatives then flow through them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import survfit as sf
+    >>> class Logistic(sf.Law):
+    ...     def logpdf(self, z):
+    ...         return self.logsf(z) + self.logcdf(z)
+    ...     def logsf(self, z):
+    ...         return -np.logaddexp(0, z)
+    ...     def logcdf(self, z):
+    ...         return -np.logaddexp(0, -z)
+    >>> round(float(Logistic().isf(np.log(0.25))), 6)
+    1.098612
+    """
+
+    exact_derivatives = False
+    #: Whether the centre that `_frame` gives depends on the shapes.
+    _moves = False
+    logpdf: Callable[..., Number]
+    logsf: Callable[..., Number]
+    logcdf: Callable[..., Number]
+
+    def isf(self, log_sf: Array, *shapes: Array) -> Array:
+        """The z at which the log survival is `log_sf`."""
+        return self._invert(log1mexp(log_sf), log_sf, shapes)
+
+    def ppf(self, log_cdf: Array, *shapes: Array) -> Array:
+        """The z at which the log CDF is `log_cdf`."""
+        return self._invert(log_cdf, log1mexp(log_cdf), shapes)
+
+    def _rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
+        """A quantile good enough for starting values; override it where `isf` is slow."""
+        return self.isf(log_sf, *shapes)
+
+    def _frame(self, *shapes: Number) -> tuple[Number, Number]:
+        """A rough centre and log width of W, if they move much with the shapes.
+
+        The solver holds these still while a shape changes, which straightens its path.
+        """
+        return 0.0, 0.0
+
+    def _log_tilted(self, power: Array, z: Array, *shapes: Array) -> Array | None:
+        """log E[exp(power * W); W > z], if it has a closed form; NaN where that fails."""
+        return None
+
+    def _invert(self, log_cdf: Array, log_sf: Array, shapes: Sequence[Array]) -> Array:
+        def logit(z: Array, *values: Array) -> Array:
+            return self.logcdf(z, *values) - self.logsf(z, *values)
+
+        return solve_increasing(logit, log_cdf - log_sf, shapes)
+
+
+class HazardLaw(Law, ABC):
+    """A law given by its hazard. All three functions then keep their digits in both tails."""
+
+    exact_derivatives = True
+
+    @abstractmethod
+    def log_hazards(self, z: Number, *shapes: Number) -> tuple[Number, Number]:
+        """The logs of the hazard and of the cumulative hazard."""
+
+    @abstractmethod
+    def reach(self, log_cumulative: Array, *shapes: Array) -> Array:
+        """The z at which the log cumulative hazard has this value."""
+
+    def logpdf(self, z: Number, *shapes: Number) -> Number:
+        hazard, cumulative = self.log_hazards(z, *shapes)
+        return hazard - np.exp(cumulative)
+
+    def logsf(self, z: Number, *shapes: Number) -> Number:
+        cumulative = self.log_hazards(z, *shapes)[1]
+        # Where H vanishes the derivatives of its log may be infinite, and must not count.
+        return patch(-np.exp(cumulative), plain(cumulative) < -746, lambda: -0.0)
+
+    def logcdf(self, z: Number, *shapes: Number) -> Number:
+        return log_cdf_of(self.log_hazards(z, *shapes)[1])
+
+    def isf(self, log_sf: Array, *shapes: Array) -> Array:
+        return self.reach(np.log(-log_sf), *shapes)
+
+    def ppf(self, log_cdf: Array, *shapes: Array) -> Array:
+        return self.reach(log_cumulative_of(log_cdf), *shapes)
+
+
+def log_cdf_of(log_cumulative: Number) -> Number:
+    """log F from log H, where F = 1 - exp(-H)."""
+    tiny = plain(log_cumulative) < -36
+    return patch(log1mexp(-np.exp(log_cumulative)), tiny, lambda: log_cumulative)
+
+
+def log_cumulative_of(log_cdf: Number) -> Number:
+    """log H from log F."""
+    return patch(np.log(-log1mexp(log_cdf)), plain(log_cdf) < -36, lambda: log_cdf)
+
+
+def evaluate(law: Law, name: str, z: Number, shapes: Sequence[Number]) -> Number:
+    """One of the law's three functions, with derivatives if its arguments carry them."""
+    function = getattr(law, name)
+    if law.exact_derivatives or not any_jet(z, *shapes):
+        return function(z, *shapes)
+    point = [plain(each) for each in (z, *shapes)]
+    quartiles = [law._rough_isf(np.log(np.array(p)), *point[1:]) for p in (0.25, 0.75)]
+    width = np.minimum(quartiles[0] - quartiles[1], 1.0)
+    step = 2e-4 * width
+
+    def moved(sign: int, *which: int) -> Array:
+        return function(*(x + sign * step if i in which else x for i, x in enumerate(point)))
+
+    value = function(*point)
+    first, second, sums = {}, {}, []
+    for i in range(len(point)):
+        ahead, behind = moved(1, i), moved(-1, i)
+        sums.append(ahead + behind - 2 * value)
+        first[i], second[i, i] = (ahead - behind) / (2 * step), sums[i] / step**2
+    for i, j in combinations(range(len(point)), 2):
+        both = moved(1, i, j) + moved(-1, i, j) - 2 * value
+        second[i, j] = (both - sums[i] - sums[j]) / (2 * step**2)
+    return compose((z, *shapes), value, first, second)
+
+
+def log_between(law: Law, start: Number, width: Number, shapes: Sequence[Number]) -> Number:
+    """log P(start < W <= start + width), both finite, at full precision however narrow."""
+    end = start + width
+    near, far = evaluate(law, "logsf", start, shapes), evaluate(law, "logsf", end, shapes)
+    low = plain(far) > -1e-30  # here survival rounds to 1 and its derivatives overflow
+    if np.any(low):
+        near = where(low, evaluate(law, "logcdf", end, shapes), near)
+        far = where(low, evaluate(law, "logcdf", start, shapes), far)
+    drop = far - near
+    result = patch(near + log1mexp(drop), plain(near) == -np.inf, lambda: -np.inf)
+
+    def by_quadrature() -> Number:
+        middle = evaluate(law, "logpdf", start + width * 0.5, shapes)
+        sides = sum(
+            np.exp(evaluate(law, "logpdf", start + width * node, shapes) - middle)
+            for node in _GAUSS_NODES
+        )
+        return middle + np.log(width * (sides * 5 + 8) / 18)
+
+    narrow = -plain(drop) < 0.01 * np.minimum(1, -plain(far))
+    return patch(result, narrow, by_quadrature)

@@ -1,0 +1,78 @@
+"""Finding a family by its name or its text form, such as ``"cure(weibull)"``."""
+
+from collections.abc import Callable
+from itertools import accumulate, pairwise
+
+from ..common import suggestion
+from .family import BUILT_IN, Family
+
+MOST_NESTED = 5
+#: By the word of its text form, what makes each composed family. `catalogue` fills it.
+COMPOSERS: dict[str, Callable[[list[str]], Family]] = {}
+
+
+def get_family(family: str | Family) -> Family:
+    """The family with this name or text form.
+
+    Parameters
+    ----------
+    family : str or Family
+        One of `family_names`, or a text form such as ``"mixture(weibull, lognormal)"``, in any
+        letter case and nested at most five deep. A `Family` is returned as it is.
+
+    Returns
+    -------
+    Family
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> life = sf.get_family("weibull").distribution(shape=2, scale=10)
+    >>> float(life.cumulative_hazard(30).round(9))
+    9.0
+    """
+    if isinstance(family, Family):
+        return family
+    if not isinstance(family, str):
+        raise ValueError(f"Unknown family {family!r}. {suggestion(family, BUILT_IN)}")
+    if family in BUILT_IN:
+        return BUILT_IN[family]
+    word, arguments = _split(family.strip().lower())
+    if word in COMPOSERS:
+        return COMPOSERS[word](arguments or [])
+    if arguments is not None:
+        raise ValueError(f"Unknown composed family {word!r}. {suggestion(word, COMPOSERS)}")
+    if word not in BUILT_IN:
+        raise ValueError(
+            f"Unknown family {family!r}. {suggestion(word, BUILT_IN)} Or compose one, as in "
+            f"'cure(weibull)', with {', '.join(COMPOSERS)}."
+        )
+    return BUILT_IN[word]
+
+
+def _split(text: str) -> tuple[str, list[str] | None]:
+    """The first word, and the arguments in its brackets if it has any."""
+    word, bracket, rest = text.partition("(")
+    if not bracket:
+        return word, None
+    shown = repr(text if len(text) < 80 else text[:77] + "...")
+    depths = list(accumulate(((each == "(") - (each == ")") for each in rest), initial=1))[1:]
+    if not depths or depths[-1] or 0 in depths[:-1]:
+        raise ValueError(f"The brackets of {shown} do not match. Write it as in 'cure(weibull)'.")
+    if max(depths) > MOST_NESTED:
+        raise ValueError(f"The family {shown} is nested more than {MOST_NESTED} deep.")
+    commas = [i for i, each in enumerate(rest) if each == "," and depths[i] == 1]
+    arguments = [rest[a + 1 : b].strip() for a, b in pairwise([-1, *commas, len(rest) - 1])]
+    return word.strip(), [] if arguments == [""] else arguments
+
+
+def family_names() -> list[str]:
+    """The names of the built-in families.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> "weibull" in sf.family_names()
+    True
+    """
+    return list(BUILT_IN)

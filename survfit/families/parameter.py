@@ -1,0 +1,95 @@
+"""The parameters of a family."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import logit
+
+from ..common import Array
+from ..numerics.scales import IDENTITY, LOG, LOGIT
+
+#: The logit at and below which a share counts as 0.
+NO_SHARE = -30.0
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter of a family.
+
+    Its *working value* is its log if it is positive, and the parameter itself otherwise.
+
+    Parameters
+    ----------
+    name : str
+    positive : bool, default True
+    starts : tuple of float, default (1.0,)
+        For a shape of the law: values from which a fit is tried.
+    limits : (float, float), default (1e-8, 1e8)
+        For a shape of the law: how far a fit may go.
+    edges : (str, str), optional
+        What the family becomes at either limit, for the warning of a fit that ends there.
+    near_edge : float, default inf
+        A value beyond which even a true maximum counts as the upper edge.
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.Parameter("mu", positive=False).name
+    'mu'
+    """
+
+    name: str
+    positive: bool = True
+    starts: tuple[float, ...] = (1.0,)
+    limits: tuple[float, float] = (1e-8, 1e8)
+    edges: tuple[str, str] = ("", "")
+    near_edge: float = np.inf
+
+    def working(self, value: Any) -> Any:
+        """The working value of `value`."""
+        return np.log(value) if self.positive else value
+
+    @property
+    def _scale(self) -> int:
+        """The scale of the working value."""
+        return LOG if self.positive else IDENTITY
+
+    @property
+    def _links(self) -> tuple[str, ...]:
+        """The links that it can have. The first gives the working value."""
+        return ("log", "identity") if self.positive else ("identity", "log")
+
+    def _refuses(self, value: Array) -> tuple[Array, str]:
+        """Which values it cannot take, and what it needs."""
+        needed = "positive and finite" if self.positive else "finite"
+        return ~np.isfinite(value) | ((value <= 0) & self.positive), needed
+
+
+class Vanishing(Parameter):
+    """A parameter that may well be 0, for which the lower limit of the search stands."""
+
+
+class Share(Vanishing):
+    """A probability. Its working value is its logit."""
+
+    _scale, _links = LOGIT, ("logit",)
+
+    def working(self, value: Any) -> Any:
+        return logit(value)
+
+    def _refuses(self, value: Array) -> tuple[Array, str]:
+        return ~((value >= 0) & (value <= 1)), "from 0 to 1"
+
+
+class Effect(Parameter):
+    """What covariates add on the model's own scale. It has slopes, and is 0 where X is."""
+
+    _scale = IDENTITY
+
+    @property
+    def _links(self) -> tuple[str, ...]:
+        return ("log",) if self.positive else ("identity",)
+
+    def working(self, value: Any) -> Any:
+        return value

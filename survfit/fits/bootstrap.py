@@ -1,0 +1,102 @@
+"""The fit of a bootstrap: another fit, and its refits to resamples."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import Array, quiet
+from ..inference.bootstrap import BOOTSTRAP_METHODS, bootstrap_limits
+from ..inference.parallel import run_chunks
+from ..inference.resampler import Resampler
+from ..inference.summaries import spread
+from ..inference.targets import Target
+from ..inference.wald import Limits
+from ..solvers.estimates import Solution
+from .ensemble import Ensemble
+from .fit import Fit
+from .weights import UNSCALED
+
+
+class Resamples(NamedTuple):
+    seed: int
+    #: The status of every refit, and the refits that gave an estimate.
+    statuses: Array
+    refits: Solution
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BootstrapFit(Fit):
+    inner: Fit
+    resampler: Resampler
+    resamples: Resamples
+    rivals: tuple["BootstrapFit", ...] = ()
+
+    @classmethod
+    @quiet
+    def of(cls, inner: Fit, resampler: Resampler, resamples: Resamples) -> "BootstrapFit":
+        model, theta = inner.model, resamples.refits.theta
+        draws, weights = model.reported(theta), np.full(len(theta), 1 / len(theta))
+        return cls(
+            inner.likelihood,
+            inner.solution,
+            inner.reported.with_spread_of(draws, weights, spread(draws, weights)),
+            "Bootstrap",
+            (*BOOTSTRAP_METHODS, "calibrated"),
+            inner.family,
+            inner.weights,
+            Ensemble(model, theta, weights, "bootstrap"),
+            inner=inner,
+            resampler=resampler,
+            resamples=resamples,
+        )
+
+    def contenders(self) -> list[Fit]:
+        return [self, *self.rivals]
+
+    def limits(self, target: Target, method: str, level: float) -> Limits:
+        if method == "calibrated":
+            return self.inner.limits(target, self.inner.check_method(method), level)
+        refits = self.resamples.refits
+        return bootstrap_limits(
+            self.model, self.solution, refits, target, method, level, self._scores
+        )
+
+    def _scores(self) -> tuple[Array, Array]:
+        """Scores at the estimate: of fresh samples if parametric, and of the units if not."""
+        resampler, (seed, statuses, _) = self.resampler, self.resamples
+        if resampler.kind != "parametric":
+            return resampler.unit_scores()
+        work, total = partial(_score, resampler), max(len(statuses), 1000)
+        scores = np.concatenate(list(run_chunks(work, total, resampler.chunk_size, seed, 1)))
+        return scores, np.full(len(scores), 1 / len(scores))
+
+    def calibrated_draws(self) -> Ensemble:
+        self.inner.check_method("calibrated")
+        return self.inner.calibrated_draws()
+
+    def reliable_draws(self) -> Ensemble:
+        if self.has_too_few("percentile"):
+            return self.inner.reliable_draws()
+        return super().reliable_draws()
+
+    def reliable_method(self) -> str:
+        can_calibrate = "calibrated" in self.inner.methods
+        return "calibrated" if can_calibrate and self.has_too_few("percentile") else "percentile"
+
+    def caution(self, method: str) -> str:
+        if method not in BOOTSTRAP_METHODS:
+            return self.inner.caution(method)
+        if self.weights.are_lost:
+            return f"These limits come from resamples of the wrong size. {UNSCALED}"
+        if not self.has_too_few(method):
+            return ""
+        can_calibrate = self.reliable_method() == "calibrated"
+        remedy = "Use method='calibrated'." if can_calibrate else "Use those of estimator_."
+        return self.too_few(f"the bootstrap's {method!r} limits", remedy)
+
+
+@quiet
+def _score(resampler: Resampler, rng: np.random.Generator, count: int) -> Array:
+    return resampler.draw(rng, count).derivatives(resampler.theta.repeat(count, axis=0))[1]

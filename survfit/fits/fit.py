@@ -1,0 +1,166 @@
+"""What every fit is, and what can be asked of it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..common import Array, quiet, suggestion, warn
+from ..data.observations import Observations
+from ..families import Family, Lifetime
+from ..inference.few_failures import has_too_few, too_few_message
+from ..inference.resampler import without_weights
+from ..inference.sides import Confidence
+from ..inference.targets import Target, make_target
+from ..inference.wald import Limits
+from ..likelihood.likelihood import Likelihood
+from ..model import Model
+from ..solvers.estimates import CONVERGED, Solution
+from ..solvers.maximize import maximize
+from .ensemble import Ensemble
+from .reported import Reported
+from .weights import Weights
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(ABC):
+    """A model, its data, the estimate with its covariance, and any draws. It never changes."""
+
+    likelihood: Likelihood
+    solution: Solution
+    reported: Reported
+    #: The name of the estimator, and the interval methods that have a meaning, the default first.
+    estimator: str
+    methods: tuple[str, ...]
+    #: The `family` argument, before it took anything from the data.
+    family: str | Family
+    weights: Weights
+    draws: Ensemble | None = None
+    #: If the family was chosen among others that fit nearly as well, a warning of that.
+    doubt_of_choice: str = ""
+
+    @property
+    def model(self) -> Model:
+        return self.likelihood.model
+
+    @property
+    def data(self) -> Observations:
+        return self.likelihood.data
+
+    @property
+    def theta(self) -> Array:
+        return self.solution.theta
+
+    @property
+    def is_interior(self) -> bool:
+        return bool(self.solution.status[0] == CONVERGED)
+
+    @cached_property
+    def maximum(self) -> Solution:
+        """The maximum of the likelihood, which the estimate need not be."""
+        return maximize(self.likelihood)
+
+    def chains(self) -> Array | None:
+        """The draws or the path in the order made, (chains, steps, free), if there are any."""
+        return None if self.draws is None else self.draws.theta[None]
+
+    @abstractmethod
+    def limits(self, target: Target, method: str, level: float) -> Limits:
+        """Limits with equal tails, by this family alone and without a warning."""
+
+    def check_method(self, method: str | None) -> str:
+        if method is not None and method not in self.methods:
+            raise ValueError(
+                f"The interval method {method!r} has no meaning for {self.estimator}. "
+                + suggestion(method, self.methods)
+            )
+        return method or self.methods[0]
+
+    def reliable_method(self) -> str:
+        """The default interval method, or one that keeps its level if the default does not."""
+        return self.methods[0]
+
+    def caution(self, method: str) -> str:
+        """Why limits by this method may not keep their level, and what would; or nothing."""
+        return ""
+
+    def warn_of(self, method: str) -> None:
+        if caution := f"{self.doubt_of_choice} {self.caution(method)}".strip():
+            warn(caution)
+
+    def has_too_few(self, method: str) -> bool:
+        return has_too_few(self._sampled, self.model.n_free, method)
+
+    def too_few(self, what: str, remedy: str) -> str:
+        return too_few_message(self._sampled, self.model.n_free, what, remedy)
+
+    @property
+    def _sampled(self) -> Observations:
+        return without_weights(self.data, self.weights.sampling)
+
+    def contenders(self) -> list["Fit"]:
+        """This fit, and those of other families whose limits its own must also span."""
+        return [self]
+
+    def sided_limits(self, target: Target, method: str, confidence: Confidence) -> Limits:
+        if method == "hpd" and confidence.side != "both":
+            method = "equal_tail"  # with one end open, the shortest interval ends at a quantile
+        limits = self.limits(target, method, confidence.central)
+        each = [limits[2:]] + [
+            rival.limits(target.under(rival.model), method, confidence.central)[2:]
+            for rival in self.contenders()[1:]
+        ]
+        lower, upper = confidence.limits(each, *target.range)
+        return limits._replace(lower=lower, upper=upper)
+
+    def table(
+        self, target: Target, X: Array | None, method: str | None, confidence: Confidence
+    ) -> pd.DataFrame:
+        """The columns of `interval`, with its checks and its warning."""
+        method = self.check_method(method)
+        self.check_draws(X)
+        limits = self.sided_limits(target, method, confidence)
+        self.warn_of(method)
+        return pd.DataFrame({name: each[0] for name, each in limits._asdict().items()})
+
+    def target(self, of: Any, X: Array | None) -> Target:
+        return make_target(self.model, of, X, self.theta)
+
+    def check_draws(self, X: Array | None) -> None:
+        if self.draws:
+            self.draws.valid_at(X)
+
+    @quiet
+    def check_at(self, X: Array | None) -> None:
+        """Refuse, or warn of, rows at which the estimate gives no distribution."""
+        model = self.model
+        if fault := model.out_of_range(self.theta, X):
+            row = int(np.argmax(fault[1][0] <= 0))
+            raise ValueError(
+                f"At row {row} of X the identity link makes {fault[0]} {fault[1][0, row]:.6g}, "
+                "but it must be positive. Stay nearer the fitted range of X, or use a log link."
+            )
+        if flaw := model.flaw(self.theta, X):
+            warn(f"This {model.family.name} fit is not a distribution: {flaw}")
+
+    def estimate_alone(self) -> Ensemble:
+        return Ensemble(self.model, self.theta, np.ones(1), "none")
+
+    def reliable_draws(self) -> Ensemble:
+        """Parameter values over which a prediction's limits keep their level."""
+        assert self.draws
+        return self.draws
+
+    def calibrated_draws(self) -> Ensemble:
+        """The draws behind the "calibrated" interval method, where that has a meaning."""
+        raise NotImplementedError
+
+    def distribution(self, X: Array | None, draws: Ensemble | None = None) -> Lifetime:
+        """Averaged over `draws`, by default its own; without any, at the estimate."""
+        draws = draws or self.draws
+        if draws is None:
+            return self.model.single_distribution(self.theta, X)
+        return draws.valid_at(X).distribution(X)

@@ -1,0 +1,198 @@
+"""The fit of a Bayes estimator: weighted draws of the posterior, and a loss."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..common import Array, NoEstimateError, quiet
+from ..families import Lifetime
+from ..inference.loss import Loss
+from ..inference.propriety import HIERARCHICAL_REMEDY, stop_at_valleys
+from ..inference.summaries import quantiles, shortest_interval, spread
+from ..inference.tails import Tails
+from ..inference.targets import Target, parameter_target
+from ..inference.wald import Limits
+from ..likelihood.likelihood import Likelihood
+from ..likelihood.posterior import Posterior
+from ..likelihood.priors import HierarchicalPrior
+from ..numerics.scales import LOGIT
+from ..solvers.estimates import NO_ESTIMATE, Solution
+from ..solvers.expansion import Expansion
+from ..solvers.maximize import maximize
+from ..solvers.mode import laplace
+from ..solvers.survey import Walk, probe, walk_outward
+from .ensemble import Ensemble
+from .fit import Fit
+from .medians import report_medians
+from .predictive import Predictive
+from .status import why_no_estimate
+
+_MEDIAN, _N_BATCHES = Loss("absolute"), 32
+
+
+class Summary(NamedTuple):
+    """What the draws say of each quantity of a target."""
+
+    drawn: Array
+    estimate: Array
+    error: Array
+    #: Where the median stands in for the estimate under the loss.
+    is_median: Array
+    #: The draws from which `error` comes.
+    counted: Array
+
+
+class Survey:
+    """What is known of a posterior without drawing from it. Each part is found when needed."""
+
+    def __init__(self, likelihood: Likelihood, prior: Any) -> None:
+        self.likelihood, self.prior = likelihood, prior
+
+    @cached_property
+    def best(self) -> Solution:
+        return maximize(self.likelihood)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        model, prior = self.likelihood.model, self.prior
+        if isinstance(prior, HierarchicalPrior) and prior.b_psi is None:
+            self.require_maximum("HierarchicalPrior needs a value for b_psi", HIERARCHICAL_REMEDY)
+            prior = prior._with_shape(
+                model.reported(self.best.theta)[0, model.names.index("shape")]
+            )
+        return Posterior(self.likelihood, prior)
+
+    @cached_property
+    def peak(self) -> tuple[Array, Array]:
+        return laplace(self.posterior, self.best)
+
+    @cached_property
+    def walks(self) -> list[Walk]:
+        return walk_outward(self.posterior, *self.peak)
+
+    @cached_property
+    @quiet
+    def probes(self) -> Ensemble:
+        """Weighted points that reach far into the tails. Finding them may narrow the posterior."""
+        walks = stop_at_valleys(self.posterior, self.walks)
+        theta, weights = probe(self.posterior, *self.peak, walks)
+        return Ensemble(self.likelihood.model, theta, weights, "posterior")
+
+    @cached_property
+    @quiet
+    def expansion(self) -> Expansion:
+        return Expansion(self.posterior, self.best.theta[0], self.best.covariance[0])
+
+    def require_maximum(self, need: str, remedy: str = "") -> None:
+        if self.best.status[0] == NO_ESTIMATE:
+            cause = why_no_estimate(self.likelihood, self.best)
+            raise NoEstimateError(
+                f"{need}, because the likelihood has no maximum. {cause} {remedy}".strip()
+            )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PosteriorFit(Fit):
+    draws: Ensemble = field()
+    survey: Survey
+    loss: Loss
+    n_chains: int = 1
+
+    @property
+    def maximum(self) -> Solution:  # type: ignore[override]
+        return self.survey.best
+
+    def chains(self) -> Array:
+        return self.draws.theta.reshape(self.n_chains, -1, self.model.n_free)
+
+    def _estimate(self, target: Target, drawn: Array, is_median: Array) -> Array:
+        """The estimate under the loss; that of a quantity with `is_median` will not be used."""
+        return self.loss.estimate(drawn, self.draws.weights, target.labels)
+
+    @quiet
+    def summarize(self, target: Target) -> Summary:
+        (_, theta, weights, _), probes, loss = self.draws, self.survey.probes, self.loss
+        drawn = target.plain(target.values(theta))
+        tails = Tails(target.plain(_where_defined(target, probes.theta)), probes.weights)
+        # However skewed a probability is, the unseen tails add next to nothing to its moments.
+        is_unbounded = target.scales != LOGIT
+        is_judged = is_unbounded | loss.has_pole
+        is_median = tails.rule_estimate(loss) & is_judged
+        calm = np.where(is_judged, tails.without_freaks(drawn, weights, loss), drawn)
+        estimate = self._estimate(target, calm, is_median)
+        if is_median.any():
+            estimate = np.where(is_median, _MEDIAN.estimate(drawn, weights, []), estimate)
+        counted = np.where(is_unbounded, tails.without_freaks(drawn, weights), drawn)
+        error = np.where(tails.rule_spread() & is_unbounded, np.inf, spread(counted, weights))
+        return Summary(drawn, estimate, error, is_median, counted)
+
+    @quiet
+    def monte_carlo_errors(self, of_means: Array) -> Array:
+        """`of_means`, but where a parameter has heavy tails the error of its own estimate.
+
+        That comes from the scatter of the estimate over batches of the draws.
+        """
+        model, weights = self.model, self.draws.weights
+        summary = self.summarize(parameter_target(model))
+        is_swayed = (summary.counted != summary.drawn).any(axis=0)
+        errors = np.array(of_means)
+        for j in np.flatnonzero(summary.is_median | np.isinf(summary.error) | is_swayed):
+            loss = _MEDIAN if summary.is_median[j] else self.loss
+            batches = np.array_split(np.arange(len(weights)), min(_N_BATCHES, len(weights)))
+            estimates = [
+                loss.estimate(summary.counted[k, j, None], weights[k] / weights[k].sum(), [])
+                for k in batches
+            ]
+            errors[j] = spread(np.array(estimates))[0] / np.sqrt(len(batches))
+        return errors
+
+    @quiet
+    def limits(self, target: Target, method: str, level: float) -> Limits:
+        summary = self.summarize(target)
+        drawn, weights = summary.drawn, self.draws.weights
+        if method == "hpd":
+            ends = shortest_interval(drawn, level, weights)
+        else:
+            ends = quantiles(drawn, np.array([[0.5 - level / 2], [0.5 + level / 2]]), weights)
+        report_medians(np.compress(summary.is_median, target.labels).tolist())
+        return Limits(summary.estimate[None], summary.error[None], ends[:1], ends[1:])
+
+    def distribution(self, X: Array | None, draws: Ensemble | None = None) -> Lifetime:
+        drawn = (draws or self.draws).valid_at(X).distribution(X)
+        return Predictive(drawn, self.survey.probes.distribution(X))
+
+
+class LindleyFit(PosteriorFit):
+    """Its estimates come from the expansion, and its draws from the matching normal law."""
+
+    def _estimate(self, target: Target, drawn: Array, is_median: Array) -> Array:
+        def plain(theta: Array) -> Array:
+            return target.plain(target.values(theta))
+
+        expansion = self.survey.expansion
+        if self.loss.name == "absolute":
+            estimate = expansion.median(plain)
+        else:
+            estimate = self.loss.estimate(plain(expansion.nodes), expansion.weights, target.labels)
+        estimate = np.where((drawn == np.inf).all(axis=0), np.inf, estimate)
+        if (invalid := np.isnan(target.transformed(estimate)) & ~is_median).any():
+            raise NoEstimateError(
+                f"Lindley's expansion puts {target.labels[invalid.argmax()]} outside its range: "
+                "the prior is too strong or the sample too small for it. Use MCMC."
+            )
+        return estimate
+
+    def caution(self, method: str) -> str:
+        return self.too_few("Lindley's limits", "Use MCMC.") if self.has_too_few("lindley") else ""
+
+
+def _where_defined(target: Target, theta: Array) -> Array:
+    """The target's values, with NaN at far points for which a user's function raises an error."""
+    try:
+        return target.values(theta)
+    except (ValueError, ArithmeticError, RuntimeError):
+        if len(theta) == 1:
+            return np.full((1, len(target.labels)), np.nan)
+        return np.concatenate([_where_defined(target, each[None]) for each in theta])

@@ -1,0 +1,33 @@
+"""The posterior predictive distribution, whose moments may not exist."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common import Array, quiet
+from ..families.distributions.average import Average
+from ..inference.loss import Loss
+from ..inference.tails import Tails
+
+
+class Predictive(Average):
+    """The average over the draws, beside the one over the probes that judges its moments."""
+
+    def __init__(self, drawn: Average, probed: Average) -> None:
+        super().__init__(
+            drawn._components, drawn._weights, drawn._rows, drawn._entry, drawn._cutoff
+        )
+        self._probed = probed
+
+    def truncate(self, entry: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> "Predictive":
+        return Predictive(super().truncate(entry, cutoff), self._probed.truncate(entry, cutoff))
+
+    @quiet
+    def moment(self, order: float) -> Array:
+        parts, mean = [np.empty(0)], Loss()
+        for (drawn, _), (probed, _) in zip(
+            self._chunks(), self._probed._chunks(size=self._chunk_size)
+        ):
+            tails = Tails(probed.moment(order), self._probed._weights)
+            moments = tails.without_freaks(drawn.moment(order), self._weights, mean)
+            parts.append(np.where(tails.rule_estimate(mean), np.inf, self._weights @ moments))
+        return np.concatenate(parts).reshape(self.shape)[()]

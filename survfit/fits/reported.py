@@ -1,0 +1,54 @@
+"""The parameters as users see them, with their standard errors and covariance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import Array, quiet, warn
+from ..model import Model
+from ..numerics.floats import LOG_FLOAT_RANGE
+from ..numerics.scales import IDENTITY, LOG, LOGIT, from_scale
+from ..solvers.estimates import Solution
+
+
+class Reported(NamedTuple):
+    params: Array
+    errors: Array
+    covariance: Array
+
+    @classmethod
+    @quiet
+    def of(cls, model: Model, solution: Solution) -> "Reported":
+        """By the delta method."""
+        coefficients, slopes = model.linearized(solution.theta[:1])
+        scales, covariance = model.layout.scales, slopes @ solution.covariance[0] @ slopes.T
+        _warn_of_overflow(model, coefficients)
+        params = from_scale(coefficients, scales)
+        factor = np.where(
+            scales == IDENTITY, 1.0, params * np.where(scales == LOGIT, 1 - params, 1)
+        )
+        errors = np.sqrt(covariance.diagonal()) * factor
+        covariance = covariance * factor * factor[:, None]
+        for name, value in model.options.get("fixed", {}).items():  # exactly as given
+            j = model.names.index(name)
+            params[j], errors[j], covariance[j], covariance[:, j] = value, 0.0, 0.0, 0.0
+        return cls(params, errors, covariance)
+
+    @quiet
+    def with_spread_of(self, draws: Array, weights: Array, errors: Array) -> "Reported":
+        """A parameter without a variance has no covariances, except with one that is fixed."""
+        centred = (draws - weights @ draws) * (errors > 0)
+        covariance = (centred.T * weights) @ centred / max(1 - weights @ weights, 1e-300)
+        covariance[np.isinf(np.outer(errors, errors))] = np.nan
+        covariance[np.diag(np.isinf(errors))] = np.inf
+        return Reported(self.params, errors, covariance)
+
+
+def _warn_of_overflow(model: Model, coefficients: Array) -> None:
+    for name, scale, value in zip(model.names, model.layout.scales.tolist(), coefficients.tolist()):
+        if scale == LOG and abs(value) > LOG_FLOAT_RANGE:
+            warn(
+                f"{name} is exp({value:.6g}), beyond the range of a float, so params_ shows the "
+                "nearest float. Predictions are not affected. Measuring time in a unit near the "
+                "typical lifetime may help."
+            )

@@ -1,0 +1,178 @@
+"""The one log-likelihood, with its exact gradient and Hessian, for a batch of members.
+
+A member is a parameter vector and the data set it is judged on.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..common import Array, every, some
+from ..data.observations import Observations
+from ..data.term import EXACT, Term, weighted_sum
+from ..model import Model
+from ..numerics.jets import plain
+from .rows import design_products, row_terms
+from .terms import build_terms
+
+#: Cells worked on at once: the temporaries of a block stay in the cache.
+BLOCK = 2**15
+Evaluation: TypeAlias = tuple[Array, Array, Array]
+
+
+class Likelihood:
+    """The log-likelihood of `model` for one data set or many.
+
+    Methods take theta of shape (members, free coefficients) and `sets`, the data set of each
+    member. Without `sets`, member i has data set i, or the only one.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        data: Observations,
+        X: Array | None,
+        merge: bool | None = None,
+        terms: list[Term] | None = None,
+    ) -> None:
+        self.model, self.data, self.X, self.n_sets = model, data, X, data.n_sets
+        self.terms = build_terms(data, model, X, merge) if terms is None else terms
+        #: Replaced by a thread pool's `map` for large work.
+        self.map: Callable[..., Iterable[Any]] = map
+        #: The number of exact failures in each data set, and the sum of their log times.
+        self.n_exact = self.log_times = np.zeros(self.n_sets)
+        self.truncation_kinds = {term.kind for term in self.terms if term.is_truncation}
+        self.n_cells, is_single = 0, True
+        for term in self.terms:
+            self.n_cells += term.n_rows
+            is_single &= len(term.log_time) == len(term.weight) == 1
+            if term.kind == EXACT:
+                self.n_exact = self.n_exact + term.weight.sum(axis=1)
+                self.log_times = self.log_times + np.vecdot(term.weight, term.log_time)
+        self._block_size = BLOCK // min(1 + model.size // 4, 8)  # a design takes room too
+        self.blocks = _blocks(self.terms, self._block_size)
+        # A batch of one is worked in scalars and vectors, which cost half as much an operation.
+        self._vectors = [block.as_vectors() for block in self.blocks] if is_single else []
+
+    def sets(self, index: Array) -> "Likelihood":
+        """The likelihood of the chosen data sets alone."""
+        terms = [term.sets(index) for term in self.terms]
+        return Likelihood(self.model, self.data.sets(index), self.X, terms=terms)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.model, self.data.columns(), self.X
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        with np.errstate(all="ignore"):
+            Likelihood.__init__(self, state[0], Observations(**state[1]), state[2])
+
+    def value(self, theta: Array, sets: Array | None = None, guard: bool = True) -> Array:
+        """The log-likelihood, without the penalty; -inf where theta is not valid."""
+        value = self._totals(theta, sets, False, guard)[0]
+        return np.where(value < np.inf, value, -np.inf)
+
+    def derivatives(self, theta: Array, sets: Array | None = None) -> Evaluation:
+        """The log-likelihood, its gradient and its Hessian, without the penalty."""
+        value, gradient, hessian = self._totals(theta, sets, True)
+        if self.model.n_free < self.model.size:
+            free = self.model.free
+            gradient, hessian = gradient[:, free], hessian[:, free[:, None], free]
+        return value, gradient, hessian
+
+    def objective(self, theta: Array, sets: Array | None = None) -> Evaluation:
+        """`derivatives` with the penalty: what the solvers maximise."""
+        value, gradient, hessian = self.derivatives(theta, sets)
+        penalty = self.model.penalty
+        if penalty is None:
+            return value, gradient, hessian
+        return value - self.penalty(theta), gradient - penalty * theta, hessian - np.diag(penalty)
+
+    def penalty(self, theta: Array) -> Any:
+        return 0.0 if self.model.penalty is None else 0.5 * (theta * theta) @ self.model.penalty
+
+    def _totals(
+        self, theta: Array, sets: Array | None, derivatives: bool, guard: bool = True
+    ) -> Sequence[Array]:
+        if self.n_sets == 1 or (len(theta) == self.n_sets and _is_range(sets)):
+            sets = None  # slices then do what would be copies
+        summed = self._by_row if self.model.has_covariates else self._shared
+        value, truncation, *rest = summed(theta, sets, derivatives)
+        if guard and self.truncation_kinds:
+            # Far in a tail, the logs of a row and of its truncation cancel to noise.
+            noise = truncation >= 1e8 * (abs(value) + self.n_cells + 1)
+            value = np.where(noise, np.nan, value) if some(noise) else value
+        return value - _of(self.log_times, sets), *rest
+
+    def _shared(self, theta: Array, sets: Array | None, derivatives: bool) -> Sequence[Array]:
+        """Without covariates: sum over the rows first, then apply the chain rule once."""
+        full, coordinates = self.model.expand(theta), self.model.coordinates
+        if len(theta) == 1 and self._vectors:
+            sums = coordinates.sums(list(full[0]), derivatives)
+            totals = list(map(sum, zip(*self.map(sums.of, self._vectors))))
+            return sums.finish(totals, self.n_exact[0], 1)
+        sums = coordinates.sums(list(full.T), derivatives)
+        by_member = self._added(
+            lambda members, term: sums.of(term, members), len(theta), sets, [()] * sums.size
+        )
+        return sums.finish(by_member, _of(self.n_exact, sets), len(theta))
+
+    def _added(
+        self,
+        sums_of: Callable[[slice, Term], list[Array]],
+        n_members: int,
+        sets: Array | None,
+        shapes: list[tuple[int, ...]],
+    ) -> list[Array]:
+        """The totals, of these `shapes` for each member, over blocks of members and of rows."""
+        step = max(1, self._block_size // max((b.n_rows for b in self.blocks), default=1))
+        pieces = [(slice(i, i + step), b) for i in range(0, n_members, step) for b in self.blocks]
+
+        def of_piece(piece: tuple[slice, Term]) -> list[Array]:
+            members, term = piece
+            return sums_of(members, term.sets(members if sets is None else sets[members]))
+
+        totals = [np.zeros((n_members, *shape)) for shape in shapes]
+        for (members, _), sums in zip(pieces, self.map(of_piece, pieces)):
+            for total, each in zip(totals, sums):
+                total[members] += each
+        return totals
+
+    def _by_row(self, theta: Array, sets: Array | None, derivatives: bool) -> Sequence[Array]:
+        """With covariates: apply the chain rule to each row, then multiply by the design."""
+        model, size = self.model, self.model.size
+
+        def sums_of(members: slice, term: Term) -> list[Array]:
+            rows = row_terms(model, term, theta[members], derivatives)
+            sums = term.totals(plain(rows), weighted_sum)
+            return sums + design_products(model, term, rows) if derivatives else sums
+
+        shapes: list[tuple[int, ...]] = [(), (), (size,), (size, size)]
+        return self._added(sums_of, len(theta), sets, shapes if derivatives else shapes[:2])
+
+    @property
+    def first_failure(self) -> Array:
+        """For each data set, the earliest age by which a unit had failed."""
+        ages = np.where(self.data.weight > 0, self.data.upper, np.inf).min(axis=1)
+        return np.broadcast_to(ages, self.n_sets)
+
+
+def _is_range(sets: Array | None) -> bool:
+    return sets is None or every(sets == np.arange(len(sets)))
+
+
+def _of(by_set: Array, sets: Array | None) -> Array:
+    return by_set if sets is None else by_set[sets]
+
+
+def _blocks(terms: list[Term], size: int) -> list[Term]:
+    """Large terms cut to the size of the cache. Small ones of a kind are joined, to save calls."""
+    blocks: list[Term] = []
+    for term in terms:
+        if blocks and term.n_rows + blocks[-1].n_rows <= size and blocks[-1].can_join(term):
+            blocks[-1] = blocks[-1].joined(term)
+        elif term.n_rows <= size:
+            blocks.append(term)
+        else:
+            blocks += [term.part(slice(i, i + size)) for i in range(0, term.n_rows, size)]
+    return blocks

@@ -1,0 +1,111 @@
+"""Which covariates act on which parameter: the argument `links`."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..common import Number, check_choice, suggestion
+from ..families import Family, Parameter
+from ..families.parameter import Effect
+
+
+class Block(NamedTuple):
+    """One slot's linear predictor, from `start`: an intercept, and then a slope a column.
+
+    An `Effect` has no intercept.
+    """
+
+    parameter: Parameter
+    link: str
+    columns: tuple[int, ...]
+    start: int
+
+    @property
+    def has_intercept(self) -> bool:
+        return not isinstance(self.parameter, Effect)
+
+    @property
+    def slopes(self) -> slice:
+        return slice(self.start + self.has_intercept, self.span.stop)
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.start + self.has_intercept + len(self.columns))
+
+    @property
+    def is_natural(self) -> bool:
+        """Whether the predictor is the parameter's working value."""
+        return self.link == self.parameter._links[0]
+
+    @property
+    def is_exposed(self) -> bool:
+        """Whether the predictor is a positive parameter itself, and so can leave its range."""
+        return self.parameter.positive and self.link == "identity"
+
+    def working(self, predictor: Number) -> Number:
+        if self.is_natural:
+            return predictor
+        return np.log(predictor) if self.parameter.positive else np.exp(predictor)
+
+    def predictor(self, working: Number) -> Number:
+        if self.is_natural:
+            return working
+        return np.exp(working) if self.parameter.positive else np.log(np.maximum(working, 0.1))
+
+    def names(self, columns: Sequence[str]) -> list[str]:
+        name = self.parameter.name
+        slopes = [f"{name}:{columns[j]}" for j in self.columns]
+        return [f"{name}:intercept" if slopes else name] * self.has_intercept + slopes
+
+
+def resolve_links(family: Family, links: Any, columns: Sequence[str]) -> list[Block]:
+    """A block for each slot. Without `links`, all columns act where the family says."""
+    slots = family._slots
+    if links is None:
+        links = {slots[j].name: None for j in family._regressed} if columns else {}
+    elif not isinstance(links, Mapping):
+        raise ValueError(f"links must be a dict such as {{'scale': 'log'}}; got {links!r}.")
+    elif links and not columns:
+        raise ValueError("links puts covariates on parameters, but X has no columns. Pass X.")
+    if columns and ("intercept" in columns or len(set(columns)) < len(columns)):
+        raise ValueError(
+            f"The columns of X need distinct names other than 'intercept'; got {list(columns)}. "
+            "An intercept is always fitted."
+        )
+    # Of two effects with one name, the later belongs to the outer family.
+    slot_of = {slot.name: j for j, slot in enumerate(slots)}
+    for name in links:
+        check_choice(f"{family.name} parameter in links:", name, slot_of)
+    blocks, start = [], 0
+    for j, slot in enumerate(slots):
+        link, chosen = slot._links[0], ()
+        if slot.name in links and slot_of[slot.name] == j:
+            named, chosen = _read_link(slot, links[slot.name], columns)
+            link = named if chosen and named else link
+        blocks.append(Block(slot, link, chosen, start))
+        start = blocks[-1].span.stop
+    return blocks
+
+
+def _read_link(slot: Parameter, link: Any, columns: Sequence[str]) -> tuple[str | None, Any]:
+    name = slot.name
+    chosen: Any = range(len(columns))
+    if isinstance(link, tuple | list) and len(link) == 2:
+        link, chosen = link
+        chosen = [chosen] if isinstance(chosen, str | Integral) else chosen
+    if link is not None:
+        check_choice(f"link for {name}:", link, slot._links)
+    positions = []
+    for column in chosen:
+        if isinstance(column, Integral) and 0 <= int(column) < len(columns):
+            positions.append(int(column))
+        elif column in columns:
+            positions.append(columns.index(column))
+        else:
+            raise ValueError(
+                f"links[{name!r}] names the column {column!r}, which X does not have. "
+                + suggestion(column, columns)
+            )
+    return link, tuple(positions)

@@ -1,0 +1,297 @@
+"""Values that carry their first and second derivatives, so a formula is written once."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..common import Array, Number, some
+
+First = dict[int, Number]
+Second = dict[tuple[int, int], Number]
+ONE = 1.0
+
+
+def times(a: Number, b: Number) -> Number:
+    """a * b, without a pass over the rows when either is a variable's own derivative."""
+    return b if a is ONE else a if b is ONE else a * b
+
+
+def _add_to(total: dict[Any, Number], key: Any, term: Number) -> None:
+    total[key] = total[key] + term if key in total else term
+
+
+class Jet:
+    """A value with its derivatives in numbered variables.
+
+    `first[i]` and `second[i, j]` (i <= j) broadcast against `value`; a missing key is zero.
+    Arithmetic and the NumPy functions in `_RULES` apply the chain rule.
+    """
+
+    __slots__ = ("first", "second", "value")
+
+    def __init__(self, value: Number, first: First, second: Second) -> None:
+        self.value, self.first, self.second = value, first, second
+
+    @classmethod
+    def variable(cls, value: Number, number: int) -> "Jet":
+        return cls(value, {number: ONE}, {})
+
+    @property
+    def is_variable(self) -> bool:
+        return not self.second and len(self.first) == 1 and next(iter(self.first.values())) is ONE
+
+    def through(self, value: Number, slope: Number, bend: Number) -> "Jet":
+        """f(self), given f, f' and f'' at this value."""
+        if not self.second and len(self.first) == 1 and self.first.get(0) is ONE:
+            return Jet(value, {0: slope}, {(0, 0): bend})  # the usual case: variable 0 itself
+        first = {i: times(slope, d) for i, d in self.first.items()}
+        second = {key: times(slope, d) for key, d in self.second.items()}
+        for i, d_i in self.first.items():
+            scaled = times(bend, d_i)
+            for j, d_j in self.first.items():
+                if i <= j:
+                    _add_to(second, (i, j), times(scaled, d_j))
+        return Jet(value, first, second)
+
+    def map(self, function: Callable[[Number], Number]) -> "Jet":
+        """Apply a linear function to the value and every derivative."""
+        return Jet(
+            function(self.value),
+            {i: function(d) for i, d in self.first.items()},
+            {key: function(d) for key, d in self.second.items()},
+        )
+
+    def __add__(self, other: Number) -> "Jet":
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.first, self.second)
+        first, second = dict(self.first), dict(self.second)
+        for i, d in other.first.items():
+            _add_to(first, i, d)
+        for key, d in other.second.items():
+            _add_to(second, key, d)
+        return Jet(self.value + other.value, first, second)
+
+    def __mul__(self, other: Number) -> "Jet":
+        if not isinstance(other, Jet):
+            return self.map(lambda part: times(part, other))
+        a, b = self.value, other.value
+        return compose((self, other), a * b, {0: b, 1: a}, {(0, 1): ONE})
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Jet":
+        return self.map(lambda part: -part)
+
+    def __sub__(self, other: Number) -> "Jet":
+        return self + -other
+
+    def __rsub__(self, other: Number) -> "Jet":
+        return -self + other
+
+    def __truediv__(self, other: Number) -> "Jet":
+        return self * (1 / other)
+
+    def __rtruediv__(self, other: Number) -> "Jet":
+        inverse = 1 / self.value
+        slope = -inverse * inverse
+        return self.through(inverse, slope, -2 * slope * inverse) * other
+
+    def __pow__(self, power: float) -> "Jet":
+        x = self.value
+        return self.through(
+            x**power, power * x ** (power - 1), power * (power - 1) * x ** (power - 2)
+        )
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        if method != "__call__" or options:
+            return NotImplemented
+        if ufunc in _RULES:
+            value = ufunc(self.value)
+            return self.through(value, *_RULES[ufunc](self.value, value))
+        if ufunc in _REFLECTED and inputs[1] is self:  # an array on the left of an operator
+            return getattr(self, _REFLECTED[ufunc])(inputs[0])
+        return NotImplemented
+
+
+def _log_rule(inverse: Number) -> tuple[Number, Number]:
+    return inverse, -inverse * inverse
+
+
+def _log_ndtr_rule(x: Array, value: Array) -> tuple[Array, Array]:
+    ratio = np.exp(-0.5 * x * x - value - 0.5 * np.log(2 * np.pi))
+    excess = ratio + x
+    if np.min(x) < -30:  # the sum cancels; use the expansion of Mills's ratio
+        r = 1 / (x * x)
+        excess = np.where(x < -30, (r * (2 - r * (10 - r * (74 - 706 * r))) - 1) / x, excess)
+        ratio = np.where(x < -30, excess - x, ratio)
+    return ratio, -ratio * excess
+
+
+#: f' and f'' from x and f(x).
+_RULES: dict[Any, Callable[[Any, Any], tuple[Any, Any]]] = {
+    np.exp: lambda x, f: (f, f),
+    np.expm1: lambda x, f: (np.exp(x),) * 2,
+    np.log: lambda x, f: _log_rule(1 / x),
+    np.log1p: lambda x, f: _log_rule(1 / (1 + x)),
+    np.sqrt: lambda x, f: (0.5 / f, -0.25 / (f * x)),
+    np.sinh: lambda x, f: (np.cosh(x), f),
+    np.cosh: lambda x, f: (np.sinh(x), f),
+    special.log_ndtr: _log_ndtr_rule,
+}
+_REFLECTED = {
+    np.add: "__radd__",
+    np.subtract: "__rsub__",
+    np.multiply: "__rmul__",
+    np.true_divide: "__rtruediv__",
+}
+
+
+def plain(x: Number) -> Number:
+    """The value without its derivatives."""
+    return x.value if isinstance(x, Jet) else x
+
+
+def any_jet(*inputs: Number) -> bool:
+    return any(isinstance(each, Jet) for each in inputs)
+
+
+def chain(x: Number, value: Number, derivatives: Callable[[], tuple[Number, Number]]) -> Number:
+    """f(x) from its value; `derivatives` gives f' and f'' and is called only if they are needed."""
+    return x.through(value, *derivatives()) if isinstance(x, Jet) else value
+
+
+def compose(inputs: Sequence[Number], value: Number, first: First, second: Second) -> Jet:
+    """f(inputs), given f and its derivatives in the inputs, numbered by position."""
+    jets = {k: each for k, each in enumerate(inputs) if isinstance(each, Jet)}
+    numbers = {k: next(iter(each.first)) for k, each in jets.items() if each.is_variable}
+    if len(numbers) == len(inputs) == len(set(numbers.values())):  # only a renumbering
+        pairs = ((numbers[k], numbers[m], bend) for (k, m), bend in second.items())
+        ordered = {(i, j) if i <= j else (j, i): bend for i, j, bend in pairs}
+        return Jet(value, {numbers[k]: slope for k, slope in first.items()}, ordered)
+    out_first: First = {}
+    out_second: Second = {}
+    for k, slope in first.items():
+        if k in jets:
+            for i, d in jets[k].first.items():
+                _add_to(out_first, i, times(slope, d))
+            for key, d in jets[k].second.items():
+                _add_to(out_second, key, times(slope, d))
+    for (k, m), bend in second.items():
+        if k not in jets or m not in jets:
+            continue
+        for i, d_i in jets[k].first.items():
+            scaled = times(bend, d_i)
+            for j, d_j in jets[m].first.items():
+                if k == m and i > j:
+                    continue
+                term = times(scaled, d_j)
+                # A mixed derivative stands for (k, m) and (m, k), which meet on the diagonal.
+                key = (i, j) if i <= j else (j, i)
+                _add_to(out_second, key, 2 * term if k != m and i == j else term)
+    return Jet(value, out_first, out_second)
+
+
+def where(condition: Array, a: Number, b: Number) -> Number:
+    """`np.where` for values that may carry derivatives."""
+    if not any_jet(a, b):
+        return np.where(condition, a, b)
+    a, b = (each if isinstance(each, Jet) else Jet(each, {}, {}) for each in (a, b))
+
+    def choose(left: dict[Any, Number], right: dict[Any, Number]) -> dict[Any, Number]:
+        return {k: np.where(condition, left.get(k, 0.0), right.get(k, 0.0)) for k in left | right}
+
+    value = np.where(condition, a.value, b.value)
+    return Jet(value, choose(a.first, b.first), choose(a.second, b.second))
+
+
+def patch(result: Number, condition: Array, replacement: Callable[[], Number]) -> Number:
+    """`result`, with a second formula where a rare `condition` holds."""
+    return where(condition, replacement(), result) if some(condition) else result
+
+
+def log1mexp(x: Number) -> Number:
+    """log(1 - exp(x)) for x <= 0: the log of the complementary probability."""
+    v = plain(x)
+    rest = -np.expm1(v)
+    share = np.exp(v)
+    value = np.where(v > -0.7, np.log(rest), np.log1p(-share))
+    if not isinstance(x, Jet):
+        return value
+    slope = -share / rest
+    # Where exp(x) vanishes the derivatives of x may be infinite, and must not count.
+    return patch(x.through(value, slope, slope / rest), share == 0, lambda: 0.0)
+
+
+def softplus(x: Number) -> Number:
+    """log(1 + exp(x))."""
+    v = plain(x)
+    small = np.exp(-np.abs(v))
+    value = np.maximum(v, 0) + np.log1p(small)
+    return chain(x, value, lambda: (np.exp(v - value), small / np.square(1 + small)))
+
+
+def clip(x: Number, low: float, high: float) -> Number:
+    if not isinstance(x, Jet):
+        return np.minimum(np.maximum(x, low), high)
+    return where((low < x.value) & (x.value < high), x, clip(x.value, low, high))
+
+
+def logaddexp(a: Number, b: Number) -> Number:
+    """log(exp(a) + exp(b))."""
+    x, y = plain(a), plain(b)
+    top = np.maximum(x, y)
+    value = top + np.log1p(np.exp(np.fmin(np.minimum(x, y) - top, 0.0)))
+    if not any_jet(a, b):
+        return value
+    left, right = np.exp(x - value), np.exp(y - value)
+    # Where a part vanishes its derivatives may be infinite, and must not count.
+    a, b = (
+        patch(each, share == 0, lambda: 0.0) if isinstance(each, Jet) else Jet(each, {}, {})
+        for each, share in ((a, left), (b, right))
+    )
+    first: First = {i: times(left, d) for i, d in a.first.items()}
+    second: Second = {key: left * d for key, d in a.second.items()}
+    gaps = dict(a.first)
+    for i, d in b.first.items():
+        _add_to(first, i, times(right, d))
+        _add_to(gaps, i, -d)
+    for key, d in b.second.items():
+        _add_to(second, key, right * d)
+    both = left * right
+    for i, gap in gaps.items():
+        scaled = times(both, gap)
+        for j in gaps:
+            if i <= j:
+                _add_to(second, (i, j), times(scaled, gaps[j]))
+    return Jet(value, first, second)
+
+
+def log_exprel(x: Number) -> Number:
+    """log((exp(x) - 1) / x), smoothly through 0."""
+    v = np.asarray(plain(x))
+    near, square = np.abs(v) < 0.05, v * v
+    series = v / 2 + square * (1 / 24 - square * (1 / 2880 - square / 181440))
+    value = np.where(near, series, np.maximum(v, 0) + np.log(-np.expm1(-np.abs(v)) / np.abs(v)))
+
+    def derivatives() -> tuple[Array, Array]:
+        slope = 1 / 2 + v * (1 / 12 - square * (1 / 720 - square / 30240))
+        bend = 1 / 12 - square * (1 / 240 - square / 6048)
+        return (
+            np.where(near, slope, -1 / np.expm1(-v) - 1 / v),
+            np.where(near, bend, 1 / square - 0.25 / np.sinh(v / 2) ** 2),
+        )
+
+    return chain(x, value, derivatives)
+
+
+def dense(total: Jet, n_members: int, size: int) -> tuple[Array, Array]:
+    """The gradient, (members, size), and the Hessian."""
+    gradient, hessian = np.zeros((size, n_members)), np.zeros((size, size, n_members))
+    for i, each in total.first.items():
+        gradient[i] = each
+    for (i, j), each in total.second.items():
+        hessian[i, j] = hessian[j, i] = each
+    return gradient.T, hessian.T

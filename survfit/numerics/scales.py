@@ -1,0 +1,25 @@
+"""The scales on which a number has no bounds: itself, its log or its logit."""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..common import Array
+from .floats import saturated_exp
+
+IDENTITY, LOG, LOGIT = range(3)
+
+
+def to_scale(value: Array, scales: Array) -> Array:
+    return np.where(scales == LOG, np.log(value), np.where(scales == LOGIT, logit(value), value))
+
+
+def from_scale(x: Array, scales: Array) -> Array:
+    """A finite log gives a positive, finite value: the nearest float, if need be."""
+    positive = np.where(np.isfinite(x), saturated_exp(x), np.exp(x))
+    return np.where(scales == LOG, positive, np.where(scales == LOGIT, expit(x), x))
+
+
+def slope_from_scale(x: Array, scales: Array) -> Array:
+    """The derivative of `from_scale`."""
+    logistic = expit(x) * expit(-x)
+    return np.where(scales == IDENTITY, 1, np.where(scales == LOG, from_scale(x, scales), logistic))
