@@ -20,6 +20,13 @@ from .estimators.past_estimates import gamma_priors
 from .estimators.plumbing.format_1 import restore_names
 from .estimators.stress import Arrhenius, Eyring, InversePower, NormalizedStress
 from .families import Family, Law, Lifetime, Parameter, family_names, get_family
+from .families.composed.competing_risks import CompetingRisks
+from .families.composed.cure import Cure
+from .families.composed.mixture import Mixture
+from .families.composed.piecewise import Piecewise
+from .families.composed.proportional import ProportionalHazards, ProportionalOdds
+from .families.composed.spline import Spline
+from .families.composed.threshold import Threshold
 from .inference.quantities import Hazard, MeanLife, Quantile, Survival
 from .interop.arrays import to_durations, to_sksurv
 from .likelihood.priors import HierarchicalPrior
@@ -48,6 +55,8 @@ __all__ = [
     "Arrhenius",
     "BestFamily",
     "Bootstrap",
+    "CompetingRisks",
+    "Cure",
     "Eyring",
     "Family",
     "Hazard",
@@ -60,14 +69,20 @@ __all__ = [
     "Lindley",
     "MaximumLikelihood",
     "MeanLife",
+    "Mixture",
     "NoEstimateError",
     "NormalizedStress",
     "Parameter",
+    "Piecewise",
     "Pivotal",
     "Plan",
+    "ProportionalHazards",
+    "ProportionalOdds",
     "Quantile",
+    "Spline",
     "StochasticEM",
     "Survival",
+    "Threshold",
     "acceleration_factor",
     "compare",
     "concordance_score",

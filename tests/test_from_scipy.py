@@ -14,15 +14,15 @@ LIVES = stats.weibull_min(2, 1, 10).rvs(50, random_state=0)
     "law", [stats.weibull_min(2, loc=1), stats.weibull_min(2, 1, 10), stats.expon(1)]
 )
 def test_a_location_is_refused(law):
-    with pytest.raises(ValueError, match="has loc=1. Leave loc out, subtract 1 from every age"):
+    with pytest.raises(ValueError, match="has loc=1. Leave loc out, and fit sf.Threshold"):
         from_scipy(law)
 
 
 def test_the_remedy_for_a_location_gives_the_shifted_model():
-    model = ML(from_scipy(stats.weibull_min(2))).fit(LIVES - 1)
+    model = ML(sf.Threshold(from_scipy(stats.weibull_min(2))), fixed={"threshold": 1}).fit(LIVES)
     shifted = stats.weibull_min(2, 1, np.sqrt(np.mean((LIVES - 1) ** 2)))
     assert model.log_likelihood_ == pytest.approx(shifted.logpdf(LIVES).sum())
-    assert model.predict()[0] + 1 == pytest.approx(shifted.median())
+    assert model.predict()[0] == pytest.approx(shifted.median())
 
 
 @pytest.mark.parametrize("law", [stats.weibull_min(2, 0, 10), stats.weibull_min(c=2, scale=10)])

@@ -91,14 +91,24 @@ def build_parser() -> argparse.ArgumentParser:
     for sub in (compare, fit, forecast):
         _add_data(sub)
     for sub in (fit, forecast, plan):
-        sub.add_argument("--family", default="weibull", metavar="NAME", help="default: weibull")
+        sub.add_argument(
+            "--family",
+            default="weibull",
+            metavar="NAME",
+            help="a name, or a text form such as 'cure(weibull)'; default: weibull",
+        )
     for sub in (fit, forecast):
         sub.add_argument(
             "--fixed", nargs="+", type=_assignment, metavar="NAME=VALUE", help="parameters to hold"
         )
         sub.add_argument("--level", type=float, default=0.95, help="default: 0.95")
         sub.add_argument("--side", default="both", choices=SIDES, help="default: both")
-    compare.add_argument("--families", nargs="+", metavar="NAME", help="default: every family")
+    compare.add_argument(
+        "--families",
+        nargs="+",
+        metavar="NAME",
+        help="names, text forms such as 'cure(weibull)', or all; default: 15 common families",
+    )
     compare.add_argument("--criterion", default="aic", choices=CRITERIA, help="default: aic")
     fit.add_argument(
         "--interval", metavar="METHOD", help="such as calibrated; default: the method's own"

@@ -19,6 +19,7 @@ from ..estimators.importance import ImportanceSampling
 from ..estimators.lindley import Lindley
 from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.mcmc import MCMC
+from ..estimators.plumbing.naming import every_candidate
 from ..estimators.plumbing.unwrap import fit_of
 from ..families import DISTINCT, get_family
 from ..planning.schemes import optimal_scheme, rank_schemes
@@ -103,6 +104,8 @@ def compare(arguments: Namespace) -> Report:
     """Rank lifetime families on the data."""
     X, y, facts = _data(arguments)
     families = arguments.families or [family.name for family in DISTINCT]
+    if [each.lower() for each in families] == ["all"]:
+        families = every_candidate(bool(X.shape[1]))
     table = compare_models(
         X, y, {name: _estimator(arguments, name) for name in families}, arguments.criterion
     )

@@ -11,7 +11,10 @@ from typing import Any
 
 import numpy as np
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+from .types import quiet
+
+#: Our own files, and that of the wrapper which `quiet` puts around a function.
+_OURS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, quiet(len).__code__.co_filename)  # type: ignore[attr-defined]
 _collected: ContextVar[list[Warning] | None] = ContextVar("collected_warnings", default=None)
 
 
@@ -21,7 +24,7 @@ def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
         collected.append(message if isinstance(message, Warning) else category(message))
         return
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -30,6 +30,8 @@ def get_family(family: str | Family) -> Family:
     >>> life = sf.get_family("weibull").distribution(shape=2, scale=10)
     >>> float(life.cumulative_hazard(30).round(9))
     9.0
+    >>> sf.get_family("cure(threshold(weibull))").parameter_names
+    ['shape', 'scale', 'threshold', 'cure']
     """
     if isinstance(family, Family):
         return family

@@ -78,7 +78,7 @@ class Standardized(Coordinates):
         return limits
 
     def starts(self, sample: Sample) -> list[Point]:
-        return [self.point(self.family._start(sample, self.uses))]
+        return [self.point(self.family._start(sample))]
 
     def priors(self, working: Point, log_time: float) -> list[Prior]:
         matrix, offset, deviations, _ = self.standard

@@ -31,8 +31,8 @@ class BestFamily(Wrapper):
     Parameters
     ----------
     criterion : {"aic", "aicc", "bic"}, default "aic"
-    candidates : list or dict, optional
-        Family names, families or estimators. By default every family but the second forms.
+    candidates : list, dict or "all", optional
+        Family names, families or estimators; by default and for ``"all"``, as in `compare`.
 
     Attributes
     ----------

@@ -13,7 +13,7 @@ from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_obje
 from ..common import check_choice, collect_warnings
 from ..estimators.base import LifetimeEstimator
 from ..estimators.maximum_likelihood import MaximumLikelihood
-from ..estimators.plumbing.inputs import read_training_data, split_arguments
+from ..estimators.plumbing.inputs import n_rows_without_columns, read_training_data, split_arguments
 from ..estimators.plumbing.naming import named_estimators
 from ..estimators.plumbing.unwrap import fit_of, unwrap
 from ..fits.fit import Fit
@@ -39,9 +39,10 @@ def compare(
     ----------
     X, y
         As for ``fit``; ``compare(y)`` works.
-    candidates : list or dict, optional
-        Family names, families, estimators or pipelines; a dict names them. By default every
-        family but the second forms.
+    candidates : list, dict or "all", optional
+        Family names, families, estimators or pipelines; a dict names them. By default 15 common
+        families. ``"all"`` adds the other named ones, and the usual cure, threshold, mixture,
+        competing-risks, spline and (with X) proportional models.
     criterion : {"aic", "aicc", "bic"}, default "aic"
     sample_weight : array-like, optional
         For the survfit estimator of each candidate. With metadata routing, also for any other
@@ -70,8 +71,8 @@ def fit_and_rank(
 ) -> tuple[pd.DataFrame, dict[str, Any], dict[str, list[Any]]]:
     """The ranking, the fitted models, and the warnings or error that each gave."""
     check_choice("criterion", criterion, CRITERIA)
-    named = named_estimators(candidates)
     X, y = split_arguments(X, y, sample_weight)
+    named = named_estimators(candidates, X is not None and n_rows_without_columns(X) is None)
     # Bad data are the caller's mistake, not a candidate's failure. A pipeline checks its own X.
     bare = any(isinstance(each, LifetimeEstimator) for each in named.values())
     read_training_data(MaximumLikelihood(), X if bare else None, y, sample_weight)

@@ -1,23 +1,38 @@
 """The likelihood-ratio test of nested models."""
 
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from ..common import Array, NoEstimateError, quiet, warn
+from ..common import Array, NoEstimateError, check_count, quiet, warn
+from ..designs.base import Design
+from ..designs.infer import infer_design
+from ..estimators.plumbing.refitting import report_refits
 from ..estimators.plumbing.unwrap import fit_of
 from ..fits.fit import Fit
 from ..inference.information import unit_scores
 from ..inference.null_law import NullLaw, chi_bar_square, rao_scott
+from ..inference.parallel import root_seed, run_chunks
+from ..inference.resampler import Resampler
 from ..likelihood.likelihood import Likelihood
+from ..model import Model
 from ..solvers.estimates import BOUNDARY, CONVERGED, Solution, inverse_information
+from ..solvers.maximize import maximize
 from .nesting import Place, find_nesting, side_reached
 from .units import Units, same_units
 
 
 @quiet
-def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
+def likelihood_ratio_test(
+    small: Any,
+    large: Any,
+    *,
+    n_resamples: int = 399,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
     """Test whether a larger model fits better than one nested in it.
 
     The statistic is 2 (log L of `large` - log L of `small`), referred to chi-square with the
@@ -28,18 +43,24 @@ def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
     (chi-bar-square). Under unequal sampling weights it is Rao and Scott's weighted sum of
     chi-squares, and the statistic is divided by their mean weight, the design effect.
 
+    If `large` has more components than `small`, as a mixture has than one of its parts, no such
+    law holds: the further component's parameters mean nothing under `small`. The p-value then
+    comes from repeating the experiment on `small`, and fitting both models to each resample.
+
     Parameters
     ----------
     small, large : fitted estimator, Pipeline or search
         Unpenalised fits to the same units, in any order and with counts or repeated rows.
+    n_resamples, random_state, n_jobs
+        For that bootstrap, as in `Bootstrap`.
 
     Returns
     -------
     pandas.DataFrame
         One row, with `statistic`, `df` and `p_value`. Its ``attrs`` hold `null_law`
-        ("chi-square", "chi-bar-square" or "rao-scott"); `on_bound`, the parameters of `large`
-        that `small` holds at an end of their range; and either `mixture`, the chance of each
-        number of degrees of freedom, or for "rao-scott" `design_effect` and `denominator_df`.
+        ("chi-square", "chi-bar-square", "rao-scott" or "bootstrap"); `on_bound`, the parameters
+        of `large` that `small` holds at an end of their range; and either `mixture`, the chance of
+        each number of degrees of freedom, or for "rao-scott" `design_effect` and `denominator_df`.
 
     Examples
     --------
@@ -52,6 +73,7 @@ def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
     """
     small, large = fit_of(small), fit_of(large)
     names = small.model.family.name, large.model.family.name
+    label = " in ".join(names)
     for each in (small, large):
         if each.model.penalty is not None:
             raise ValueError("The test needs maximum likelihood. Refit with l2_penalty=0.")
@@ -73,6 +95,13 @@ def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
         )
     null, best = small.maximum, large.maximum
     gain = float(best.log_likelihood[0] - null.log_likelihood[0])
+    if large.model.coordinates.n_components > small.model.coordinates.n_components:
+        statistic = max(2 * gain, 0.0)
+        drawn = _resampled(small, large, n_resamples, root_seed(random_state), n_jobs)
+        p_value = (1 + np.count_nonzero(drawn >= statistic - 1e-6)) / (1 + len(drawn))
+        table = pd.DataFrame({"statistic": statistic, "df": df, "p_value": p_value}, [label])
+        table.attrs.update(null_law="bootstrap", on_bound=[])
+        return table
     if gain < -1e-4:
         raise ValueError("The larger model fits worse, so its search stopped short. Refit it.")
     place, model = nesting.place(null), large.model
@@ -86,9 +115,47 @@ def likelihood_ratio_test(small: Any, large: Any) -> pd.DataFrame:
     law, notes = _null_law(large.likelihood, best, place, large.weights.unequal())
     adjusted = statistic / notes.get("design_effect", 1)
     row = {"statistic": adjusted, "df": df, "p_value": law.p_value(statistic)}
-    table = pd.DataFrame(row, index=[" in ".join(names)])
+    table = pd.DataFrame(row, [label])
     table.attrs.update(notes, on_bound=[model.names[j] for j in model.free[place.side != 0]])
     return table
+
+
+def _resampled(small: Fit, large: Fit, total: int, seed: int, n_jobs: int | None) -> Array:
+    """The statistic in resamples of the smaller model."""
+    if small.weights.unequal() is not None:
+        raise ValueError(
+            "A test for a further component repeats the experiment, which cannot be done under "
+            "unequal sampling weights. Use compare."
+        )
+    inner, outer = (
+        fit.likelihood.X if fit.model.has_covariates else None for fit in (small, large)
+    )
+    if inner is not None and not np.array_equal(small.data.time, large.data.time):
+        raise ValueError("For this test, fit both models to the rows in the same order.")
+    design, rows = infer_design(large.data, outer)
+    inner, outer = (None if X is None else X[rows] for X in (inner, outer))
+    experiment = Resampler(
+        small.model, small.maximum.theta, outer, "parametric", design, None, large.data.last_age
+    )
+    work = partial(_statistics, experiment, inner, large.model)
+    size = max(1, experiment.chunk_size // 8)  # each has many starts
+    chunks = run_chunks(work, check_count("n_resamples", total, 2), size, seed, n_jobs)
+    drawn, status = map(np.concatenate, zip(*chunks))
+    report_refits(np.where(status == BOUNDARY, CONVERGED, status))
+    return drawn[status <= BOUNDARY]
+
+
+@quiet
+def _statistics(
+    experiment: Resampler, X: Array | None, large: Model, rng: np.random.Generator, count: int
+) -> tuple[Array, Array]:
+    """`X` is that of the smaller model, and the experiment's own that of the larger."""
+    small, theta, design = experiment.model, experiment.theta, cast(Design, experiment.source)
+    data = design._draw(small.distribution(theta, X), experiment.X, rng, count, experiment.last_age)
+    null = maximize(Likelihood(small, data, X), theta, 1e-7)
+    best = maximize(Likelihood(large, data, experiment.X), None, 1e-7)
+    gain = np.maximum(best.log_likelihood - null.log_likelihood, 0)
+    return 2 * gain, np.maximum(null.status, best.status)
 
 
 def _check_same_units(*models: Fit) -> None:

@@ -4,14 +4,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...families import Family, get_family
-from ...families.catalogue import DISTINCT
+from ...families.catalogue import DISTINCT, FURTHER, USUAL_COMPOSED, USUAL_PROPORTIONAL
 from ..maximum_likelihood import MaximumLikelihood
 
 
-def named_estimators(candidates: Any) -> dict[str, Any]:
+def every_candidate(has_covariates: bool) -> list[str]:
+    """What ``candidates="all"`` stands for."""
+    names = [family.name for family in DISTINCT + FURTHER]
+    return names + USUAL_COMPOSED + USUAL_PROPORTIONAL * has_covariates
+
+
+def named_estimators(candidates: Any, has_covariates: bool = False) -> dict[str, Any]:
     """Names, families or estimators, alone or in a list or dict, as estimators by name."""
     if candidates is None:
         candidates = DISTINCT
+    if isinstance(candidates, str) and candidates.lower() == "all":
+        candidates = every_candidate(has_covariates)
     if isinstance(candidates, str | Family) or hasattr(candidates, "fit"):
         candidates = [candidates]
     pairs = (

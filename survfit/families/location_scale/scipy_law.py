@@ -70,8 +70,7 @@ def _at_unit_scale(frozen: Any) -> Any:
     if loc := given.get("loc", 0):
         raise ValueError(
             f"from_scipy needs loc=0, but this {source.name} has loc={loc:g}. Leave loc out, "
-            f"subtract {loc:g} from every age in y (an age that falls below 0 becomes 0), and add "
-            "it back to predicted ages."
+            f"and fit sf.Threshold(family) with fixed={{'threshold': {loc:g}}}."
         )
     if (scale := given.get("scale", 1)) != 1:
         warn(

@@ -6,7 +6,7 @@ from ...common import Array, Number
 from ..family import Family
 from ..location_scale.gamma_law import LogGamma
 from ..location_scale.law import Law
-from ..location_scale.laws import ExponentiatedGumbel, LogHalfNormal, Normal
+from ..location_scale.laws import ExponentiatedGumbel, LogHalfNormal, Mirrored, Normal
 from ..location_scale.starts import Start
 from ..parameter import Parameter
 
@@ -124,3 +124,24 @@ class ExponentiatedGumbel2(Family):
     def standard_form(self, *working: Number) -> tuple[Number, ...]:
         log_alpha, log_beta, log_gamma = working
         return log_gamma * np.exp(-log_beta), -log_beta, log_alpha
+
+
+class ExponentiatedWeibull(Family):
+    """F(t) = (1 - exp(-(t / scale)^shape))^power."""
+
+    name, law, spread_parameter = "exponentiated_weibull", Mirrored(ExponentiatedGumbel()), "shape"
+    parameters = (
+        SHAPE,
+        SCALE,
+        Parameter(
+            "power",
+            starts=(1, 1e3, 0.05, 1e-4),
+            limits=(1e-10, 1e300),
+            edges=(POWER_LAW, "the inverse Weibull"),
+            near_edge=1e12,
+        ),
+    )
+
+    def standard_form(self, *working: Number) -> tuple[Number, ...]:
+        log_shape, log_scale, log_power = working
+        return log_scale, -log_shape, log_power

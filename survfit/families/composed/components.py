@@ -1,0 +1,184 @@
+"""What a mixture and competing risks share: numbered components, their order and their starts.
+
+Their likelihoods have many maxima, so the failures are shared out among the components in several
+ways, and each component starts from its share.
+"""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+
+from ...common import Array, some
+from ..coordinates import Point, Use, Wall
+from ..curve import Curve
+from ..family import Family
+from ..names import get_family
+from ..parameter import Parameter
+from ..sample import AgeScale, Sample
+from .base import Composed, Joined
+
+MOST_COMPONENTS = 8
+#: Where the ordered failures are cut, as shares of them: in a first search, and in a second.
+_CUTS = ((0.1, 0.3, 0.5, 0.7, 0.85, 0.99), (0.04, 0.2, 0.4, 0.6, 0.8, 0.93))
+#: The stretches that a narrow component may hold within a wide one.
+_WINDOWS = (
+    ((0.1, 0.4), (0.3, 0.7), (0.6, 0.9)),
+    ((0.05, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 0.95)),
+)
+_MOST_WAYS = 24
+
+
+class OfComponents(Composed):
+    families: Any
+
+    @classmethod
+    def _from_text(cls, arguments: list[str]) -> Family:
+        family = cls([get_family(each).name for each in arguments])  # type: ignore[call-arg]
+        _ = family._parts
+        return family
+
+    @property
+    def _parts(self) -> list[Family]:
+        given = self.families
+        if not isinstance(given, list | tuple) or not 2 <= len(given) <= MOST_COMPONENTS:
+            raise ValueError(
+                f"{type(self).__name__} takes a list of 2 to {MOST_COMPONENTS} families, such as "
+                f"['weibull', 'weibull'] or '{self._word}(weibull, weibull)'; got {given!r}."
+            )
+        return [get_family(each) for each in given]
+
+    def _labels(self) -> list[str]:
+        return [str(k + 1) for k in range(len(self._parts))]
+
+    def _part_slots(self) -> list[tuple[Parameter, ...]]:
+        return [_labelled(part._slots, label) for part, label in zip(self._parts, self._labels())]
+
+    def _with_parts(self, parts: list[Family]) -> Family:
+        settled = copy(self)
+        settled.families = parts
+        return settled
+
+
+def _labelled(slots: tuple[Parameter, ...], label: str) -> tuple[Parameter, ...]:
+    return tuple(replace(slot, name=f"{slot.name}_{label}") for slot in slots)
+
+
+class Among(Curve):
+    """A curve made of the `lives` of its components."""
+
+    lives: list[Curve]
+
+    def _quantiles(self, log_sf: Array) -> Array:
+        """Each component's, on the first axis, as points of this curve's own axis."""
+        each = [life.isf(log_sf) for life in self.lives]
+        if not self.is_positive:
+            each = [life.ages(point).t for life, point in zip(self.lives, each)]
+        return np.array(np.broadcast_arrays(*each))
+
+    def breaks(self) -> list[Array]:
+        ends = (self._quantiles(np.log(np.array(p))) for p in (0.999, 0.001))
+        return super().breaks() + [age for each in ends for age in self.ages(each).t]
+
+
+class ComponentCoordinates(Joined):
+    no_maximum = (
+        "The likelihood has no interior maximum: it is unbounded, and every search ended with a "
+        "component narrowed to a spike on one or a few failures. Use fewer components, hold or "
+        "bound their shapes, give rounded ages as intervals, or use MCMC."
+    )
+
+    def __init__(self, family: Composed, uses: Sequence[Use], scale: AgeScale) -> None:
+        super().__init__(family, uses, scale._replace(is_shared=True))
+
+    def is_spike(self, point: Point) -> Any:
+        return self.log_width(point) < self.scale.least_log_width + 0.01
+
+    def walls(self, first_failure: Array) -> list[Wall]:
+        return []  # another component can take any failure
+
+    def _rank(self, life: Curve) -> Array:
+        """Like components are put in the order of this."""
+        raise NotImplementedError
+
+    def _alike(self) -> list[list[int]]:
+        """The groups of components that nothing tells apart."""
+        groups: dict[Any, list[int]] = {}
+        for k, (part, at) in enumerate(self._pairs()):
+            if all(use.is_natural for use in self.uses[at]):
+                groups.setdefault((repr(part.family), tuple(self.uses[at])), []).append(k)
+        return [group for group in groups.values() if len(group) > 1]
+
+    def _order(self, blocks: list[Array]) -> Array:
+        """For each place and member, the component that belongs there."""
+        order = np.arange(len(self.parts))[:, None].repeat(len(blocks[0]), axis=1)
+        lives = self._of_parts("curve", [block[:, 0] for block in blocks])
+        for group in self._alike():
+            order[group] = np.array(group)[
+                np.argsort([self._rank(lives[k]) for k in group], 0, "stable")
+            ]
+        return order
+
+    def ordered(self, blocks: list[Array]) -> list[Array]:
+        blocks = super().ordered(blocks)
+        order, result = self._order(blocks), list(blocks)
+        for k, source in product(range(len(self.parts)), repeat=2):
+            if k != source and some(moves := order[k] == source):
+                here, there = self.slices[k], self.slices[source]
+                pairs = zip(blocks[there], result[here])
+                result[here] = [np.where(moves[:, None], new, old) for new, old in pairs]
+        result[self.own] = self._own_in_order(blocks[self.own], order)
+        return result
+
+    def _own_in_order(self, blocks: list[Array], order: Array) -> list[Array]:
+        return blocks
+
+    def starts(self, sample: Sample) -> list[Point]:
+        return self._shared_out(sample, _CUTS[0], _WINDOWS[0])
+
+    def other_starts(self, sample: Sample) -> list[Point]:
+        return self._shared_out(sample, _CUTS[1], _WINDOWS[1])
+
+    def _start(self, sample: Sample, members: Array) -> Point:
+        """`members`, (components, data sets, rows), is each row's share in each component."""
+        raise NotImplementedError
+
+    def _shared_out(
+        self, sample: Sample, cuts: Sequence[float], windows: Sequence[Any]
+    ) -> list[Point]:
+        """Every way is worked at once, as further data sets."""
+        log_time, weight, failures = np.broadcast_arrays(*sample[:3])
+        order = np.argsort(log_time, axis=-1)
+        below = np.take_along_axis(failures, order, -1)
+        below = (below.cumsum(axis=-1) - below / 2) / (below.sum(axis=-1, keepdims=True) + 1e-300)
+        rank = np.take_along_axis(below, np.argsort(order, axis=-1), -1)
+        rank = np.where(failures > 0, rank, 1.0)  # survivors go with the latest failures
+        ways = self._ways(cuts, windows)
+        owner = np.concatenate([owners[np.searchsorted(edges, rank)] for edges, owners in ways])
+        members = 0.01 + (owner == np.arange(len(self.parts))[:, None, None])
+        ages, units, failed = (np.tile(x, (len(ways), 1)) for x in (log_time, weight, failures))
+        start = self._start(Sample(ages, units, failed, sample.has_exact), members)
+        table = np.array([np.broadcast_to(each, len(owner)) for each in start])
+        return [list(each) for each in table.reshape(len(start), len(ways), -1).swapaxes(0, 1)]
+
+    def _ways(self, cuts: Sequence[float], windows: Sequence[Any]) -> list[tuple[Array, Array]]:
+        """Cuts through the ordered failures, and the component that holds each piece."""
+        count = len(self.parts)
+        grid = cuts if count <= 4 else np.linspace(cuts[0], cuts[-1], count + 1)
+        layouts: list[Any] = [
+            (edges, list(range(count))) for edges in combinations(grid, count - 1)
+        ]
+        layouts += [(np.linspace(a, b, count), [*range(count), 0]) for a, b in windows]
+        group_of = {k: group[0] for group in self._alike() for k in group}
+        turns = [
+            np.roll(order, k) for order in (range(count), range(count)[::-1]) for k in range(count)
+        ]
+        distinct = {tuple(group_of.get(k, k) for k in turn): turn for turn in turns}
+        ways = [(np.array(e), turn[owners]) for turn in distinct.values() for e, owners in layouts]
+        return [
+            ways[k]
+            for k in np.unique(np.linspace(0, len(ways) - 1, _MOST_WAYS).round().astype(int))
+        ]

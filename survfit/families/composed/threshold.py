@@ -1,0 +1,218 @@
+"""No unit fails before a threshold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...common import Array, Number
+from ..ages import Ages, Span
+from ..coordinates import OPEN, Coordinates, Point, Prior, Use, Wall
+from ..curve import Curve
+from ..family import Family
+from ..parameter import Parameter
+from ..sample import AgeScale, Sample
+from .base import Composed, Joined
+
+#: How far below the failures a search goes, in deviations of their ages.
+_FARTHEST = 1e4
+
+
+class Threshold(Composed):
+    """T - threshold has `family`: the three-parameter Weibull, lognormal, gamma and so on.
+
+    The threshold may have any sign, unless `bounds` says otherwise. The likelihood often grows
+    without bound as the threshold nears the first failure, so the estimate is the best *interior*
+    maximum; if there is none, `fit` raises `NoEstimateError`. Covariates stretch the time since
+    the threshold.
+
+    Parameters
+    ----------
+    family : str or Family, default "weibull"
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> life = sf.Threshold("exponential").distribution(scale=2, threshold=10)
+    >>> float(life.sf(9)), float(life.mean().round(9))
+    (1.0, 12.0)
+    """
+
+    _word = "threshold"
+    _own = (Parameter("threshold", False, edges=("one on the whole line, such as the normal", "")),)
+
+    def __init__(self, family: str | Family = "weibull") -> None:
+        self.family = family
+
+    def _combine(self, parts: list[Curve], *own: Number) -> Curve:
+        if not parts[0].is_positive:
+            raise ValueError(
+                f"{self.name} has no meaning: that family starts at no age. Drop threshold."
+            )
+        return Shifted(parts[0], own[0])
+
+    def _coordinates(self, uses: Sequence[Use], scale: AgeScale) -> Coordinates:
+        is_free = uses[-1].is_free and not uses[-1].columns
+        return (GapCoordinates if is_free else ThresholdCoordinates)(self, uses, scale)
+
+
+@dataclass
+class Shifted(Curve):
+    life: Curve
+    threshold: Number
+
+    is_positive = False
+
+    def _since(self, ages: Ages) -> Ages:
+        return Ages(ages.t - self.threshold)
+
+    def logpdf(self, ages: Ages) -> Number:
+        return self.life.logpdf(self._since(ages))
+
+    def logsf(self, ages: Ages) -> Number:
+        return self.life.logsf(self._since(ages))
+
+    def logcdf(self, ages: Ages) -> Number:
+        return self.life.logcdf(self._since(ages))
+
+    def log_between(self, span: Span) -> Number:
+        return self.life.log_between(Span(self._since(span.start), span.length))
+
+    def isf(self, log_sf: Array) -> Array:
+        return self.threshold + np.exp(self.life.isf(log_sf))
+
+    def breaks(self) -> list[Array]:
+        return [age + self.threshold for age in self.life.breaks()]
+
+    def onset(self) -> Number:
+        return self.threshold
+
+
+class ThresholdCoordinates(Joined):
+    """The threshold itself."""
+
+    no_maximum = (
+        "The likelihood has no interior maximum: it is unbounded, and keeps rising as the "
+        "threshold runs into the first failure. That happens when the hazard falls with age, or "
+        "the failures are few. Fit the family without a threshold, hold it with "
+        "fixed={'threshold': 0}, or use MCMC."
+    )
+
+    def __init__(self, family: Composed, uses: Sequence[Use], scale: AgeScale) -> None:
+        super().__init__(family, uses, scale)
+        self.stretching = ()  # they stretch only the time since the threshold
+        #: A typical distance between failures: from the first to their geometric mean.
+        self.step = max(np.exp(scale.log_time) - scale.first, 1e-3 * scale.deviation)
+
+    def stretches(self, point: Point) -> dict[int, Number]:
+        return {}
+
+    def units(self, point: Point) -> Point:
+        life = self.parts[0]
+        early, middle = (
+            life.rough_log_quantile(point[:-1], np.log(p)) for p in np.array([0.9, 0.5])
+        )
+        width = np.minimum(np.exp(early), np.exp(middle) - np.exp(early))
+        return [*life.units(point[:-1]), np.fmin(np.fmax(width, 1e-6 * self.step), self.step)]
+
+    def sizes(self) -> list[float]:
+        return [*self.parts[0].sizes(), self.step]
+
+    def limits(self) -> list[tuple[float, float, float]]:
+        own = (self.scale.first - _FARTHEST * self.scale.deviation, np.inf, np.inf)
+        return [*self.parts[0].limits(), OPEN if self.uses[-1].columns else own]
+
+    def walls(self, first_failure: Array) -> list[Wall]:
+        return [] if self.uses[-1].columns else [Wall(len(self.uses) - 1, first_failure, -1)]
+
+    def priors(self, working: Point, log_time: float) -> list[Prior]:
+        gap = (self.scale.first - working[-1]) / self.step
+        own = Prior(np.arcsinh(gap), 1.5, 1 / np.hypot(1, gap) / self.step)
+        return [*self.parts[0].priors(working[:-1], log_time), own]
+
+    def starts(self, sample: Sample) -> list[Point]:
+        return self._starts_at(sample, [0.3])
+
+    def other_starts(self, sample: Sample) -> list[Point]:
+        return self._starts_at(sample, [0.01, 0.07, 2, 30])
+
+    def _starts_at(self, sample: Sample, gaps: list[float]) -> list[Point]:
+        ages, starts = np.exp(sample.log_time), []
+        is_failure = sample.failures > 0
+        first = np.where(is_failure, ages, np.inf).min(axis=-1)
+        first = np.where(first < np.inf, first, self.scale.first)
+        for gap in gaps:
+            threshold = self.uses[-1].allowed(first - gap * self.step)
+            since = ages - threshold[:, None]
+            later = sample._replace(log_time=np.log(np.where(since > 0, since, gap * self.step)))
+            starts += [[*start, threshold] for start in self.parts[0].starts(later)]
+        return starts
+
+
+class GapCoordinates(ThresholdCoordinates):
+    """The log of the distance from the threshold to a typical failure, in steps.
+
+    As it grows, the family's centre and width must change with it to keep the lifetimes where
+    they are. So they are measured in a way that stays still, which straightens that ridge.
+    """
+
+    def __init__(self, family: Composed, uses: Sequence[Use], scale: AgeScale) -> None:
+        super().__init__(family, uses, scale)
+        self.plain = ThresholdCoordinates(family, uses, scale)
+        self.anchor, self.log_step = scale.first + 2 * self.step, np.log(2 * self.step)
+
+    def _plain(self, point: Point) -> Point:
+        point, log_gap = list(point), point[-1]
+        for j in self.centres:
+            point[j] = self.log_step + log_gap + (point[j] - self.log_step) * np.exp(-log_gap)
+        for j in self.widths:
+            point[j] = point[j] - log_gap
+        return [*point[:-1], self.anchor - np.exp(self.log_step + log_gap)]
+
+    def _from_plain(self, point: Point) -> Point:
+        point, log_gap = list(point), self._log_gap(point[-1])
+        for j in self.centres:
+            point[j] = self.log_step + (point[j] - self.log_step - log_gap) * np.exp(log_gap)
+        for j in self.widths:
+            point[j] = point[j] + log_gap
+        return [*point[:-1], log_gap]
+
+    def _log_gap(self, threshold: Number) -> Array:
+        return np.log(np.maximum(self.anchor - threshold, 1e-3 * self.step)) - self.log_step
+
+    def curve(self, point: Point) -> Curve:
+        return self.plain.curve(self._plain(point))
+
+    def working(self, point: Point) -> Point:
+        return self.plain.working(self._plain(point))
+
+    def point(self, working: Point) -> Point:
+        return self._from_plain(self.plain.point(working))
+
+    def _slopes(self, point: Point) -> Point:
+        """The derivative of each plain coordinate in its own."""
+        slopes = [np.exp(-point[-1]) if j in self.centres else 1.0 for j in range(len(point) - 1)]
+        return [*slopes, np.exp(self.log_step + point[-1])]
+
+    def gains(self, point: Point) -> Point:
+        return [a * b for a, b in zip(self.plain.gains(self._plain(point)), self._slopes(point))]
+
+    def log_jacobian(self, point: Point) -> Number:
+        return self.plain.log_jacobian(self._plain(point)) + (1 - len(self.centres)) * point[-1]
+
+    def units(self, point: Point) -> Point:
+        units = [a / b for a, b in zip(self.plain.units(self._plain(point)), self._slopes(point))]
+        return [*units[:-1], np.clip(point[-1], units[-1], 1)]
+
+    def sizes(self) -> list[float]:
+        return [*self.parts[0].sizes(), 1.0]
+
+    def limits(self) -> list[tuple[float, float, float]]:
+        far = self._log_gap(self.plain.limits()[-1][0]).item()
+        return [*self.parts[0].limits(), (self._log_gap(np.inf).item(), far, far - 2)]
+
+    def walls(self, first_failure: Array) -> list[Wall]:
+        return [Wall(len(self.uses) - 1, self._log_gap(first_failure), 1)]
+
+    def _starts_at(self, sample: Sample, gaps: list[float]) -> list[Point]:
+        return [self._from_plain(each) for each in super()._starts_at(sample, gaps)]

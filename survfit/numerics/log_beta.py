@@ -1,0 +1,59 @@
+"""The law of v = logit(B), for a beta variable B, in logs and for shapes of any size."""
+
+import numpy as np
+from scipy import special
+
+from ..common import Array, some
+from .jets import log1mexp, patch
+from .normal import LOG_ROOT_2PI
+
+_TINY = 1e-280
+
+
+def _stirling_error(a: Array) -> Array:
+    """log Gamma(a) less Stirling's formula."""
+    r = 1 / (a * a)
+    series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / a
+    return np.where(a > 16, series, special.gammaln(a) - (a - 0.5) * np.log(a) + a - LOG_ROOT_2PI)
+
+
+def log_beta_density(w: Array, a: Array, b: Array) -> Array:
+    """At v = log(a / b) + w. Measured from that mode, nothing cancels when a shape is huge."""
+    w, small, large = np.where(a < b, w, -w), np.minimum(a, b), np.maximum(a, b)
+    share = small / (a + b)
+    rise = np.where(
+        w < 30, np.log1p(share * np.expm1(w)), np.logaddexp(np.log1p(-share), np.log(share) + w)
+    )
+    errors = _stirling_error(a + b) - _stirling_error(a) - _stirling_error(b)
+    return small * w - (a + b) * rise + 0.5 * np.log(share * large) - LOG_ROOT_2PI + errors
+
+
+def log_beta_below(w: Array, a: Array, b: Array) -> Array:
+    """log P(v <= log(a / b) + w)."""
+    w, a, b = np.broadcast_arrays(w, a, b)
+    v = w + np.log(a / b)
+    # Mirror so that x is at most a half, where it keeps its digits.
+    is_low = v < 0
+    w, a, b = np.where(is_low, w, -w), np.where(is_low, a, b), np.where(is_low, b, a)
+    x = special.expit(-np.abs(v))
+    near = special.betainc(a, b, x)
+    log_near = patch(np.log(near), (near < _TINY) | (x < _TINY), lambda: _far_below(w, a, b, x))
+    log_far = log1mexp(log_near)
+    if some(is_lost := (near > 0.99) & (x >= _TINY)):
+        far = special.betaincc(a, b, x)
+        exact = patch(np.log(far), is_lost & (far < _TINY), lambda: _far_below(-w, b, a, 1 - x))
+        log_far, log_near = (
+            np.where(is_lost, exact, log_far),
+            np.where(is_lost, log1mexp(exact), log_near),
+        )
+    return np.asarray(np.where(is_low, log_near, log_far))
+
+
+def _far_below(w: Array, a: Array, b: Array, x: Array) -> Array:
+    """The density times the incomplete beta's continued fraction, which is short so far out."""
+    rest = np.ones_like(x)
+    for m in range(20, 0, -1):
+        even = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m))
+        odd = -(a + m - 1) * (a + b + m - 1) * x / ((a + 2 * m - 2) * (a + 2 * m - 1))
+        rest = 1 + odd / (1 + even / rest)
+    return log_beta_density(w, a, b) - np.log(a * rest)
