@@ -31,6 +31,11 @@ def make_problem(seed):
     q = rng.choice([1, 0, -1, rng.normal(0, 1.5)])
     spread = np.exp(rng.uniform(np.log(0.02), np.log(3)))
     life = sf.get_family("generalized_gamma").distribution(mu=0, sigma=spread, q=q)
+    return names[seed % len(names)], make_sample(rng, life, n, spread)
+
+
+def make_sample(rng, life, n, spread):
+    """`n` rows of `life`, under a random kind of censoring and truncation, in a random unit."""
     truncation, censoring = rng.choice(TRUNCATION), rng.choice(CENSORING)
     failing = rng.choice([0.9, 0.5, 0.2, 0.01])
     entry, cutoff = np.zeros(n), np.full(n, np.inf)
@@ -52,8 +57,7 @@ def make_problem(seed):
         ages = {k: np.where(possible, rounded[k], ages[k]) for k in ages}
     unit = 10.0 ** rng.choice([0, 0, -9, 3, 9])
     count = rng.integers(1, 6, n) if rng.random() < 0.15 else 1
-    y = sf.make_survival(**{k: v * unit for k, v in ages.items()}, removed=removed, count=count)
-    return names[seed % len(names)], y
+    return sf.make_survival(**{k: v * unit for k, v in ages.items()}, removed=removed, count=count)
 
 
 def observe(rng, life, censoring, failing):

@@ -122,11 +122,14 @@ def side_by_side(ours, theirs, rounds=5):
 
 
 def fastest_peer(family, X, y, leave_out=()):
+    fits = {name: fit for name, fit in peer_fits(family, X, y).items() if name not in leave_out}
+    return fastest_of(fits, our_fit(family, X, y))
+
+
+def fastest_of(fits, ours):
     """The name and fit of the fastest peer that reaches our log-likelihood; all are printed."""
-    ours, timed = our_fit(family, X, y), {}
-    for name, fit in peer_fits(family, X, y).items():
-        if name in leave_out:
-            continue
+    timed = {}
+    for name, fit in fits.items():
         spent, value = seconds(fit, 0.3)
         print(f"    {name}: {spent * 1e3:.1f} ms, log-likelihood {value - ours:+.1e} from ours")
         assert value < ours + 1e-4, "a peer found a higher maximum"

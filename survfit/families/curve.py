@@ -79,6 +79,11 @@ class Curve(ABC):
         """Whether no parameters can put a lifetime below 0."""
         return all(part.is_positive for part in self.parts())
 
+    @property
+    def may_never_fail(self) -> bool:
+        """Whether some parameters leave a share that never fails."""
+        return any(part.may_never_fail for part in self.parts())
+
     def ages(self, points: Array) -> Ages:
         """The ages at these points of the axis."""
         return Ages(log=points) if self.is_positive else Ages(points)

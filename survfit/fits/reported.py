@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
-from ..common import Array, quiet, warn
+from ..common import Array, quiet, some, warn
 from ..model import Model
 from ..numerics.floats import LOG_FLOAT_RANGE
-from ..numerics.scales import IDENTITY, LOG, LOGIT, from_scale
+from ..numerics.scales import LOG, LOGIT, from_scale
 from ..solvers.estimates import Solution
 
 
@@ -24,9 +25,9 @@ class Reported(NamedTuple):
         scales, covariance = model.layout.scales, slopes @ solution.covariance[0] @ slopes.T
         _warn_of_overflow(model, coefficients)
         params = from_scale(coefficients, scales)
-        factor = np.where(
-            scales == IDENTITY, 1.0, params * np.where(scales == LOGIT, 1 - params, 1)
-        )
+        factor = np.where(scales, params, 1.0)
+        if some(is_share := scales == LOGIT):
+            factor[is_share] *= expit(-coefficients[is_share])
         errors = np.sqrt(covariance.diagonal()) * factor
         covariance = covariance * factor * factor[:, None]
         for name, value in model.options.get("fixed", {}).items():  # exactly as given

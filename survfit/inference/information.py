@@ -21,7 +21,7 @@ def louis(likelihood: Likelihood, theta: Array, expected: bool) -> tuple[Array, 
     truncated law, as in Mitra (2012).
     """
     model, data = likelihood.model, likelihood.data
-    missing = total_score_covariance(model, split_censored(likelihood, theta)[0], theta)
+    missing = total_score_covariance(model, split_censored(likelihood)[0], theta)
     if not expected:
         return -with_times(likelihood, theta).derivatives(theta)[2][0], missing
     windows = Observations.of(data.full("entry"), data.full("cutoff"), weight=data.units)

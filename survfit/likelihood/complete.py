@@ -27,10 +27,9 @@ def quadrature_nodes(distribution: Distribution) -> tuple[Ages, Array]:
     return distribution._nodes(nodes), np.exp(nodes.log_weight)
 
 
-def split_censored(likelihood: Likelihood, theta: Array) -> tuple[list[Term], list[Term]]:
+def split_censored(likelihood: Likelihood) -> tuple[list[Term], list[Term]]:
     """The terms whose failure times are to be filled in, and those that stay as they are."""
-    model, filled, kept = likelihood.model, [], []
-    has_onset = np.any(model.curve(model.predictors(theta)).onset() > -np.inf)
+    filled, kept, has_onset = [], [], likelihood.model.any_curve.onset() > -np.inf
     for term in likelihood.terms:
         if term.kind == EXACT or term.is_truncation or (has_onset and term.kind == BELOW):
             kept.append(term)
@@ -59,7 +58,7 @@ def _within(model: Model, term: Term, theta: Array) -> Distribution:
 def _filled(term: Term, life: Distribution, nodes: Nodes) -> tuple[Term, Array]:
     """The term with a row for each node, and the nodes' weights."""
     ages, weights = nodes(life)
-    has_logs = life._curve.is_positive and not some(life._curve.logsf(Ages(np.inf)) > -np.inf)
+    has_logs = life._curve.is_positive and not life._curve.may_never_fail
     points = ages.log if has_logs else ages.t
     design = None if term.design is None else term.design.repeat(points.shape[-1], axis=1)
     weight = term.weight[:, :, None] * weights
@@ -71,7 +70,7 @@ def _filled(term: Term, life: Distribution, nodes: Nodes) -> tuple[Term, Array]:
 
 def with_times(likelihood: Likelihood, theta: Array, nodes: Nodes = quadrature_nodes) -> Likelihood:
     """EM's Q function at theta, which has one row a data set, over the censored lifetimes."""
-    model, (censored, kept) = likelihood.model, split_censored(likelihood, theta)
+    model, (censored, kept) = likelihood.model, split_censored(likelihood)
     filled = [_filled(term, _within(model, term, theta), nodes)[0] for term in censored]
     return Likelihood(model, likelihood.data, likelihood.X, terms=filled + kept)
 
@@ -79,7 +78,7 @@ def with_times(likelihood: Likelihood, theta: Array, nodes: Nodes = quadrature_n
 def completed(likelihood: Likelihood, theta: Array) -> Likelihood:
     """EM's Q function: over the hidden classes if the model has any, and else over lifetimes."""
     model = likelihood.model
-    if not (n_classes := len(model.curve(model.predictors(theta)).classes())):
+    if not (n_classes := len(model.any_curve.classes())):
         return with_times(likelihood, theta)
     terms = [term for term in likelihood.terms if term.is_truncation]
     for term in likelihood.terms:

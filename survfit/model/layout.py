@@ -28,16 +28,10 @@ class Layout:
         self.scales = np.full(self.size, IDENTITY)
         self.scales[list(self.plain)] = [each._scale for each in self.plain.values()]
         self.linked = [j for j, block in enumerate(blocks) if not block.is_natural]
-        self.slot_of = np.array([j for j, b in enumerate(blocks) for _ in b.names(columns)], int)
 
     def designs(self, design: Array) -> list[Array]:
         """The rows of `design`, which has ones and then the columns of X, that each block uses."""
-        return [
-            design[1 - block.has_intercept : 1 + len(block.columns)]
-            if block.columns == tuple(range(len(block.columns)))
-            else design[[0] * block.has_intercept + [1 + j for j in block.columns]]
-            for block in self.blocks
-        ]
+        return [design[block.rows] for block in self.blocks]
 
     def at_centre(self, full: Array) -> list[Array]:
         """Each block's predictor where the columns are 0: shape (members, 1)."""
@@ -50,9 +44,8 @@ class Layout:
         """Each block's predictor, of shape (members, 1) or (members, rows)."""
         predictors = self.at_centre(full)
         if design is not None:
-            designs = self.designs(design)
             for j in self.varying:
-                predictors[j] = full[:, self.blocks[j].span] @ designs[j]
+                predictors[j] = full[:, self.blocks[j].span] @ design[self.blocks[j].rows]
         return predictors
 
     def unlinked(self, predictors: Sequence[Number]) -> list[Number]:
@@ -67,7 +60,9 @@ class Scaling:
     """How the columns of X are standardised. `factors` has one for each coefficient."""
 
     def __init__(self, layout: Layout, covariates: Covariates, is_centred: bool) -> None:
-        self.centre, self.deviation = covariates.mean * is_centred, covariates.deviation
+        self.centre, self.deviation = covariates.mean, covariates.deviation
+        if layout.varying and not is_centred:
+            self.centre = np.zeros_like(self.centre)
         self.factors = np.ones(layout.size)
         for block in layout.blocks:
             if block.columns:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,38 +11,27 @@ from ..families import Family, Parameter
 from ..families.parameter import Effect
 
 
-class Block(NamedTuple):
+class Block:
     """One slot's linear predictor, from `start`: an intercept, and then a slope a column.
 
     An `Effect` has no intercept.
     """
 
-    parameter: Parameter
-    link: str
-    columns: tuple[int, ...]
-    start: int
-
-    @property
-    def has_intercept(self) -> bool:
-        return not isinstance(self.parameter, Effect)
-
-    @property
-    def slopes(self) -> slice:
-        return slice(self.start + self.has_intercept, self.span.stop)
-
-    @property
-    def span(self) -> slice:
-        return slice(self.start, self.start + self.has_intercept + len(self.columns))
-
-    @property
-    def is_natural(self) -> bool:
-        """Whether the predictor is the parameter's working value."""
-        return self.link == self.parameter._links[0]
-
-    @property
-    def is_exposed(self) -> bool:
-        """Whether the predictor is a positive parameter itself, and so can leave its range."""
-        return self.parameter.positive and self.link == "identity"
+    def __init__(
+        self, parameter: Parameter, link: str, columns: tuple[int, ...], start: int
+    ) -> None:
+        self.parameter, self.link, self.columns, self.start = parameter, link, columns, start
+        self.has_intercept = not isinstance(parameter, Effect)
+        self.span = slice(start, start + self.has_intercept + len(columns))
+        self.slopes = slice(start + self.has_intercept, self.span.stop)
+        #: Whether the predictor is the parameter's working value.
+        self.is_natural = link == parameter._links[0]
+        #: Whether it is a positive parameter itself, and so can leave its range.
+        self.is_exposed = parameter.positive and link == "identity"
+        #: Its rows of a design that has ones and then the columns of X; a slice saves a copy.
+        self.rows: Any = [0] * self.has_intercept + [1 + j for j in columns]
+        if columns == tuple(range(len(columns))):
+            self.rows = slice(1 - self.has_intercept, 1 + len(columns))
 
     def working(self, predictor: Number) -> Number:
         if self.is_natural:

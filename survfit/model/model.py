@@ -72,6 +72,8 @@ class Model:
         return self.coordinates.may_centre and not self.constraints.bounded[:, intercepts].any()
 
     def _limits(self) -> Array:
+        if self.size == len(self.blocks) and not self.has_covariates:
+            return np.array(self.coordinates.limits()).T
         limits = []
         for block, own in zip(self.blocks, self.coordinates.limits()):
             limits += [own] * block.has_intercept + [OPEN] * len(block.columns)
@@ -87,9 +89,14 @@ class Model:
 
     @cached_property
     @quiet
+    def any_curve(self) -> Curve:
+        """One member of the family, to ask what holds for them all."""
+        return self.coordinates.curve([0.5] * len(self.blocks))
+
+    @property
     def is_positive(self) -> bool:
         """Whether no lifetime can be below 0."""
-        return self.coordinates.curve([0.5] * len(self.blocks)).is_positive
+        return self.any_curve.is_positive
 
     def expand(self, theta: Array) -> Array:
         """theta with the fixed coefficients put back."""
@@ -181,10 +188,10 @@ class Model:
             units[j] = units[j] if j in self.coordinates.stretching else 1.0
             if self.blocks[j].is_exposed:
                 units[j] = np.minimum(units[j], 1) * np.abs(predictors[j])
-        unit = np.empty((len(theta), len(units)))
-        for j, each in enumerate(units):
-            unit[:, j, None] = each
-        return unit.take(self.layout.slot_of[self.free], axis=1)
+        unit = np.empty((len(theta), self.size))
+        for block, each in zip(self.blocks, units):
+            unit[:, block.span] = each
+        return unit if self.n_free == self.size else unit[:, self.free]
 
     def ordered(self, theta: Array) -> Array:
         """The same distributions, with like components in their standard order."""

@@ -154,6 +154,10 @@ def plain(x: Number) -> Number:
     return x.value if isinstance(x, Jet) else x
 
 
+def is_variable(x: Number) -> bool:
+    return isinstance(x, Jet) and x.is_variable
+
+
 def any_jet(*inputs: Number) -> bool:
     return any(isinstance(each, Jet) for each in inputs)
 

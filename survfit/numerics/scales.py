@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
-from ..common import Array
+from ..common import Array, some
 from .floats import saturated_exp
 
 IDENTITY, LOG, LOGIT = range(3)
@@ -15,8 +15,11 @@ def to_scale(value: Array, scales: Array) -> Array:
 
 def from_scale(x: Array, scales: Array) -> Array:
     """A finite log gives a positive, finite value: the nearest float, if need be."""
-    positive = np.where(np.isfinite(x), saturated_exp(x), np.exp(x))
-    return np.where(scales == LOG, positive, np.where(scales == LOGIT, expit(x), x))
+    positive = saturated_exp(x)
+    if some(is_end := np.isinf(x)):
+        positive = np.where(is_end, np.exp(x), positive)
+    value = np.where(scales == LOG, positive, x)
+    return np.where(scales == LOGIT, expit(x), value) if some(scales == LOGIT) else value
 
 
 def slope_from_scale(x: Array, scales: Array) -> Array:

@@ -75,11 +75,7 @@ def _solve(
     best, status = climb(likelihood, starts, tolerance, max_iter)
     if not is_guess:
         search_again(likelihood, starts[0], best, status, tolerance, max_iter)
-    if (
-        model.coordinates.scale_slot is None
-        or some(status)
-        or best.curvature.min() < _WEAKLY_CURVED
-    ):
+    if model.coordinates.scale_slot is None or model.size > 2:
         _tidy(likelihood, best, status)
     covariance = inverse_information(-best.hessian)
     if some(unsettled := status != CONVERGED):

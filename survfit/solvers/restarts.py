@@ -22,7 +22,7 @@ def search_again(
 ) -> None:
     """Improve `best` and `status` in place. `start` is where each first search began."""
     model = likelihood.model
-    if some(unsettled := (status != CONVERGED) & (best.n_iter < max_iter)):
+    if some(status) and some(unsettled := (status != CONVERGED) & (best.n_iter < max_iter)):
         _retry(
             likelihood,
             unsettled,

@@ -62,6 +62,8 @@ class AdaptiveSampler(Sampler):
     """
 
     _stock: list[tuple[Array, Array, Array, Array]] = []
+    #: The mixture's log density at each chain, while it is known.
+    _density: Array | None = None
     _steps_per_move, _accepted, _tried = 1, 0.0, 0
 
     def learn(self, draws: Array) -> None:
@@ -72,7 +74,7 @@ class AdaptiveSampler(Sampler):
         if len(np.unique(pooled[:, 0])) > 500:
             self.archive = pooled[self.rng.integers(len(pooled), size=4000)]
             self.mixture = fit_mixture(self.archive, np.full(4000, 1 / 4000), self.rng)
-            self._stock = []
+            self._stock, self._density = [], None
 
     def _restock(self, n_steps: int = 50) -> None:
         """Neither proposal depends on the chains, so many are drawn and judged in one call."""
@@ -95,12 +97,16 @@ class AdaptiveSampler(Sampler):
         if not self._stock:
             self._restock()
         fresh, height, density, move = self._stock.pop()
-        correction = self.mixture.log_density(self.theta) - density
-        self._accepted += self._consider(fresh, height, correction).mean()
+        if self._density is None:
+            self._density = self.mixture.log_density(self.theta)
+        accepted = self._consider(fresh, height, self._density - density)
+        self._density = np.where(accepted, density, self._density)
+        self._accepted += np.count_nonzero(accepted) / self.n_chains
         self._tried += 1
         if self._tried % self._steps_per_move == 0:
             moved = self.theta + move
             self._consider(moved, self.posterior.log_density(moved))
+            self._density = None
 
 
 class Metropolis(Sampler):

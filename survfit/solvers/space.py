@@ -45,10 +45,7 @@ class Space:
         return self._is_spike(ascent.theta)
 
     def _is_spike(self, theta: Array) -> Any:
-        model = self.model
-        if not model.coordinates.no_maximum:
-            return False
-        return np.ravel(model.coordinates.is_spike(model.point(theta)))
+        return np.ravel(self.model.coordinates.is_spike(self.model.point(theta)))
 
 
 class WalledSpace(Space):

@@ -34,7 +34,7 @@ def stochastic_em(
     reference = maximize(likelihood, start)  # as in EM, it only judges the run
     if not size or not reference.is_usable[0]:
         return reference, np.zeros((size, size)), reference.theta
-    censored, kept_terms = split_censored(likelihood, reference.theta)
+    censored, kept_terms = split_censored(likelihood)
     censored = [_one_row_a_unit(term) for term in censored]
     by_unit = Likelihood(model, likelihood.data, likelihood.X, terms=censored + kept_terms)
 

@@ -58,6 +58,8 @@ class Cured(Curve):
     failing: Weighted
     log_cure: Number
 
+    may_never_fail = True
+
     def logpdf(self, ages: Ages) -> Number:
         return self.failing.logpdf(ages)
 

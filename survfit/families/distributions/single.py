@@ -27,9 +27,11 @@ class Distribution(Lifetime):
     def __init__(self, curve: Curve, entry: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> None:
         self._curve = curve
         self._entry, self._cutoff = np.asarray(entry, float), np.asarray(cutoff, float)
-        self._has_entry = bool(self._entry.any())
-        self._has_cutoff = bool((self._cutoff < np.inf).any())
-        self._start = np.where(self._entry > 0, self._entry, -np.inf)
+        self._has_entry, self._has_cutoff = some(self._entry) > 0, some(self._cutoff < np.inf) > 0
+
+    @cached_property
+    def _start(self) -> Array:
+        return np.where(self._entry > 0, self._entry, -np.inf)
 
     @classmethod
     def of(cls, curve: Curve) -> "Distribution":
@@ -44,6 +46,8 @@ class Distribution(Lifetime):
         return f"<Lifetime distribution of shape {self.shape}>"
 
     def truncate(self, entry: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> "Distribution":
+        if not self._has_entry and not self._has_cutoff and _is_open(entry, cutoff):
+            return Distribution(self._curve, self._entry + entry, self._cutoff + cutoff)
         return Distribution(self._curve, *check_window(entry, cutoff, self._entry, self._cutoff))
 
     def _apply(self, function: Callable[[Array], Array]) -> "Distribution":
@@ -120,7 +124,9 @@ class Distribution(Lifetime):
         return np.where(np.abs(rise) < 1e-5, near, np.where(rise > 0, np.inf, -np.inf))
 
     def _quantile(self, log_cdf: Array, log_sf: Array) -> Array:
-        return np.clip(self._ages(log_cdf, log_sf).t, self._start, self._cutoff)
+        ages = self._ages(log_cdf, log_sf).t
+        is_cut = self._has_entry or self._has_cutoff
+        return np.clip(ages, self._start, self._cutoff) if is_cut else np.asarray(ages)
 
     def _ages(self, log_cdf: Array, log_sf: Array) -> Ages:
         """The quantiles. Those of a positive lifetime reach beyond the floats in their logs."""
@@ -162,7 +168,7 @@ class Distribution(Lifetime):
         With `splits_never`, the units that never fail are a piece too.
         """
         breaks = self._curve.breaks()
-        if splits_never and some(self._log_never() > -np.inf):
+        if splits_never and self._curve.may_never_fail and some(self._log_never() > -np.inf):
             breaks.append(np.array(np.inf))
         if not breaks:
             return last
@@ -209,6 +215,10 @@ class Distribution(Lifetime):
             is_finite = log_integral(np.log(np.abs(powers)), nodes) < np.inf
             result = np.where(is_finite, np.vecdot(np.exp(nodes.log_weight), powers), np.inf)
         return np.where((self._log_never() > -np.inf) & (order > 0), np.inf, result)
+
+
+def _is_open(entry: Any, cutoff: Any) -> bool:
+    return not some(entry) and not some(np.not_equal(cutoff, np.inf))
 
 
 def check_window(

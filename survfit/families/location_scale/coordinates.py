@@ -129,7 +129,7 @@ class Placed(Coordinates):
         return len(self.family._starts(np.ones(1))) > 1
 
     def _allowed(self, working: Point) -> Point:
-        return [use.allowed(each) for use, each in zip(self.uses, working)]
+        return [use.allowed(x) if use.limits else x for use, x in zip(self.uses, working)]
 
     def _start(self, start: Start, seen: Moments) -> Point:
         names = self.family.parameter_names
@@ -258,6 +258,11 @@ class Direct(Centred):
 
     def sums(self, values: Sequence[Number], derivatives: bool) -> Sums:
         return DirectSums(self.law, values, self.time, derivatives)
+
+    def starts(self, sample: Sample) -> list[Point]:
+        match = Match(sample.moments(), self.law._rough_isf)
+        location = match.location(log_spread := match.log_spread())
+        return [[log_spread, location] if self.time else [location, log_spread]]
 
     def units(self, point: Point) -> Point:
         spread = np.exp(point[1 - self.time])

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ...common import Array, Number, some
 from ...data.term import BETWEEN, EXACT, Term
-from ...numerics.jets import patch, plain, where
+from ...numerics.jets import Jet, is_variable, patch, plain, where
 from ..ages import Ages, Span
 from ..curve import Curve
 from .law import Law, evaluate, log_between
@@ -22,11 +23,26 @@ class LocationScale(Curve):
     log_spread: Number
     shapes: list[Number]
 
-    is_positive = False
+    is_positive = may_never_fail = False
+
+    def parts(self) -> list[Curve]:
+        return []
+
+    def map(self, function: Callable[[Number], Number]) -> Self:
+        location, log_spread, *shapes = map(
+            function, (self.location, self.log_spread, *self.shapes)
+        )
+        return type(self)(self.law, location, log_spread, shapes)
 
     def _standard(self, ages: Ages) -> Number:
         point = ages.log if self.is_positive else ages.t
-        return (point - self.location) * np.exp(-self.log_spread)
+        location, log_spread = self.location, self.log_spread
+        if isinstance(point, Jet) or not (is_variable(location) and is_variable(log_spread)):
+            return (point - location) * np.exp(-log_spread)
+        # The usual case in a regression, in fewer passes over the rows.
+        (i,), (j,), rate = location.first, log_spread.first, np.exp(-log_spread.value)
+        z = (point - location.value) * rate
+        return Jet(z, {i: -rate, j: -z}, {(min(i, j), max(i, j)): rate, (j, j): z})
 
     def _of_law(self, name: str, z: Number, at_start: float, at_end: float) -> Number:
         infinite = np.isinf(plain(z))

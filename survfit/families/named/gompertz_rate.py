@@ -52,6 +52,8 @@ class Growth(Curve):
     shape: Number
     log_rate: Number
 
+    may_never_fail = True
+
     def logsf(self, ages: Ages) -> Number:
         t = plain(ages.t)
         within = patch(ages.t, (t < 0) | (t == np.inf), lambda: 0.0)
