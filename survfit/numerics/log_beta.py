@@ -35,18 +35,25 @@ def log_beta_below(w: Array, a: Array, b: Array) -> Array:
     # Mirror so that x is at most a half, where it keeps its digits.
     is_low = v < 0
     w, a, b = np.where(is_low, w, -w), np.where(is_low, a, b), np.where(is_low, b, a)
-    x = special.expit(-np.abs(v))
-    near = special.betainc(a, b, x)
-    log_near = patch(np.log(near), (near < _TINY) | (x < _TINY), lambda: _far_below(w, a, b, x))
-    log_far = log1mexp(log_near)
-    if some(is_lost := (near > 0.99) & (x >= _TINY)):
-        far = special.betaincc(a, b, x)
-        exact = patch(np.log(far), is_lost & (far < _TINY), lambda: _far_below(-w, b, a, 1 - x))
-        log_far, log_near = (
-            np.where(is_lost, exact, log_far),
-            np.where(is_lost, log1mexp(exact), log_near),
-        )
+    x = np.asarray(special.expit(-np.abs(v)))
+    near = np.asarray(special.betainc(a, b, x))
+    log_near = np.array(np.log(near))
+    if some(lost := (near < _TINY) | (x < _TINY)):
+        log_near[lost] = _far_below(w[lost], a[lost], b[lost], x[lost])
+    log_far = np.array(log1mexp(log_near))
+    if some(lost := (near > 0.999) & (x >= _TINY)):
+        w, a, b, x = (each[lost] for each in (w, a, b, x))
+        log_far[lost] = _complement(w, a, b, x)
+        log_near[lost] = log1mexp(log_far[lost])
     return np.asarray(np.where(is_low, log_near, log_far))
+
+
+def _complement(w: Array, a: Array, b: Array, x: Array) -> Array:
+    """log P(B > x) where it is small. SciPy's own is many times slower, so it is the last resort."""
+    result = _far_below(-w, b, a, 1 - x)
+    if some(slow := x * (a + b) < a + 4 * np.sqrt(a) + 3):  # the fraction converges slowly here
+        result[slow] = np.log(special.betaincc(a[slow], b[slow], x[slow]))
+    return result
 
 
 def _far_below(w: Array, a: Array, b: Array, x: Array) -> Array:
