@@ -109,6 +109,9 @@ class Curve(ABC):
         """log E[T^order; T > start], if it has a closed form. NaN leaves it to quadrature."""
         return None
 
+    #: Whether probability paper has age itself, and not its log, on its other axis.
+    has_linear_paper = False
+
     def paper(self) -> Callable[[Array], Array]:
         """From log survival to the height on probability paper; by default the Weibull's."""
         return lambda log_sf: np.log(-log_sf)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..common import Array, some
-from .jets import log1mexp, patch
+from .jets import log1mexp
 from .normal import LOG_ROOT_2PI
 
 _TINY = 1e-280

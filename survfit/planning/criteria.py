@@ -11,7 +11,7 @@ from ..solvers.estimates import inverse_information
 from .posterior_variance import PosteriorVariance
 from .quantile_variance import QuantileVariance
 from .ranks import RankTable, rank_chances
-from .truth import make_truth
+from .truth import check_regular, make_truth
 
 CRITERIA = ("quantile_variance", "d_optimal", "a_optimal", "posterior_variance")
 
@@ -46,6 +46,7 @@ class Criterion:
             params = {name: float(each.median()) for name, each in prior.items()} | known
         self.is_simulated = prior is not None
         self.truth = make_truth(family, params)
+        check_regular(self.truth)
         self._tables: dict[int, RankTable] = {}
         self._form = self._quantiles.form(self.truth.model, self.truth.theta)[0]
 

@@ -13,7 +13,7 @@ from ..inference.information import window_information
 from ..numerics.differences import jacobian
 from ..numerics.quadrature import heavy_tail_rule, order_statistic_rule
 from .ranks import RankTable, rank_chances
-from .truth import Truth, check_design, make_truth
+from .truth import Truth, check_design, check_ends, check_regular, make_truth
 
 
 def _scheme(design: Design, truth: Truth) -> tuple[RankTable, Array, Array] | None:
@@ -62,6 +62,7 @@ def expected_information(
     """
     truth = make_truth(family, params, X, links)
     model, theta = truth.model, truth.theta
+    check_regular(truth)
     if scheme := _scheme(design, truth):
         information = scheme[0].total_information(scheme[1])[0]
     else:
@@ -77,6 +78,7 @@ def _type_one_information(truth: Truth, design: Design) -> Array:
         design._check_length("X", truth.X[:, 0])
     stop = getattr(design, "time", np.inf)
     life = truth.model.distribution(truth.theta, truth.X).truncate(design.entry, design.cutoff)
+    check_ends(life, stop)
     surviving = life.sf(stop)[0]
     entry, cutoff, stop = (
         np.broadcast_to(each, surviving.shape) for each in (design.entry, design.cutoff, stop)
@@ -120,6 +122,8 @@ def expected_duration(family: str | Family, params: Any, design: Design) -> floa
     if any(np.ndim(each) for each in (stop, design.entry, design.cutoff)):
         raise ValueError("expected_duration needs one time and one window for all units.")
     life = truth.model.single_distribution(truth.theta, None).truncate(design.entry, design.cutoff)
+    if stop == np.inf and life._log_never() > -np.inf:
+        return np.inf
     all_fail = np.exp(design.n * life.logcdf(stop))
     last = order_statistic_rule(heavy_tail_rule(), np.array(design.n), np.array(design.n))
     mean_last = np.exp(life.truncate(0, stop)._log_expectation(lambda log_age: log_age, last))

@@ -14,7 +14,7 @@ from ..data.term import ABOVE, BETWEEN, EXACT, Term
 from ..likelihood.rows import row_terms
 from ..numerics.floats import log_ratio
 from ..numerics.quadrature import heavy_tail_rule, log_integral, order_statistic_rule, rule
-from .truth import Truth
+from .truth import Truth, check_ends
 
 
 def rank_chances(schemes: Array, n_ranks: int) -> tuple[Array, Array]:
@@ -53,11 +53,7 @@ class RankTable:
         usable = ((ages > 0) | (not self.truth.model.is_positive)) & (ages < self.cutoff)
         weights = np.exp(nodes.log_weight) * usable
         if weights.sum(axis=1).min() < 1 - 1e-8:
-            if self.life._log_never() > -np.inf:
-                raise ValueError(
-                    "Some units never fail under this model, so a test that waits for failures "
-                    "may never end. Plan a TypeI test, or use monte_carlo with a time limit."
-                )
+            check_ends(self.life, np.inf)
             raise ValueError(
                 "The lifetimes reach beyond the range of a float. Check the parameters."
             )

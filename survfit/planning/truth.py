@@ -10,7 +10,7 @@ from ..data.observations import Observations
 from ..designs import Design
 from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.plumbing.inputs import column_names, read_covariates
-from ..families import Family, get_family
+from ..families import Distribution, Family, get_family
 from ..families.sample import AgeScale, Sample
 from ..model import Covariates, Model
 from ..model.layout import Layout
@@ -89,3 +89,24 @@ def _links(params: Mapping[str, Any], links: Any) -> dict[str, Any]:
             (link, found[parameter]) if isinstance(link, str) and parameter in found else link
         )
     return linked
+
+
+def check_ends(life: Distribution, stop: Any) -> None:
+    if np.any((life._log_never() > -np.inf) & np.isinf(stop)):
+        raise ValueError(
+            "Some units never fail under this model, so a test that waits for failures may never "
+            "end. Plan a TypeI test, or use monte_carlo with a time limit."
+        )
+
+
+@quiet
+def check_regular(truth: Truth) -> None:
+    """The information on a threshold is finite only if the CDF starts flatter than a parabola."""
+    life = truth.model.distribution(truth.theta, truth.X)
+    if np.any((onset := life._curve.onset()) > -np.inf):
+        near, nearer = (life.ppf(p) - onset for p in (1e-6, 1e-8))
+        if np.any(~(np.log(100) / np.log(near / nearer) > 2.001)):
+            raise ValueError(
+                "Failures start so abruptly at this threshold (as with a Weibull or gamma shape of "
+                "2 or less) that the information on it is infinite. Use monte_carlo."
+            )

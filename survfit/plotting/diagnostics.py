@@ -99,6 +99,7 @@ def plot_probability(model: Any, X: Any = None, *, ax: Any = None, level: float 
     """Probability paper: log age against a scale of probability on which the fit is straight.
 
     A family that has no such scale, as a composed one has not, is drawn on Weibull paper.
+    One on the whole line, such as the normal, is drawn against age itself.
 
     The arguments and result are those of `plot_fit`.
 
@@ -113,6 +114,7 @@ def plot_probability(model: Any, X: Any = None, *, ax: Any = None, level: float 
     def height(cdf: Array) -> Array:
         return seen.on_paper(np.clip(cdf, 1e-12, 1 - 1e-12))
 
+    is_log = not seen.fit.model.any_curve.has_linear_paper
     ages = seen.grid(True)
     _, lower, upper = seen.limits(Survival(ages, cutoff=seen.estimate.end), level)
     points, line = height(seen.positions), seen.on_paper(seen.life.cdf(ages))
@@ -129,7 +131,8 @@ def plot_probability(model: Any, X: Any = None, *, ax: Any = None, level: float 
             ticks[previous := tick] = f"{percent:g}"
     ax.set_yticks(list(ticks), list(ticks.values()))
     ax.set(ylim=(low - 0.05 * (high - low) - 1e-3, high + 0.05 * (high - low) + 1e-3))
-    log_ages(ax, ages)
+    if is_log:
+        log_ages(ax, ages)
     ax.grid(alpha=0.3, which="both")
     return finish(ax, "Age", "Percent failed")
 

@@ -62,19 +62,22 @@ class Evidence:
                 return ages
             log_sf = own.logsf(ages)
             there = self.life._quantile(log1mexp(log_sf), log_sf)
-            # No age there has a survival below the share that never fails, nor any below 0.
-            inside = there[(there > 0) & (there < np.inf)]
-            ends = (inside.min(), inside.max()) if len(inside) else (0, np.inf)
-            is_end = (ages == 0) | (ages == np.inf)
-            return np.where(
-                is_end, ages, np.where((there > 0) & (there < np.inf), there, np.clip(there, *ends))
-            )
+            return np.where((ages == 0) | (ages == np.inf), ages, there)
 
         time = moved(data.time)
         exact = data.upper == data.time
         upper = np.where(exact, time, moved(np.where(exact, np.inf, data.upper)))
+        entry, cutoff = moved(data.entry), moved(data.cutoff)
+        # A unit may have outlived all who ever fail at this row, or have failed before its age 0.
+        ages = np.concatenate([time, upper], axis=1)
+        inside = ages[(ages > 0) & (ages < np.inf)]
+        first, last = (inside.min(), inside.max()) if len(inside) else (1.0, 1.0)
         return replace(
-            data, time=time, upper=upper, entry=moved(data.entry), cutoff=moved(data.cutoff)
+            data,
+            time=np.clip(time, first * exact, last),
+            upper=np.maximum(upper, first),
+            entry=np.clip(entry, 0, last),
+            cutoff=np.maximum(cutoff, first),
         )
 
     @property

@@ -28,7 +28,9 @@ def climb(likelihood: Likelihood, starts: Array, tol: Array, max_iter: int) -> t
     for round_ in range(_RIDGE_ROUNDS):
         if not some(status == MAX_ITER):
             break
-        heights = np.where(status == NO_ESTIMATE, -np.inf, ascent.value)
+        heights = ascent.value
+        if space.model.coordinates.no_maximum:  # an unfinished search may be climbing a spike
+            heights = np.where(status <= BOUNDARY, heights, -np.inf)
         leading = heights.reshape(n_starts, n_sets).max(axis=0)[sets]
         has_hope = (ascent.n_iter < max_iter) & (ascent.value >= leading - margin)
         live = np.flatnonzero((status == MAX_ITER) & has_hope & np.isfinite(ascent.value))

@@ -95,7 +95,7 @@ class ThresholdCoordinates(Joined):
         "The likelihood has no interior maximum: it is unbounded, and keeps rising as the "
         "threshold runs into the first failure. That happens when the hazard falls with age, or "
         "the failures are few. Fit the family without a threshold, hold it with "
-        "fixed={'threshold': 0}, or use MCMC."
+        "fixed={'threshold': 0}, or give each failure as the interval that it was rounded from."
     )
 
     def __init__(self, family: Composed, uses: Sequence[Use], scale: AgeScale) -> None:

@@ -141,7 +141,10 @@ class Distribution(Lifetime):
             above, lower = np.logaddexp(beyond, above), below()
             above = np.where(lower < -0.7, log1mexp(lower), above)
         # A CDF below 1e-290 no longer shows in the log survival.
-        return curve.ages(patch(curve.isf(above), above > -1e-290, lambda: curve.ppf(below())))
+        points = patch(curve.isf(above), above > -1e-290, lambda: curve.ppf(below()))
+        if self._has_cutoff:  # beside a share that never fails, the last digits are lost
+            points = np.minimum(points, np.log(self._cutoff) if curve.is_positive else self._cutoff)
+        return curve.ages(points)
 
     @quiet
     def _after(self, cumulative_hazard: Array) -> Array:

@@ -24,6 +24,7 @@ class LocationScale(Curve):
     shapes: list[Number]
 
     is_positive = may_never_fail = False
+    has_linear_paper = True
 
     def parts(self) -> list[Curve]:
         return []
@@ -81,7 +82,7 @@ class LocationScale(Curve):
 class LogLocationScale(LocationScale):
     """log T = location + spread * W."""
 
-    is_positive = True
+    is_positive, has_linear_paper = True, False
 
     def logpdf(self, ages: Ages) -> Number:
         is_end = np.isinf(plain(ages.log))
