@@ -8,9 +8,12 @@ import pandas as pd
 import pytest
 from helpers import dataset, quietly, shared_table
 from numpy.testing import assert_allclose
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import survfit as sf
+from survfit.cli import main
 
 AGES = np.array([31.0, 44, 52, 70])
 TYPE_II = sf.make_survival(AGES, removed=[0, 0, 0, 46])
@@ -203,3 +206,82 @@ def test_a_plot_draws_the_calibrated_band():
     age = corners[:, 0].max()
     drawn = corners[corners[:, 0] == age, 1]
     assert_allclose([drawn.min(), drawn.max()], limits(model, sf.Survival(age))[0])
+
+
+@pytest.mark.parametrize(("n", "p", "slope"), [(15, 10, 0), (13, 10, 1), (25, 20, 1), (6, 2, 3)])
+def test_many_covariates_have_the_exact_t_and_chi_square_limits(n, p, slope):
+    rng = np.random.default_rng(10)
+    X = rng.normal(size=(n, p))
+    logs, design = rng.normal(size=n) + slope * X.sum(axis=1), np.column_stack([np.ones(n), X])
+    model = sf.MaximumLikelihood("lognormal").fit(X, np.exp(logs))
+    found, freedom = model.interval(method="calibrated")[["lower", "upper"]], n - p - 1
+    best, squares = np.linalg.lstsq(design, logs)[:2]
+    errors = np.sqrt(np.diag(np.linalg.inv(design.T @ design)) * squares / freedom)
+    tails = stats.t(freedom, best[:, None], errors[:, None]).cdf(found.drop("sigma"))
+    # The manual's accuracy.
+    assert np.abs(tails - [0.025, 0.975]).max() < 0.005
+    tails = stats.chi2(freedom).sf(squares / found.loc["sigma"] ** 2)
+    assert_allclose(tails, [0.025, 0.975], atol=0.002)
+
+
+def test_birnbaum_saunders_limits_reach_the_edge_that_the_data_allow():
+    model = sf.MaximumLikelihood("birnbaum_saunders").fit(TYPE_I)
+    assert limits(model, "shape")[0, 1] == np.inf
+
+    def log_likelihood(shape, scale):
+        law = stats.fatiguelife(shape, scale=scale)
+        return law.logpdf(AGES).sum() + 46 * law.logsf(80)
+
+    def above_floor(size):
+        return log_likelihood(1e4, size * 1e8) - model.log_likelihood_ + stats.chi2(1).ppf(0.95) / 2
+
+    # The fewest failures are expected at the edge, where only scale / shape^2 matters.
+    law = stats.fatiguelife(1e4, scale=1e8 * optimize.brentq(above_floor, 250, 2000))
+    with pytest.warns(UserWarning, match="edge of the family"):
+        found = sf.forecast_failures(model, TYPE_I, horizon=[0, 40, np.inf])
+    least = 46 * (1 - law.sf(120) / law.sf(80))
+    assert_allclose(found["expected_lower"], [0, least, 46], 0.01)
+
+
+@pytest.mark.parametrize("family", ["gompertz", "inverse_gaussian"])
+def test_a_forecast_at_an_edge_spans_the_profile(family):
+    model = quietly(sf.MaximumLikelihood(family).fit, TYPE_I)
+    profile = quietly(model.interval, sf.Survival(400, given=80), method="profile").iloc[0]
+    with pytest.warns(UserWarning, match="smaller family"):
+        found = sf.forecast_failures(model, TYPE_I, horizon=320).iloc[0]
+    least, most = 46 * (1 - profile[["upper", "lower"]])
+    assert found["expected_lower"] == pytest.approx(least, 1e-3)
+    assert found["expected_upper"] >= most * (1 - 1e-3)
+    assert found["lower"] <= np.ceil(least)
+
+
+def test_predictions_warn_of_an_edge_only_if_the_data_allow_one():
+    for job in (
+        lambda model: sf.predict_removed(model, TYPE_II),
+        lambda model: model.predict_interval(method="calibrated"),
+    ):
+        with pytest.warns(UserWarning, match="edge of the family.*too narrow"):
+            job(sf.MaximumLikelihood("gompertz").fit(TYPE_II))
+        with warnings.catch_warnings(action="error"):
+            job(sf.MaximumLikelihood().fit(TYPE_II))
+
+
+def test_a_pipeline_that_keeps_the_index_refuses_misaligned_rows():
+    X, y = pd.DataFrame({"heat": [1.0, 3, 2, 5]}), pd.Series(AGES)
+    pipeline = make_pipeline(StandardScaler(), sf.MaximumLikelihood())
+    pipeline.set_output(transform="pandas").fit(X, y)
+    for job in (pipeline.score, pipeline.fit):
+        with pytest.raises(ValueError, match="index"):
+            job(X, y[::-1])
+
+
+def test_the_command_line_advice_for_failed_refits_works(tmp_path, capsys):
+    file = tmp_path / "few.csv"
+    file.write_text("time,event,count\n31,1,1\n44,1,1\n80,0,20\n")
+    advice = "--method ml --interval calibrated"
+    assert main(["fit", str(file), "--method", "bootstrap"]) == 0
+    said = " ".join("".join(capsys.readouterr()).split())
+    assert f"{advice} avoids this" in said
+    assert "resampling=" not in said
+    assert main(["fit", str(file), *advice.split()]) == 0
+    assert "refits" not in "".join(capsys.readouterr())

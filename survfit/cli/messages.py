@@ -10,6 +10,10 @@ def as_options(message: str) -> str:
     message = message.replace("dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst")
     message = message.replace("fixed={'shape': 2}", "--fixed shape=2")
     message = message.replace("method='calibrated'", "--interval calibrated")
+    # The command line cannot choose the resampling, and calibrated limits need no refits.
+    message = message.replace(
+        "use resampling='weights'", "use --method ml --interval calibrated"
+    ).replace("resampling='weights' avoids", "--method ml --interval calibrated avoids")
     names = "|".join([*READER_OPTIONS, "max_duration"])
 
     def option(match: re.Match[str]) -> str:

@@ -5,14 +5,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logsumexp, ndtri, softmax
 
 from ..common import Array, quiet
 from ..estimators.plumbing.unwrap import fit_with_data
 from ..fits.ensemble import Ensemble
+from ..inference.calibrated import Calibration
 from ..inference.sides import Confidence
 from ..inference.summaries import quantiles
+from ..inference.targets import Target
+from ..numerics.scales import LOGIT
 from .counts import BINS, binned, count_quantiles
-from .survivors import Survivors, affordable, read_horizon, reliable_draws
+from .survivors import Survivors, affordable, calibrations_at_edge, read_horizon, reliable_draws
+
+#: Signed roots of the likelihood ratio, which is near normal, that a profile is averaged over.
+_ROOTS = np.linspace(-5, 5, 501)
 
 
 def _chances(
@@ -52,6 +59,8 @@ def forecast_failures(
     count is a sum of such trials (Poisson-binomial). Its law is then averaged over the parameters:
     over a posterior; over the draws behind ``method="calibrated"`` for a likelihood estimator;
     and for a `Bootstrap` over its resamples, unless there are too few failures for those.
+    Where the data allow a bound or an edge of the family, calibrated limits are widened to those
+    of the profile likelihood.
 
     Parameters
     ----------
@@ -98,9 +107,13 @@ def forecast_failures(
     point, total = fit.estimate_alone(), int(survivors.units.sum())
     contenders = [point] if plug_in else reliable_draws(fit, survivors.X, len(first))
     source, rows = contenders[0].source, []
+    edges = (
+        calibrations_at_edge(fit, confidence.central) if source == "calibrated" and total else []
+    )
     for period in periods:
         means, counts, expectations = zip(
-            *(_forecast(draws, survivors, *period, confidence.tails) for draws in contenders)
+            *(_forecast(draws, survivors, *period, confidence.tails) for draws in contenders),
+            *(_by_profile(edge, survivors, *period, confidence.tails) for edge in edges),
         )
         mean = (
             _by_chance(point, survivors, *period)[1].sum() if source == "calibrated" else means[0]
@@ -123,6 +136,36 @@ def _forecast(
     totals, weights = expected.sum(axis=1), draws.weights
     counts = count_quantiles(units, expected, weights, tails.tolist())
     return weights @ totals, counts, quantiles(totals[:, None], tails[:, None], weights)[:, 0]
+
+
+def _by_profile(
+    calibration: Calibration, survivors: Survivors, start: Array, end: Array, tails: Array
+) -> tuple[float, list[int], Array]:
+    """As `_forecast`, along the profile of the expected count, which reaches where no draw does.
+
+    The count is taken as binomial, the widest law that independent failures with its mean can have.
+    """
+    model, total = calibration.likelihood.model, survivors.units.sum()
+
+    def log_odds(theta: Array) -> Array:
+        """In logs throughout: far ahead, the estimate's share rounds to 1."""
+        odds, step = np.empty((len(theta), 1)), max(1, 2**18 // len(start))
+        for top in range(0, len(theta), step):
+            life = model.distribution(theta[top : top + step], survivors.X)
+            life = life.truncate(survivors.age, survivors.cutoff)
+            outside = np.logaddexp(life.logcdf(start), life.logsf(end))
+            fail, last = logsumexp([life.log_probability(start, end), outside], -1, survivors.units)
+            odds[top : top + step, 0] = fail - last
+        return odds
+
+    target = Target(["share"], np.array([LOGIT]), log_odds)
+    low, high = ndtri(tails)
+    roots = np.array([low - 1.2, low, 0, high, high + 1.2])  # few, since each is a search
+    traced = calibration.profile(target, roots)[:, 0]
+    path = total * expit(np.interp(_ROOTS, roots, np.clip(traced, -40, 40)))[:, None]
+    weights = softmax(-(_ROOTS**2) / 2)
+    counts = count_quantiles(np.full_like(path, total), path, weights, tails.tolist())
+    return weights @ path[:, 0], counts, total * expit(traced[[1, 3]])
 
 
 def _periods(age: Array, horizon: Any, ages: Any) -> tuple[pd.Index, Iterator[tuple[Array, Array]]]:

@@ -3,6 +3,7 @@
 For the j-th failure Y among r units withdrawn at age x, S(Y) / S(x) is Beta(r - j + 1, j).
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -123,13 +124,40 @@ def _predictive(fit: Fit, draws: Ensemble, units: Withdrawn, tails: Array) -> Ar
         part = units.take(columns)
         return model.distribution(theta, part.X).truncate(part.age, part.cutoff)
 
-    def failed_by(age: Array, columns: Array) -> Array:
-        failed = -np.expm1(lives(columns).logsf(age))
-        return weights @ betainc(units.order[columns], units.later[columns], failed)
+    def probit(wait: Array, columns: Array) -> Array:
+        """Nearly straight in the log of the wait, so that a few secant steps find its root."""
+        failed = -np.expm1(lives(columns).logsf(units.age[columns] + wait))
+        chance = weights @ betainc(units.order[columns], units.later[columns], failed)
+        return ndtri(np.clip(chance, 1e-300, 1 - 1e-16))
 
     def quantile(p: float) -> Array:
         each = lives(np.arange(len(units.row))).isf(units.share_at(p))
-        return np.maximum(average_root(failed_by, np.full(len(units.row), p), each), units.age)
+        waits = np.maximum(each - units.age, 0)
+        found = _by_secants(lambda *point: probit(*point) - ndtri(p), waits)
+        if len(left := np.flatnonzero(np.isnan(found))):
+            goal = np.full(len(left), ndtri(p))
+            found[left] = average_root(lambda t, k: probit(t, left[k]), goal, waits[:, left])
+        return units.age + found
 
     estimate = predict_under_loss(fit, draws, units, lambda: quantile(0.5))
     return np.array([estimate, *map(quantile, tails)])
+
+
+def _by_secants(gap: Callable[[Array, Array], Array], each: Array) -> Array:
+    """Where gap(wait, column) is 0, from the draws' own roots; NaN if it is not quickly found."""
+    before, x = np.log(np.quantile(each, [0.25, 0.75], axis=0, method="nearest"))
+    found, live = np.full(len(x), np.nan), np.flatnonzero(np.isfinite(x - before) & (before < x))
+    if not len(live):
+        return found
+    before, x = before[live], x[live]
+    gap_before = gap(np.exp(before), live)
+    for _ in range(6):
+        now = gap(np.exp(x), live)
+        step = now * (before - x) / (now - gap_before)
+        is_near = (np.abs(now) < 1e-4) & (np.abs(step) < 1e-4)  # this step leaves about 1e-7
+        found[live[is_near]] = np.exp(x + step)[is_near]
+        going = ~is_near & (np.abs(step) < 20)
+        live, before, gap_before, x = live[going], x[going], now[going], (x + step)[going]
+        if not len(live):
+            break
+    return found

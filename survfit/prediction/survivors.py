@@ -4,11 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common import Array, warn
+from ..common import Array
 from ..data.checks import as_numbers, refuse
 from ..data.observations import Observations
+from ..fits.bootstrap import BootstrapFit
+from ..fits.classical import ClassicalFit
 from ..fits.ensemble import Ensemble
 from ..fits.fit import Fit
+from ..inference.calibrated import Calibration
 
 _CELLS, _LEAST_DRAWS = 2 * 10**7, 1024
 #: The interval method that shares its doubts with each source of draws.
@@ -63,12 +66,14 @@ def reliable_draws(fit: Fit, X: Array | None, cost: int) -> list[Ensemble]:
         return [fit.estimate_alone()]
     each = [one.reliable_draws() for one in fit.contenders()]
     fit.warn_of(_METHOD_OF[each[0].source])
-    if each[0].source == "calibrated" and not fit.is_interior:
-        warn(
-            "The fit is not at an interior maximum, so these limits are only rough. A smaller "
-            "family, or MCMC with a prior, is a safer guide."
-        )
     return [affordable(draws.valid_at(X), cost) for draws in each]
+
+
+def calibrations_at_edge(fit: Fit, level: float) -> list[Calibration]:
+    """Those of the contending families whose likelihood-ratio region reaches an edge."""
+    fits = [one.inner if isinstance(one, BootstrapFit) else one for one in fit.contenders()]
+    each = [one._calibration for one in fits if isinstance(one, ClassicalFit)]
+    return [calibration for calibration in each if calibration.reaches_edge(level)]
 
 
 def affordable(draws: Ensemble, cost: int) -> Ensemble:

@@ -38,18 +38,24 @@ def calibrated_draws(
     if sample.data.n_rows > MOST_ROWS:
         sample = sample.thinned(model, estimate, factor)
     ridge = Straightened(model, sample, estimate)
+    # Each slope takes a failure from the spread, whose tail then grows long.
+    has_slopes = len(ridge.moved) > 1 and model.n_free > 3
+    if has_slopes and best.status[0] == CONVERGED:
+        ridge.decouple(estimate, factor @ factor.T)
     centre, slopes = ridge.point(estimate), jacobian(ridge.point, estimate, unit[None])[0]
     log_density = _log_density(likelihood, sample, ridge, estimate, slopes, power)
     if best.status[0] == CONVERGED:
         start = centre[0], slopes @ factor
     else:
         start = _peak(log_density, likelihood, ridge, estimate)
-    points, logs = weighted_points(log_density, *start)
+    shapes = np.setdiff1d(np.arange(model.n_free), ridge.moved)
+    points, logs = weighted_points(log_density, *start, shapes if has_slopes else shapes[:0])
     if not (size := effective_size(logs)):
         return estimate, np.ones(1), 0.0
     weights = softmax(logs)
     kept = np.flatnonzero(weights > 1e-9)
-    kept, weights = evenly_chosen(weights, _MOST) if len(kept) > _MOST else (kept, weights[kept])
+    most = 4 * _MOST if has_slopes else _MOST
+    kept, weights = evenly_chosen(weights, most) if len(kept) > most else (kept, weights[kept])
     points = points[kept]
     if robust is not None:
         stretch = slopes @ _stretch(power * information, robust) @ np.linalg.inv(slopes)

@@ -17,6 +17,7 @@ from .weighting import GOOD_SIZE
 
 _LEAST_SIZE = 10  # effective draws
 _REMEDY = "Fix or bound a parameter, choose a smaller family, or use MCMC with a prior."
+_SAFER = "A smaller family, or MCMC with a prior, is a safer guide."
 
 
 class Calibration:
@@ -35,7 +36,18 @@ class Calibration:
         return self._draws[2] >= _LEAST_SIZE
 
     def draws(self) -> tuple[Array, Array]:
-        """theta, and weights that sum to 1."""
+        """theta, and weights that sum to 1, for a prediction to average over."""
+        draws = self._checked_draws()
+        if self.best.status[0] != CONVERGED:
+            warn(f"The fit is not at an interior maximum, so these limits are only rough. {_SAFER}")
+        elif self.reaches_edge(0.95):
+            warn(
+                "The data allow a bound or an edge of the family, which an average over the "
+                f"parameters leaves out, so prediction limits may be too narrow. {_SAFER}"
+            )
+        return draws
+
+    def _checked_draws(self) -> tuple[Array, Array]:
         theta, weights, size = self._draws
         if not self.is_possible:
             raise NoEstimateError(f"The data say too little to calibrate limits. {_REMEDY}")
@@ -49,7 +61,7 @@ class Calibration:
     @quiet
     def limits(self, fit: Solution, target: Target, level: float) -> Limits:
         """The estimate and its standard error are those of `fit`."""
-        model, (theta, weights) = self.likelihood.model, self.draws()
+        model, (theta, weights) = self.likelihood.model, self._checked_draws()
         drawn = target.values(theta)
         ends = quantiles(drawn, np.array([[0.5 - level / 2], [0.5 + level / 2]]), weights)
         # An edge has no volume, so no prior keeps it in the limits; the profile does.
@@ -89,5 +101,8 @@ class Calibration:
         return not ((lower > least + 1e-6) & (upper < most - 1e-6)).all()
 
     def _profile(self, target: Target, level: float) -> Array:
-        roots = np.array([-1, 1]) * ndtri(0.5 + level / 2)
+        return self.profile(target, np.array([-1, 1]) * ndtri(0.5 + level / 2))
+
+    def profile(self, target: Target, roots: Array) -> Array:
+        """Where the signed root of the likelihood ratio reaches each of `roots`: (roots, K)."""
         return profile_ends(self.likelihood, self.best, target, roots)[:, 0]

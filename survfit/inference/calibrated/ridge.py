@@ -3,13 +3,15 @@
 With few failures the data fix the cumulative hazard at one age, and little else. A wider spread
 must then come with a later location, so in theta the likelihood is a thin, curved ridge. Here the
 time parameter's intercept is replaced by the log quantile of that hazard, and it and the slopes
-are measured in the local spread there.
+are measured in the local spread there. The slopes are counted from their estimates: from 0, they
+would have to shrink as the spread grows, which is another curved ridge.
 """
 
 import numpy as np
 
 from ...common import Array
 from ...model import Model
+from ...numerics.differences import jacobian
 from .sample import Rows
 
 
@@ -35,6 +37,22 @@ class Straightened:
         applies = block.is_natural and block.start in model.free
         #: The positions that differ, the intercept first.
         self.moved = np.flatnonzero(moved & applies)
+        self.origin = np.where(np.arange(len(self.moved)) > 0, estimate[0, self.moved], 0.0)
+
+    def decouple(self, estimate: Array, covariance: Array) -> None:
+        """Shift the intercept's origin until it is uncorrelated with the spread.
+
+        What is left of the ridge's curve matters once many slopes have made the spread vague.
+        """
+
+        def both(theta: Array) -> Array:
+            intercept, spread = self.point(theta)[:, self.moved[0]], self._line(theta)[1]
+            return np.column_stack([intercept, np.log(np.abs(spread))])
+
+        slopes = jacobian(both, estimate, self.model.unit(estimate))[0]
+        shared, own = slopes @ covariance @ slopes[1]
+        lean = np.clip(np.nan_to_num(shared / own), -2, 2)  # the spread may hardly vary
+        self.origin[0] -= lean * self._line(estimate)[1].item()
 
     def _line(self, theta: Array) -> tuple[Array, Array]:
         """The intercept that puts the quantile at its age, and the spread in the same unit."""
@@ -53,6 +71,7 @@ class Straightened:
             return theta, np.zeros(len(point))
         spread = self._line(point)[1]
         theta[:, self.moved] *= spread
+        theta[:, self.moved] += self.origin
         theta[:, self.moved[0]] += self._line(theta)[0]
         return theta, len(self.moved) * np.log(np.abs(spread[:, 0]))
 
@@ -61,5 +80,6 @@ class Straightened:
         if len(self.moved):
             intercept, spread = self._line(theta)
             point[:, self.moved[0]] -= intercept
+            point[:, self.moved] -= self.origin
             point[:, self.moved] /= spread
         return point

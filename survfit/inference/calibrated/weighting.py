@@ -8,17 +8,26 @@ from scipy.special import softmax, stdtrit
 from scipy.stats import qmc
 
 from ...common import Array
-from ...solvers.proposal import StudentMixture, adapt
+from ...solvers.proposal import adapt
 
 LogDensity = Callable[[Array], Array]
 _POINTS, _MOST_POINTS, _ROUNDS = 2048, 32768, 8
 GOOD_SIZE = 500
 
 
-def weighted_points(log_density: LogDensity, centre: Array, factor: Array) -> tuple[Array, Array]:
-    """Points and weights for a density that lies near `centre`, about as wide as `factor`."""
-    centre, factor = _matched(log_density, centre, factor)
-    points, logs = _weighted(log_density, centre, factor, _POINTS)
+def weighted_points(
+    log_density: LogDensity, centre: Array, factor: Array, long_tailed: Array
+) -> tuple[Array, Array]:
+    """Points and weights for a density that lies near `centre`, about as wide as `factor`.
+
+    The coordinates at the positions `long_tailed` get a heavy-tailed law of their own. One law for
+    many coordinates reaches far along one only by going far along all.
+    """
+    centre, factor = _matched(log_density, centre, factor, long_tailed)
+    count = _POINTS
+    if len(long_tailed):  # the points are less even in more dimensions
+        count *= 2 if len(centre) < 10 else 8
+    points, logs = _weighted(log_density, centre, factor, long_tailed, count)
     if effective_size(logs) < GOOD_SIZE:  # one Student law does not fit: bend a mixture to it
         rng = np.random.default_rng(0)
         mixture = adapt(log_density, centre, factor, rng)[0]
@@ -46,12 +55,14 @@ def evenly_chosen(weights: Array, count: int) -> tuple[Array, Array]:
     return positions, times / count
 
 
-def _matched(log_density: LogDensity, centre: Array, factor: Array) -> tuple[Array, Array]:
+def _matched(
+    log_density: LogDensity, centre: Array, factor: Array, long_tailed: Array
+) -> tuple[Array, Array]:
     """The density's mean and a root of its covariance, from pilot runs."""
     size = len(centre)
     count, share = _POINTS // 4 if size < 6 else _POINTS, 0.0
     for _ in range(_ROUNDS):
-        points, logs = _weighted(log_density, centre, factor, count)
+        points, logs = _weighted(log_density, centre, factor, long_tailed, count)
         before, share = share, effective_size(logs) / count
         if (valid := np.isfinite(logs).sum()) < 3 * size:
             factor = factor / 3
@@ -69,19 +80,26 @@ def _matched(log_density: LogDensity, centre: Array, factor: Array) -> tuple[Arr
 
 
 def _weighted(
-    log_density: LogDensity, centre: Array, factor: Array, count: int
+    log_density: LogDensity, centre: Array, factor: Array, long_tailed: Array, count: int
 ) -> tuple[Array, Array]:
-    standard, log_proposal = _student_points(len(centre), count)
+    standard, log_proposal = _student_points(len(centre), len(long_tailed), count)
+    if len(long_tailed):  # turn the factor, so that these move with the first coordinates alone
+        factor = factor @ np.linalg.qr(factor[long_tailed].T, mode="complete")[0]
     points = centre + standard @ factor.T
     return points, log_density(points) - log_proposal
 
 
 @lru_cache(maxsize=16)
-def _student_points(size: int, count: int) -> tuple[Array, Array]:
-    """Sobol's points as draws of a standard Student law, with its log density."""
-    law = StudentMixture.of(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
-    points, squares = qmc.Sobol(size, rng=0).random(count), np.full(count, float(law.freedom))
-    for k in range(size):  # each coordinate given the earlier ones, which keeps the spread even
-        points[:, k] = stdtrit(law.freedom + k, points[:, k]) * np.sqrt(squares / (law.freedom + k))
-        squares += points[:, k] ** 2
-    return points, law.log_density(points)
+def _student_points(size: int, n_long: int, count: int) -> tuple[Array, Array]:
+    """Sobol's points as draws of standard Student laws, with their log density.
+
+    The first `n_long` coordinates have one law, and the rest another.
+    """
+    points, logs = qmc.Sobol(size, rng=0).random(count), np.zeros(count)
+    for part, freedom in (points[:, :n_long], 3), (points[:, n_long:], 3 + size):
+        squares = np.full(count, float(freedom))
+        for k, column in enumerate(part.T):  # each given the earlier ones, to keep the spread even
+            column[:] = stdtrit(freedom + k, column) * np.sqrt(squares / (freedom + k))
+            squares += column**2
+        logs -= (freedom + part.shape[1]) / 2 * np.log(squares / freedom)
+    return points, logs
