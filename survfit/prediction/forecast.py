@@ -14,7 +14,7 @@ from ..inference.calibrated import Calibration
 from ..inference.sides import Confidence
 from ..inference.summaries import quantiles
 from ..inference.targets import Target
-from ..numerics.scales import LOGIT
+from ..numerics.scales import IDENTITY
 from .counts import BINS, binned, count_quantiles
 from .survivors import Survivors, affordable, calibrations_at_edge, read_horizon, reliable_draws
 
@@ -158,14 +158,14 @@ def _by_profile(
             odds[top : top + step, 0] = fail - last
         return odds
 
-    target = Target(["share"], np.array([LOGIT]), log_odds)
-    low, high = ndtri(tails)
-    roots = np.array([low - 1.2, low, 0, high, high + 1.2])  # few, since each is a search
-    traced = calibration.profile(target, roots)[:, 0]
-    path = total * expit(np.interp(_ROOTS, roots, np.clip(traced, -40, 40)))[:, None]
-    weights = softmax(-(_ROOTS**2) / 2)
+    # arcsinh tames the odds of a doubly exponential tail. The roots are few: each is a search.
+    target = Target(["odds"], np.array([IDENTITY]), lambda theta: np.arcsinh(log_odds(theta)))
+    reach = ndtri(tails[1])
+    roots = np.array([-reach - 1.2, -reach, -0.7 * reach, 0, 0.7 * reach, reach, reach + 1.2])
+    traced = total * expit(np.sinh(calibration.profile(target, roots)[:, 0]))
+    path, weights = np.interp(_ROOTS, roots, traced)[:, None], softmax(-(_ROOTS**2) / 2)
     counts = count_quantiles(np.full_like(path, total), path, weights, tails.tolist())
-    return weights @ path[:, 0], counts, total * expit(traced[[1, 3]])
+    return weights @ path[:, 0], counts, traced[[1, -2]]
 
 
 def _periods(age: Array, horizon: Any, ages: Any) -> tuple[pd.Index, Iterator[tuple[Array, Array]]]:
