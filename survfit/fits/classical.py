@@ -50,7 +50,7 @@ class ClassicalFit(Fit):
             best = self.maximum if method == "profile" else self.solution
             return classical_limits(self.likelihood, self.solution, best, target, method, level)
         if self.likelihood.n_sets == 1:
-            return self._calibration.limits(self.solution, target, level)
+            return self.calibration.limits(self.solution, target, level)
         fits = (
             replace(self, likelihood=self.likelihood.sets(i), solution=self.solution.take(i))
             for i in np.arange(self.likelihood.n_sets)[:, None]
@@ -58,19 +58,19 @@ class ClassicalFit(Fit):
         return Limits(*map(np.concatenate, zip(*(f.limits(target, method, level) for f in fits))))
 
     @cached_property
-    def _calibration(self) -> Calibration:
+    def calibration(self) -> Calibration:
         robust = self.solution.covariance[0] if self.is_robust else None
         return Calibration(self.likelihood, self.maximum, robust)
 
     def calibrated_draws(self) -> Ensemble:
-        return Ensemble(self.model, *self._calibration.draws(), "calibrated")
+        return Ensemble(self.model, *self.calibration.draws(), "calibrated")
 
     def reliable_draws(self) -> Ensemble:
         return self.calibrated_draws()
 
     def reliable_method(self) -> str:
         is_doubtful = self.has_too_few(self.methods[0]) or self.solution.status[0] == BOUNDARY
-        if is_doubtful and self.model.n_free and self._calibration.is_possible:
+        if is_doubtful and self.model.n_free and self.calibration.is_possible:
             return "calibrated"
         return self.methods[0]
 

@@ -12,6 +12,10 @@ from ..solvers.space import walls_of
 
 #: A curvature that counts as none, and a share of the largest move that counts as standing still.
 _FLAT, _NEGLIGIBLE = 1e-12, 0.01
+_SPIKES = (
+    " Any search that narrowed a component to a spike, where the likelihood is unbounded, was "
+    "passed over. Try fewer components, or hold or bound their shapes."
+)
 
 
 def why_no_estimate(likelihood: Likelihood, solution: Solution) -> str:
@@ -30,9 +34,10 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
     if status == NO_ESTIMATE:
         raise NoEstimateError(why_no_estimate(likelihood, solution))
     if status == BOUNDARY:
+        spikes = _SPIKES if model.coordinates.n_components > 1 else ""
         warn(
             f"The best {model.family.name} fit is at an edge: {_edge(likelihood, solution)}. The "
-            "likelihood and predictions hold, but standard errors and Wald limits do not.",
+            "likelihood and predictions hold, but standard errors and Wald limits do not." + spikes,
             ConvergenceWarning,
         )
     elif status == MAX_ITER:

@@ -72,7 +72,7 @@ def reliable_draws(fit: Fit, X: Array | None, cost: int) -> list[Ensemble]:
 def calibrations_at_edge(fit: Fit, level: float) -> list[Calibration]:
     """Those of the contending families whose likelihood-ratio region reaches an edge."""
     fits = [one.inner if isinstance(one, BootstrapFit) else one for one in fit.contenders()]
-    each = [one._calibration for one in fits if isinstance(one, ClassicalFit)]
+    each = [one.calibration for one in fits if isinstance(one, ClassicalFit)]
     return [calibration for calibration in each if calibration.reaches_edge(level)]
 
 

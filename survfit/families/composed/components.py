@@ -140,7 +140,24 @@ class ComponentCoordinates(Joined):
         return self._shared_out(sample, _CUTS[0], _WINDOWS[0])
 
     def other_starts(self, sample: Sample) -> list[Point]:
-        return self._shared_out(sample, _CUTS[1], _WINDOWS[1])
+        return self._shared_out(sample, _CUTS[1], _WINDOWS[1]) + self._alone(sample)
+
+    def _alone(self, sample: Sample) -> list[Point]:
+        """Each kind of component with the others out of the way, in case the data need no more."""
+        seen = sample.moments()
+        later = sample._replace(
+            log_time=sample.log_time + np.reshape(2 + 12 * seen.deviation, (-1, 1))
+        )
+        repeats = {k for group in self._alike() for k in group[1:]}
+        return [
+            [x for j, p in enumerate(self.parts) for x in p.starts(sample if j == k else later)[0]]
+            + self._own_alone(k)
+            for k in range(len(self.parts))
+            if k not in repeats
+        ]
+
+    def _own_alone(self, component: int) -> Point:
+        return []
 
     def _start(self, sample: Sample, members: Array) -> Point:
         """`members`, (components, data sets, rows), is each row's share in each component."""

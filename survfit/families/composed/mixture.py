@@ -153,6 +153,10 @@ class MixtureCoordinates(ComponentCoordinates):
         odds = np.take_along_axis(np.array([*blocks, 0 * blocks[0]]), order[:, :, None], axis=0)
         return list(odds[:-1] - odds[-1]) if self.are_odds else blocks
 
+    def _own_alone(self, component: int) -> Point:
+        weights = np.where(np.arange(len(self.parts)) == component, 1.0, 1e-12)
+        return self._from_logs(list(np.log(self._allowed(weights / weights.sum()))))
+
     def _start(self, sample: Sample, members: Array) -> Point:
         start = []
         for part, share in zip(self.parts, members):
