@@ -105,7 +105,10 @@ class Family:
         values = dict(zip(self.parameter_names, self._ordered(params)))
         working = []
         for slot in self._slots:
-            value = np.asarray(0.0 if isinstance(slot, Effect) else values[slot.name], float)
+            if isinstance(slot, Effect):
+                working.append(np.zeros(()))
+                continue
+            value = np.asarray(values[slot.name], float)
             bad, needed = slot._refuses(value)
             if bad.any():
                 raise ValueError(f"{slot.name} must be {needed}; got {value[bad].flat[0]}.")
