@@ -63,4 +63,4 @@ class Loss:
                 )
             origin = highest if self.power > 0 else lowest
             result = origin * (weights @ (draws / origin) ** self.power) ** (1 / self.power)
-        return np.where((lowest == highest) | np.isinf(origin), origin, result)
+        return np.where(lowest == highest, lowest, np.where(np.isinf(origin), origin, result))
