@@ -40,7 +40,8 @@ def log_beta_below(w: Array, a: Array, b: Array) -> Array:
     log_near = patch(np.log(near), (near < _TINY) | (x < _TINY), lambda: _far_below(w, a, b, x))
     log_far = log1mexp(log_near)
     if some(is_lost := (near > 0.99) & (x >= _TINY)):
-        far = special.betaincc(a, b, x)
+        far = np.ones(x.shape)
+        far[is_lost] = special.betaincc(a[is_lost], b[is_lost], x[is_lost])  # ten times as slow
         exact = patch(np.log(far), is_lost & (far < _TINY), lambda: _far_below(-w, b, a, 1 - x))
         log_far, log_near = (
             np.where(is_lost, exact, log_far),
