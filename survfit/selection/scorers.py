@@ -13,6 +13,7 @@ from ..data.observations import Observations
 from ..data.product_limit import censoring_steps, just_before
 from ..estimators.plumbing.inputs import split_arguments
 from ..estimators.plumbing.unwrap import fit_with_data
+from ..families import Lifetime
 from ..fits.fit import Fit
 
 _Scorer = TypeVar("_Scorer", bound=Callable[..., float])
@@ -57,6 +58,16 @@ def _right_censored(
     return fit, data.rows(counted), None if values is None else values[origin[counted]]
 
 
+def _rank_of_lives(lives: Lifetime, time: Array) -> Array:
+    """By median; and where that is infinite, by the chance of outliving the last age."""
+    medians = np.broadcast_to(lives.median(), len(time))
+    rank = np.unique(medians, return_inverse=True)[1]
+    if (is_endless := medians == np.inf).any():
+        survival = np.broadcast_to(lives.logsf(time.max()), len(time))
+        rank[is_endless] += np.unique(survival[is_endless], return_inverse=True)[1]
+    return rank
+
+
 @_takes_weights
 def concordance_score(
     model: Any, X: Any, y: Any = None, *, sample_weight: ArrayLike | None = None
@@ -64,7 +75,8 @@ def concordance_score(
     """Harrell's concordance: how often the unit that fails first has the shorter predicted life.
 
     A failure is compared with the units under watch at that age: those that had entered before
-    it and outlived it. Tied predictions count a half. Pass this function as ``scoring=``.
+    it and outlived it. Tied predictions count a half; infinite medians are ranked by survival to
+    the last age. Pass this function as ``scoring=``.
 
     Parameters
     ----------
@@ -89,8 +101,7 @@ def concordance_score(
     fit, data, values = _right_censored(model, X, y, sample_weight)
     time, entry, weight = data.full("time"), data.full("entry"), data.full("weight")
     failed = data.full("upper") == time
-    medians = np.broadcast_to(fit.distribution(values).median(), data.n_rows)
-    rank = np.unique(medians, return_inverse=True)[1]
+    rank = _rank_of_lives(fit.distribution(values), time)
     # A unit censored at a failure's age has outlived it.
     outlived = np.where(failed, just_before(time), time)
     entered = np.minimum(entry, just_before(time))
