@@ -88,6 +88,10 @@ class Coordinates(ABC):
     def curve(self, point: Point) -> Curve:
         return self.family._curve(*self.working(point))
 
+    def is_positive(self) -> bool:
+        """Whether no lifetime can be below 0, within the user's limits."""
+        return self.curve([0.5] * len(self.uses)).is_positive
+
     def sums(self, values: Sequence[Number], derivatives: bool) -> Sums:
         """For a model without covariates. `values` has the coordinate of each parameter."""
         if derivatives:

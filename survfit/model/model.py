@@ -89,6 +89,12 @@ class Model:
     @quiet
     def is_positive(self) -> bool:
         """Whether no lifetime can be below 0."""
+        return self.coordinates.is_positive()
+
+    @cached_property
+    @quiet
+    def starts_at_0(self) -> bool:
+        """Whether it has neither a threshold nor mass below 0."""
         return self.coordinates.curve([0.5] * len(self.blocks)).is_positive
 
     def expand(self, theta: Array) -> Array:

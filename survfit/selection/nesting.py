@@ -82,7 +82,7 @@ class Nesting(NamedTuple):
         n_rows = max(1 if X is None else len(X) for X in (self.inner_X, self.outer_X))
         X = np.empty((n_rows, 0)) if self.inner_X is None else self.inner_X
         life = self.inner.single_distribution(theta, X)
-        data = _as_quadrature(life, self.inner.is_positive and self.outer.is_positive)
+        data = _as_quadrature(life, self.inner.starts_at_0 and self.outer.starts_at_0)
         n_nodes = data.n_rows // n_rows
         return [
             Likelihood(model, data, None if X is None else X.repeat(n_nodes, axis=0), merge=False)

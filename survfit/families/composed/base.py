@@ -137,6 +137,9 @@ class Joined(Coordinates):
     def curve(self, point: Point) -> Curve:
         return self.family._combine(self._of_parts("curve", point), *point[self.own])
 
+    def is_positive(self) -> bool:
+        return all(part.is_positive() for part in self.parts)
+
     def working(self, point: Point) -> Point:
         return self._joined("working", point, point[self.own])
 

@@ -104,6 +104,9 @@ class ThresholdCoordinates(Joined):
         #: A typical distance between failures: from the first to their geometric mean.
         self.step = max(np.exp(scale.log_time) - scale.first, 1e-3 * scale.deviation)
 
+    def is_positive(self) -> bool:
+        return not self.uses[-1].columns and bool(self.uses[-1].allowed(-1.0) >= 0)
+
     def stretches(self, point: Point) -> dict[int, Number]:
         return {}
 
