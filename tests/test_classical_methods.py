@@ -3,7 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FAMILIES, STRESS_BOX, STRESS_MODEL, dataset, messy_sample, quietly, shared_table
+from helpers import (
+    FITTED_OFTEN,
+    STRESS_BOX,
+    STRESS_MODEL,
+    dataset,
+    family_of,
+    messy_sample,
+    quietly,
+    shared_table,
+)
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from sklearn.exceptions import ConvergenceWarning
@@ -102,10 +111,10 @@ def test_the_expected_form_gives_the_thesis_standard_error():
     )
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", FITTED_OFTEN)
 def test_louis_exact_form_is_the_hessian(family):
     X = np.random.default_rng(1).normal(size=(400, 1))
-    model = sf.MaximumLikelihood(family, tol=1e-16).fit(X, messy_sample(family))
+    model = sf.MaximumLikelihood(family_of(family), tol=1e-16).fit(X, messy_sample(family))
     assert_allclose(
         np.diag(np.linalg.inv(model.information().observed)), model.standard_errors_**2, rtol=1e-5
     )

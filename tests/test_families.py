@@ -1,33 +1,61 @@
 """The contract that every family keeps."""
 
 import pickle
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
-from helpers import FAMILIES, messy_sample, numerical_derivatives, plain_log_likelihood, quietly
-from hypothesis import given
-from hypothesis import strategies as st
+from helpers import (
+    FAMILIES,
+    FITTED_OFTEN,
+    family_of,
+    messy_sample,
+    never_failing,
+    numerical_derivatives,
+    plain_log_likelihood,
+    quietly,
+)
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
+from sklearn.base import clone
+from twins import COMPOSED, HAS_THRESHOLD, NAMED, PROPORTIONAL, REACHES_BELOW_0, WHOLE_LINE
 
 import survfit as sf
 
 every_family = pytest.mark.parametrize("name", FAMILIES)
+every_fit = pytest.mark.parametrize("name", FITTED_OFTEN)
 
 
 def both(name):
     params, twin = FAMILIES[name]
-    return sf.get_family(name).distribution(**params), twin(**params)
+    return family_of(name).distribution(**params), twin(**params)
+
+
+@cache
+def fitted(name):
+    y = messy_sample(name)
+    return y, sf.MaximumLikelihood(family_of(name)).fit(y)
+
+
+def area(function, start, end):
+    """By pieces, since some twins have a corner at a whole age."""
+    ends = [start, *(age for age in (3, 4, 7, 30) if start < age < end), end]
+    with np.errstate(over="ignore"):
+        return sum(integrate.quad(function, *piece)[0] for piece in pairwise(ends))
 
 
 def test_the_contract_covers_every_family():
-    assert sorted(FAMILIES) == sorted(sf.family_names())
+    assert sorted(NAMED) == sorted(sf.family_names())
+    exported = {each for each in vars(sf).values() if isinstance(each, type)}
+    composers = {each for each in exported - {sf.Family} if issubclass(each, sf.Family)}
+    assert composers <= {type(family_of(label)) for label in COMPOSED}
 
 
 @every_family
 def test_functions_match_scipy(name):
     ours, theirs = both(name)
-    p = np.array([1e-4, 0.1, 0.5, 0.9, 0.9999])
+    p = np.array([1e-4, 0.1, 0.5, 0.9, 0.9999]) * (1 - never_failing(name))
     t = theirs.ppf(p)
     assert_allclose(ours.ppf(p), t, rtol=1e-8)
     assert_allclose(ours.isf(1 - p), t, rtol=1e-8)
@@ -39,11 +67,14 @@ def test_functions_match_scipy(name):
 
 @every_family
 def test_ends_of_the_range(name):
-    ours, _ = both(name)
-    assert ours.sf([-1, 0, np.inf]).tolist() == [1, 1, 0]
-    assert ours.cdf([-1, 0, np.inf]).tolist() == [0, 0, 1]
-    assert ours.pdf([-1, 1e300, np.inf]).tolist() == [0, 0, 0]
-    assert ours.ppf([0, 1]).tolist() == [0, np.inf]
+    ours, never = both(name)[0], never_failing(name)
+    first = -np.inf if name in REACHES_BELOW_0 else FAMILIES[name][0].get("threshold", 0)
+    assert ours.sf([first - 1, first]).tolist() == [1, 1]
+    assert ours.cdf([first - 1, first]).tolist() == [0, 0]
+    assert ours.sf(np.inf) == pytest.approx(never, rel=1e-12, abs=0)
+    assert ours.cdf(np.inf) == pytest.approx(1 - never, rel=1e-12 * never, abs=0)
+    assert ours.pdf([first - 1, 1e300, np.inf]).tolist() == [0, 0, 0]
+    assert ours.ppf([0, 1 - never / 2, 1]).tolist() == [first, np.inf, np.inf]
     assert np.isnan([ours.sf(np.nan), ours.cdf(np.nan), ours.pdf(np.nan), ours.ppf(2)]).all()
     assert ours.pdf(0) == pytest.approx(ours.pdf(1e-200), rel=1e-10, abs=1e-30)
 
@@ -51,33 +82,42 @@ def test_ends_of_the_range(name):
 @every_family
 def test_conditional_means_and_windows(name):
     ours, theirs = both(name)
-    start, end = theirs.ppf(0.3), theirs.ppf(0.8)
-    assert ours.mean() == pytest.approx(integrate.quad(theirs.sf, 0, np.inf)[0], rel=1e-7)
-    beyond = start + integrate.quad(theirs.sf, start, np.inf)[0] / 0.7
+    start, end = theirs.ppf(0.3), theirs.ppf(0.55)
+    mean = beyond = np.inf
+    if not never_failing(name):
+        early, late = area(theirs.sf, 0, start), area(theirs.sf, start, np.inf)
+        below = area(theirs.cdf, -100, 0) if name in REACHES_BELOW_0 else 0
+        mean, beyond = early + late - below, start + late / 0.7
+    assert ours.mean() == pytest.approx(mean, rel=1e-7)
     assert ours.truncate(start).mean() == pytest.approx(beyond, rel=1e-7)
     window = ours.truncate(start, end)
-    assert window.ppf(0.2) == pytest.approx(theirs.ppf(0.4), rel=1e-8)
-    assert window.sf(theirs.ppf(0.4)) == pytest.approx(0.8, rel=1e-8)
-    assert integrate.quad(window.pdf, start, end)[0] == pytest.approx(1, rel=1e-8)
+    assert window.ppf(0.4) == pytest.approx(theirs.ppf(0.4), rel=1e-8)
+    assert window.sf(theirs.ppf(0.4)) == pytest.approx(0.6, rel=1e-8)
+    assert area(window.pdf, start, end) == pytest.approx(1, rel=1e-8)
 
 
 @every_family
 def test_random_draws_follow_the_law(name):
     ours, theirs = both(name)
-    assert stats.kstest(ours.rvs(2000, random_state=0), theirs.cdf).pvalue > 1e-3
+    draws, failing = ours.rvs(2000, random_state=0), 1 - never_failing(name)
+    failures = draws[draws < np.inf]
+    assert stats.binomtest(len(failures), 2000, failing).pvalue > 1e-3
+    assert stats.kstest(failures, lambda t: theirs.cdf(t) / failing).pvalue > 1e-3
 
 
-@given(st.sampled_from(list(FAMILIES)), st.floats(-280, -0.5))
-def test_quantiles_invert_both_far_tails(name, exponent):
-    ours, p = both(name)[0], 10.0**exponent
-    assert ours.logsf(ours.isf(p)) == pytest.approx(np.log(p), rel=1e-8)
-    assert ours.logcdf(ours.ppf(p)) == pytest.approx(np.log(p), rel=1e-8)
+@every_family
+def test_quantiles_invert_both_far_tails(name):
+    depth = 12 if name == "from scipy" else 280  # its tails are only as good as SciPy's
+    ours, p = both(name)[0], 10.0 ** -np.geomspace(0.5, depth, 40)
+    late = np.maximum(p, never_failing(name))
+    assert_allclose(ours.logsf(ours.isf(p)), np.log(late), rtol=1e-8)
+    early = p[p > 1e-15] if name in HAS_THRESHOLD else p
+    assert_allclose(ours.logcdf(ours.ppf(early)), np.log(early), rtol=1e-8)
 
 
 @every_family
 def test_the_fit_is_the_maximum_of_the_plain_likelihood(name):
-    y, twin = messy_sample(name), FAMILIES[name][1]
-    model = sf.MaximumLikelihood(name).fit(y)
+    (y, model), twin = fitted(name), FAMILIES[name][1]
     estimate, errors = model.params_.to_numpy(), model.standard_errors_.to_numpy()
 
     def plain(values):
@@ -90,12 +130,12 @@ def test_the_fit_is_the_maximum_of_the_plain_likelihood(name):
     assert_allclose(np.linalg.inv(model.covariance_), -hessian, rtol=1e-3)
 
 
-@every_family
+@every_fit
 @pytest.mark.parametrize("linked", [False, True], ids=["log time", "every parameter"])
 def test_derivatives_with_covariates_are_exact(name, linked):
     y, X = messy_sample(name, 150), np.random.default_rng(1).normal(size=(150, 1))
     links = dict.fromkeys(FAMILIES[name][0]) if linked else None
-    model = quietly(sf.MaximumLikelihood(name, links=links, max_iter=2).fit, X, y)
+    model = quietly(sf.MaximumLikelihood(family_of(name), links=links, max_iter=2).fit, X, y)
     likelihood, theta = model._fit.likelihood, model._fit.theta
     with np.errstate(all="ignore"):
         _, gradient, hessian = likelihood.derivatives(theta)
@@ -107,7 +147,7 @@ def test_derivatives_with_covariates_are_exact(name, linked):
 
 @every_family
 def test_a_batch_gives_what_its_members_give_alone(name):
-    model = sf.MaximumLikelihood(name).fit(messy_sample(name))
+    model = fitted(name)[1]
     theta = model._fit.theta + 0.05 * np.random.default_rng(0).normal(size=(60, model.n_params_))
     with np.errstate(all="ignore"):
         together = model._fit.likelihood.derivatives(theta)
@@ -116,13 +156,14 @@ def test_a_batch_gives_what_its_members_give_alone(name):
                 assert_allclose(ours[k], alone[0], rtol=1e-9, atol=1e-9)
 
 
-@every_family
+@every_fit
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_the_time_unit_changes_nothing(name, unit):
-    y = messy_sample(name)
-    base, scaled = (
-        sf.MaximumLikelihood(name).fit(messy_sample(name, stretch=s)) for s in (1, unit)
-    )
+    (y, base), family = fitted(name), family_of(name)
+    if isinstance(family, sf.Spline | sf.Piecewise):  # their arguments are ages too
+        ages = {k: v for k, v in family.get_params().items() if isinstance(v, list | tuple)}
+        family = clone(family).set_params(**{k: np.multiply(v, unit) for k, v in ages.items()})
+    scaled = sf.MaximumLikelihood(family).fit(messy_sample(name, stretch=unit))
     shift = y["count"][y["time"] == y["upper"]].sum() * np.log(unit)
     assert scaled.log_likelihood_ + shift == pytest.approx(base.log_likelihood_, abs=1e-7)
     assert_allclose(
@@ -130,31 +171,58 @@ def test_the_time_unit_changes_nothing(name, unit):
     )
 
 
-@every_family
-def test_covariates_stretch_time_whatever_their_mean(name):
-    x = np.random.default_rng(2).normal(size=400)
-    y = messy_sample(name, stretch=np.exp(0.5 * x))
-    near, far = (sf.MaximumLikelihood(name).fit(X[:, None], y) for X in (x, 1e6 + 10 * x))
-    assert near.coef_[0] == pytest.approx(0.5, abs=0.15)
-    assert far.coef_[0] * 10 == pytest.approx(near.coef_[0], rel=1e-7)
+def regression_sample(name, n=400):
+    """Censored lives on which x has an effect of 0.5, in the way of the family."""
+    rng, (params, twin) = np.random.default_rng(2), FAMILIES[name]
+    x, law, start = rng.normal(size=n), twin(**params), params.get("threshold", 0)
+    if name in PROPORTIONAL:
+        scale = PROPORTIONAL[name]
+        life = law.ppf(scale.cdf(scale.rvs(size=n, random_state=rng) - 0.5 * x))
+    elif name in WHOLE_LINE:
+        life = law.ppf(rng.random(n)) + 0.5 * x
+    elif name in COMPOSED:
+        life = start + (law.ppf(rng.random(n)) - start) * np.exp(0.5 * x)
+    else:
+        return x, messy_sample(name, n, stretch=np.exp(0.5 * x))
+    return x, sf.make_survival(np.clip(life, 0, 25), upper=np.where(life < 25, life, np.inf))
+
+
+@every_fit
+def test_covariates_act_as_the_family_says_whatever_their_mean(name):
+    x, y = regression_sample(name)
+    # Where the baseline is not closed under the effect, the origin of X is part of the model.
+    origin = 0 if name in ("hazards", "odds") else 1e6
+    near, far = (
+        sf.MaximumLikelihood(family_of(name)).fit(X[:, None], y) for X in (x, origin + 10 * x)
+    )
+    assert_allclose(far.coef_ * 10, near.coef_, rtol=1e-7)
     assert far.log_likelihood_ == pytest.approx(near.log_likelihood_, abs=1e-7)
-    low, high = near.predict([[0], [1]])
-    assert np.log(high / low) == pytest.approx(near.coef_[0])
-    assert_allclose(far.predict([[1e6 + 10]]), high, rtol=1e-7)
+    assert_allclose(far.predict([[origin + 10]]), near.predict([[1]]), rtol=1e-7)
+    assert_allclose(near.coef_, 0.5, atol=0.15)
+    lives = near.predict_distribution([[0], [1]])
+    if name in PROPORTIONAL:
+        moved = PROPORTIONAL[name].ppf(lives.cdf(6))
+    elif name in WHOLE_LINE:
+        moved = lives.median()
+    else:
+        moved = np.log(lives.median() - near.params_.get("threshold", 0))
+    effect = np.diff(moved.ravel()).item()
+    assert near.coef_.min() - 1e-6 < effect < near.coef_.max() + 1e-6
 
 
-@every_family
+@every_fit
 def test_every_general_method_finds_the_same_answer(name):
     y = messy_sample(name, 300)
-    best, median = sf.MaximumLikelihood(name).fit(y), sf.Quantile(0.5)
+    family = family_of(name)
+    best, median = sf.MaximumLikelihood(family).fit(y), sf.Quantile(0.5)
     estimate, error, lower, upper = best.interval(median).iloc[0]
-    assert sf.EM(name).fit(y).log_likelihood_ == pytest.approx(best.log_likelihood_, abs=1e-6)
+    assert sf.EM(family).fit(y).log_likelihood_ == pytest.approx(best.log_likelihood_, abs=1e-6)
     assert_allclose(
         best.interval(median, method="profile").iloc[0, 2:], [lower, upper], atol=0.3 * error
     )
     for other in (
-        sf.Bootstrap(sf.MaximumLikelihood(name), 60, resampling="weights", random_state=0),
-        sf.ImportanceSampling(name, n_draws=1500, loss="absolute", random_state=0),
+        sf.Bootstrap(sf.MaximumLikelihood(family), 60, resampling="weights", random_state=0),
+        sf.ImportanceSampling(family, n_draws=1500, loss="absolute", random_state=0),
     ):
         found = quietly(other.fit, y).interval(median).iloc[0]
         assert found["estimate"] == pytest.approx(estimate, abs=0.5 * error)
@@ -163,26 +231,55 @@ def test_every_general_method_finds_the_same_answer(name):
 
 @every_family
 def test_plans_and_forecasts_work(name):
-    params, twin = FAMILIES[name]
-    y = sf.simulate(name, params, sf.designs.Progressive("2, 28*0, 3"), random_state=0)
-    known, law = sf.MaximumLikelihood(name, fixed=params).fit(y), twin(**params)
+    (params, twin), family = FAMILIES[name], family_of(name)
+    # A test that waits for nearly every unit to fail may never end.
+    left = 60 if never_failing(name) else 3
+    y = sf.simulate(family, params, sf.designs.Progressive(f"2, 28*0, {left}"), random_state=0)
+    known, law = sf.MaximumLikelihood(family, fixed=params).fit(y), twin(**params)
     ages = y["time"][[0, -1]]
-    expected = [2, 3] @ (1 - law.sf(ages + 2) / law.sf(ages))
+    expected = [2, left] @ (1 - law.sf(ages + 2) / law.sf(ages))
     assert sf.forecast_failures(known, y, horizon=2)["expected"].item() == pytest.approx(expected)
     first = sf.predict_removed(known, y, method="pivot")["estimate"][0]
     assert law.sf(first) / law.sf(ages[0]) == pytest.approx(2 / 3)
-    by_ranks = sf.expected_information(name, params, sf.designs.Progressive("12*0"))
-    assert_allclose(
-        by_ranks,
-        sf.expected_information(name, params, sf.designs.Complete(12)),
-        rtol=1e-6,
-        atol=1e-7,
-    )
+
+
+@every_family
+def test_the_expected_information(name):
+    (params, twin), family = FAMILIES[name], family_of(name)
+    if never_failing(name):
+        with pytest.raises(ValueError, match="never"):
+            sf.expected_information(family, params, sf.designs.Progressive("12*0"))
+    else:
+        by_ranks = sf.expected_information(family, params, sf.designs.Progressive("12*0"))
+        complete = sf.expected_information(family, params, sf.designs.Complete(12))
+        assert_allclose(by_ranks, complete, rtol=1e-6, atol=1e-7)
+    # With an end in time, it is the mean square of the twin's scores.
+    values, end = np.array(list(params.values()), float), float(twin(**params).ppf(0.6))
+    first = twin(**params).ppf(1e-12)
+    edges = np.unique([*np.linspace(first, end, 200), *(a for a in (3, 7) if first < a < end)])
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    ages = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
+    widths = (np.diff(edges)[:, None] * weights / 2).ravel()
+
+    def chances(values):
+        law = twin(*values)
+        return np.append(law.pdf(ages) * widths, law.sf(end))
+
+    moves = np.diag(1e-6 * np.maximum(np.abs(values), 0.01))
+    slopes = np.array([(chances(values + a) - chances(values - a)) / (2 * a.sum()) for a in moves])
+    expected = 12 * slopes / chances(values) @ slopes.T
+    ours = sf.expected_information(family, params, sf.designs.TypeI(12, end))
+    size = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    assert (np.abs(ours - expected) <= 0.02 * size + 1e-12).all(axis=None)
 
 
 @every_family
 def test_a_family_pickles_as_itself(name):
-    assert pickle.loads(pickle.dumps(sf.get_family(name))) is sf.get_family(name)
+    family, params = family_of(name), FAMILIES[name][0]
+    opened = pickle.loads(pickle.dumps(family))
+    assert (opened is family) == (name in sf.family_names() or name == "defective gompertz")
+    assert repr(opened) == repr(family)
+    assert opened.distribution(**params).sf(6) == family.distribution(**params).sf(6)
 
 
 @pytest.mark.parametrize(
@@ -200,6 +297,11 @@ def test_a_family_pickles_as_itself(name):
         ("generalized_half_normal", {"shape": 0.5}, "generalized_gamma_stacy"),
         ("generalized_half_normal", {}, "generalized_half_normal_rate"),
         ("generalized_gamma", {}, "generalized_gamma_stacy"),
+        ("loglogistic", {"k": 1}, "burr12"),
+        ("weibull", {"power": 1}, "exponentiated_weibull"),
+        ("loglogistic", {"q": 0, "p": 1}, "generalized_f"),
+        ("exponential", {"shape": 0}, "gompertz_rate"),
+        ("gompertz", {}, "gompertz_rate"),
     ],
 )
 def test_nested_families_coincide(name, fixed, larger):

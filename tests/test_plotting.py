@@ -5,10 +5,11 @@ import lifelines.plotting as theirs
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import FAMILIES, dataset, messy_sample, quietly, shared_table
+from helpers import FITTED_OFTEN, dataset, family_of, messy_sample, quietly, shared_table
 from lifelines.utils import restricted_mean_survival_time
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize
+from twins import COMPOSED, PROPORTIONAL, WHOLE_LINE
 
 import survfit as sf
 from survfit import plotting
@@ -54,10 +55,11 @@ def test_turnbull_with_truncation():
     )
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", FITTED_OFTEN)
 def test_every_plot_for_every_family(family):
     unit = 10.0 ** (9 * (len(family) % 3 - 1))
-    model = ML(family).fit(messy_sample(family, 300, stretch=unit))
+    unit = 1.0 if family in PROPORTIONAL else unit  # knots and cuts are ages
+    model = ML(family_of(family)).fit(messy_sample(family, 300, stretch=unit))
     figure, panels = plt.subplots(len(OF_A_MODEL))
     for plot, ax in zip(OF_A_MODEL, panels):
         assert plot(model, ax=ax) is ax
@@ -68,7 +70,11 @@ def test_every_plot_for_every_family(family):
     ages, survival = panels[0].lines[1].get_data()
     assert_allclose(survival, model.predict_distribution().sf(ages))
     ages, heights = panels[2].lines[1].get_data()
-    assert np.corrcoef(np.log(ages), heights)[0, 1] == pytest.approx(1)
+    if family in COMPOSED or family == "gompertz_rate":  # no paper makes these straight
+        assert (np.diff(heights) >= 0).all() and heights[-1] > heights[0]
+    else:
+        axis = ages if family in WHOLE_LINE else np.log(ages)
+        assert np.corrcoef(axis, heights)[0, 1] == pytest.approx(1)
     assert np.median(np.divide(*panels[3].lines[0].get_data())) == pytest.approx(1, abs=0.15)
 
 
@@ -127,7 +133,8 @@ def test_dollar_signs_stay_text():
 @pytest.mark.parametrize(
     "estimator",
     [
-        *map(ML, FAMILIES),
+        *map(ML, sf.family_names()),
+        *map(ML, ["cure(weibull)", "threshold(lognormal)", "mixture(weibull, weibull)", "spline"]),
         sf.EM(),
         sf.Pivotal(),
         sf.Lindley(),

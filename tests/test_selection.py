@@ -21,6 +21,8 @@ def test_compare_ranks_every_distinct_family():
     assert set(sf.family_names()) - set(table.index) == {
         "generalized_gamma_stacy",
         "generalized_half_normal_rate",
+        *("normal", "logistic", "smallest_extreme_value", "largest_extreme_value"),
+        *("burr12", "lomax", "exponentiated_weibull", "generalized_f", "gompertz_rate"),
     }
     assert table.index[0] == "half_logistic"
     assert_allclose(table["delta"], np.sort(table["bic"]) - table["bic"].min())

@@ -3,7 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from helpers import FAMILIES
+from twins import NAMED, WHOLE_LINE
 
 import survfit as sf
 from survfit.families.location_scale.gamma_law import LogGamma
@@ -31,6 +31,15 @@ def inverse_gaussian_cdf(t, shape, scale):
     return mp.ncdf(root * (ratio - 1)) + mp.exp(2 / shape) * mp.ncdf(-root * (ratio + 1))
 
 
+def generalized_f_cdf(t, mu, sigma, q, p):
+    delta = mp.sqrt(q * q + 2 * p)
+    a, b = 2 / (delta**2 + q * delta), 2 / (delta**2 - q * delta)
+    odds = a / b * mp.exp((mp.log(t) - mu) * delta / sigma)
+    if odds < 1:
+        return mp.betainc(a, b, 0, odds / (1 + odds), regularized=True)
+    return 1 - mp.betainc(b, a, 0, 1 / (1 + odds), regularized=True)
+
+
 CDFS = {
     "exponential": lambda t, scale: 1 - mp.exp(-t / scale),
     "half_logistic": lambda t, scale: mp.tanh(t / scale / 2),
@@ -53,18 +62,30 @@ CDFS = {
     "exponentiated_gumbel2": lambda t, alpha, beta, gamma: (
         1 - (1 - mp.exp(-gamma * t**-beta)) ** alpha
     ),
+    "normal": lambda t, mu, sigma: mp.ncdf((t - mu) / sigma),
+    "logistic": lambda t, mu, sigma: 1 / (1 + mp.exp((mu - t) / sigma)),
+    "smallest_extreme_value": lambda t, mu, sigma: 1 - mp.exp(-mp.exp((t - mu) / sigma)),
+    "largest_extreme_value": lambda t, mu, sigma: mp.exp(-mp.exp((mu - t) / sigma)),
+    "burr12": lambda t, c, k, scale: 1 - (1 + (t / scale) ** c) ** -k,
+    "lomax": lambda t, shape, scale: 1 - (1 + t / scale) ** -shape,
+    "exponentiated_weibull": lambda t, shape, scale, power: (
+        (1 - mp.exp(-((t / scale) ** shape))) ** power
+    ),
+    "generalized_f": generalized_f_cdf,
+    "gompertz_rate": lambda t, shape, rate: 1 - mp.exp(-rate * mp.expm1(shape * t) / shape),
 }
 
 
-def exact_cdf(name):
-    params = {key: mp.mpf(value) for key, value in FAMILIES[name][0].items()}
+def exact_cdf(name, params):
+    params = {key: mp.mpf(value) for key, value in params.items()}
     return lambda t: CDFS[name](mp.mpf(float(t)), **params)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", NAMED)
 @mp.workdps(340)
 def test_both_tails_down_to_1e_minus_300(name):
-    ours, cdf = sf.get_family(name).distribution(**FAMILIES[name][0]), exact_cdf(name)
+    params = NAMED[name][0]
+    ours, cdf = sf.get_family(name).distribution(**params), exact_cdf(name, params)
     for p in (1e-300, 1e-40, 1e-6):
         for t in (ours.ppf(p), ours.isf(p)):
             assert ours.cdf(t) == pytest.approx(float(cdf(t)), rel=1e-9, abs=0)
@@ -73,10 +94,13 @@ def test_both_tails_down_to_1e_minus_300(name):
             assert min(ours.cdf(t), ours.sf(t)) == pytest.approx(p, rel=1e-7, abs=0)
 
 
-@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("name", NAMED)
 @mp.workdps(250)
 def test_intervals_however_narrow_or_far_out(name):
-    params, cdf = FAMILIES[name][0], exact_cdf(name)
+    params = NAMED[name][0]
+    if name in WHOLE_LINE:  # rows cannot lie below 0, so move the lower tail above it
+        params = params | {"mu": 1000}
+    cdf = exact_cdf(name, params)
     ours = sf.get_family(name).distribution(**params)
     for start in (ours.ppf(1e-200), ours.ppf(0.3), ours.isf(1e-200)):
         for width in (1e-14, 1e-7, 3e-3, 0.5):
