@@ -75,6 +75,9 @@ def _solve(
     best, status = climb(likelihood, starts, tolerance, max_iter)
     if not is_guess:
         search_again(likelihood, starts[0], best, status, tolerance, max_iter)
+    if model.coordinates.no_maximum:
+        # Without exact failures the likelihood is bounded, so a last-resort spike is only an edge.
+        status[(status == NO_ESTIMATE) & (likelihood.n_exact == 0)] = BOUNDARY
     if (
         model.coordinates.scale_slot is None
         or some(status)
