@@ -8,12 +8,20 @@ ranks with weights from 0 to 1. Nothing alternates in sign, so nothing cancels.
 from functools import cached_property
 
 import numpy as np
+from scipy.special import betainc
 
 from ..common import Array, quiet
 from ..data.term import ABOVE, BETWEEN, EXACT, Term
 from ..likelihood.rows import row_terms
 from ..numerics.floats import log_ratio
-from ..numerics.quadrature import heavy_tail_rule, log_integral, order_statistic_rule, rule
+from ..numerics.quadrature import (
+    Rule,
+    heavy_tail_rule,
+    log_integral,
+    order_statistic_rule,
+    rule,
+    split_rule,
+)
 from .truth import Truth
 
 
@@ -44,11 +52,21 @@ class RankTable:
         self.truth, self.n, self.n_ranks, self.cutoff = truth, n, n_ranks, cutoff
         self.life = truth.model.single_distribution(truth.theta, None).truncate(entry, cutoff)
 
+    def _rule(self, base: Rule) -> Rule:
+        """Nodes for each rank, in pieces within which the quantile function is smooth."""
+        ranks = np.arange(1, self.n_ranks + 1)
+        if breaks := self.life._curve.breaks():
+            ages, later = np.sort([np.ravel(age) for age in breaks], axis=0), self.n - ranks + 1
+            below = betainc(ranks, later, self.life.cdf(ages))
+            above = betainc(later, ranks, self.life.sf(ages))
+            base = split_rule(np.log(below), np.log(above), base)
+        return order_statistic_rule(base, ranks, np.array(self.n))
+
     @cached_property
     @quiet
     def information(self) -> Array:
         """E[g g'], where g is the gradient of the log hazard (Efron and Johnstone 1990)."""
-        nodes = order_statistic_rule(rule(1 / 8), np.arange(1, self.n_ranks + 1), np.array(self.n))
+        nodes = self._rule(rule(1 / 8))
         ages = self.life._nodes(nodes).t
         usable = ((ages > 0) | (not self.truth.model.is_positive)) & (ages < self.cutoff)
         weights = np.exp(nodes.log_weight) * usable
@@ -68,9 +86,7 @@ class RankTable:
     @cached_property
     @quiet
     def mean_age(self) -> Array:
-        nodes = order_statistic_rule(
-            heavy_tail_rule(), np.arange(1, self.n_ranks + 1), np.array(self.n)
-        )
+        nodes = self._rule(heavy_tail_rule())
         return np.exp(log_integral(self.life._nodes(nodes).log, nodes))
 
     def total_information(self, seen: Array) -> Array:
