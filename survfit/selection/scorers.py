@@ -58,13 +58,17 @@ def _right_censored(
     return fit, data.rows(counted), None if values is None else values[origin[counted]]
 
 
-def _rank_of_lives(lives: Lifetime, time: Array) -> Array:
-    """By median; and where that is infinite, by the chance of outliving the last age."""
-    medians = np.broadcast_to(lives.median(), len(time))
+def _rank_of_lives(lives: Lifetime, n_rows: int, failures: Array) -> Array:
+    """By median; and where that is infinite, by survival to the last failure.
+
+    Survival may have levelled off by then, so earlier ages break its ties.
+    """
+    medians = np.broadcast_to(lives.median(), n_rows)
     rank = np.unique(medians, return_inverse=True)[1]
-    if (is_endless := medians == np.inf).any():
-        survival = np.broadcast_to(lives.logsf(time.max()), len(time))
-        rank[is_endless] += np.unique(survival[is_endless], return_inverse=True)[1]
+    if (is_endless := medians == np.inf).any() and len(failures):
+        ages = np.quantile(np.unique(failures), [[1], [0.5], [0]])
+        survival = np.broadcast_to(lives.logsf(ages), (3, n_rows)).T[is_endless]
+        rank[is_endless] += np.unique(survival, axis=0, return_inverse=True)[1].ravel()
     return rank
 
 
@@ -76,7 +80,7 @@ def concordance_score(
 
     A failure is compared with the units under watch at that age: those that had entered before
     it and outlived it. Tied predictions count a half; infinite medians are ranked by survival to
-    the last age. Pass this function as ``scoring=``.
+    the last failure. Pass this function as ``scoring=``.
 
     Parameters
     ----------
@@ -101,7 +105,7 @@ def concordance_score(
     fit, data, values = _right_censored(model, X, y, sample_weight)
     time, entry, weight = data.full("time"), data.full("entry"), data.full("weight")
     failed = data.full("upper") == time
-    rank = _rank_of_lives(fit.distribution(values), time)
+    rank = _rank_of_lives(fit.distribution(values), len(time), time[failed])
     # A unit censored at a failure's age has outlived it.
     outlived = np.where(failed, just_before(time), time)
     entered = np.minimum(entry, just_before(time))
