@@ -55,7 +55,9 @@ def shortest_interval(draws: Array, level: float, weights: Array) -> Array:
         last = np.searchsorted(total, total - weights[order] + level - 1e-12)
         first = np.flatnonzero(last < len(column))
         widths = np.nan_to_num(ordered[last[first]] - ordered[first], nan=np.inf, posinf=np.inf)
-        best = first[np.argmin(widths)]
+        # If every interval reaches infinity, the one that starts last is the shortest.
+        is_endless = widths.min() == np.inf and ordered[-1] == np.inf
+        best = first[-1 if is_endless else np.argmin(widths)]
         ends[:, k] = ordered[best], ordered[last[best]]
     return ends
 
