@@ -117,7 +117,8 @@ def plot_probability(model: Any, X: Any = None, *, ax: Any = None, level: float 
     _, lower, upper = seen.limits(Survival(ages, cutoff=seen.estimate.end), level)
     points, line = height(seen.positions), seen.on_paper(seen.life.cdf(ages))
     _points(ax, seen.ages, points, seen.estimate.name)
-    ax.plot(ages, line, color=MODEL, label=seen.label)
+    is_on_paper = np.isfinite(line)  # not so before a threshold, say
+    ax.plot(ages[is_on_paper], line[is_on_paper], color=MODEL, label=seen.label)
     band(ax, ages, height(1 - upper), height(1 - lower), f"{level:.0%} band")
     inside = np.append(
         points, np.clip(line, *height(np.array([seen.positions.min(initial=0.5) / 3, 0.999])))
@@ -146,7 +147,9 @@ def plot_qq(model: Any, X: Any = None, *, ax: Any = None) -> Any:
     """
     ax, seen = axes(ax), Evidence(model, X)
     shown = thinned(len(seen.ages))
-    _points(ax, seen.life.ppf(seen.positions[shown]), seen.ages[shown], seen.estimate.name)
+    fitted = seen.life.ppf(seen.positions[shown])
+    is_reached = fitted < np.inf  # the model may let fewer fail than did
+    _points(ax, fitted[is_reached], seen.ages[shown][is_reached], seen.estimate.name)
     _diagonal(ax, seen.ages, seen.label)
     if seen.is_wide:
         ax.set(xscale="log", yscale="log")
