@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from functools import cache
+from itertools import combinations_with_replacement
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +70,12 @@ def open_sf(law, t):
 
 def messy_sample(family, n=400, seed=0, stretch=1.0):
     """Every kind of row at once, drawn through SciPy."""
+    ages, numbers = _messy_columns(family, n, seed)
+    return sf.make_survival(**{name: each * stretch for name, each in ages.items()}, **numbers)
+
+
+@cache
+def _messy_columns(family, n, seed):
     params, twin = FAMILIES[family]
     law, rng = twin(**params), np.random.default_rng(seed)
     failing = 1 - never_failing(family)
@@ -82,14 +90,9 @@ def messy_sample(family, n=400, seed=0, stretch=1.0):
     inspected = (rng.random(n) < 0.25) & (life <= stop)
     time = np.where(inspected, np.floor(life / step) * step, time)
     upper = np.where(inspected, np.ceil(life / step) * step, upper)
-    return sf.make_survival(
-        time * stretch,
-        upper=upper * stretch,
-        entry=entry * stretch,
-        cutoff=cutoff * stretch,
-        removed=(rng.random(n) < 0.05) * 1,
-        count=(1 + (rng.random(n) < 0.2)) * (200 if family in NEEDS_MANY_UNITS else 1),
-    )
+    removed, count = (rng.random(n) < 0.05) * 1, 1 + (rng.random(n) < 0.2)
+    ages = {"time": time, "upper": upper, "entry": entry, "cutoff": cutoff}
+    return ages, {"removed": removed, "count": count * (200 if family in NEEDS_MANY_UNITS else 1)}
 
 
 def plain_log_likelihood(law, y):
@@ -108,14 +111,11 @@ def numerical_derivatives(function, point, steps):
     """The gradient and Hessian by central differences."""
     moves = np.diag(steps)
     gradient = np.array([function(point + a) - function(point - a) for a in moves]) / (2 * steps)
-    hessian = [
-        [
-            sum(s * t * function(point + s * a + t * b) for s in (1, -1) for t in (1, -1))
-            for b in moves
-        ]
-        for a in moves
-    ]
-    return gradient, np.array(hessian) / (4 * np.outer(steps, steps))
+    hessian = np.empty(moves.shape)
+    for (i, a), (j, b) in combinations_with_replacement(enumerate(moves), 2):
+        corners = (s * t * function(point + s * a + t * b) for s in (1, -1) for t in (1, -1))
+        hessian[i, j] = hessian[j, i] = sum(corners)
+    return gradient, hessian / (4 * np.outer(steps, steps))
 
 
 STRESS_MODEL = {

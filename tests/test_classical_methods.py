@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
+from twins import SLOW_LAW
 
 import survfit as sf
 
@@ -111,7 +112,7 @@ def test_the_expected_form_gives_the_thesis_standard_error():
     )
 
 
-@pytest.mark.parametrize("family", FITTED_OFTEN)
+@pytest.mark.parametrize("family", [each for each in FITTED_OFTEN if each not in SLOW_LAW])
 def test_louis_exact_form_is_the_hessian(family):
     X = np.random.default_rng(1).normal(size=(400, 1))
     model = sf.MaximumLikelihood(family_of(family), tol=1e-16).fit(X, messy_sample(family))

@@ -47,7 +47,7 @@ def test_remaining_life(model):
 def test_removed_units_may_never_fail(model, method):
     y = sf.make_survival([1.0, 2.0], removed=[6, 0])
     known = ML("cure(weibull)", fixed=model.params_.to_dict()).fit(y)
-    found = quietly(sf.predict_removed, known, y, method=method)
+    found = sf.predict_removed(known, y, method=method, known=True)
     lower = survival(model, found["lower"][0]) / survival(model, 1)
     assert lower == pytest.approx(stats.beta.ppf(0.975, 6, 1), rel=1e-4)
     assert found["estimate"][0] < np.inf == found["estimate"][5] == found["upper"][5]

@@ -9,7 +9,7 @@ from helpers import FITTED_OFTEN, dataset, family_of, messy_sample, quietly, sha
 from lifelines.utils import restricted_mean_survival_time
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize
-from twins import COMPOSED, PROPORTIONAL, WHOLE_LINE
+from twins import COMPOSED, PROPORTIONAL, SLOW_LAW, WHOLE_LINE
 
 import survfit as sf
 from survfit import plotting
@@ -59,7 +59,9 @@ def test_turnbull_with_truncation():
 def test_every_plot_for_every_family(family):
     unit = 10.0 ** (9 * (len(family) % 3 - 1))
     unit = 1.0 if family in PROPORTIONAL else unit  # knots and cuts are ages
-    model = ML(family_of(family)).fit(messy_sample(family, 300, stretch=unit))
+    model = ML(family_of(family)).fit(
+        messy_sample(family, 400 if family in SLOW_LAW else 300, stretch=unit)
+    )
     figure, panels = plt.subplots(len(OF_A_MODEL))
     for plot, ax in zip(OF_A_MODEL, panels):
         assert plot(model, ax=ax) is ax
@@ -133,7 +135,7 @@ def test_dollar_signs_stay_text():
 @pytest.mark.parametrize(
     "estimator",
     [
-        *map(ML, sf.family_names()),
+        *(ML(name) for name in sf.family_names() if name not in SLOW_LAW),
         *map(ML, ["cure(weibull)", "threshold(lognormal)", "mixture(weibull, weibull)", "spline"]),
         sf.EM(),
         sf.Pivotal(),

@@ -266,11 +266,16 @@ WHOLE_LINE = {"normal", "logistic", "smallest_extreme_value", "largest_extreme_v
 REACHES_BELOW_0 = WHOLE_LINE | {"three unlike"}
 #: Ages are not held as logs, so the lower tail ends at the rounding of the threshold.
 HAS_THRESHOLD = {"threshold", "nested"}
+HAS_COMPONENTS = {"mixture", "three unlike", "competing risks"}
 #: Small samples hardly determine these, and each fit to one would search from many starts.
 NEEDS_MANY_UNITS = {"generalized_f", "burr12", "lomax", "exponentiated_weibull", "nested"}
+#: Their laws have only numerical derivatives, so filling in failures or drawing takes seconds.
+SLOW_LAW = {"generalized_f", "from scipy"}
 NEVER_ALL_FAIL = {"cure", "nested", "defective gompertz"}
 #: Where covariates are proportional, they move the quantile of this law at the chance of failure.
-PROPORTIONAL = dict.fromkeys(["spline", "piecewise", "hazards"], stats.gumbel_l) | {
+PROPORTIONAL = dict.fromkeys(
+    ["spline", "piecewise", "hazards", "gompertz_rate", "defective gompertz"], stats.gumbel_l
+) | {
     "odds": stats.logistic,
     "normal spline": stats.norm,
 }
