@@ -96,6 +96,11 @@ class Model:
     @property
     def is_positive(self) -> bool:
         """Whether no lifetime can be below 0."""
+        return self.coordinates.is_positive()
+
+    @property
+    def starts_at_0(self) -> bool:
+        """Whether it has neither a threshold nor mass below 0."""
         return self.any_curve.is_positive
 
     def expand(self, theta: Array) -> Array:

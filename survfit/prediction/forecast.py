@@ -146,6 +146,7 @@ def _by_profile(
     The count is taken as binomial, the widest law that independent failures with its mean can have.
     """
     model, total = calibration.likelihood.model, survivors.units.sum()
+    end = np.minimum(end, np.finfo(float).max)  # units that never fail do not fail at infinity
 
     def log_odds(theta: Array) -> Array:
         """In logs throughout: far ahead, the estimate's share rounds to 1."""
