@@ -27,7 +27,7 @@ from .families.composed.piecewise import Piecewise
 from .families.composed.proportional import ProportionalHazards, ProportionalOdds
 from .families.composed.spline import Spline
 from .families.composed.threshold import Threshold
-from .inference.quantities import Hazard, MeanLife, Quantile, Survival
+from .inference.quantities import Hazard, Incidence, MeanLife, Quantile, Survival
 from .interop.arrays import to_durations, to_sksurv
 from .likelihood.priors import HierarchicalPrior
 from .planning.information import expected_duration, expected_information
@@ -62,6 +62,7 @@ __all__ = [
     "Hazard",
     "HierarchicalPrior",
     "ImportanceSampling",
+    "Incidence",
     "InversePower",
     "Law",
     "Lifetime",

@@ -74,8 +74,12 @@ def as_flags(values: Any) -> Array:
     flags = as_numbers("event", values, f"{coding}; compare text, as in status == 'failed'")
     bad = (flags != 0) & (flags != 1)
     if bad.any():
-        hint = "; for R's 1/2 coding pass event == 2" if (flags == 2).any() else ""
-        refuse("event", bad, flags, coding + hint)
+        hints = [coding]
+        if np.isin(flags, (1, 2)).all():
+            hints += ["for R's coding, where 1 is a survivor, pass event == 2"]
+        if (flags[bad] == flags[bad].round()).all() and (flags[bad] > 1).all():
+            hints += ["if the codes above 0 are causes, pass event=code > 0, cause=code"]
+        refuse("event", bad, flags, "; ".join(hints))
     return flags == 1
 
 

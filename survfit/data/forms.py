@@ -9,6 +9,7 @@ from sklearn.exceptions import DataConversionWarning
 
 from ..common import Array, some, warn
 from .checks import as_weights, check_observations
+from .labels import LABELS
 from .observations import DTYPE, FIELDS, Observations
 from .survival import check_event_matches, from_columns
 
@@ -149,4 +150,7 @@ def _from_named(columns: dict[Any, Any]) -> Observations:
                 f"y has a column {name!r} but none named {near[0]!r}. Rename or recode it if it "
                 "is meant as that field; otherwise drop it."
             )
-    return from_columns({field: columns[field] for field in FIELDS if field in columns})
+    # Without entry there can be no histories, and an id is only a label.
+    unused = () if "entry" in columns else ("unit_id",)
+    fields = [field for field in FIELDS + LABELS if field in columns and field not in unused]
+    return from_columns({field: columns[field] for field in fields})

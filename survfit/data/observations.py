@@ -1,11 +1,12 @@
 """The survival array as the engine holds it: plain columns with a batch axis."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..common import Array
+from .labels import LABELS, blanked
 
 DTYPE = np.dtype(
     [
@@ -21,6 +22,7 @@ DTYPE = np.dtype(
     align=True,
 )
 FIELDS: tuple[str, ...] = DTYPE.names or ()
+_OPTIONAL = (*LABELS, "origin", "resumes", "copies")
 
 
 def _constant(value: float) -> Array:
@@ -47,12 +49,25 @@ class Observations:
     removed: Array
     weight: Array
     follow_up: Array
+    #: Labels, where they were given.
+    cause: Array | None = None
+    unit_id: Array | None = None
+    cluster: Array | None = None
+    #: After a unit's rows are joined: the last row of y in each, and whether the unit has a later
+    #: row still, after a gap.
+    origin: Array | None = None
+    resumes: Array | None = None
+    #: In a resample, how many times each row's cluster was drawn.
+    copies: Array | None = None
 
     @classmethod
     def of(cls, time: Array, upper: Array, **others: Any) -> "Observations":
         """Observations from columns of up to two axes; those left out take their default."""
         columns = {"time": time, "upper": upper, **others}
-        given = {name: np.atleast_2d(np.asarray(each, float)) for name, each in columns.items()}
+        given = {
+            name: np.atleast_2d(np.asarray(each, None if name in _OPTIONAL else float))
+            for name, each in columns.items()
+        }
         defaults = {
             "entry": ZERO,
             "cutoff": NEVER,
@@ -78,7 +93,7 @@ class Observations:
     @property
     def n_units(self) -> Array:
         """The number of units in each data set."""
-        units = self.units
+        units = self.units if self.resumes is None else self.units * ~self.resumes
         return units.sum(axis=1) * (self.n_rows if units.shape[1] == 1 else 1)
 
     @property
@@ -91,7 +106,8 @@ class Observations:
         return float(self.upper.max(where=self.upper < np.inf, initial=self.time.max()))
 
     def columns(self) -> dict[str, Array]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        """Those that it has."""
+        return {name: each for name in self.__slots__ if (each := getattr(self, name)) is not None}  # type: ignore[attr-defined]
 
     def full(self, name: str) -> Array:
         """A column of the first data set, with a value for every row."""
@@ -99,15 +115,19 @@ class Observations:
 
     def sets(self, index: Any) -> "Observations":
         """The chosen data sets."""
-        columns = self.columns().values()
-        return Observations(*(each[index] if len(each) > 1 else each for each in columns))
+        columns = self.columns().items()
+        return Observations(**{name: c[index] if len(c) > 1 else c for name, c in columns})
 
     def rows(self, index: Any) -> "Observations":
         """The chosen rows of every data set."""
-        columns = self.columns().values()
+        columns, n_rows = self.columns().items(), self.n_rows
         return Observations(
-            *(each[:, index] if each.shape[1] == self.n_rows else each for each in columns)
+            **{name: c[:, index] if c.shape[1] == n_rows else c for name, c in columns}
         )
+
+    def rows_of_y(self, rows: Array) -> Array:
+        """Where these rows are in the user's own array."""
+        return rows if self.origin is None else self.full("origin")[rows]
 
     def weighted(self, weight: Array) -> "Observations":
         return replace(self, weight=weight)
@@ -122,12 +142,17 @@ class Observations:
         columns["upper"][added] = np.inf
         columns["time"][added] = np.maximum(columns["time"], columns["entry"])[added]
         del columns["removed"]
+        if "cause" in columns:
+            columns["cause"] = blanked(columns["cause"], columns["upper"] == np.inf)
         return Observations.of(**columns), origin
 
     def to_array(self) -> Array:
         """The first data set as a survival array."""
-        array = np.zeros(self.n_rows, DTYPE)
-        for name, column in self.columns().items():
-            array["count" if name == "weight" else name] = column[0]
+        columns = {"count" if k == "weight" else k: each for k, each in self.columns().items()}
+        labels = [(name, columns[name].dtype) for name in LABELS if name in columns]
+        own = [(name, DTYPE[name]) for name in FIELDS] if labels else []
+        array = np.zeros(self.n_rows, np.dtype(own + labels, align=True) if labels else DTYPE)
+        for name in (array.dtype.names or ())[1:]:
+            array[name] = columns[name][0]
         array["event"] = array["upper"] < np.inf
         return array

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from ..common import Array, some
 from .alignment import check_aligned
 from .checks import as_flags, as_numbers, check_observations, refuse
+from .histories import Histories
+from .labels import LABELS, as_labels, blanked, is_missing
 from .observations import FIELDS, Observations
 
 
@@ -21,6 +23,9 @@ def make_survival(
     removed: ArrayLike | None = None,
     count: ArrayLike | None = None,
     follow_up: ArrayLike | None = None,
+    cause: ArrayLike | None = None,
+    unit_id: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
 ) -> Array:
     """Build the survival array: what was seen of each unit.
 
@@ -47,11 +52,20 @@ def make_survival(
         How many times the row occurred.
     follow_up : array-like, default NaN
         The age at which watching would have stopped. Only resampling uses it.
+    cause : array-like of labels, optional
+        The cause of each failure, for `CompetingRisks`; missing where it is unknown. A survivor's
+        label is not kept.
+    unit_id : array-like of labels, optional
+        Rows with one label are one unit's history. Each is the stretch (`entry`, `time`], during
+        which its row of X held.
+    cluster : array-like of labels, optional
+        Units with one label may be dependent. The sandwich and resampling of cases use it.
 
     Returns
     -------
     numpy.ndarray
-        A structured array with the eight fields. Rows in error messages count from 0.
+        A structured array with eight fields, and any of the last three that were given. Rows in
+        error messages count from 0.
 
     Examples
     --------
@@ -60,18 +74,30 @@ def make_survival(
     >>> y["upper"]
     array([12., inf, 41.])
     """
-    given = (event, time, upper, entry, cutoff, removed, count, follow_up)
-    columns = {name: each for name, each in zip(FIELDS, given) if each is not None}
-    return from_columns(columns).to_array()
+    given = (event, time, upper, entry, cutoff, removed, count, follow_up, cause, unit_id, cluster)
+    columns = {name: each for name, each in zip(FIELDS + LABELS, given) if each is not None}
+    data = from_columns(columns)
+    if data.cause is not None and event is None and upper is None:
+        _check_all_failed(data.cause)
+    if data.unit_id is not None:
+        Histories(data)  # so that a fault is met where it is made
+    return data.to_array()
+
+
+def _check_all_failed(cause: Array) -> None:
+    doubtful = is_missing(cause) | (cause == ("0" if cause.dtype.kind == "U" else 0))
+    if some(doubtful):
+        remedy = (
+            "that may mean a survivor, but without event every row is a failure. Give event too, "
+            "as in event=code > 0, cause=code"
+        )
+        refuse("cause", doubtful, cause, remedy)
 
 
 def from_columns(given: dict[str, Any]) -> Observations:
     if "time" not in given:
         raise ValueError("time is required: the age of each unit at failure or when last seen.")
-    columns = {
-        name: as_flags(values) if name == "event" else as_numbers(name, values)
-        for name, values in given.items()
-    }
+    columns = {name: _read(name, values) for name, values in given.items()}
     n_rows = _common_length(columns)
     check_aligned(**given)
     time = np.array(np.broadcast_to(columns.pop("time"), n_rows))
@@ -83,11 +109,22 @@ def from_columns(given: dict[str, Any]) -> Observations:
         time[(np.isnan(time) | (time == -np.inf)) & (upper < np.inf)] = 0
         if event is not None:
             check_event_matches(event, upper)
+    if "cause" in columns:
+        columns["cause"] = blanked(columns["cause"], upper == np.inf)
     if "count" in columns:
         columns["weight"] = columns.pop("count")
     data = Observations.of(time, upper, **{name: each.copy() for name, each in columns.items()})
     check_observations(data)
     return data
+
+
+def _read(name: str, values: Any) -> Array:
+    if name not in LABELS:
+        return as_flags(values) if name == "event" else as_numbers(name, values)
+    labels = as_labels(name, values)
+    if name != "cause" and some(missing := is_missing(labels)):
+        refuse(name, missing, labels, "every row needs one. Give a row that stands alone its own")
+    return labels
 
 
 def _common_length(columns: dict[str, Array]) -> int:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common import Array, Number
+from .paths import Paths
 
 EXACT, ABOVE, BELOW, BETWEEN = "logpdf", "logsf", "logcdf", "between"
 _BY_SET = ("log_time", "weight", "truncation", "log_width", "time")
@@ -30,6 +31,10 @@ class Term(NamedTuple):
     time: Array | None = None
     #: The rows are known to belong to this one of the model's classes.
     branch: int | None = None
+    #: The rows are failures from this one of the model's causes.
+    cause: int | None = None
+    #: Each row's covariates up to its age, if they have added up as exposure.
+    paths: Paths | None = None
 
     @property
     def n_rows(self) -> int:
@@ -56,7 +61,8 @@ class Term(NamedTuple):
         return self._changed(_BY_SET, lambda each: each[index] if len(each) > 1 else each)
 
     def part(self, rows: slice | Array) -> "Term":
-        return self._changed(_BY_ROW, lambda each: each[..., rows])
+        part = self._changed(_BY_ROW, lambda each: each[..., rows])
+        return part if self.paths is None else part._replace(paths=self.paths[rows])
 
     def as_vectors(self) -> "Term":
         """The term of a single data set, without the axis for data sets."""
@@ -65,16 +71,17 @@ class Term(NamedTuple):
             for each in (self.truncation, self.log_width, self.time)
         ]
         log_time, weight = self.log_time[0], self.weight[0]
-        return Term(
-            self.kind, log_time, weight, truncation, log_width, None, None, time, self.branch
-        )
+        known = self.branch, self.cause
+        return Term(self.kind, log_time, weight, truncation, log_width, None, None, time, *known)
 
     def can_join(self, other: "Term") -> bool:
         """Whether `other` is a truncation of this kind, and both are of one data set."""
         if not other.is_truncation or self.is_truncation or self.kind != other.kind:
             return False
         heights = map(len, (self.log_time, self.weight, other.log_time, other.weight))
-        return max(heights) == 1 and self.design is self.log_width is self.branch is None
+        return (
+            max(heights) == 1 and self.design is self.log_width is self.branch is self.cause is None
+        )
 
     def joined(self, other: "Term") -> "Term":
         weight = np.concatenate((self.weight, other.weight), axis=1)

@@ -8,6 +8,7 @@ from .base import Design
 from .fleet import Fleet
 from .progressive import Progressive
 from .simple import Complete, Hybrid, Inspection, RandomCensoring, TypeI, TypeII
+from .step_stress import StepStress
 
 __all__ = [
     "Complete",
@@ -17,6 +18,7 @@ __all__ = [
     "Inspection",
     "Progressive",
     "RandomCensoring",
+    "StepStress",
     "TypeI",
     "TypeII",
 ]

@@ -9,6 +9,8 @@ import numpy as np
 from ..common import Array, check_count, quiet, some
 from ..data.observations import Observations
 from ..families import Distribution
+from ..families.ages import Ages
+from ..families.causes import log_cause_density
 from ..families.distributions.single import check_window
 
 
@@ -49,6 +51,14 @@ class Design(ABC):
         """The numbers of rows that X and the window may have."""
         return (self.n,)
 
+    def _covariates(self, X: Array | None) -> Any:
+        """Those of its units, from the X that the user gives."""
+        return X
+
+    def _as_given(self, data: Observations) -> tuple[Array, Array | None]:
+        """A sample as a survival array; and the row of X of each row, if it is not the same."""
+        return data.to_array(), None
+
     @abstractmethod
     def _observe(
         self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
@@ -69,7 +79,7 @@ class Design(ABC):
         With `last_age`, a test that would never end stops there, or at its last failure if later.
         """
         if X is not None:
-            self._check_length("X", X[:, 0])
+            self._check_length("X", np.empty(len(X)))
         life = life.truncate(self.entry, self.cutoff)
         data = self._observe(life, X, rng, size)
         if not life._curve.is_positive:
@@ -81,7 +91,7 @@ class Design(ABC):
                 "A drawn lifetime is beyond the range of a float: the distribution is too wide. "
                 "Check the parameters."
             )
-        return data
+        return _with_causes(data, life, rng) if life.causes else data
 
     def _lifetimes(self, life: Distribution, rng: np.random.Generator, size: int) -> Array:
         return life._after(rng.standard_exponential((size, self.n)))
@@ -117,6 +127,19 @@ class Design(ABC):
     def __repr__(self) -> str:
         shown = (f"{name}={_brief(value)}" for name, value in self._arguments().items())
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _with_causes(data: Observations, life: Distribution, rng: np.random.Generator) -> Observations:
+    """Each failure gets a cause, by the causes' shares in a failure at that age or interval."""
+    time, upper = np.broadcast_arrays(data.time, data.upper)
+    risks = life._curve.risks()
+    logs = np.array([log_cause_density(risks, k, Ages(time)) for k in range(len(risks))])
+    if some(data.bracketed):
+        start = np.where(time > 0, time, -np.inf)
+        masses = [life._log_incidence(k, start, upper) for k in range(len(risks))]
+        logs = np.where(data.bracketed, masses, logs)
+    drawn = np.argmax(logs + rng.gumbel(size=logs.shape), axis=0)
+    return replace(data, cause=np.where(upper < np.inf, np.array(life.causes)[drawn], ""))
 
 
 def _from_age_0(data: Observations) -> Observations:

@@ -14,6 +14,8 @@ from sklearn.utils import RegressorTags, Tags
 from ..common import Array, check_choice, check_level, quiet, require, warn
 from ..data.alignment import check_aligned
 from ..data.forms import as_observations
+from ..data.histories import by_unit, check_not_split
+from ..data.paths import Paths
 from ..families import Family, Lifetime
 from ..fits.fit import Fit
 from ..inference.sides import Confidence
@@ -196,6 +198,11 @@ class LifetimeEstimator(BaseEstimator):
         self._fit.check_at(values)
         return values
 
+    def _path(self, X: Any, starts: ArrayLike) -> Any:
+        if not self._fit.model.has_covariates:
+            raise ValueError("path changes the covariates with age, but this model has none.")
+        return Paths.planned(self._covariates(X), starts)  # type: ignore[arg-type]
+
     def _covariates_if_given(self, X: Any) -> Array | None:
         if X is not None:
             return self._covariates(X)
@@ -203,13 +210,23 @@ class LifetimeEstimator(BaseEstimator):
         return None
 
     def predict_distribution(
-        self, X: Any = None, given: ArrayLike = 0, cutoff: ArrayLike = np.inf
+        self,
+        X: Any = None,
+        given: ArrayLike = 0,
+        cutoff: ArrayLike = np.inf,
+        *,
+        path: ArrayLike | None = None,
     ) -> Lifetime:
         """The distribution of total age at failure, given that it lies in (`given`, `cutoff`].
 
         There is one distribution a row of X, and `given` and `cutoff` broadcast against the rows.
         Where the estimator has `draws_`, it is the average over them.
+
+        With `path`, there is one distribution: that of a unit for which row i of X holds from the
+        age ``path[i]``. The first age is 0.
         """
+        if path is not None:
+            return self._fit.distribution(self._path(X, path))._only().truncate(given, cutoff)
         check_aligned(X=X, given=given, cutoff=cutoff)
         return self._fit.distribution(self._covariates(X)).truncate(given, cutoff)
 
@@ -271,6 +288,8 @@ class LifetimeEstimator(BaseEstimator):
         X, y = split_arguments(X, y, sample_weight)
         values, data = self._covariates(X), as_observations(y, sample_weight)
         check_lengths(X, values, data)
+        data, values = by_unit(data, values)
+        check_not_split(self._fit.data, data)
         value = Likelihood(self._fit.model, data, values).value(self._fit.theta, guard=False)
         return float(value[0] / data.n_units[0])
 
@@ -282,14 +301,15 @@ class LifetimeEstimator(BaseEstimator):
         level: float = 0.95,
         *,
         side: str = "both",
+        path: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Estimates with standard errors and confidence or credible limits.
 
         Parameters
         ----------
         of : optional
-            The parameters by default. Or a parameter's name; `Survival`, `Quantile`, `MeanLife`
-            or `Hazard`; any function of the distribution; or a list of these.
+            The parameters by default. Or a parameter's name; `Survival`, `Quantile`, `MeanLife`,
+            `Hazard` or `Incidence`; any function of the distribution; or a list of these.
         X : array-like, optional
             The rows to give a quantity for, if the model has covariates.
         method : str, optional
@@ -298,6 +318,8 @@ class LifetimeEstimator(BaseEstimator):
         level : float, default 0.95
         side : {"both", "lower", "upper"}, default "both"
             One limit alone, at the full `level`. The other is then the end of the range.
+        path : array-like, optional
+            As for `predict_distribution`: the rows of X are then the steps of one unit.
 
         Returns
         -------
@@ -305,11 +327,11 @@ class LifetimeEstimator(BaseEstimator):
             Columns `estimate`, `standard_error`, `lower` and `upper`. With X, the index is
             (row, quantity).
         """
-        values = self._covariates_if_given(X)
+        values = self._covariates_if_given(X) if path is None else self._path(X, path)
         target = self._fit.target(of, values)
         table = self._fit.table(target, values, method, Confidence(level, side))
         index = pd.Index(target.labels)
-        if target.rows is not None:
+        if target.rows is not None and path is None:
             rows = X.index[target.rows] if isinstance(X, pd.DataFrame) else target.rows
             index = pd.MultiIndex.from_arrays([list(rows), index], names=["row", "quantity"])
         return table.set_axis(index)

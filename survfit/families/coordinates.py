@@ -174,6 +174,10 @@ class Coordinates(ABC):
     def is_spike(self, point: Point) -> Any:
         return False
 
+    def cause_slots(self) -> list[slice]:
+        """The slots of each known cause."""
+        return []
+
     def walls(self, first_failure: Array) -> list[Wall]:
         return []
 

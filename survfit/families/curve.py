@@ -62,7 +62,9 @@ class Curve(ABC):
         """Each row's log-likelihood, with densities on the scale of log time."""
         curve = self if term.branch is None else self.classes()[term.branch]
         ages = Ages(log=term.log_time) if term.time is None else Ages(term.time)
-        if term.kind == BETWEEN:
+        if term.cause is not None:
+            logs = curve.log_cause_term(term)
+        elif term.kind == BETWEEN:
             logs = curve.log_between(Span(ages, log_ratio=term.log_width))
         elif term.kind != EXACT:
             logs = getattr(curve, term.kind)(ages)
@@ -73,6 +75,19 @@ class Curve(ABC):
         if every(term.weight):
             return logs
         return patch(logs, (term.weight == 0) & ~np.isfinite(plain(logs)), lambda: 0.0)
+
+    def log_cause_term(self, term: Term) -> Number:
+        """`log_term` for failures whose cause is known."""
+        raise NotImplementedError
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The labels of the causes of failure, if it tells them apart."""
+        return ()
+
+    def risks(self) -> list["Curve"]:
+        """For each of `causes`, the lifetime if there were no other."""
+        return []
 
     @property
     def is_positive(self) -> bool:
@@ -138,6 +153,16 @@ class Curve(ABC):
             if type(field) is list:
                 return [changed(each) for each in field]
             return field.map(function) if isinstance(field, Curve) else field
+
+        return type(self)(*map(changed, vars(self).values()))
+
+    def with_parts(self, function: Callable[["Curve"], "Curve"]) -> Self:
+        """The same formulas, with `function` applied to each of its parts in turn."""
+
+        def changed(field: Any) -> Any:
+            if type(field) is list:
+                return [changed(each) for each in field]
+            return function(field) if isinstance(field, Curve) else field
 
         return type(self)(*map(changed, vars(self).values()))
 

@@ -28,6 +28,8 @@ class Sample(NamedTuple):
     #: The weight of the failures, which is 0 for a survivor.
     failures: Array
     has_exact: bool
+    #: For a family with known causes, that of each row; -1 if it has none.
+    cause: Array | None = None
 
     @classmethod
     def of(cls, data: Observations) -> "Sample":

@@ -77,13 +77,26 @@ class BootstrapFit(Fit):
         return self.inner.calibrated_draws()
 
     def reliable_draws(self) -> Ensemble:
-        if self.has_too_few("percentile"):
+        if self._lacks_failures:
             return self.inner.reliable_draws()
         return super().reliable_draws()
 
     def reliable_method(self) -> str:
         can_calibrate = "calibrated" in self.inner.methods
-        return "calibrated" if can_calibrate and self.has_too_few("percentile") else "percentile"
+        return "calibrated" if can_calibrate and self._lacks_failures else "percentile"
+
+    @property
+    def _lacks_failures(self) -> bool:
+        """Whether the inner fit's limits are better. They are not if they ignore the clusters."""
+        loses_clusters = self.heeds_clusters("percentile") > self.heeds_clusters("calibrated")
+        return self.has_too_few("percentile") and not (
+            self.data.cluster is not None and loses_clusters
+        )
+
+    def heeds_clusters(self, method: str) -> bool:
+        if method not in BOOTSTRAP_METHODS:
+            return self.inner.heeds_clusters(method)
+        return self.resampler.kind != "parametric"
 
     def caution(self, method: str) -> str:
         if method not in BOOTSTRAP_METHODS:

@@ -74,11 +74,14 @@ class ClassicalFit(Fit):
             return "calibrated"
         return self.methods[0]
 
+    def heeds_clusters(self, method: str) -> bool:
+        return self.is_robust
+
     def caution(self, method: str) -> str:
         if self.is_robust and self.has_too_few("wald"):
             return self.too_few(
                 "limits by the sandwich",
-                "Unless there are sampling weights, use covariance='observed' with "
+                "Unless there are sampling weights or clusters, use covariance='observed' with "
                 "method='calibrated'.",
             )
         if self.has_too_few(method):

@@ -1,7 +1,7 @@
 """What every fit is, and what can be asked of it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..common import Array, quiet, suggestion, warn
+from ..data.labels import positions_in
 from ..data.observations import Observations
 from ..families import Family, Lifetime
 from ..inference.few_failures import has_too_few, too_few_message
@@ -23,6 +24,8 @@ from ..solvers.maximize import maximize
 from .ensemble import Ensemble
 from .reported import Reported
 from .weights import Weights
+
+_ENOUGH_CLUSTERS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,11 +91,36 @@ class Fit(ABC):
         return ""
 
     def warn_of(self, method: str) -> None:
-        if caution := f"{self.doubt_of_choice} {self.caution(method)}".strip():
+        cautions = self.doubt_of_choice, self.caution(method), self._caution_of_clusters(method)
+        if caution := " ".join(filter(None, cautions)):
             warn(caution)
 
+    def heeds_clusters(self, method: str) -> bool:
+        """Whether limits by this method allow for dependence within a cluster."""
+        return False
+
+    def _caution_of_clusters(self, method: str) -> str:
+        if self.data.cluster is None:
+            return ""
+        if not self.heeds_clusters(method):
+            return (
+                "y has a cluster, but these limits take the units as independent. Use "
+                "covariance='sandwich', or a Bootstrap with resampling='cases'."
+            )
+        if (count := len(np.unique(self.data.cluster))) < _ENOUGH_CLUSTERS:
+            return f"With only {count} clusters, these limits can be too narrow."
+        return ""
+
     def has_too_few(self, method: str) -> bool:
-        return has_too_few(self._sampled, self.model.n_free, method)
+        data, model = self._sampled, self.model
+        if not model.causes:
+            return has_too_few(data, model.n_free, method)
+        causes, share = positions_in(model.causes, data.full("cause")), 1 / len(model.causes)
+        alone = (
+            replace(data, upper=np.where(causes == k, data.upper, np.inf))
+            for k in range(len(model.causes))
+        )
+        return any(has_too_few(each, model.n_free * share, method) for each in alone)
 
     def too_few(self, what: str, remedy: str) -> str:
         return too_few_message(self._sampled, self.model.n_free, what, remedy)

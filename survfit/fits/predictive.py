@@ -21,6 +21,12 @@ class Predictive(Average):
     def truncate(self, entry: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> "Predictive":
         return Predictive(super().truncate(entry, cutoff), self._probed.truncate(entry, cutoff))
 
+    def _keeping(self, causes: list[int]) -> "Predictive":
+        return Predictive(super()._keeping(causes), self._probed._keeping(causes))
+
+    def _only(self) -> "Predictive":
+        return Predictive(super()._only(), self._probed._only())
+
     @quiet
     def moment(self, order: float) -> Array:
         parts, mean = [np.empty(0)], Loss()

@@ -21,7 +21,7 @@ def count_failures(data: Observations) -> float:
     return float(data.full("weight") @ (data.full("upper") < float("inf")))
 
 
-def has_too_few(data: Observations, n_free: int, method: str) -> bool:
+def has_too_few(data: Observations, n_free: float, method: str) -> bool:
     failures = count_failures(data)
     relief = 1 - (1 - _SHARE_IF_COMPLETE) * failures / data.n_units[0]
     return bool(failures < n_free * _NEEDED.get(method, 0) * relief)

@@ -3,7 +3,9 @@
 import numpy as np
 
 from ..common import Array, quiet
+from ..data.clusters import cluster_counts, clusters_of
 from ..data.observations import Observations
+from ..data.paths import Paths
 from ..data.term import ABOVE, Term
 from ..likelihood.complete import split_censored, total_score_covariance, with_times
 from ..likelihood.likelihood import Likelihood
@@ -24,6 +26,11 @@ def louis(likelihood: Likelihood, theta: Array, expected: bool) -> tuple[Array, 
     missing = total_score_covariance(model, split_censored(likelihood)[0], theta)
     if not expected:
         return -with_times(likelihood, theta).derivatives(theta)[2][0], missing
+    if model.causes or isinstance(likelihood.X, Paths):
+        raise ValueError(
+            "The expected information is not available with known causes, or with covariates that "
+            "change within a unit. Use the observed information."
+        )
     windows = Observations.of(data.full("entry"), data.full("cutoff"), weight=data.units)
     return window_information(model, windows, likelihood.X, theta), missing
 
@@ -59,12 +66,28 @@ def unit_scores(likelihood: Likelihood, theta: Array) -> tuple[Array, Array, Arr
     return np.where(weight[:, None] > 0, scores, 0.0), weight, origin
 
 
+def independent_scores(
+    likelihood: Likelihood, theta: Array, sampling_weight: Array | None
+) -> tuple[Array, Array]:
+    """What one of each kind of unit, or of cluster, adds to the score; and how many there are."""
+    scores, counts, origin = unit_scores(likelihood, theta)
+    data = likelihood.data
+    if sampling_weight is not None:  # `counts` has it as a factor
+        weight = np.broadcast_to(sampling_weight, data.n_rows)[origin]
+        scores, counts = scores * weight[:, None], counts / np.where(weight > 0, weight, 1)
+    if (cluster := clusters_of(data)) is None:
+        return scores, counts
+    cluster = cluster[origin]
+    copies = cluster_counts(data.rows(origin).weighted(counts[None]), cluster)
+    totals = np.zeros((len(copies), scores.shape[1]))
+    np.add.at(totals, cluster, scores * counts[:, None])
+    return totals / np.where(copies > 0, copies, 1)[:, None], copies
+
+
 @quiet
 def sandwich(
     likelihood: Likelihood, theta: Array, bread: Array, sampling_weight: Array | None
 ) -> Array:
-    """bread (sum over units of w^2 s s') bread, where a unit has score s and sampling weight w."""
-    scores, weight, origin = unit_scores(likelihood, theta)
-    if sampling_weight is not None:  # `weight` is the count times w already
-        weight = weight * np.broadcast_to(sampling_weight, likelihood.data.n_rows)[origin]
-    return bread @ ((scores.T * weight) @ scores) @ bread
+    """bread (sum over clusters of U U') bread, where U adds up sampling weight times score."""
+    scores, counts = independent_scores(likelihood, theta, sampling_weight)
+    return bread @ ((scores.T * counts) @ scores) @ bread

@@ -1,14 +1,19 @@
 """Quantities of a lifetime distribution that `interval` can put limits on."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import Array, quiet
+from ..data.labels import label_text
 from ..families import Lifetime
+from ..families.causes import find_cause
 from ..families.distributions.single import check_window
+from ..numerics.jets import log1mexp
 from ..numerics.scales import IDENTITY, LOG, LOGIT
 
 
@@ -126,6 +131,46 @@ class Hazard(_AtAge):
 
     def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
         return distribution.log_hazard(argument)
+
+
+class Incidence(_AtAge):
+    """P(T <= t and the failure is from `cause` | T > given), for a model with known causes.
+
+    It is the integral of the cause's hazard times the overall survival. That is less than one
+    minus the cause's own survival, which would count units that other causes take first.
+
+    Parameters
+    ----------
+    t : float or array-like
+        Total age. At inf it is the cause's eventual share.
+    cause : label
+    given : float or array-like, default 0
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> family = sf.CompetingRisks({"wear": "exponential", "shock": "exponential"})
+    >>> life = family.distribution(scale_wear=1, scale_shock=3)
+    >>> float(sf.Incidence(float("inf"), "wear")(life).round(9))
+    0.75
+    """
+
+    def __init__(self, t: ArrayLike, cause: Any, given: ArrayLike = 0) -> None:
+        super().__init__(t, given)
+        self.cause = cause
+
+    def _scale(self, is_positive: bool) -> int:
+        return LOGIT
+
+    def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
+        share = distribution._log_incidence(
+            find_cause(distribution.causes, self.cause), -np.inf, argument
+        )
+        return share - log1mexp(share)
+
+    def _labels(self) -> list[str]:
+        cause = f", {label_text(self.cause)}"
+        return [re.sub("(?=[,)])", lambda _: cause, each, count=1) for each in super()._labels()]
 
 
 class Density(_AtAge):

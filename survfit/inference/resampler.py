@@ -1,16 +1,19 @@
 """Drawing resamples of a data set, as batches of likelihoods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..common import Array, check_choice, quiet
+from ..data.clusters import cluster_counts, clusters_of
+from ..data.labels import blanked, is_missing
 from ..data.observations import Observations
+from ..data.paths import Paths
 from ..designs import Design
 from ..designs.infer import infer_design
 from ..likelihood.likelihood import Likelihood
 from ..model import Model
-from .information import unit_scores
+from .information import independent_scores
 from .parallel import chunk_size
 
 KINDS = ("parametric", "cases", "weights")
@@ -28,6 +31,8 @@ class Resampler:
     sampling_weight: Array | None = None
     #: The last age in the data, at which watching ends for units that would never fail.
     last_age: float = 0.0
+    #: The share of the failures whose cause goes unrecorded.
+    unknown_share: float = 0.0
 
     @property
     def chunk_size(self) -> int:
@@ -38,24 +43,41 @@ class Resampler:
         if isinstance(self.source, Design):
             life = self.model.distribution(self.theta, self.X)
             data = self.source._draw(life, self.X, rng, count, self.last_age)
+            if data.cause is not None and self.unknown_share:
+                data.cause = blanked(data.cause, rng.random(data.cause.shape) < self.unknown_share)
             return Likelihood(self.model, data, self.X)
-        weight = self.source.full("weight")
-        if self.kind == "cases":
-            drawn = rng.multinomial(round(weight.sum()), weight / weight.sum(), count).astype(float)
-        else:  # Dirichlet weights, so that every failure is in every resample
-            drawn = rng.standard_gamma(weight, (count, len(weight)))
-            drawn *= weight.sum() / drawn.sum(axis=1, keepdims=True)
+        data, cluster = self.source, clusters_of(self.source)
+        if cluster is None:
+            drawn = self._redrawn(data.full("weight"), rng, count)
+        else:
+            counts = cluster_counts(data, cluster)
+            copies = self._redrawn(counts, rng, count)[:, cluster]
+            drawn = copies * data.weight / np.where(counts > 0, counts, 1)[cluster]
+            data = replace(data, copies=copies)
         if self.sampling_weight is not None:
             drawn *= self.sampling_weight
-        return Likelihood(self.model, self.source.weighted(drawn), self.X)
+        return Likelihood(self.model, data.weighted(drawn), self.X)
+
+    def _redrawn(self, counts: Array, rng: np.random.Generator, size: int) -> Array:
+        if self.kind == "cases":
+            return rng.multinomial(round(counts.sum()), counts / counts.sum(), size).astype(float)
+        # Dirichlet weights, so that every failure is in every resample.
+        drawn = rng.standard_gamma(counts, (size, len(counts)))
+        return drawn * (counts.sum() / drawn.sum(axis=1, keepdims=True))
 
     def unit_scores(self) -> tuple[Array, Array]:
-        """What one unit of each row adds to the score at the estimate, and the rows' counts."""
+        """What one of each kind of unit, or cluster, adds to the score; and how many there are."""
         assert isinstance(self.source, Observations)
-        scores, counts, _ = unit_scores(Likelihood(self.model, self.source, self.X), self.theta)
-        if self.sampling_weight is not None:
-            scores = scores * self.sampling_weight[:, None]
-        return scores, counts
+        data, weight = self.source, self.sampling_weight
+        data = data if weight is None else data.weighted(data.weight * weight)
+        return independent_scores(Likelihood(self.model, data, self.X), self.theta, weight)
+
+
+def unknown_share(data: Observations) -> float:
+    if data.cause is None:
+        return 0.0
+    failures = data.weight * (data.upper < np.inf)
+    return float((failures * is_missing(data.cause)).sum() / max(failures.sum(), 1))
 
 
 def without_weights(data: Observations, sampling_weight: Array | None) -> Observations:
@@ -89,6 +111,8 @@ def make_resampler(
                 "resampling='cases', or resampling='weights' if there are few failures."
             )
         data = without_weights(data, sampling_weight)
+    if isinstance(X, Paths) and kind == "parametric":
+        X = X.continued(data.full("time"))
     if check_choice("resampling", kind, KINDS) != "parametric":
         source, rows = data.split_removed()
         if kind == "cases" and data.n_units[0] < 0.9 * np.count_nonzero(source.full("weight")):
@@ -104,6 +128,5 @@ def make_resampler(
         if X is not None and data.n_rows not in design._row_counts():
             rows = np.repeat(rows, np.broadcast_to(data.units[0], data.n_rows).astype(int))
     weight = None if sampling_weight is None else sampling_weight[rows]
-    return Resampler(
-        model, theta, None if X is None else X[rows], kind, source, weight, data.last_age
-    )
+    X = None if X is None else X[rows]
+    return Resampler(model, theta, X, kind, source, weight, data.last_age, unknown_share(data))

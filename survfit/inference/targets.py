@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..common import Array, quiet, suggestion
+from ..data.paths import Paths
 from ..model import Model
 from ..numerics.scales import IDENTITY, LOG, LOGIT, from_scale, slope_from_scale, to_scale
 from .quantities import Quantity
@@ -125,7 +126,7 @@ def paired_target(
     scale = quantity._scale(model.is_positive)
 
     def values(theta: Array, of_model: Model = model) -> Array:
-        step = max(1, 2**18 // len(rows))
+        step = max(1, 2 ** (13 if model.causes else 18) // len(rows))  # an incidence has nodes
         parts = [
             quantity._at(
                 of_model.distribution(theta[start : start + step], chosen), arguments, scale
@@ -141,9 +142,8 @@ def paired_target(
         return quantity._at(distribution, [each[component] for each in arguments], scale)
 
     scales = np.full(len(rows), scale)
-    return Target(
-        labels, scales, values, None if X is None else rows, pick, quantity._range(arguments, scale)
-    )
+    ends, quick = quantity._range(arguments, scale), None if isinstance(X, Paths) else pick
+    return Target(labels, scales, values, None if X is None else rows, quick, ends)
 
 
 @quiet

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..common import Array, Number, some
+from ..data.paths import Paths
 from ..data.term import ABOVE, BELOW, EXACT, Term
 from ..families import Distribution
 from ..families.ages import Ages
@@ -31,7 +32,14 @@ def split_censored(likelihood: Likelihood) -> tuple[list[Term], list[Term]]:
     """The terms whose failure times are to be filled in, and those that stay as they are."""
     filled, kept, has_onset = [], [], likelihood.model.any_curve.onset() > -np.inf
     for term in likelihood.terms:
-        if term.kind == EXACT or term.is_truncation or (has_onset and term.kind == BELOW):
+        # A filled-in failure would need its cause drawn, or its covariates beyond the last seen.
+        is_whole = term.cause is not None or isinstance(likelihood.X, Paths)
+        if (
+            is_whole
+            or term.kind == EXACT
+            or term.is_truncation
+            or (has_onset and term.kind == BELOW)
+        ):
             kept.append(term)
         elif has_onset:  # a failure filled in before the first real one would pin the onset
             is_late = term.log_time >= np.log(likelihood.first_failure)[:, None]

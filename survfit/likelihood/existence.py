@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ..common import Array, NoEstimateError, every
+from ..data.paths import Paths, every_row
 from ..data.term import ABOVE, BELOW, BETWEEN, EXACT
 from ..model import Model
 from ..model.links import Block
@@ -21,6 +22,8 @@ CAUSES = (
     "keeps rising as the "
     "distribution narrows to that age. Fix the shape, as in fixed={'shape': 2}, use a "
     f"one-parameter family, {_BAYES}.",
+    "One of the causes has no failures, so the likelihood keeps rising as its lifetime grows. "
+    f"Leave that cause out of the family, {_BAYES}.",
 )
 UNBOUNDED = (
     "The likelihood is unbounded: it keeps rising as the distribution narrows onto the failures. "
@@ -35,6 +38,10 @@ def degenerate_causes(likelihood: Likelihood) -> Array:
     cause = np.zeros(likelihood.n_sets, int)
     if not model.n_free:
         return cause
+    if model.causes and model.constraints.is_open:
+        for k in range(len(model.causes)):
+            counts = (term.weight.sum(axis=1) for term in likelihood.terms if term.cause == k)
+            cause[sum(counts, np.zeros(len(cause))) == 0] = 4
     time, upper = data.time, data.upper
     if not every(data.weight):
         time, upper = np.where(data.weight > 0, time, 0), np.where(data.weight > 0, upper, np.inf)
@@ -42,7 +49,8 @@ def degenerate_causes(likelihood: Likelihood) -> Array:
     if every(last_alive > first_failed):
         return cause
     if model.constraints.is_open:
-        cause[:] = np.where((last_alive <= first_failed) & (len(model.layout.intercepts) > 1), 3, 0)
+        has_shape = len(model.layout.intercepts) > max(len(model.causes), 1)
+        cause[:] = np.where((last_alive <= first_failed) & has_shape, 3, cause)
     if not _is_held(model):
         cause[np.broadcast_to(last_alive == 0, cause.shape)] = 2
     cause[np.broadcast_to(first_failed == np.inf, cause.shape)] = 1
@@ -74,6 +82,8 @@ def check_covariates(likelihood: Likelihood, groups: bool = True) -> None:
             if not term.is_truncation and term.design is not None:
                 is_whole = rows[used].tolist() == list(range(len(term.design)))
                 designs[term.kind].append(term.design if is_whole else term.design[rows[used]])
+        if isinstance(likelihood.X, Paths):  # any stretch can tell of an effect
+            designs[EXACT] = [model.scaling.design(every_row(likelihood.X))[rows[used]]]
         loose = _null_space(designs[EXACT] + designs[BETWEEN], int(used.sum()))
         if not loose.size:
             continue

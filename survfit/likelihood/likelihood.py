@@ -13,7 +13,7 @@ from ..data.observations import Observations
 from ..data.term import EXACT, Term, weighted_sum
 from ..model import Model
 from ..numerics.jets import plain
-from .rows import design_products, row_terms
+from .rows import Differentiated
 from .terms import build_terms
 
 #: Cells worked on at once: the temporaries of a block stay in the cache.
@@ -143,9 +143,9 @@ class Likelihood:
         model, size = self.model, self.model.size
 
         def sums_of(members: slice, term: Term) -> list[Array]:
-            rows = row_terms(model, term, theta[members], derivatives)
-            sums = term.totals(plain(rows), weighted_sum)
-            return sums + design_products(model, term, rows) if derivatives else sums
+            rows = Differentiated(model, term, theta[members], derivatives)
+            sums = term.totals(plain(rows.logs), weighted_sum)
+            return sums + rows.totals() if derivatives else sums
 
         shapes: list[tuple[int, ...]] = [(), (), (size,), (size, size)]
         return self._added(sums_of, len(theta), sets, shapes if derivatives else shapes[:2])

@@ -1,6 +1,7 @@
 """The log-likelihood and the score of each row, rather than their sums."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,35 +9,79 @@ from ..common import Array, Number, quiet
 from ..data.observations import ONE, Observations
 from ..data.term import EXACT, Term
 from ..model import Model
+from ..model.exposure import Exposure, Lead
 from ..numerics.jets import Jet
 from .terms import build_terms
 
 
 def row_terms(model: Model, term: Term, theta: Array, derivatives: bool) -> Number:
     """Each row's log term on the log-time scale, with derivatives in the predictors if asked."""
-    predictors: list[Number] = model.predictors(theta, term.design)
-    if derivatives:
-        for j, block in enumerate(model.blocks):
-            if block.has_intercept or block.columns:
-                predictors[j] = Jet.variable(predictors[j], j)
-    return model.curve(predictors).log_term(term)
+    return Differentiated(model, term, theta, derivatives).logs
 
 
-def design_products(model: Model, term: Term, rows: Jet) -> list[Array]:
-    assert term.design is not None
-    designs, blocks = model.layout.designs(term.design), model.blocks
-    n_members = len(rows.value)
-    gradient = np.zeros((n_members, model.size))
-    hessian = np.zeros((n_members, model.size, model.size))
-    for i, each in rows.first.items():
-        gradient[:, blocks[i].span] = (term.weight * each) @ designs[i].T
-    for (i, j), each in rows.second.items():
-        if len(designs[i]) > len(designs[j]):
-            i, j = j, i  # weight the narrower design
-        product = ((term.weight * each)[:, None] * designs[i]) @ designs[j].T
-        hessian[:, blocks[i].span, blocks[j].span] = product
-        hessian[:, blocks[j].span, blocks[i].span] = product.transpose(0, 2, 1)
-    return [gradient, hessian]
+class Differentiated:
+    """A term's `logs`, and the chain rule from their variables to the coefficients.
+
+    Variable j is slot j's predictor. Where exposure adds up, the leads follow as further variables.
+    """
+
+    def __init__(self, model: Model, term: Term, theta: Array, derivatives: bool = True) -> None:
+        self.model, self.term = model, term
+        predictors: list[Number] = model.predictors(theta, term.design)
+        if derivatives:
+            for j, block in enumerate(model.blocks):
+                if block.has_intercept or block.columns:
+                    predictors[j] = Jet.variable(predictors[j], j)
+        self.leads: dict[int, Lead] = {}
+        if term.paths is None or not len(term.paths.earlier.unit):
+            self.logs = model.curve(predictors).log_term(term)
+            return
+        self.leads = Exposure(model, term.paths).leads(theta, term.paths)
+        leads = {
+            j: Jet.variable(lead.value, k) if derivatives else lead.value
+            for k, (j, lead) in enumerate(self.leads.items(), len(predictors))
+        }
+        self.logs = model.curve(predictors, leads).log_term(term)
+
+    def designs(self) -> tuple[list[Array], list[slice]]:
+        """Each variable's derivatives, (coefficients, rows) or by member too, and in which."""
+        design, blocks = self.term.design, self.model.blocks
+        designs = self.model.layout.designs(np.ones((1, 1)) if design is None else design)
+        return (
+            designs + [lead.gradient() for lead in self.leads.values()],
+            [block.span for block in blocks] + [blocks[j].slopes for j in self.leads],
+        )
+
+    def totals(self) -> list[Array]:
+        """The gradient and the Hessian of the weighted sum."""
+        (designs, spans), logs, weight = self.designs(), self.logs, self.term.weight
+        gradient = np.zeros((len(logs.value), self.model.size))
+        hessian = np.zeros((len(logs.value), self.model.size, self.model.size))
+        for i, each in logs.first.items():
+            weighted = weight * each
+            is_shared = designs[i].ndim == 2
+            gradient[:, spans[i]] += (
+                weighted @ designs[i].T if is_shared else np.vecdot(weighted[:, None], designs[i])
+            )
+        for (i, j), each in logs.second.items():
+            if designs[i].shape[-2] > designs[j].shape[-2]:
+                i, j = j, i  # weight the narrower design
+            product = ((weight * each)[:, None] * designs[i]) @ designs[j].mT
+            hessian[:, spans[i], spans[j]] += product
+            if i != j:
+                hessian[:, spans[j], spans[i]] += product.mT
+        for k, lead in enumerate(self.leads.values(), len(self.model.blocks)):
+            if k in logs.first:
+                hessian[:, spans[k], spans[k]] += lead.hessian(weight * logs.first[k])
+        return [gradient, hessian]
+
+
+def _add(total: Array, rows: Any, values: Array) -> None:
+    """A row comes several times in a term if its covariates change."""
+    if (np.diff(rows) > 0).all():
+        total[:, rows] += values
+    else:
+        np.add.at(total, (slice(None), rows), values)
 
 
 @quiet
@@ -45,7 +90,7 @@ def row_log_likelihoods(model: Model, data: Observations, X: Array | None, theta
     result = np.zeros((len(theta), data.n_rows))
     for term in build_terms(replace(data, weight=ONE), model, X, merge=False):
         values = row_terms(model, term, theta, False) - (term.kind == EXACT) * term.log_time
-        result[:, term.rows] += term.weight * values
+        _add(result, term.rows, term.weight * values)
     return result
 
 
@@ -55,8 +100,9 @@ def row_scores(model: Model, data: Observations, X: Array | None, theta: Array) 
     members = np.atleast_2d(theta)
     result = np.zeros((len(members), data.n_rows, model.size))
     for term in build_terms(replace(data, weight=ONE), model, X, merge=False):
-        designs = model.layout.designs(np.ones((1, 1)) if term.design is None else term.design)
-        for j, slope in row_terms(model, term, members, True).first.items():
-            by_row = (term.weight * slope)[:, :, None] * designs[j].T
-            result[:, term.rows, model.blocks[j].span] += by_row
+        rows = Differentiated(model, term, members)
+        designs, spans = rows.designs()
+        for j, slope in rows.logs.first.items():
+            by_row = (term.weight * slope)[:, :, None] * designs[j].mT
+            _add(result[:, :, spans[j]], term.rows, by_row)
     return result[:, :, model.free].reshape(*theta.shape[:-1], data.n_rows, model.n_free)

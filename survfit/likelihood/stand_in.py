@@ -38,7 +38,9 @@ def _binned(term: Term) -> Term:
     places = np.concatenate([mean - deviation, mean + deviation])
     log_time = least + width * np.maximum(places, 0)[None]
     weight = np.concatenate([total, total])[None] / 2
-    return Term(term.kind, log_time, weight, weight if term.is_truncation else None)
+    return Term(
+        term.kind, log_time, weight, weight if term.is_truncation else None, cause=term.cause
+    )
 
 
 def _subsample(likelihood: Likelihood) -> Likelihood:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..common import Array, Number
+from ..data.paths import Paths
 from ..data.term import ABOVE, EXACT, Term
 from ..families.sample import Sample
 from ..model import Model
@@ -36,11 +37,19 @@ def _sample(likelihood: Likelihood) -> tuple[Sample, Array | None]:
         terms = [Term(ABOVE, np.full((1, 1), model.scale.log_time), np.ones((1, 1)))]
     points = [t.log_time if t.log_width is None else t.log_time + 0.5 * t.log_width for t in terms]
     slopes = None
-    if terms[0].design is not None and _is_accelerated(model):
+    if (
+        terms[0].design is not None
+        and _is_accelerated(model)
+        and not isinstance(likelihood.X, Paths)
+    ):
         slopes, points = _regress(model, terms, points)
     weight = _joined([term.weight for term in terms])
     failed = np.array([t.kind != ABOVE for t in terms]).repeat([t.n_rows for t in terms])
-    return Sample(_joined(points), weight, weight * failed, terms[0].kind == EXACT), slopes
+    sample = Sample(_joined(points), weight, weight * failed, terms[0].kind == EXACT)
+    if model.causes:
+        causes = np.array([-1 if term.cause is None else term.cause for term in terms])
+        sample = sample._replace(cause=causes.repeat([term.n_rows for term in terms]))
+    return sample, slopes
 
 
 def _is_accelerated(model: Model) -> bool:

@@ -3,14 +3,18 @@
 A truncation is a censored row with a negative weight.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..common import Array, every, some
-from ..data.observations import Observations
+from ..data.labels import positions_in
+from ..data.observations import ZERO, Observations
+from ..data.paths import Paths
 from ..data.term import ABOVE, BELOW, BETWEEN, EXACT, Term
 from ..model import Model
+from ..model.exposure import Exposure
 from ..numerics.floats import log_ratio
 
 _ALWAYS_PROBE_FROM = 512  # with fewer rows, merging costs a single fit more than it saves
@@ -20,13 +24,26 @@ def build_terms(
     data: Observations, model: Model, X: Array | None, merge: bool | None = None
 ) -> list[Term]:
     """`merge` says whether to merge tied rows; None does so where it pays for one fit."""
-    time, upper, entry, cutoff = data.time, data.upper, data.entry, data.cutoff
     X = X if model.has_covariates else None
+    if isinstance(X, Paths):
+        return _along_paths(data, model, X)
+    time, upper, entry, cutoff = data.time, data.upper, data.entry, data.cutoff
+    causes = (
+        None if data.cause is None or not model.causes else positions_in(model.causes, data.cause)
+    )
     has_entry, has_cutoff = some(entry), some(cutoff < np.inf)
     has_removed, has_absent = some(data.removed), not every(data.weight)
     terms: list[Term] = []
 
     def add(kind: str, mask: Array, weight: Array, *ends: Array, negative: bool = False) -> None:
+        if causes is None or negative or kind == ABOVE or weight is not data.weight:
+            return add_term(kind, mask, weight, ends, negative, None)
+        for k in range(-1, len(model.causes)):
+            add_term(kind, mask & (causes == k), weight, ends, False, None if k < 0 else k)
+
+    def add_term(
+        kind: str, mask: Array, weight: Array, ends: tuple[Array, ...], negative: bool, cause: Any
+    ) -> None:
         if has_absent:
             mask = mask & (weight != 0)
         if not some(mask):
@@ -42,7 +59,7 @@ def build_terms(
             log_time, log_width = np.log(ends[0], out=ends[0]), None
         design = None if X is None else model.scaling.design(X, rows)
         truncation = weight if negative else None
-        terms.append(Term(kind, log_time, weight, truncation, log_width, design, rows))
+        terms.append(Term(kind, log_time, weight, truncation, log_width, design, rows, cause=cause))
 
     def add_interval(mask: Any, weight: Array, start: Array, end: Array, negative: bool) -> None:
         started, ended = start > 0, end < np.inf
@@ -68,6 +85,48 @@ def build_terms(
     elif has_entry:
         add(ABOVE, entry > 0, data.units, entry, negative=True)
     return terms
+
+
+def _along_paths(data: Observations, model: Model, paths: Paths) -> list[Term]:
+    """Each stretch is a row that is left truncated at its start.
+
+    If only exposure changes, a stretch's survival cancels the next one's truncation, which leaves
+    the first and the last.
+    """
+    exposure, (unit, upto) = Exposure(model, paths), paths.stretches()
+    rows, is_first = data.rows(unit), upto.size == 1
+    start = np.where(is_first, -np.inf, paths.starts[upto.last])
+    end = np.where(upto.size < paths.size[unit], np.append(start[1:], np.inf), np.inf)
+    time, is_bracketed = np.maximum(rows.time, rows.entry), rows.bracketed
+    is_reached = np.where(is_bracketed, time >= start, time > start)
+    is_final = is_reached & np.where(is_bracketed, time < end, time <= end)
+    if some(is_final & is_bracketed & (rows.upper > end)):
+        raise ValueError(
+            "A failure's interval spans a change of its covariates. Inspect at every change; or, "
+            "in a Bootstrap, use resampling='cases'."
+        )
+    is_entered = is_reached & (rows.entry < end)
+    is_passed = is_entered & ~is_final
+    if exposure.is_all:
+        is_passed, is_entered = np.zeros_like(is_passed), is_entered & (rows.entry >= start)
+    seen = replace(
+        rows,
+        time=np.where(is_final, time, np.where(is_passed, end, 1.0)),
+        upper=np.where(is_final, rows.upper, np.inf),
+        entry=ZERO,
+        removed=rows.removed * is_final if some(rows.removed) else ZERO,
+        weight=rows.weight * is_final + rows.units * is_passed,
+    )
+    entry = np.maximum(rows.entry, start)
+    entered = Observations.of(entry, np.full(entry.shape, np.inf), weight=rows.units * is_entered)
+    X = upto.now
+    terms = build_terms(seen, model, X)
+    for term in build_terms(entered, model, X):
+        terms.append(term._replace(weight=(negative := -term.weight), truncation=negative))
+    return [
+        term._replace(rows=unit[term.rows], paths=upto[term.rows] if exposure.slots else None)
+        for term in terms
+    ]
 
 
 def _gather(

@@ -8,8 +8,8 @@ A parameter vector has three forms.
 - *reported*: what users see; the coefficients with logs and logits undone.
 """
 
-from collections.abc import Hashable, Sequence
-from copy import deepcopy
+from collections.abc import Hashable, Mapping, Sequence
+from copy import copy, deepcopy
 from functools import cached_property, lru_cache
 from numbers import Real
 from typing import Any
@@ -17,14 +17,17 @@ from typing import Any
 import numpy as np
 
 from ..common import Array, Number, quiet
+from ..data.paths import Paths, every_row
 from ..families import Distribution, Family
 from ..families.coordinates import OPEN, Point, Use
 from ..families.curve import Curve
 from ..families.sample import AgeScale
+from ..families.stepwise import resumed
 from ..numerics.differences import jacobian
 from ..numerics.scales import from_scale, to_scale
 from .constraints import Constraints
 from .covariates import Covariates
+from .exposure import Exposure
 from .layout import Layout, Scaling
 
 _NO_COVARIATES = Covariates(None, [])
@@ -32,6 +35,8 @@ _NO_COVARIATES = Covariates(None, [])
 
 class Model:
     """A family with its `layout` of coefficients, `constraints`, `scaling` and `coordinates`."""
+
+    only_cause: int | None = None
 
     @quiet
     def __init__(
@@ -98,6 +103,11 @@ class Model:
         """Whether no lifetime can be below 0."""
         return self.coordinates.is_positive()
 
+    @cached_property
+    def causes(self) -> tuple[str, ...]:
+        """The labels of the causes that the family tells apart."""
+        return self.any_curve.causes if self.coordinates.cause_slots() else ()
+
     @property
     def starts_at_0(self) -> bool:
         """Whether it has neither a threshold nor mass below 0."""
@@ -118,8 +128,20 @@ class Model:
     def point(self, theta: Array, design: Array | None = None) -> Point:
         return self.layout.unlinked(self.predictors(theta, design))
 
-    def curve(self, predictors: Sequence[Number]) -> Curve:
-        return self.coordinates.curve(self.layout.unlinked(predictors))
+    def curve(
+        self, predictors: Sequence[Number], leads: Mapping[int, Number] | None = None
+    ) -> Curve:
+        """`leads` are those of past exposure, by slot."""
+        curve = self.coordinates.curve(self.layout.unlinked(predictors))
+        if leads:
+            curve = resumed(curve, map(leads.get, self.coordinates.stretching))
+        return curve if self.only_cause is None else curve.risks()[self.only_cause]
+
+    def of_cause(self, cause: int) -> "Model":
+        """With the same theta, but the lifetime of that cause alone."""
+        model = copy(self)
+        model.only_cause, model.causes = cause, ()
+        return model
 
     @quiet
     def coefficients(self, theta: Array) -> Array:
@@ -224,12 +246,15 @@ class Model:
         """Why some member gives no distribution at some row of X; or nothing."""
         if self.coordinates.scale_slot is not None:
             return ""
-        design = self.scaling.design(X) if X is not None and self.has_covariates else None
+        has_rows = X is not None and self.has_covariates
+        design = self.scaling.design(every_row(X)) if has_rows else None
         return self.curve(self.predictors(theta, design)).flaw()[1]
 
     @quiet
     def distribution(self, theta: Array, X: Array | None = None) -> Distribution:
         """The distributions of shape (members, rows of X); NaN where a link leaves its range."""
+        if isinstance(X, Paths) and self.has_covariates:
+            return Distribution.of(Exposure(self, X).along(theta, X))
         design = self.scaling.design(X) if X is not None and self.has_covariates else None
         predictors = self.predictors(theta, design)
         if design is None and X is not None:
@@ -280,7 +305,7 @@ class Model:
         """A positive parameter that an identity link makes 0 or less, and its values."""
         suspects = [j for j in self.layout.linked if self.blocks[j].is_exposed]
         if X is not None and suspects:
-            predictors = self.predictors(theta, self.scaling.design(X))
+            predictors = self.predictors(theta, self.scaling.design(every_row(X)))
             for j in suspects:
                 if (predictors[j] <= 0).any():
                     return self.blocks[j].parameter.name, predictors[j]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.utils import _safe_indexing
 
 from ..common import Array, NoEstimateError, collect_warnings, quiet, suggestion
 from ..data.observations import Observations
@@ -118,7 +119,9 @@ class Runner:
 
     @quiet
     def _together(self, name: str, data: Observations) -> Outcome:
-        problem = Problem(data, self.truth.X, self.truth.model.covariates.names)
+        problem = Problem(
+            data, self.design._covariates(self.truth.X), self.truth.model.covariates.names
+        )
         solution, fit = fit_together(self.estimators[name], problem)
         n_free = solution.theta.shape[1]
         penalties = n_free * np.column_stack(np.broadcast_arrays(2.0, np.log(data.n_units)))
@@ -136,8 +139,9 @@ class Runner:
         outcome = Outcome(np.full((data.n_sets, 2), np.nan))
         for i in range(data.n_sets):
             try:
-                y = data.sets([i]).to_array()
-                fitted = seeded(self.estimators[name], seed + i).fit(self.X, y)
+                y, rows = self.design._as_given(data.sets([i]))
+                X = self.X if rows is None else _safe_indexing(self.X, rows)
+                fitted = seeded(self.estimators[name], seed + i).fit(X, y)
                 (fit, at), fitted = fit_at(fitted, self.at), unwrap(fitted)[0]
                 if fitted.status_ == "max_iter":
                     raise NoEstimateError("the fit did not converge.")

@@ -29,7 +29,7 @@ def simulate(
     design : Design
         One of ``sf.designs``.
     X : array-like, optional
-        One row a unit. The sample has the same rows.
+        One row a unit, and the sample has the same rows. For `StepStress`, one row a step.
     random_state : int, Generator or RandomState, optional
     links : dict, optional
         The link of each parameter with coefficients. By default it is the log for a positive
@@ -48,5 +48,5 @@ def simulate(
     array([3, 0, 0, 1])
     """
     truth = make_truth(family, params, X, links)
-    y = truth.draw(check_design(design), as_generator(random_state), 1).to_array()
+    y = check_design(design)._as_given(truth.draw(design, as_generator(random_state), 1))[0]
     return y[y["count"] > 0] if truth.X is None else y

@@ -23,7 +23,8 @@ class Truth(NamedTuple):
     X: Array | None
 
     def draw(self, design: Design, rng: np.random.Generator, count: int) -> Observations:
-        return design._draw(self.model.distribution(self.theta, self.X), self.X, rng, count)
+        X = design._covariates(self.X)
+        return design._draw(self.model.distribution(self.theta, X), X, rng, count)
 
 
 def check_design(design: Any) -> Design:
@@ -102,6 +103,8 @@ def check_ends(life: Distribution, stop: Any) -> None:
 @quiet
 def check_regular(truth: Truth) -> None:
     """The information on a threshold is finite only if the CDF starts flatter than a parabola."""
+    if truth.model.causes:
+        raise ValueError("The expected information does not cover known causes. Use monte_carlo.")
     life = truth.model.distribution(truth.theta, truth.X)
     if np.any((onset := life._curve.onset()) > -np.inf):
         near, nearer = (life.ppf(p) - onset for p in (1e-6, 1e-8))

@@ -22,13 +22,14 @@ def interval(
     level: float = 0.95,
     *,
     side: str = "both",
+    path: Any = None,
 ) -> pd.DataFrame:
     """`LifetimeEstimator.interval` for a pipeline or a search, with X before any transformer.
 
     Parameters
     ----------
     model : fitted estimator, Pipeline or search
-    of, X, method, level, side
+    of, X, method, level, side, path
         As for `LifetimeEstimator.interval`.
 
     Returns
@@ -45,7 +46,7 @@ def interval(
     [1200.0]
     """
     estimator, inner = unwrap(model, X)
-    table = estimator.interval(of, inner, method, level, side=side)
+    table = estimator.interval(of, inner, method, level, side=side, path=path)
     lost_labels = isinstance(X, pd.DataFrame) and not isinstance(inner, pd.DataFrame)
     if lost_labels and table.index.nlevels == 2:
         rows, labels = (table.index.get_level_values(k) for k in (0, 1))

@@ -9,11 +9,13 @@ from scipy.special import expit, logsumexp, ndtri, softmax
 
 from ..common import Array, quiet
 from ..estimators.plumbing.unwrap import fit_with_data
+from ..families.causes import find_cause
 from ..fits.ensemble import Ensemble
 from ..inference.calibrated import Calibration
 from ..inference.sides import Confidence
 from ..inference.summaries import quantiles
 from ..inference.targets import Target
+from ..numerics.jets import log1mexp
 from ..numerics.scales import IDENTITY
 from .counts import BINS, binned, count_quantiles
 from .survivors import Survivors, affordable, calibrations_at_edge, read_horizon, reliable_draws
@@ -27,7 +29,7 @@ def _chances(
 ) -> Iterator[tuple[slice, slice, Array]]:
     """Block by block of draws and survivors, the chance of failing between two ages."""
     width = min(max(len(start), 1), 4096)
-    height = max(1, 2**15 // width)
+    height = max(1, 2 ** (15 if survivors.cause is None else 11) // width)
     for first in range(0, len(start), width):
         rows = slice(first, first + width)
         part = survivors.take(rows)
@@ -36,6 +38,10 @@ def _chances(
             block = slice(top, top + height)
             life = draws.model.distribution(draws.theta[block], part.X)
             life = life.truncate(part.age, part.cutoff)
+            if survivors.cause is not None:
+                cause = find_cause(life.causes, survivors.cause)
+                yield block, rows, np.exp(life._log_incidence(cause, start[rows], end[rows]))
+                continue
             before, after = 0.0 if is_now else life.logsf(start[rows]), life.logsf(end[rows])
             chances = -np.exp(before) * np.expm1(after - before)
             yield block, rows, np.where(after < before, chances, 0.0)
@@ -52,6 +58,7 @@ def forecast_failures(
     *,
     plug_in: bool = False,
     side: str = "both",
+    cause: Any = None,
 ) -> pd.DataFrame:
     """Forecast the number of failures among the survivors.
 
@@ -77,6 +84,8 @@ def forecast_failures(
         Treat the estimate as the truth. The limits are then too narrow.
     side : {"both", "lower", "upper"}, default "both"
         One limit alone, at the full `level`. The other is then none, or all, of the survivors.
+    cause : label, optional
+        Count only the failures from this cause, while the others go on taking units.
 
     Returns
     -------
@@ -102,10 +111,13 @@ def forecast_failures(
     fit, data, values = fit_with_data(model, y, X)
     confidence, everyone = Confidence(level, side), Survivors.of(data, values)
     first, kind = everyone.distinct()
-    survivors = everyone.take(first)._replace(units=np.bincount(kind, everyone.units))
+    survivors = everyone.take(first)._replace(units=np.bincount(kind, everyone.units), cause=cause)
+    if cause is not None:
+        find_cause(fit.model.causes, cause)
     index, periods = _periods(survivors.age, horizon, ages)
     point, total = fit.estimate_alone(), int(survivors.units.sum())
-    contenders = [point] if plug_in else reliable_draws(fit, survivors.X, len(first))
+    cost = len(first) * (1 if cause is None else 100)  # an incidence is an integral
+    contenders = [point] if plug_in else reliable_draws(fit, survivors.X, cost)
     source, rows = contenders[0].source, []
     edges = (
         calibrations_at_edge(fit, confidence.central) if source == "calibrated" and total else []
@@ -154,8 +166,13 @@ def _by_profile(
         for top in range(0, len(theta), step):
             life = model.distribution(theta[top : top + step], survivors.X)
             life = life.truncate(survivors.age, survivors.cutoff)
-            outside = np.logaddexp(life.logcdf(start), life.logsf(end))
-            fail, last = logsumexp([life.log_probability(start, end), outside], -1, survivors.units)
+            if survivors.cause is None:
+                inside = life.log_probability(start, end)
+                outside = np.logaddexp(life.logcdf(start), life.logsf(end))
+            else:
+                inside = life._log_incidence(find_cause(life.causes, survivors.cause), start, end)
+                outside = log1mexp(inside)
+            fail, last = logsumexp([inside, outside], -1, survivors.units)
             odds[top : top + step, 0] = fail - last
         return odds
 
@@ -210,7 +227,8 @@ def rank_by_risk(model: Any, y: Any, X: Any = None, *, horizon: float) -> pd.Dat
     Returns
     -------
     pandas.DataFrame
-        `row` of `y`, `age`, `units` and each unit's `probability`.
+        `row` of `y`, `age`, `units` and each unit's `probability`. For histories, the `unit_id`
+        too, and `row` is the unit's last.
 
     Examples
     --------
@@ -230,12 +248,5 @@ def rank_by_risk(model: Any, y: Any, X: Any = None, *, horizon: float) -> pd.Dat
     draws, risk = affordable(draws.valid_at(survivors.X), len(first)), np.zeros(len(first))
     for block, rows, chances in _chances(draws, survivors, survivors.age, survivors.age + span):
         risk[rows] += draws.weights[block] @ chances
-    table = pd.DataFrame(
-        {
-            "row": everyone.row,
-            "age": everyone.age,
-            "units": everyone.units,
-            "probability": risk[kind],
-        }
-    )
+    table = pd.DataFrame(everyone.described(data) | {"probability": risk[kind]})
     return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)

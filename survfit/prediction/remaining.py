@@ -90,10 +90,10 @@ def remaining_life(
         raise ValueError("of='survival' and horizon go together: give both or neither.")
     if of == "survival":
         spans = read_horizon(horizon)
-        if len(spans) not in (1, data.n_rows):
-            raise ValueError(f"horizon has {len(spans)} rows but y has {data.n_rows}.")
+        if len(spans) not in (1, len(y)):
+            raise ValueError(f"horizon has {len(spans)} rows but y has {len(y)}.")
         quantity = Survival(0)
-        argument = survivors.age + np.broadcast_to(spans, data.n_rows)[survivors.row]
+        argument = survivors.age + np.broadcast_to(spans, len(y))[survivors.row]
     elif of in ("mean", "median") or isinstance(of, Real):
         inner = MeanLife() if of == "mean" else Quantile(0.5 if of == "median" else of)
         quantity, argument = _Remaining(inner), np.full(len(survivors.row), inner._arguments[0])
@@ -115,5 +115,5 @@ def remaining_life(
         estimate, _, lower, upper = fit.sided_limits(target, method, confidence)
         results[:, start : start + step] = np.concatenate([estimate, lower, upper])
     fit.warn_of(method)
-    described = {"row": survivors.row, "age": survivors.age, "units": survivors.units}
+    described = survivors.described(data)
     return pd.DataFrame(described | dict(zip(("estimate", "lower", "upper"), results[:, kind])))

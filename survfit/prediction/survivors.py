@@ -3,10 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..common import Array
 from ..data.checks import as_numbers, refuse
+from ..data.histories import warn_of_loose_stretches
 from ..data.observations import Observations
+from ..data.paths import from_now
 from ..fits.bootstrap import BootstrapFit
 from ..fits.classical import ClassicalFit
 from ..fits.ensemble import Ensemble
@@ -26,23 +29,35 @@ class Survivors(NamedTuple):
     cutoff: Array
     units: Array
     X: Array | None
+    #: The one cause whose failures are counted, if not all are.
+    cause: Any = None
 
     @classmethod
     def of(cls, data: Observations, X: Array | None) -> "Survivors":
         units = data.full("weight") * (data.full("removed") + (data.full("upper") == np.inf))
-        row = np.flatnonzero(units)
+        warn_of_loose_stretches(data)
+        row = np.flatnonzero(units if data.resumes is None else units * ~data.full("resumes"))
         age = np.maximum(data.full("time"), data.full("entry"))[row]
         return cls(
-            row,
+            data.rows_of_y(row),
             age,
             data.full("cutoff")[row],
             units[row].astype(int),
-            None if X is None else X[row],
+            None if X is None else from_now(X[row]),
         )
+
+    def described(self, data: Observations) -> dict[str, Array]:
+        """The columns that say who they are. `data` is what they were found in."""
+        columns = {"row": self.row, "age": self.age, "units": self.units}
+        if data.origin is None:
+            return columns
+        found = pd.Index(data.full("origin")).get_indexer(self.row)
+        return {"unit_id": data.full("unit_id")[found]} | columns
 
     def take(self, index: Any) -> "Survivors":
         row, age, cutoff, units = (each[index] for each in self[:4])
-        return Survivors(row, age, cutoff, units, None if self.X is None else self.X[index])
+        X = None if self.X is None else self.X[index]
+        return Survivors(row, age, cutoff, units, X, self.cause)
 
     def distinct(self, *others: Array) -> tuple[Array, Array]:
         """One survivor of each kind, and the kind of every survivor."""

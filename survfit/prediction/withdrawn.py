@@ -7,6 +7,7 @@ from scipy.special import betaincinv
 
 from ..common import Array
 from ..data.observations import Observations
+from ..data.paths import from_now
 
 
 class Withdrawn(NamedTuple):
@@ -25,9 +26,8 @@ class Withdrawn(NamedTuple):
         row = np.repeat(np.arange(data.n_rows), removed)
         order = 1 + np.arange(len(row)) - (np.cumsum(removed) - removed)[row]
         age = np.maximum(data.full("time"), data.full("entry"))[row]
-        return cls(
-            row, order, removed[row], age, data.full("cutoff")[row], None if X is None else X[row]
-        )
+        X = None if X is None else from_now(X[row])
+        return cls(data.rows_of_y(row), order, removed[row], age, data.full("cutoff")[row], X)
 
     def take(self, index: Any) -> "Withdrawn":
         return Withdrawn(*(None if each is None else each[index] for each in self))  # type: ignore[arg-type]

@@ -92,6 +92,7 @@ def fit_and_rank(
                 rows[name] = {member: getattr(model, f"{member}_") for member in members}
         rows[name]["message"] = " ".join(map(str, notes[name]))
     _check_weights_read_alike([fit_of(each) for each in fitted.values()])
+    check_causes_alike({name: fit_of(each) for name, each in fitted.items()})
     columns = ["log_likelihood", "n_params", *CRITERIA, "delta", "weight", "status", "message"]
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=columns)
     table = table.sort_values(criterion, kind="stable").rename_axis("model")
@@ -101,6 +102,16 @@ def fit_and_rank(
     table["weight"] = support / max(support.sum(), 1.0)
     table.attrs["criterion"] = criterion
     return table, fitted, notes
+
+
+def check_causes_alike(fits: Mapping[str, Fit]) -> None:
+    using = {bool(fit.model.causes): name for name, fit in fits.items()}
+    if len(using) > 1:
+        raise ValueError(
+            f"The likelihood of {using[True]} includes the causes of the failures, and that of "
+            f"{using[False]} does not, so they cannot be ranked together. Compare models of one "
+            "kind, such as 'competing_risks(weibull)' and 'competing_risks(lognormal)'."
+        )
 
 
 def _check_weights_read_alike(fits: list[Fit]) -> None:

@@ -83,6 +83,8 @@ def goodness_of_fit(
         refuse("upper", data.bracketed, data.upper, remedy)
     if refit is not None and not isinstance(refit, bool | np.bool_):
         raise ValueError(f"refit must be True, False or None; got {refit!r}.")
+    if data.cluster is not None:
+        warn("y has a cluster, but these tests take the units as independent.")
     likelihood, is_training = _data_to_test(fit, data, values, refit is None)
     refit = bool(fit.model.n_free and (is_training if refit is None else refit))
     if not _goes_by_row(design):

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..common import Array, NoEstimateError, check_count, quiet, warn
+from ..data.labels import positions_in
+from ..data.paths import Paths
 from ..designs.base import Design
 from ..designs.infer import infer_design
 from ..estimators.plumbing.refitting import report_refits
 from ..estimators.plumbing.unwrap import fit_of
 from ..fits.fit import Fit
-from ..inference.information import unit_scores
+from ..inference.information import independent_scores, unit_scores
 from ..inference.null_law import NullLaw, chi_bar_square, rao_scott
 from ..inference.parallel import root_seed, run_chunks
 from ..inference.resampler import Resampler
@@ -20,6 +22,7 @@ from ..likelihood.likelihood import Likelihood
 from ..model import Model
 from ..solvers.estimates import BOUNDARY, CONVERGED, Solution, inverse_information
 from ..solvers.maximize import maximize
+from .compare import check_causes_alike
 from .nesting import Place, find_nesting, side_reached
 from .units import Units, same_units
 
@@ -40,8 +43,8 @@ def likelihood_ratio_test(
     reproduce `small` exactly, so it covers families, covariates, links and fixed values alike.
 
     If `small` lies on a bound or an edge of `large`, the law is a mixture of chi-squares
-    (chi-bar-square). Under unequal sampling weights it is Rao and Scott's weighted sum of
-    chi-squares, and the statistic is divided by their mean weight, the design effect.
+    (chi-bar-square). Under unequal sampling weights or with clusters it is Rao and Scott's weighted
+    sum of chi-squares, and the statistic is divided by their mean weight, the design effect.
 
     If `large` has more components than `small`, as a mixture has than one of its parts, no such
     law holds: the further component's parameters mean nothing under `small`. The p-value then
@@ -77,6 +80,7 @@ def likelihood_ratio_test(
     for each in (small, large):
         if each.model.penalty is not None:
             raise ValueError("The test needs maximum likelihood. Refit with l2_penalty=0.")
+    check_causes_alike(dict(zip(names, (small, large))))
     _check_same_units(small, large)
     df = large.model.n_free - small.model.n_free
     nesting = None
@@ -96,6 +100,8 @@ def likelihood_ratio_test(
     null, best = small.maximum, large.maximum
     gain = float(best.log_likelihood[0] - null.log_likelihood[0])
     if large.model.coordinates.n_components > small.model.coordinates.n_components:
+        if large.data.cluster is not None:
+            warn("y has a cluster, but this test takes the units as independent.")
         statistic = max(2 * gain, 0.0)
         drawn = _resampled(small, large, n_resamples, root_seed(random_state), n_jobs)
         p_value = (1 + np.count_nonzero(drawn >= statistic - 1e-6)) / (1 + len(drawn))
@@ -133,6 +139,8 @@ def _resampled(small: Fit, large: Fit, total: int, seed: int, n_jobs: int | None
     if inner is not None and not np.array_equal(small.data.time, large.data.time):
         raise ValueError("For this test, fit both models to the rows in the same order.")
     design, rows = infer_design(large.data, outer)
+    ages = large.data.full("time")
+    inner, outer = (X.continued(ages) if isinstance(X, Paths) else X for X in (inner, outer))
     inner, outer = (None if X is None else X[rows] for X in (inner, outer))
     experiment = Resampler(
         small.model, small.maximum.theta, outer, "parametric", design, None, large.data.last_age
@@ -160,7 +168,13 @@ def _statistics(
 
 def _check_same_units(*models: Fit) -> None:
     weights = [each.weights.unequal() for each in models]
-    if same_units(*(Units.of(m.data, None, w) for m, w in zip(models, weights))):
+    causes = [
+        positions_in(sorted(m.model.causes), m.data.full("cause"))[:, None]
+        if m.model.causes
+        else None
+        for m in models
+    ]
+    if same_units(*map(Units.of, (m.data for m in models), causes, weights)):
         return
     remedy = "Fit both to the same rows."
     if any(each.weights.counts is not None for each in models):
@@ -173,16 +187,15 @@ def _null_law(
 ) -> tuple[NullLaw, dict[str, Any]]:
     """The law of the statistic, and its description for the result's `attrs`."""
     tested, k = place.tested, int(np.count_nonzero(place.side))
-    if sampling_weight is None:
+    if sampling_weight is None and likelihood.data.cluster is None:
         # One bound halves the law, whatever the information.
         block = tested[:k] @ _bread(likelihood, best) @ tested[:k].T if k > 1 else np.eye(k)
         law = chi_bar_square(len(tested), block)
         mixture = dict(zip(law.df.tolist(), law.weight.tolist()))
         return law, {"null_law": "chi-bar-square" if k else "chi-square", "mixture": mixture}
-    scores, total, origin = unit_scores(likelihood, best.theta)
-    weight, response = sampling_weight[origin], _bread(likelihood, best) @ tested.T
-    counts = total / np.where(weight > 0, weight, 1)
-    law, effect = rao_scott(tested @ response, weight[:, None] * scores @ response, counts, k)
+    scores, counts = independent_scores(likelihood, best.theta, sampling_weight)
+    response = _bread(likelihood, best) @ tested.T
+    law, effect = rao_scott(tested @ response, scores @ response, counts, k)
     notes = {"design_effect": float(effect), "denominator_df": law.denominator_df}
     return law, {"null_law": "rao-scott", **notes}
 

@@ -1,13 +1,18 @@
 """Where a smaller model sits in a larger one, found by having the larger reproduce it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from ..common import Array, quiet
 from ..data.observations import Observations
+from ..data.paths import Paths
 from ..families import Distribution
+from ..families.ages import Ages
+from ..families.causes import log_cause_density
 from ..likelihood.complete import quadrature_nodes
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.rows import row_scores
@@ -83,6 +88,8 @@ class Nesting(NamedTuple):
         X = np.empty((n_rows, 0)) if self.inner_X is None else self.inner_X
         life = self.inner.single_distribution(theta, X)
         data = _as_quadrature(life, self.inner.starts_at_0 and self.outer.starts_at_0)
+        if self.inner.causes:
+            data = _by_cause(data, life)
         n_nodes = data.n_rows // n_rows
         return [
             Likelihood(model, data, None if X is None else X.repeat(n_nodes, axis=0), merge=False)
@@ -107,6 +114,17 @@ def _as_quadrature(life: Distribution, is_positive: bool) -> Observations:
         first = np.where(cut > 0, cut, 1.0)[:, None]
         time, upper, weights = map(np.hstack, ([0 * first, time], [first, upper], [early, weights]))
     return Observations.of(time.ravel(), upper.ravel(), weight=weights.ravel() * _UNITS_A_ROW)
+
+
+def _by_cause(data: Observations, life: Distribution) -> Observations:
+    """Each exact failure once for every cause, with that cause's share of its weight."""
+    risks, count = life._widened()._curve.risks(), len(life.causes)
+    ages = Ages(data.time.reshape(*life.shape, -1))
+    logs = np.stack([log_cause_density(risks, k, ages) for k in range(count)], axis=-1)
+    shares = np.nan_to_num(softmax(logs, axis=-1), nan=1 / count).reshape(1, -1)
+    rows = data.rows(np.arange(data.n_rows).repeat(count))
+    cause = np.where(rows.time == rows.upper, np.tile(life.causes, data.n_rows), "")
+    return replace(rows, weight=rows.weight * shares, cause=cause)
 
 
 def find_nesting(inner: Likelihood, outer: Likelihood, theta: Array) -> Nesting | None:
@@ -143,6 +161,8 @@ def _paired_covariates(
         return
     if np.array_equal(inner.data.time, outer.data.time):
         yield ours, theirs
+    if isinstance(ours, Paths) or isinstance(theirs, Paths):
+        return
     used = sorted({column for block in inner.model.blocks for column in block.columns})
     units = Units.of(outer.data, theirs)
     if (found := covariates_on_rows(Units.of(inner.data, ours[:, used]), units)) is not None:

@@ -9,7 +9,9 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from ..common import Array, quiet
 from ..data.checks import refuse
+from ..data.histories import check_not_split
 from ..data.observations import Observations
+from ..data.paths import Paths
 from ..data.product_limit import censoring_steps, just_before
 from ..estimators.plumbing.inputs import split_arguments
 from ..estimators.plumbing.unwrap import fit_with_data
@@ -42,6 +44,12 @@ def _right_censored(
 ) -> tuple[Fit, Observations, Array | None]:
     X, y = split_arguments(X, y)
     fit, data, values = fit_with_data(model, y, X, sample_weight)
+    check_not_split(fit.data, data)
+    if isinstance(values, Paths) or data.resumes is not None:
+        raise ValueError(
+            "This scorer predicts from one row of X a unit, so it cannot take covariates that "
+            "change, or gaps. Use the default score."
+        )
     for field, bad in (
         ("upper", data.bracketed),
         ("cutoff", data.cutoff < np.inf),

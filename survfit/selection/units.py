@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common import Array
 from ..data.observations import Observations
+from ..data.paths import Paths
 
 #: Covariates this close, in standard deviations, are equal. A pipeline's `transform` repeats its
 #: `fit_transform` only to rounding, which may be single precision.
@@ -33,7 +34,7 @@ class Units(NamedTuple):
         return cls(
             np.column_stack(ages),
             split.full("weight")[kept],
-            np.empty((len(rows), 0)) if X is None else X[rows],
+            np.empty((len(rows), 0)) if X is None else np.asarray(X[rows]),
             np.ones(len(rows)) if sampling_weight is None else sampling_weight[rows],
         )
 
@@ -83,9 +84,13 @@ def covariates_on_rows(first: Units, second: Units) -> Array | None:
 
 def in_standard_order(data: Observations, X: Array | None) -> tuple[Observations, Array | None]:
     """One row for each kind of unit, sorted, so that a seed gives the same resamples."""
+    if isinstance(X, Paths):
+        return data, X
     rows = np.flatnonzero(data.full("weight"))
     names = ("time", "upper", "entry", "cutoff", "removed", "follow_up")
     kinds = _labels(np.column_stack([data.full(name)[rows] for name in names]))
+    if data.cause is not None:
+        kinds = _refined(kinds, np.unique(data.full("cause")[rows], return_inverse=True)[1])
     for column in () if X is None else X[rows].T:
         kinds = _refined(kinds, column)
     chosen = rows[np.unique(kinds, return_index=True)[1]]

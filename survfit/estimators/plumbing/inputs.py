@@ -11,7 +11,9 @@ from ...common import Array, quiet, some
 from ...data.alignment import check_aligned
 from ...data.checks import as_numbers, refuse
 from ...data.forms import as_observations, is_survival
+from ...data.histories import by_unit
 from ...data.observations import Observations
+from ...data.paths import Paths, every_row
 from ...families import Family, get_family
 from ...fits.weights import Weights, as_sampled
 from ...likelihood.likelihood import Likelihood
@@ -102,13 +104,15 @@ class Problem(NamedTuple):
 
 def read_problem(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Problem:
     data, covariates = read_training_data(estimator, X, y, sample_weight)
-    weights = Weights()
+    names, weights = column_names(estimator, covariates), Weights()
+    data, covariates = by_unit(data, covariates)
     if sample_weight is not None:
         counts, sampling = as_observations(split_arguments(X, y)[1]).weight, None
+        counts = counts if data.origin is None or counts.size == 1 else counts[:, data.origin[0]]
         if getattr(estimator, "covariance", None) == "sandwich":
             data, sampling = as_sampled(data, counts)
         weights = Weights(counts, sampling)
-    return Problem(data, covariates, column_names(estimator, covariates), weights)
+    return Problem(data, covariates, names, weights)
 
 
 def model_options(estimator: Any) -> dict[str, Any]:
@@ -128,7 +132,10 @@ def build_likelihood(
     settled, scale = get_family(family)._for_data(data)
     if X is None:
         return Likelihood(Model(settled, scale=scale, **options), data, X, merge)
-    covariates = Covariates(X, names, data.units.mean(axis=0))
+    weight = data.units.mean(axis=0)
+    if isinstance(X, Paths):
+        weight = np.broadcast_to(weight, len(X)).repeat(X.size)
+    covariates = Covariates(every_row(X), names, weight)
     return Likelihood(Model(settled, covariates, scale, **options), data, X, merge)
 
 

@@ -5,13 +5,14 @@ class and fixes no coordinates. Beside the coefficients it keeps theta, which is
 still gives them: a fit then opens with the very same digits.
 """
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from ...common import Array, quiet
 from ...data.observations import Observations
+from ...data.paths import Paths
 from ...designs.base import Design
 from ...designs.observed import AsObserved
 from ...fits.bootstrap import BootstrapFit, Resamples
@@ -22,7 +23,7 @@ from ...fits.posterior import PosteriorFit, Survey
 from ...fits.reported import Reported
 from ...fits.weights import Weights
 from ...inference.loss import Loss
-from ...inference.resampler import Resampler, make_resampler
+from ...inference.resampler import Resampler, make_resampler, unknown_share
 from ...likelihood.likelihood import Likelihood
 from ...model import Model
 from ...numerics.differences import jacobian
@@ -39,7 +40,7 @@ def store_fit(fit: Fit) -> dict[str, Any]:
         "family": fit.family,
         "options": model.options,
         "columns": model.covariates.names,
-        "X": fit.likelihood.X,
+        "X": _store_covariates(fit.likelihood.X),
         "rows": fit.data.columns(),
         "weights": fit.weights._asdict(),
         "reported": fit.reported._asdict(),
@@ -60,7 +61,9 @@ def store_fit(fit: Fit) -> dict[str, Any]:
 
 def _open_common(stored: dict[str, Any], name: str, methods: tuple[str, ...]) -> tuple[Any, ...]:
     """The fields that every `Fit` has."""
-    problem = Problem(Observations(**stored["rows"]), stored["X"], stored["columns"])
+    problem = Problem(
+        Observations(**stored["rows"]), _open_covariates(stored["X"]), stored["columns"]
+    )
     likelihood = build_likelihood(stored["family"], stored["options"], problem)
     solution = _open_solution(likelihood.model, stored["estimate"])
     reported, weights = Reported(**stored["reported"]), Weights(**stored["weights"])
@@ -107,7 +110,7 @@ def store_resamples(fit: BootstrapFit) -> dict[str, Any]:
 def store_experiment(source: Any, X: Array | None) -> dict[str, Any]:
     """A design that users cannot name is left out, and inferred from the rows again."""
     is_public = isinstance(source, Design) and not isinstance(source, AsObserved)
-    return {"design": source, "design_X": X} if is_public else {"design": None}
+    return {"design": source, "design_X": _store_covariates(X)} if is_public else {"design": None}
 
 
 def open_resamples(stored: dict[str, Any], inner: Fit) -> BootstrapFit:
@@ -117,10 +120,20 @@ def open_resamples(stored: dict[str, Any], inner: Fit) -> BootstrapFit:
             inner.likelihood, inner.theta, kind, None, inner.weights.sampling
         )
     else:
-        X, design = stored["design_X"], stored["design"]
-        resampler = Resampler(model, inner.theta, X, kind, design, None, inner.data.last_age)
+        X, design, data = _open_covariates(stored["design_X"]), stored["design"], inner.data
+        resampler = Resampler(
+            model, inner.theta, X, kind, design, None, data.last_age, unknown_share(data)
+        )
     refits = _open_solution(model, stored["refits"])
     return BootstrapFit.of(inner, resampler, Resamples(stored["seed"], stored["statuses"], refits))
+
+
+def _store_covariates(X: Any) -> Any:
+    return {each.name: getattr(X, each.name) for each in fields(X)} if isinstance(X, Paths) else X
+
+
+def _open_covariates(stored: Any) -> Any:
+    return Paths(**stored) if isinstance(stored, dict) else stored
 
 
 def _store_solution(model: Model, solution: Solution) -> dict[str, Any]:

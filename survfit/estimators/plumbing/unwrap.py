@@ -7,6 +7,7 @@ from sklearn.pipeline import Pipeline
 from ...common import Array
 from ...data.alignment import check_aligned
 from ...data.forms import as_observations
+from ...data.histories import by_unit
 from ...data.observations import Observations
 from ...fits.fit import Fit
 from ..base import LifetimeEstimator
@@ -33,12 +34,12 @@ def unwrap(model: Any, X: Any = None) -> tuple[LifetimeEstimator, Any]:
 def fit_with_data(
     model: Any, y: Any, X: Any, sample_weight: Any = None
 ) -> tuple[Fit, Observations, Array | None]:
-    """The fit, the checked data, and their covariates if the model uses any."""
+    """The fit, the checked data with one row a unit, and their covariates if the model uses any."""
     check_aligned(X=X, y=y, sample_weight=sample_weight)  # before a transformer drops the index
     estimator, X = unwrap(model, X)
     data, values = as_observations(y, sample_weight), estimator._covariates(X)
     check_lengths(X, values, data)
-    return estimator._fit, data, values if estimator._fit.model.has_covariates else None
+    return estimator._fit, *by_unit(data, values if estimator._fit.model.has_covariates else None)
 
 
 def fit_at(model: Any, X: Any = None) -> tuple[Fit, Array | None]:

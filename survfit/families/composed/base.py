@@ -113,7 +113,10 @@ class Joined(Coordinates):
     def __init__(self, family: Composed, uses: Sequence[Use], scale: AgeScale) -> None:
         super().__init__(family, uses, scale)
         *self.slices, self.own = family._slices()
-        self.parts = [p._coordinates(uses[at], scale) for p, at in zip(family._parts, self.slices)]
+        self.parts = [
+            part._coordinates(uses[at], self._scale_of(k))
+            for k, (part, at) in enumerate(zip(family._parts, self.slices))
+        ]
         self.stretching, self.centres, self.widths, self.placing = (
             tuple(at.start + j for part, at in self._pairs() for j in getattr(part, name))
             for name in ("stretching", "centres", "widths", "placing")
@@ -121,6 +124,9 @@ class Joined(Coordinates):
         self.may_centre = all(part.may_centre for part in self.parts)
         self.n_components = sum(part.n_components for part in self.parts)
         self.no_maximum = self.no_maximum or max(part.no_maximum for part in self.parts)
+
+    def _scale_of(self, part: int) -> AgeScale:
+        return self.scale
 
     def _pairs(self) -> Iterator[tuple[Coordinates, slice]]:
         return zip(self.parts, self.slices)

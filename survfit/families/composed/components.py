@@ -67,23 +67,6 @@ def _labelled(slots: tuple[Parameter, ...], label: str) -> tuple[Parameter, ...]
     return tuple(replace(slot, name=f"{slot.name}_{label}") for slot in slots)
 
 
-class Among(Curve):
-    """A curve made of the `lives` of its components."""
-
-    lives: list[Curve]
-
-    def _quantiles(self, log_sf: Array) -> Array:
-        """Each component's, on the first axis, as points of this curve's own axis."""
-        each = [life.isf(log_sf) for life in self.lives]
-        if not self.is_positive:
-            each = [life.ages(point).t for life, point in zip(self.lives, each)]
-        return np.array(np.broadcast_arrays(*each))
-
-    def breaks(self) -> list[Array]:
-        ends = (self._quantiles(np.log(np.array(p))) for p in (0.999, 0.001))
-        return super().breaks() + [age for each in ends for age in self.ages(each).t]
-
-
 class ComponentCoordinates(Joined):
     no_maximum = (
         "The likelihood has no interior maximum: it is unbounded, and every search ended with a "

@@ -13,11 +13,12 @@ from ..ages import Ages, Span
 from ..coordinates import Coordinates, Point, Use
 from ..curve import Curve, log_sum, near_one
 from ..family import Family
+from ..first_of import Among
 from ..parameter import NO_SHARE, Parameter, Share
 from ..sample import AgeScale, Sample
 from .base import Composed
 from .classes import Weighted
-from .components import Among, ComponentCoordinates, OfComponents
+from .components import ComponentCoordinates, OfComponents
 
 _LIMITS, _EDGES = (expit(NO_SHARE), expit(-NO_SHARE)), ("one with fewer components",) * 2
 

@@ -1,6 +1,7 @@
 """A predictive distribution: the average over draws of the parameters."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +47,24 @@ class Average(Lifetime):
         return Average(self._components, self._weights, self._rows, *window)
 
     @property
+    def causes(self) -> tuple[str, ...]:
+        return self._components(np.zeros(1, int)).causes
+
+    def _log_incidence(self, cause: int, start: ArrayLike, end: ArrayLike) -> Array:
+        def averaged(drawn: Distribution, start: Array, end: Array) -> Array:
+            return self._average(drawn._log_incidence(cause, start, end))
+
+        return self._map(averaged, start, end, n_nodes=64)
+
+    def _keeping(self, causes: list[int]) -> "Average":
+        components = partial(_keeping, self._components, causes)
+        return Average(components, self._weights, self._rows, self._entry, self._cutoff)
+
+    def _only(self) -> "Average":
+        rows = self._rows.reshape(())
+        return Average(self._components, self._weights, rows, self._entry, self._cutoff)
+
+    @property
     def _chunk_size(self) -> int:
         return max(1, _CELLS // len(self._weights))
 
@@ -62,11 +81,14 @@ class Average(Lifetime):
             yield self._components(rows).truncate(entry, cutoff), rest
 
     @quiet
-    def _map(self, function: Callable[..., Array], *arguments: ArrayLike) -> Array:
+    def _map(
+        self, function: Callable[..., Array], *arguments: ArrayLike, n_nodes: int = 1
+    ) -> Array:
         """function(distributions, *arguments), which must reduce the draws, for every element."""
         arrays = [np.asarray(each, float) for each in arguments]
         shape = np.broadcast_shapes(self.shape, *(each.shape for each in arrays))
-        parts = [function(drawn, *rest) for drawn, rest in self._chunks(*arrays)]
+        chunks = self._chunks(*arrays, size=max(1, self._chunk_size // n_nodes))
+        parts = [function(drawn, *rest) for drawn, rest in chunks]
         return np.concatenate([np.empty(0), *parts]).reshape(shape)[()]
 
     def _average(self, logs: Array) -> Array:
@@ -104,6 +126,10 @@ class Average(Lifetime):
             return np.where(is_lower, 1, -1) * self._average(chosen.log_probability(*ends))
 
         return average_root(rising, np.where(lower, log_cdf, -log_sf), each)
+
+
+def _keeping(components: Drawn, causes: list[int], rows: Array) -> Distribution:
+    return components(rows)._keeping(causes)
 
 
 def average_root(rising: Callable[[Array, Array], Array], target: Array, each: Array) -> Array:

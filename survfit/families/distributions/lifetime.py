@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...common import Array, check_level, quiet
 from ...numerics.jets import log1mexp
+from ..causes import find_cause
 
 
 class Lifetime(ABC):
@@ -53,6 +54,37 @@ class Lifetime(ABC):
     @abstractmethod
     def _quantile(self, log_cdf: Array, log_sf: Array) -> Array:
         """The age with these two log probabilities; each keeps the digits of one tail."""
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The labels of the causes of failure, if the model tells them apart."""
+        return ()
+
+    def _log_incidence(self, cause: int, start: ArrayLike, end: ArrayLike) -> Array:
+        """log P(start < T <= end, and the failure is from this one of `causes`)."""
+        raise NotImplementedError
+
+    def _keeping(self, causes: list[int]) -> "Lifetime":
+        raise NotImplementedError
+
+    def _only(self) -> "Lifetime":
+        """The one distribution that it holds, without an axis."""
+        raise NotImplementedError
+
+    def incidence(self, t: ArrayLike, cause: Any) -> Array:
+        """P(T <= t, and the failure is from `cause`). Over the causes these add up to `cdf`."""
+        return np.exp(self._log_incidence(find_cause(self.causes, cause), -np.inf, t))
+
+    def of_cause(self, cause: Any) -> "Lifetime":
+        """The lifetime if this were the only cause. Its `cdf` is more than the `incidence`."""
+        return self._keeping([find_cause(self.causes, cause)])
+
+    def without(self, *causes: Any) -> "Lifetime":
+        """The lifetime if these causes were removed, and the others stayed as they are."""
+        removed = {find_cause(self.causes, each) for each in causes}
+        if not (kept := [k for k in range(len(self.causes)) if k not in removed]):
+            raise ValueError("Without any cause nothing would fail. Leave at least one.")
+        return self._keeping(kept)
 
     @quiet
     def pdf(self, t: ArrayLike) -> Array:

@@ -11,7 +11,9 @@ from ...common import Array, Number, quiet, some
 from ...numerics.jets import log1mexp, patch
 from ...numerics.quadrature import Rule, heavy_tail_rule, log_integral, rule, split_rule
 from ..ages import Ages, Span
+from ..causes import log_cause_mass
 from ..curve import Curve
+from ..first_of import FirstOf
 from .lifetime import Lifetime
 
 _CELLS = 2**18  # nodes times distributions held at once
@@ -94,6 +96,24 @@ class Distribution(Lifetime):
         start, end = np.maximum(start, self._start), np.minimum(end, self._cutoff)
         result = np.minimum(self._log_mass(start, end) - self._log_window(), 0.0)
         return patch(result, np.isnan(end), lambda: np.nan)[()]
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        return self._curve.causes
+
+    @quiet
+    def _log_incidence(self, cause: int, start: ArrayLike, end: ArrayLike) -> Array:
+        start, end = np.maximum(start, self._start), np.minimum(end, self._cutoff)
+        mass = log_cause_mass(self._curve.risks(), cause, start, end)
+        return patch(np.minimum(mass - self._log_window(), 0.0), np.isnan(end), lambda: np.nan)[()]
+
+    def _keeping(self, causes: list[int]) -> "Distribution":
+        risks = self._curve.risks()
+        curve = FirstOf([risks[k] for k in causes], tuple(self.causes[k] for k in causes))
+        return Distribution(curve if len(causes) > 1 else curve.lives[0], self._entry, self._cutoff)
+
+    def _only(self) -> "Distribution":
+        return self._apply(np.squeeze)
 
     def logsf(self, t: ArrayLike) -> Array:
         return self.log_probability(t, np.inf)

@@ -11,7 +11,7 @@ from ...likelihood.start import starting_values
 from ...numerics.differences import jacobian, local_shape
 from ...solvers.estimates import CONVERGED, Solution, inverse_information
 from ...solvers.newton import newton
-from .prior import MatchingPrior
+from .prior import matching_prior
 from .ridge import Straightened
 from .sample import MOST_ROWS, Rows
 from .weighting import effective_size, evenly_chosen, weighted_points
@@ -74,7 +74,7 @@ def _log_density(
 ) -> Callable[[Array], Array]:
     """The log of likelihood^power times the prior, as a function of straightened points."""
     model, centre = likelihood.model, ridge.point(estimate)
-    small, prior = Likelihood(model, sample.data, sample.X), MatchingPrior(model, sample, estimate)
+    small, prior = Likelihood(model, sample.data, sample.X), matching_prior(model, sample, estimate)
     # Thinning the rows moves the maximum a little, and this tilt moves it back.
     lost_score = likelihood.derivatives(estimate)[1][0] - small.derivatives(estimate)[1][0]
     tilt, (lower, upper) = np.linalg.solve(slopes.T, lost_score), _range(likelihood)

@@ -13,27 +13,53 @@ prior for such a count: H is the survivors' total cumulative hazard, and c is 1 
 and 0 for a fixed one.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import qr
 
-from ...common import Array
+from ...common import Array, some
+from ...data.labels import positions_in
 from ...data.observations import Observations
 from ...likelihood.rows import row_log_likelihoods, row_scores
 from ...model import Model
+from ...model.links import Block
 from .sample import Rows
 from .weighting import evenly_chosen
 
 _SURVIVORS = 12
 
 
+def matching_prior(model: Model, sample: Rows, estimate: Array) -> Callable[[Array], Array]:
+    """With known causes each has its own, and to it a failure from another is a survivor."""
+    if not model.causes:
+        return MatchingPrior(model, sample, estimate)
+    causes, priors = positions_in(model.causes, sample.data.full("cause")), []
+    for k, slots in enumerate(model.coordinates.cause_slots()):
+        spans = [block.span for block in model.blocks[slots]]
+        if some((model.free >= spans[0].start) & (model.free < spans[-1].stop)):
+            time = np.where(causes == k, sample.data.time, sample.last_seen)
+            upper = np.where(causes == k, sample.data.upper, np.inf)
+            own = sample._replace(data=replace(sample.data, time=time, upper=upper, cause=None))
+            priors.append(MatchingPrior(model.of_cause(k), own, estimate, slots))
+    return lambda theta: sum(prior(theta) for prior in priors)
+
+
 class MatchingPrior:
     """Called with theta, of shape (members, free), it gives the log density."""
 
-    def __init__(self, model: Model, sample: Rows, estimate: Array) -> None:
+    def __init__(
+        self, model: Model, sample: Rows, estimate: Array, slots: slice = slice(None)
+    ) -> None:
+        """It is a prior for the coefficients of these `slots`."""
         self.model, hazards = model, sample.hazards(model, estimate)
         #: A penalty is already a prior for its slopes.
         self.open = np.ones(model.n_free, bool) if model.penalty is None else model.penalty == 0
-        self.d, self.c = _exponents(model, sample, hazards, model.free[self.open])
+        blocks = model.blocks[slots]
+        self.open &= (model.free >= blocks[0].start) & (model.free < blocks[-1].span.stop)
+        block = next(b for j in model.family._regressed if (b := model.blocks[j]) in blocks)
+        self.d, self.c = _exponents(model, block, sample, hazards, model.free[self.open])
         self._choose_survivors(sample, hazards, estimate)
         ages, data = sample.last_seen, sample.data
         inside = np.flatnonzero((data.full("entry") < ages) & (ages < data.full("cutoff")))
@@ -99,13 +125,15 @@ def _spanning_rows(matrix: Array) -> Array:
     return np.concatenate([best[:size], rest])
 
 
-def _exponents(model: Model, sample: Rows, hazards: Array, free: Array) -> tuple[float, float]:
+def _exponents(
+    model: Model, block: Block, sample: Rows, hazards: Array, free: Array
+) -> tuple[float, float]:
     """d and c: a count's variance over its mean, summed over the coefficients and for the total.
 
     A unit that fails with chance F adds F (1 - F) to the variance, which is the mean of F over
     those that survive. Withdrawals at a failure fix the total there, and leave only its split.
     """
-    block, weight = model.blocks[model.family._regressed[0]], sample.data.full("weight")
+    weight = sample.data.full("weight")
     design = np.ones((1, len(weight))) if sample.X is None else model.scaling.design(sample.X)
     is_free = np.isin(np.arange(model.size)[block.span], free)
     is_free = is_free if block.has_intercept else np.append(True, is_free)

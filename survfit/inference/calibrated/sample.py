@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...common import Array
 from ...data.observations import Observations
@@ -36,6 +37,8 @@ class Rows(NamedTuple):
 
     def merged(self) -> "Rows":
         ages = [self.data.full(name) for name in ("time", "upper", "entry", "cutoff")]
+        if self.data.cause is not None:
+            ages.append(pd.factorize(self.data.full("cause"))[0])
         table = np.column_stack([*ages, self.is_withdrawn, *([] if self.X is None else [self.X])])
         table[np.isinf(table)] = -1
         # Sorting by one mix of the columns brings equal rows together, at a fraction of the cost.

@@ -1,0 +1,132 @@
+"""Covariates that change with age."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..common import Array
+from .checks import as_numbers
+
+
+class Earlier(NamedTuple):
+    """Every stretch but each unit's last."""
+
+    unit: Array
+    length: Array
+    #: The unit's last covariates, less those of the stretch: (columns, stretches).
+    change: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """It stands in for X, and is indexed by unit as X is by row.
+
+    A unit has `size` stretches, from `first` on. Each holds from its start until the next; the
+    first starts at 0, and the last never ends.
+    """
+
+    values: Array
+    starts: Array
+    first: Array
+    size: Array
+    #: Which columns change within some unit.
+    changing: Array
+    #: If a unit was out of sight between two of its rows, a description of that.
+    gap: str = ""
+    #: Whether only ages in the last stretch will be asked about, as they are for survivors.
+    is_past: bool = False
+
+    @classmethod
+    def planned(cls, X: Array, starts: Any) -> "Paths":
+        """One unit, for which row i of X holds from the age `starts[i]`."""
+        starts = check_starts("path", starts)
+        if len(starts) != len(X):
+            raise ValueError(f"There are {len(starts)} starting ages, but X has {len(X)} rows.")
+        return cls(X, starts, np.zeros(1, int), np.array([len(X)]), (X[0] != X).any(axis=0))
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def __getitem__(self, units: Any) -> "Paths":
+        return replace(self, first=self.first[units], size=self.size[units])
+
+    def repeat(self, count: int, axis: int = 0) -> "Paths":
+        return self[np.arange(len(self)).repeat(count)]
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        """Rows that are equal where the paths are, for code that groups or compares units."""
+        return np.column_stack([self.now, (self.fingerprints() >> 12) / 2.0**52])
+
+    @property
+    def last(self) -> Array:
+        return self.first + self.size - 1
+
+    @property
+    def now(self) -> Array:
+        """Each unit's last covariates."""
+        return self.values[self.last]
+
+    def stretches(self) -> tuple[Array, "Paths"]:
+        """For every stretch: its unit, and the path up to and including it."""
+        unit = np.arange(len(self)).repeat(self.size)
+        size = np.arange(1, len(unit) + 1) - (np.cumsum(self.size) - self.size)[unit]
+        return unit, replace(self, first=self.first[unit], size=size)
+
+    @cached_property
+    def earlier(self) -> Earlier:
+        unit, upto = replace(self, size=self.size - 1).stretches()
+        at = upto.last
+        change = self.now[unit] - self.values[at]
+        return Earlier(unit, self.starts[at + 1] - self.starts[at], np.ascontiguousarray(change.T))
+
+    def fingerprints(self) -> Array:
+        """A 64-bit hash of each path."""
+        unit, upto = self.stretches()
+        table = pd.DataFrame(
+            np.column_stack([self.starts[upto.last], self.values[upto.last]]) + 0.0
+        )
+        result = np.zeros(len(self), np.uint64)
+        np.add.at(result, unit, pd.util.hash_pandas_object(table, index=False).to_numpy())
+        return result
+
+    def continued(self, ages: Array) -> "Paths":
+        """The paths as they would have gone on after these ages.
+
+        Each follows the unit that shared its path so far and changed soonest afterwards. If there
+        is none, the last covariates hold.
+        """
+        unit, upto = replace(self, size=self.size - 1).stretches()
+        changes = {"path": upto.fingerprints(), "age": self.starts[upto.last + 1], "leader": unit}
+        changes["shortness"] = -self.size[unit]
+        own = {"path": self.fingerprints(), "age": ages, "unit": np.arange(len(self))}
+        found = pd.merge_asof(
+            pd.DataFrame(own).sort_values("age"),
+            pd.DataFrame(changes).sort_values(["age", "shortness"]),
+            on="age",
+            by="path",
+            direction="forward",
+        ).sort_values("unit")
+        return self[found["leader"].fillna(found["unit"]).to_numpy(int)]
+
+
+def check_starts(name: str, starts: Any) -> Array:
+    ages = np.atleast_1d(as_numbers(name, starts))
+    if not (len(ages) and ages[0] == 0 and (np.diff(ages) > 0).all() and ages[-1] < np.inf):
+        raise ValueError(
+            f"{name} must be the increasing ages at which each row of X begins to hold, from 0, "
+            f"such as [0, 500]; got {starts!r}."
+        )
+    return ages
+
+
+def from_now(X: Any) -> Any:
+    """X for questions about ages beyond all that were seen."""
+    return replace(X, is_past=True) if isinstance(X, Paths) else X
+
+
+def every_row(X: Any) -> Any:
+    """All the covariates that the units have had."""
+    return X.stretches()[1].now if isinstance(X, Paths) else X

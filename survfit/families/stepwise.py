@@ -1,0 +1,92 @@
+"""The curves of a unit whose covariates have changed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..common import Array, Number
+from .ages import Ages, Span
+from .curve import Curve
+from .location_scale.curve import LogLocationScale
+
+
+@dataclass
+class Resumed(Curve):
+    """A lifetime whose own clock is `lead` ahead of the unit's age, through past exposure."""
+
+    life: Curve
+    lead: Number
+
+    def logpdf(self, ages: Ages) -> Number:
+        return self.life.logpdf(Ages(ages.t + self.lead))
+
+    def logsf(self, ages: Ages) -> Number:
+        return self.life.logsf(Ages(ages.t + self.lead))
+
+    def logcdf(self, ages: Ages) -> Number:
+        return self.life.logcdf(Ages(ages.t + self.lead))
+
+    def log_between(self, span: Span) -> Number:
+        return self.life.log_between(Span(Ages(span.start.t + self.lead), span.length))
+
+    def isf(self, log_sf: Array) -> Array:
+        own = self.life.isf(log_sf)
+        return np.where(self.lead == 0, own, np.log(np.maximum(np.exp(own) - self.lead, 1e-300)))
+
+
+def resumed(curve: Curve, leads: Iterator[Number | None]) -> Curve:
+    """`leads` has one for each lifetime in `curve` that covariates can stretch, or None."""
+    if not isinstance(curve, LogLocationScale):
+        return curve.with_parts(lambda part: resumed(part, leads))
+    lead = next(leads)
+    return curve if lead is None else Resumed(curve, lead)
+
+
+@dataclass
+class Stepwise(Curve):
+    """The hazard of each of `lives` in turn, changing at the ages `changes`, which may be inf."""
+
+    lives: list[Curve]
+    changes: list[Array]
+
+    def _steps(self) -> Iterator[tuple[Curve, Array, Array]]:
+        """Each life after the first, the age at which it takes over, and what joins it on."""
+        joint: Number = 0.0
+        for (before, life), age in zip(pairwise(self.lives), self.changes):
+            joint = joint + before.logsf(Ages(age)) - life.logsf(Ages(age))
+            yield life, age, np.where(np.isnan(joint), -np.inf, joint)
+
+    def _joined(self, formula: str, ages: Ages) -> Array:
+        result = getattr(self.lives[0], formula)(ages)
+        for life, age, joint in self._steps():
+            result = np.where(ages.t > age, getattr(life, formula)(ages) + joint, result)
+        return result
+
+    def logsf(self, ages: Ages) -> Number:
+        return self._joined("logsf", ages)
+
+    def logpdf(self, ages: Ages) -> Number:
+        return self._joined("logpdf", ages)
+
+    def isf(self, log_sf: Array) -> Array:
+        result = self.lives[0].isf(log_sf)
+        for life, age, joint in self._steps():
+            is_later = (age < np.inf) & (log_sf < life.logsf(Ages(age)) + joint)
+            result = np.where(is_later, life.isf(np.minimum(log_sf - joint, 0)), result)
+        return result
+
+    def breaks(self) -> list[Array]:
+        return [*self.changes, *super().breaks()]
+
+    def paper(self) -> Callable[[Array], Array]:
+        return self.lives[0].paper()
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        return self.lives[0].causes
+
+    def risks(self) -> list[Curve]:
+        by_cause = zip(*(life.risks() for life in self.lives))
+        return [Stepwise(list(lives), self.changes) for lives in by_cause]
