@@ -174,19 +174,23 @@ def test_like_components_are_in_order_in_fits_and_draws(kind):
 def test_a_threshold_that_runs_into_the_first_failure_has_remedies():
     ages = 5 + evenly(stats.weibull_min(0.6), 30)
     for estimator in (ML, sf.EM):
-        with pytest.raises(sf.NoEstimateError, match=r"first failure.*'threshold': 0.*MCMC"):
+        with pytest.raises(sf.NoEstimateError, match=r"first failure.*'threshold': 0.*interval"):
             estimator("threshold(weibull)").fit(ages)
     assert ML("threshold(weibull)", fixed={"threshold": 0}).fit(ages).status_ == "converged"
+    rounded = sf.make_survival(ages.round(1) - 0.05, upper=ages.round(1) + 0.05)
+    assert quietly(ML("threshold(weibull)").fit, rounded).params_["threshold"] == pytest.approx(
+        5, abs=0.06
+    )
     sampler = sf.MCMC("threshold(weibull)", n_draws=30, n_chains=8, thin=1, random_state=0)
     thresholds = quietly(sampler.fit, ages).draws_["threshold"]
     assert 4.9 < thresholds.median() <= thresholds.max() < ages[0]
 
 
-def test_a_spike_is_no_estimate_and_has_remedies():
+def test_a_spike_is_never_converged_and_has_remedies():
     family, ages = "mixture(weibull, weibull)", np.array([2.0] * 6 + [9.0] * 6)
     for estimator in (ML, sf.EM):
-        with pytest.raises(sf.NoEstimateError, match=r"spike.*fewer components.*shapes.*intervals"):
-            estimator(family).fit(ages)
+        with pytest.warns(ConvergenceWarning, match=r"spike.*fewer components.*shapes"):
+            assert estimator(family).fit(ages).status_ == "boundary"
     assert ML("weibull").fit(ages).status_ == "converged"
     held = ML(family, fixed={"shape_1": 8, "shape_2": 8}).fit(ages)
     bounded = quietly(ML(family, bounds={"shape_1": (0, 8), "shape_2": (0, 8)}).fit, ages)

@@ -49,7 +49,7 @@ def log_beta_below(w: Array, a: Array, b: Array) -> Array:
 
 
 def _complement(w: Array, a: Array, b: Array, x: Array) -> Array:
-    """log P(B > x) where it is small. SciPy's own is many times slower, so it is the last resort."""
+    """log P(B > x) where it is small. SciPy's own is far slower, so it is the last resort."""
     result = _far_below(-w, b, a, 1 - x)
     if some(slow := x * (a + b) < a + 4 * np.sqrt(a) + 3):  # the fraction converges slowly here
         result[slow] = np.log(special.betaincc(a[slow], b[slow], x[slow]))

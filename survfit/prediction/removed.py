@@ -79,7 +79,7 @@ def predict_removed(
     fit, data, values = fit_with_data(model, y, X)
     method = check_choice("method", method or METHODS[0], METHODS)
     confidence, everyone = Confidence(level, side), Withdrawn.of(data, values)
-    contenders = [fit.estimate_alone()]
+    contenders, known = [fit.estimate_alone()], known or not fit.model.n_free
     if method == "predictive" and not known and len(everyone.row):
         contenders = reliable_draws(fit, everyone.X, 40 * len(everyone.row))
     elif not known and len(everyone.row) and fit.has_too_few("wald"):
