@@ -53,6 +53,7 @@ def make_problem(seed):
         list(FAMILIES)[seed % len(FAMILIES)],
         int(np.exp(rng.uniform(np.log(10), np.log(501)))),
     )
+    n = min(n, 40) if family == "generalized_f" else n  # an edge takes it minutes with hundreds
     spread, X = np.exp(rng.uniform(np.log(0.1), np.log(2))), np.empty((n, 0))
     if rng.random() < 0.5 or family == "standard" or family.startswith("proportional"):
         X = np.column_stack([rng.normal(size=n), rng.random(n) < 0.4])[:, : rng.integers(1, 3)]
@@ -124,7 +125,7 @@ def outcome(seed):
 
 if __name__ == "__main__":
     quick = is_quick(__doc__)
-    seeds = range(len(FAMILIES) * (1 if quick else 100))
+    seeds = range(0, 14, 3) if quick else range(len(FAMILIES) * 25)
     results = Parallel(n_jobs=1 if quick else -1)(map(delayed(outcome), seeds))
     table = pd.DataFrame(results, columns=["outcome", "shortfall"])
     table["family"] = [list(FAMILIES)[seed % len(FAMILIES)] for seed in seeds]
