@@ -102,6 +102,15 @@ def test_each_cause_is_fitted_as_if_the_others_censored():
         assert_allclose(joint.standard_errors_, pd.concat(m.standard_errors_ for m in alone), 1e-3)
 
 
+def test_a_threshold_meets_the_first_failure_of_its_own_cause():
+    y = sample()
+    joint = ML(sf.CompetingRisks({"shock": "weibull", "wear": "threshold(gamma)"})).fit(y)
+    alone = ML("threshold(gamma)").fit(sf.make_survival(y["time"], y["cause"] == "wear"))
+    assert_allclose(joint.params_[2:], alone.params_, rtol=1e-3)
+    with pytest.raises(sf.NoEstimateError, match="first failure"):
+        ML(sf.CompetingRisks({"shock": "threshold(weibull)", "wear": "gamma"})).fit(y)
+
+
 def test_incidence_and_the_lives_of_causes():
     life, own = FAMILY.distribution(**TRUTH), laws(TRUTH.values())
     ages = np.array([0.01, 5, 13, 60])

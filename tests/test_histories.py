@@ -1,6 +1,7 @@
 """Start-stop histories and clusters."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,7 @@ def wandering(n=60, seed=0):
         ends = np.cumsum(rng.uniform(0.3, 3, rng.integers(2, 6))) * (1 + unit % 2)
         ends[0] *= unit % 3 == 0
         fixed, fate = rng.normal(), [0, 0, 0.8, np.inf][unit % 4]
-        for entry, time in zip(ends, ends[1:]):
+        for entry, time in pairwise(ends):
             upper = time + fate if time == ends[-1] else np.inf
             rows.append((unit, entry, time, upper, rng.normal(), fixed))
     table = pd.DataFrame(rows, columns=["unit_id", "entry", "time", "upper", "load", "size"])
@@ -122,6 +123,7 @@ def answers(model, X, y):
 )
 def test_cutting_rows_changes_nothing(estimator):
     X, y = step_test(50)
+    X = np.column_stack([X, y["unit_id"] % 2])
     whole = quietly(lambda: answers(estimator.fit(X, y), X, y))
     X, y = cut(X, y)
     reopened = pickle.loads(pickle.dumps(quietly(estimator.fit, X, y)))

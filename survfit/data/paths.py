@@ -57,8 +57,7 @@ class Paths:
         return self[np.arange(len(self)).repeat(count)]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        """Rows that are equal where the paths are, for code that groups or compares units."""
-        return np.column_stack([self.now, (self.fingerprints() >> 12) / 2.0**52])
+        raise TypeError("Paths are no table. Use `present`, `every_row` or `traits`.")
 
     @property
     def last(self) -> Array:
@@ -130,3 +129,15 @@ def from_now(X: Any) -> Any:
 def every_row(X: Any) -> Any:
     """All the covariates that the units have had."""
     return X.stretches()[1].now if isinstance(X, Paths) else X
+
+
+def present(X: Any) -> Any:
+    """Each unit's last covariates."""
+    return X.now if isinstance(X, Paths) else X
+
+
+def traits(X: Any) -> Any:
+    """Rows that are equal where the units' covariates are, to group or compare units by."""
+    if not isinstance(X, Paths):
+        return X
+    return np.column_stack([X.now, (X.fingerprints() >> 12) / 2.0**52])

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common import Array
 from ..data.observations import Observations
+from ..data.paths import Paths
 from ..families import Distribution
 from .base import Design
 from .notation import read_scheme, write_scheme
@@ -61,6 +62,8 @@ class Progressive(Design):
     def _observe(
         self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
     ) -> Observations:
+        if isinstance(X, Paths):
+            raise ValueError("A progressive design needs covariates that stay the same in a unit.")
         traits = varying(X, self.entry, self.cutoff)
         if any(len(each) != self.m for each in traits) or (traits and self.m == self.n):
             return self._unit_by_unit(self._lifetimes(life, rng, size), rng)

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..common import Array, every, some
+from ..data.labels import positions_in
 from ..data.observations import Observations
 from ..data.term import EXACT, Term, weighted_sum
 from ..model import Model
@@ -155,6 +156,15 @@ class Likelihood:
         """For each data set, the earliest age by which a unit had failed."""
         ages = np.where(self.data.weight > 0, self.data.upper, np.inf).min(axis=1)
         return np.broadcast_to(ages, self.n_sets)
+
+    @property
+    def first_failure_by_cause(self) -> Array:
+        """The same for each known cause: (causes, data sets). Without one, the last age."""
+        data, causes = self.data, self.model.causes
+        assert data.cause is not None
+        is_own = positions_in(causes, data.cause) == np.arange(len(causes))[:, None, None]
+        ages = np.where(is_own & (data.weight > 0), data.upper, data.last_age).min(axis=2)
+        return np.broadcast_to(ages, (len(causes), self.n_sets))
 
 
 def _is_range(sets: Array | None) -> bool:

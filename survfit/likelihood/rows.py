@@ -81,7 +81,7 @@ def _add(total: Array, rows: Any, values: Array) -> None:
     if (np.diff(rows) > 0).all():
         total[:, rows] += values
     else:
-        np.add.at(total, (slice(None), rows), values)
+        np.add.at(total.swapaxes(0, 1), rows, values.swapaxes(0, 1))
 
 
 @quiet

@@ -13,7 +13,6 @@ import numpy as np
 from ..common import Array
 from ..data.paths import Paths
 from ..families.curve import Curve
-from ..families.parameter import Effect
 from ..families.stepwise import Stepwise
 
 
@@ -54,9 +53,9 @@ class Exposure:
         #: The slots in which exposure adds up. Any other acts on the present hazard.
         self.slots = [j for j in moving if j in coordinates.stretching]
         self.is_all = self.slots == moving
-        if moving and np.any(model.any_curve.onset() > -np.inf):
-            if not all(isinstance(model.blocks[j].parameter, Effect) for j in moving) or self.slots:
-                _refuse(model, "it has a threshold")
+        on_parameters = any(model.blocks[j].has_intercept for j in moving)
+        if on_parameters and np.any(model.any_curve.onset() > -np.inf):
+            _refuse(model, "it has a threshold")
         if self.slots and paths.gap:
             raise ValueError(
                 f"{paths.gap} Its exposure there is unknown. Add a row for the gap, or use "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..common import Array, Number
-from ..data.paths import Paths
+from ..data.paths import present
 from ..families import Family
 from ..numerics.scales import IDENTITY
 from .covariates import Covariates
@@ -71,7 +71,7 @@ class Scaling:
 
     def design(self, X: Array, rows: Array | None = None) -> Array:
         """A row of ones over the standardised columns: shape (1 + columns, rows)."""
-        X = X.now if isinstance(X, Paths) else X
+        X = present(X)
         count = len(X) if rows is None else len(rows)
         design = np.empty((1 + X.shape[1], count))
         design[0] = 1

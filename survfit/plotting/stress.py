@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..common import quiet, suggestion
+from ..common import Array, quiet, suggestion
+from ..data.paths import Paths
 from ..estimators.plumbing.unwrap import fit_of
+from ..fits.fit import Fit
 from ..inference.quantities import Quantile
 from ..prediction.accelerated import interval
 from .canvas import DATA, MODEL, axes, band, finish, thinned
@@ -51,9 +53,10 @@ def plot_life_stress(
     'stress'
     """
     ax, table, data = axes(ax), pd.DataFrame(X), fit_of(model).data
-    if len(table) != data.n_rows:
+    own_rows = data.rows_of_y(np.arange(data.n_rows))
+    if len(table) <= own_rows.max() or (data.origin is None and len(table) > data.n_rows):
         raise ValueError(
-            f"X must be the {data.n_rows} rows that the model was fitted to; got {len(table)}."
+            f"X must be the {own_rows.max() + 1} rows that the model was fitted to; got {len(table)}."
         )
     if column not in table.columns and column not in range(table.shape[1]):
         raise ValueError(f"X has no column {column!r}. {suggestion(column, table.columns)}")
@@ -74,7 +77,7 @@ def plot_life_stress(
     estimate, lower, upper = (
         found[["estimate", "lower", "upper"]].to_numpy().T.reshape(3, len(levels), -1)
     )
-    time, end, middle = data.time[0], data.upper[0], len(shares) // 2
+    (time, end), middle = _at_last_stress(fit_of(model)), len(shares) // 2
     survived = (end == np.inf) | (data.full("removed") > 0)
     for rows, ages, marker, label in (
         (end < np.inf, end, "x", "failed"),
@@ -83,7 +86,7 @@ def plot_life_stress(
         shown = np.flatnonzero(rows & (ages > 0))
         if len(shown := shown[thinned(len(shown))]):
             ax.plot(
-                stress[shown],
+                stress[own_rows[shown]],
                 ages[shown],
                 marker,
                 color=DATA,
@@ -103,4 +106,15 @@ def plot_life_stress(
     if use is not None:
         ax.axvline(use, color="0.5", linestyle=":", label="use")
     ax.set_yscale("log")
-    return finish(ax, name if isinstance(name, str) else "Stress", "Life")
+    is_moved = isinstance(fit_of(model).likelihood.X, Paths)
+    life = "Life, as if always at the last stress" if is_moved else "Life"
+    return finish(ax, name if isinstance(name, str) else "Stress", life)
+
+
+def _at_last_stress(fit: Fit) -> Array:
+    """The two ends of each lifetime. Under changing stress, the ages of equal survival."""
+    ages, X = np.array([fit.data.full("time"), fit.data.full("upper")]), fit.likelihood.X
+    if not isinstance(X, Paths):
+        return ages
+    along, steady = (fit.model.distribution(fit.theta, each) for each in (X, X.now))
+    return np.where(ages < np.inf, steady.isf(along.sf(ages)), np.inf)

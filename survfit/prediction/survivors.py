@@ -9,7 +9,7 @@ from ..common import Array
 from ..data.checks import as_numbers, refuse
 from ..data.histories import warn_of_loose_stretches
 from ..data.observations import Observations
-from ..data.paths import from_now
+from ..data.paths import from_now, traits
 from ..fits.bootstrap import BootstrapFit
 from ..fits.classical import ClassicalFit
 from ..fits.ensemble import Ensemble
@@ -61,10 +61,10 @@ class Survivors(NamedTuple):
 
     def distinct(self, *others: Array) -> tuple[Array, Array]:
         """One survivor of each kind, and the kind of every survivor."""
-        traits = np.column_stack(
-            [self.age, self.cutoff, *others, *([] if self.X is None else [self.X])]
+        table = np.column_stack(
+            [self.age, self.cutoff, *others, *([] if self.X is None else [traits(self.X)])]
         )
-        _, first, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+        _, first, kind = np.unique(table, axis=0, return_index=True, return_inverse=True)
         return first, kind.ravel()
 
 

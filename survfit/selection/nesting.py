@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from ..common import Array, quiet
 from ..data.observations import Observations
-from ..data.paths import Paths
+from ..data.paths import Paths, traits
 from ..families import Distribution
 from ..families.ages import Ages
 from ..families.causes import log_cause_density
@@ -173,7 +173,7 @@ def _paired_covariates(
 
 def _telling_rows(*covariates: Array | None) -> Array:
     """A few rows whose covariates span those of all rows."""
-    tables = [each for each in covariates if each is not None]
+    tables = [traits(each) for each in covariates if each is not None]
     if not tables:
         return np.zeros(1, int)
     X = np.hstack(tables)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common import Array
 from ..data.observations import Observations
-from ..data.paths import Paths
+from ..data.paths import Paths, traits
 
 #: Covariates this close, in standard deviations, are equal. A pipeline's `transform` repeats its
 #: `fit_transform` only to rounding, which may be single precision.
@@ -34,7 +34,7 @@ class Units(NamedTuple):
         return cls(
             np.column_stack(ages),
             split.full("weight")[kept],
-            np.empty((len(rows), 0)) if X is None else np.asarray(X[rows]),
+            np.empty((len(rows), 0)) if X is None else traits(X[rows]),
             np.ones(len(rows)) if sampling_weight is None else sampling_weight[rows],
         )
 

@@ -113,9 +113,10 @@ class WalledSpace(Space):
 def walls_of(likelihood: Likelihood) -> dict[int, Wall]:
     """By position in theta, the walls that no bound of the user's keeps the search from."""
     model, walls = likelihood.model, {}
-    for wall in (
-        model.coordinates.walls(likelihood.first_failure) if model.coordinates.no_maximum else ()
-    ):
+    if not model.coordinates.no_maximum:
+        return {}
+    first = likelihood.first_failure_by_cause if model.causes else likelihood.first_failure
+    for wall in model.coordinates.walls(first):
         if (start := model.blocks[wall.slot].start) in model.free:
             j = model.free.tolist().index(start)
             near = model.lower[j] if wall.side > 0 else model.upper[j]

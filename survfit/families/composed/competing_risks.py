@@ -141,7 +141,12 @@ class CauseCoordinates(Joined):
         return self.slices
 
     def walls(self, first_failure: Array) -> list[Wall]:
-        return []  # the first failure is that of only one cause
+        """`first_failure` has a row for each cause."""
+        return [
+            wall._replace(slot=at.start + wall.slot)
+            for (part, at), first in zip(self._pairs(), first_failure)
+            for wall in part.walls(first)
+        ]
 
     def has_several_starts(self) -> bool:
         return any(part.has_several_starts() for part in self.parts)

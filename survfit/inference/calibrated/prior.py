@@ -43,7 +43,7 @@ def matching_prior(model: Model, sample: Rows, estimate: Array) -> Callable[[Arr
             upper = np.where(causes == k, sample.data.upper, np.inf)
             own = sample._replace(data=replace(sample.data, time=time, upper=upper, cause=None))
             priors.append(MatchingPrior(model.of_cause(k), own, estimate, slots))
-    return lambda theta: sum(prior(theta) for prior in priors)
+    return lambda theta: np.sum([prior(theta) for prior in priors], axis=0)
 
 
 class MatchingPrior:

@@ -10,6 +10,7 @@ would have to shrink as the spread grows, which is another curved ridge.
 import numpy as np
 
 from ...common import Array
+from ...data.paths import present
 from ...model import Model
 from ...numerics.differences import jacobian
 from .sample import Rows
@@ -26,7 +27,7 @@ class Straightened:
         block = model.blocks[self.slot]
         exposure = sample.hazards(model, estimate) * sample.data.full("weight")
         share, met = exposure / exposure.sum(), exposure > 0
-        X = None if sample.X is None else (share @ sample.X)[None]
+        X = None if sample.X is None else (share @ present(sample.X))[None]
         self.design = None if X is None else model.scaling.design(X)
         self.log_age = share[met] @ np.log(sample.last_seen[met])
         hazard = model.distribution(estimate, X).cumulative_hazard(np.exp(self.log_age))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...common import Array
 from ...data.observations import Observations
+from ...data.paths import traits
 from ...likelihood.likelihood import Likelihood
 from ...likelihood.rows import row_scores
 from ...model import Model
@@ -39,7 +40,9 @@ class Rows(NamedTuple):
         ages = [self.data.full(name) for name in ("time", "upper", "entry", "cutoff")]
         if self.data.cause is not None:
             ages.append(pd.factorize(self.data.full("cause"))[0])
-        table = np.column_stack([*ages, self.is_withdrawn, *([] if self.X is None else [self.X])])
+        table = np.column_stack(
+            [*ages, self.is_withdrawn, *([] if self.X is None else [traits(self.X)])]
+        )
         table[np.isinf(table)] = -1
         # Sorting by one mix of the columns brings equal rows together, at a fraction of the cost.
         order = np.argsort((table * _uneven(table.shape[1])).sum(axis=1))
