@@ -1,7 +1,7 @@
 """What every fit is, and what can be asked of it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..common import Array, quiet, suggestion, warn
-from ..data.labels import positions_in
 from ..data.observations import Observations
 from ..families import Family, Lifetime
-from ..inference.few_failures import has_too_few, too_few_message
+from ..inference.few_failures import Failures, failures_in, too_few_message
 from ..inference.resampler import without_weights
 from ..inference.sides import Confidence
 from ..inference.targets import Target, make_target
@@ -112,22 +111,17 @@ class Fit(ABC):
         return ""
 
     def has_too_few(self, method: str) -> bool:
-        data, model = self._sampled, self.model
-        if not model.causes:
-            return has_too_few(data, model.n_free, method)
-        causes, share = positions_in(model.causes, data.full("cause")), 1 / len(model.causes)
-        alone = (
-            replace(data, upper=np.where(causes == k, data.upper, np.inf))
-            for k in range(len(model.causes))
-        )
-        return any(has_too_few(each, model.n_free * share, method) for each in alone)
+        return bool(self._scarce(method))
 
     def too_few(self, what: str, remedy: str) -> str:
-        return too_few_message(self._sampled, self.model.n_free, what, remedy)
+        return too_few_message((self._scarce("wald") or self._failures)[0], what, remedy)
 
-    @property
-    def _sampled(self) -> Observations:
-        return without_weights(self.data, self.weights.sampling)
+    def _scarce(self, method: str) -> list[Failures]:
+        return [each for each in self._failures if each.are_too_few(method)]
+
+    @cached_property
+    def _failures(self) -> list[Failures]:
+        return failures_in(without_weights(self.data, self.weights.sampling), self.model)
 
     def contenders(self) -> list["Fit"]:
         """This fit, and those of other families whose limits its own must also span."""

@@ -1,6 +1,12 @@
 """How many failures an interval method needs before it keeps its level."""
 
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.labels import positions_in
 from ..data.observations import Observations
+from ..model import Model
 
 #: Failures for each free parameter, under heavy censoring. With fewer, 95% limits for a quantile
 #: cover less than about 93%, or miss on one side in more than 6%.
@@ -17,20 +23,34 @@ _NEEDED = {
 _SHARE_IF_COMPLETE = 0.6  # of those, where no unit is censored
 
 
-def count_failures(data: Observations) -> float:
-    return float(data.full("weight") @ (data.full("upper") < float("inf")))
+class Failures(NamedTuple):
+    """How many there are to tell some parameters: all of them, or those of one cause."""
+
+    number: float
+    n_units: float
+    n_free: int
+    cause: str = ""
+
+    def are_too_few(self, method: str) -> bool:
+        relief = 1 - (1 - _SHARE_IF_COMPLETE) * self.number / self.n_units
+        return self.number < self.n_free * _NEEDED.get(method, 0) * relief
 
 
-def has_too_few(data: Observations, n_free: float, method: str) -> bool:
-    failures = count_failures(data)
-    relief = 1 - (1 - _SHARE_IF_COMPLETE) * failures / data.n_units[0]
-    return bool(failures < n_free * _NEEDED.get(method, 0) * relief)
+def failures_in(data: Observations, model: Model) -> list[Failures]:
+    weight, n_units = data.full("weight"), float(data.n_units[0])
+    if not model.causes:
+        return [Failures(float(weight @ (data.full("upper") < np.inf)), n_units, model.n_free)]
+    positions = positions_in(model.causes, data.full("cause"))
+    return [
+        Failures(float(weight @ (positions == k)), n_units, int(model.free_in(slots).sum()), cause)
+        for k, (cause, slots) in enumerate(zip(model.causes, model.coordinates.cause_slots()))
+    ]
 
 
-def too_few_message(data: Observations, n_free: int, what: str, remedy: str) -> str:
-    failures = count_failures(data)
+def too_few_message(failures: Failures, what: str, remedy: str) -> str:
+    number, _, n_free, cause = failures
     return (
-        f"With only {failures:.4g} failure{'' if failures == 1 else 's'} for {n_free} free "
-        f"parameter{'' if n_free == 1 else 's'}, {what} can cover far less often than their "
-        f"level says. {remedy}"
+        f"With only {number:.4g} failure{'' if number == 1 else 's'}{cause and f' from {cause!r}'} "
+        f"for {n_free} free parameter{'' if n_free == 1 else 's'}, {what} can cover far less often "
+        f"than their level says. {remedy}"
     )

@@ -137,6 +137,11 @@ class Model:
             curve = resumed(curve, map(leads.get, self.coordinates.stretching))
         return curve if self.only_cause is None else curve.risks()[self.only_cause]
 
+    def free_in(self, slots: slice) -> Array:
+        """Which elements of theta belong to these slots."""
+        blocks = self.blocks[slots]
+        return (self.free >= blocks[0].start) & (self.free < blocks[-1].span.stop)
+
     def of_cause(self, cause: int) -> "Model":
         """With the same theta, but the lifetime of that cause alone."""
         model = copy(self)

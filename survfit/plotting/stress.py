@@ -54,9 +54,10 @@ def plot_life_stress(
     """
     ax, table, data = axes(ax), pd.DataFrame(X), fit_of(model).data
     own_rows = data.rows_of_y(np.arange(data.n_rows))
-    if len(table) <= own_rows.max() or (data.origin is None and len(table) > data.n_rows):
+    n_rows = own_rows.max() + 1
+    if len(table) < n_rows or (data.origin is None and len(table) > n_rows):
         raise ValueError(
-            f"X must be the {own_rows.max() + 1} rows that the model was fitted to; got {len(table)}."
+            f"X must be the {n_rows} rows that the model was fitted to; got {len(table)}."
         )
     if column not in table.columns and column not in range(table.shape[1]):
         raise ValueError(f"X has no column {column!r}. {suggestion(column, table.columns)}")

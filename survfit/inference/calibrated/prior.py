@@ -37,8 +37,7 @@ def matching_prior(model: Model, sample: Rows, estimate: Array) -> Callable[[Arr
         return MatchingPrior(model, sample, estimate)
     causes, priors = positions_in(model.causes, sample.data.full("cause")), []
     for k, slots in enumerate(model.coordinates.cause_slots()):
-        spans = [block.span for block in model.blocks[slots]]
-        if some((model.free >= spans[0].start) & (model.free < spans[-1].stop)):
+        if some(model.free_in(slots)):
             time = np.where(causes == k, sample.data.time, sample.last_seen)
             upper = np.where(causes == k, sample.data.upper, np.inf)
             own = sample._replace(data=replace(sample.data, time=time, upper=upper, cause=None))
@@ -56,9 +55,9 @@ class MatchingPrior:
         self.model, hazards = model, sample.hazards(model, estimate)
         #: A penalty is already a prior for its slopes.
         self.open = np.ones(model.n_free, bool) if model.penalty is None else model.penalty == 0
-        blocks = model.blocks[slots]
-        self.open &= (model.free >= blocks[0].start) & (model.free < blocks[-1].span.stop)
-        block = next(b for j in model.family._regressed if (b := model.blocks[j]) in blocks)
+        self.open &= model.free_in(slots)
+        regressed = (model.blocks[j] for j in model.family._regressed)
+        block = next(each for each in regressed if each in model.blocks[slots])
         self.d, self.c = _exponents(model, block, sample, hazards, model.free[self.open])
         self._choose_survivors(sample, hazards, estimate)
         ages, data = sample.last_seen, sample.data
