@@ -305,3 +305,55 @@ def test_simulated_failures_below_0_are_not_lost():
     assert y["count"].sum() == 2000 and y["time"].min() >= 0
     model = ML("normal").fit(y)
     assert (abs(model.params_ - [2, 3]) < 3 * model.standard_errors_).all()
+
+
+def test_limits_where_a_rate_is_0():
+    """No failure in 24 hours at risk: the rate's profile limit is chi-square / 2 / 24."""
+    y = sf.make_survival([*range(1, 10), 12], event=[1] * 9 + [0], count=[5] * 9 + [12])
+    model, rate = quietly(ML("piecewise(10)").fit, y), stats.chi2(1).ppf(0.95) / 48
+    for method in ("profile", "calibrated"):
+        limits = quietly(model.interval, sf.Survival(17, given=12), method=method)
+        assert_allclose(limits[["lower", "upper"]], [[np.exp(-5 * rate), 1]], rtol=1e-3)
+    forecast = quietly(sf.forecast_failures, model, y, horizon=5)
+    assert forecast["expected_upper"].item() == pytest.approx(-12 * np.expm1(-5 * rate), rel=1e-3)
+
+
+def test_limits_where_the_threshold_is_the_first_failure():
+    ages = 5 + evenly(stats.expon(0, 3), 40)
+    model = quietly(ML("threshold(exponential)").fit, ages)
+    limits = quietly(model.summary, method="profile")[["lower", "upper"]]
+    since = ML("exponential").fit(np.maximum(ages - ages[0], 1e-12)).summary(method="profile")
+    assert_allclose(limits.loc["scale"], since.loc["scale", ["lower", "upper"]], rtol=1e-3)
+    earliest = ages[0] - model.params_["scale"] * np.expm1(stats.chi2(1).ppf(0.95) / 80)
+    assert_allclose(limits.loc["threshold"], [earliest, ages[0]], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("family", "name", "window"),
+    [("piecewise(2, 8)", "rate_1", {"entry": 3}), ("cure(weibull)", "cure", {"cutoff": 40})],
+)
+def test_a_parameter_that_truncation_hides_has_no_estimate(family, name, window):
+    y = sf.make_survival(3 + evenly(stats.expon(0, 5), 50), **window)
+    with pytest.raises(sf.NoEstimateError, match=f"say nothing of {name}.*fixed="):
+        ML(family).fit(y)
+    assert ML(family, fixed={name: 0.1}).fit(y).status_ == "converged"
+
+
+def test_limits_for_a_quantile_that_may_never_be_reached():
+    ages = evenly(stats.weibull_min(2, scale=10), 140)
+    y = sf.make_survival([*ages, 25], [1] * 140 + [0], count=[1] * 140 + [60])
+    model, of = ML("cure(weibull)").fit(y), sf.Quantile([0.69, 0.72])
+    resampled = sf.Bootstrap(model, 400, random_state=0).fit(y)
+    usual = resampled.interval(of)[["lower", "upper"]]
+    assert_allclose(model.interval(of, method="profile")[["lower", "upper"]], usual, rtol=0.05)
+    for method in ("t", "normal"):
+        with pytest.warns(UserWarning, match="Some values are infinite"):
+            assert_allclose(resampled.interval(of, method=method)[["lower", "upper"]], usual)
+
+
+def test_slopes_of_a_cure_fraction_are_tested_by_resampling():
+    X = np.arange(60)[:, None] % 2
+    y = sf.simulate("weibull", [2, 10], sf.designs.TypeI(60, 14), random_state=0)
+    large = quietly(ML("cure(weibull)", links={"cure": "logit"}).fit, X, y)
+    test = quietly(sf.likelihood_ratio_test, ML().fit(y), large, n_resamples=9)
+    assert test.attrs["null_law"] == "bootstrap"

@@ -4,11 +4,12 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ..common import Array, NoEstimateError, quiet, warn
+from ..families.parameter import Vanishing
 from ..likelihood.existence import CAUSES, UNBOUNDED, degenerate_causes
 from ..likelihood.likelihood import Likelihood
 from ..model import Model
 from ..solvers.estimates import BOUNDARY, MAX_ITER, NO_ESTIMATE, Solution
-from ..solvers.space import walls_of
+from ..solvers.space import walls_reached
 
 #: A curvature that counts as none, and a share of the largest move that counts as standing still.
 _FLAT, _NEGLIGIBLE = 1e-12, 0.01
@@ -34,6 +35,7 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
     if status == NO_ESTIMATE:
         raise NoEstimateError(why_no_estimate(likelihood, solution))
     if status == BOUNDARY:
+        _refuse_unseen(likelihood, solution.theta)
         spikes = _SPIKES if model.coordinates.n_components > 1 else ""
         warn(
             f"The best {model.family.name} fit is at an edge: {_edge(likelihood, solution)}. The "
@@ -49,6 +51,27 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
 
 
 @quiet
+def _refuse_unseen(likelihood: Likelihood, theta: Array) -> None:
+    """A share or a rate that truncation hides would end at 0, and bias every prediction."""
+    model = likelihood.model
+    if not likelihood.truncation_kinds or model.coordinates.n_components > 1:
+        return  # an empty component may lie anywhere, in the hidden ages too
+    for slot, k in model.layout.intercepts.items():
+        parameter = model.blocks[slot].parameter
+        if isinstance(parameter, Vanishing) and k in model.free:
+            both = theta.repeat(2, axis=0)
+            both[:, model.free == k] = model.coordinates.typical(slot) + np.array([[0], [-1]])
+            change = abs(likelihood.value(both) - likelihood.value(theta)).max()
+            survival = model.distribution(both).logsf(likelihood.data.last_age)
+            if change < 1e-10 * likelihood.data.n_units[0] and np.ptp(survival) > 1e-3:
+                raise NoEstimateError(
+                    f"The data say nothing of {parameter.name}: it only concerns ages that entry "
+                    "or cutoff hides. Hold it at a value that you know, as in "
+                    f"fixed={{{parameter.name!r}: 0.1}}, or fit a family without it."
+                )
+
+
+@quiet
 def _edge(likelihood: Likelihood, solution: Solution) -> str:
     model, theta = likelihood.model, solution.theta[0]
     values, names = model.reported(solution.theta)[0][model.free], np.array(model.names)[model.free]
@@ -56,9 +79,8 @@ def _edge(likelihood: Likelihood, solution: Solution) -> str:
     bounded = model.bounded
     if len(pressed := np.flatnonzero((low & bounded[0]) | ((theta >= model.upper) & bounded[1]))):
         return ", ".join(f"{names[j]} is at its bound, {values[j]:.6g}" for j in pressed)
-    for j, wall in walls_of(likelihood).items():
-        if abs(theta[j] - wall.value[0]) < 1e-4 * model.unit(solution.theta)[0, j]:
-            return f"{names[j]} is at the first failure, {values[j]:.6g}"
+    for j in walls_reached(likelihood, solution.theta):
+        return f"{names[j]} is at the first failure, {values[j]:.6g}"
     parameters, coordinates = model.layout.plain, model.coordinates
     covariance = _looseness(likelihood, solution)
     if (low | high).any():

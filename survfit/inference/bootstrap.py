@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..common import Array, quiet
+from ..common import Array, quiet, some, warn
 from ..model import Model
 from ..numerics.differences import jacobian
 from ..solvers.estimates import Solution
@@ -30,7 +30,7 @@ def bootstrap_limits(
     x, drawn = target.values(fit.theta), target.values(refits.theta)
     estimate, plain = target.plain(x), target.plain(drawn)
     error = spread(plain)[None]
-    tails = np.array([[0.5 - level / 2], [0.5 + level / 2]])
+    tails = even = np.array([[0.5 - level / 2], [0.5 + level / 2]])
     if method == "normal":
         ends = 2 * estimate - plain.mean(axis=0) + ndtri(tails) * error
     elif method == "t":  # studentised on the log or logit scale, so the limits stay in range
@@ -42,6 +42,10 @@ def bootstrap_limits(
         if method == "bca":
             tails = _corrected(tails, x, drawn, _acceleration(model, fit, target, *scores()))
         ends = quantiles(plain, tails)
+    is_endless = np.isinf(x[0]) | (np.isinf(drawn).any(axis=0) & (method != "bca"))
+    if method != "percentile" and some(is_endless & (drawn != x).any(axis=0)):
+        warn(f"Some values are infinite, so their limits are 'percentile' ones, not {method!r}.")
+        ends = np.where(is_endless, quantiles(plain, even), ends)
     ends = np.where((drawn == x).all(axis=0), estimate, ends)
     return Limits(estimate, error, ends[:1], ends[1:])
 

@@ -48,6 +48,18 @@ def branch_points(
     return owners[is_high], theta[is_high], value[is_high]
 
 
+def points_inside(likelihood: Likelihood, best: Solution, which: int, root: float) -> Array:
+    """Some of one data set's likelihood-ratio region: along each axis, and toward its starts."""
+    model, estimate, covariance = likelihood.model, best.theta[which], best.covariance[which]
+    axes = np.nan_to_num(root * covariance / np.sqrt(np.diag(covariance))[:, None])
+    to_starts = starting_values(likelihood)[:, which] - estimate
+    moves = np.concatenate([axes, -axes, *(np.diag(each) for each in to_starts)])
+    points = (estimate + np.linspace(0, 1, 17)[:, None, None] * moves).reshape(-1, model.n_free)
+    points = np.clip(points, model.lower, model.upper)
+    value = likelihood.value(points, np.full(len(points), which)) - likelihood.penalty(points)
+    return points[value >= value[0] - 0.5 * root**2]
+
+
 def _in_doubt(likelihood: Likelihood, best: Solution) -> Array:
     """The data sets that may have another branch."""
     model = likelihood.model

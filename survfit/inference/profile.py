@@ -18,7 +18,8 @@ from ..likelihood.likelihood import Likelihood
 from ..numerics.differences import local_shape
 from ..solvers.estimates import Solution
 from ..solvers.newton import Ascent, newton
-from .branches import branch_points
+from ..solvers.space import walls_reached
+from .branches import branch_points, points_inside
 from .targets import Target
 from .wald import Limits, delta_method, wald_limits
 
@@ -37,7 +38,7 @@ def profile_limits(likelihood: Likelihood, best: Solution, target: Target, level
     wald = wald_limits(likelihood.model, best, target, level, True)
     ends = profile_ends(likelihood, best, target, np.array([-1, 1]) * ndtri(0.5 + level / 2))
     lower, upper = target.plain(ends)
-    return wald._replace(lower=np.where(wald.estimate == np.inf, np.nan, lower), upper=upper)
+    return wald._replace(lower=np.where(lower == np.inf, np.nan, lower), upper=upper)
 
 
 @quiet
@@ -52,15 +53,22 @@ def profile_ends(likelihood: Likelihood, best: Solution, target: Target, roots: 
     sign, goal = np.sign(roots)[which_root], np.abs(roots)[which_root]
     origin, scale = centre[sets, components], error[sets, components]
     top = best.log_likelihood - likelihood.penalty(best.theta)
+    start = best.theta[sets]
+    for end in np.flatnonzero((sign * origin == -np.inf) & best.is_usable[sets]):
+        # No distance can be measured from infinity, so set out from a point with a finite value.
+        points = points_inside(likelihood, best, sets[end], goal[end])
+        found = target.values(points)[:, components[end]]
+        if np.isfinite(found).any():
+            k = np.argmax(np.where(np.isfinite(found), sign[end] * found, -np.inf))
+            origin[end], start[end], scale[end] = found[k], points[k], np.nan
     live = np.flatnonzero(np.isfinite(origin) & (scale != 0) & (goal > 0) & best.is_usable[sets])
     ceiling = np.where(target.scales[components] > 0, 1.0, 1 + np.abs(origin))
     scale = np.fmin(scale, ceiling)
-    search = _Search(
-        likelihood, target, sets, components, sign, goal, origin, top[sets], scale, ceiling
-    )
+    each_end = sets, components, sign, goal, origin, top[sets], scale, ceiling
+    search = _Search(likelihood, target, *_box(likelihood, best), *each_end)
     reach = np.where(best.is_usable[sets], 0.0, np.nan)
     aim = (scale * goal)[live] * (1 + 1 / _STIFFNESS)
-    reach[live] = search.trace(live, best.theta[sets[live]], aim)
+    reach[live] = search.trace(live, start[live], aim)
     if len(live := live[np.isfinite(reach[live])]):
         floor = top - 0.5 * goal.max() ** 2 - _NEAR_MISS
         owners, theta, value = branch_points(likelihood, best, floor)
@@ -87,6 +95,9 @@ class _Search:
 
     likelihood: Likelihood
     target: Target
+    #: The lower and upper limits of theta, and which of them end a profile.
+    box: Array
+    is_hard: Array
     sets: Array
     components: Array
     #: The side, and the root of the likelihood ratio to reach on it.
@@ -133,7 +144,7 @@ class _Search:
             )
 
         members, unit = np.arange(len(ends)), model.unit(theta)
-        return newton(penalised, theta, members, unit, model.lower, model.upper, 1e-7, 40)
+        return newton(penalised, theta, members, unit, self.box[0], self.box[1], 1e-7, 40)
 
     def trace(self, ends: Array, theta: Array, aim: Array) -> Array:
         """The distance of each end along the branch that theta is on, trying `aim` first."""
@@ -167,7 +178,8 @@ class _Search:
                 outside[live] - inside[live] < 1e-7 * inside[live]
             )
             # A user's bound ends the profile; the search's limits only mean it goes on for ever.
-            bounded = _on_user_bound(self.likelihood, found.theta)
+            is_on = np.array([found.theta <= self.box[0], found.theta >= self.box[1]])
+            bounded = (is_on & self.is_hard[:, None]).any(axis=(0, 2))
             endless = (stuck & ~bounded) | (
                 distance > _FARTHEST * self.ceiling[these] * np.maximum(scale, 1)
             )
@@ -203,7 +215,11 @@ class _Search:
             ends, theta = ends[rest], found.theta[rest]
 
 
-def _on_user_bound(likelihood: Likelihood, theta: Array) -> Array:
+def _box(likelihood: Likelihood, best: Solution) -> tuple[Array, Array]:
+    """The model's limits and the user's bounds. A wall that the estimate lies on is a bound too."""
     model = likelihood.model
-    low, high = model.bounded
-    return ((low & (theta <= model.lower)) | (high & (theta >= model.upper))).any(axis=1)
+    box, is_hard = np.array([model.lower, model.upper]), model.bounded.copy()
+    for j, wall in walls_reached(likelihood, best.theta).items() if len(best.theta) == 1 else ():
+        side = int(wall.side < 0)
+        box[side, j], is_hard[side, j] = best.theta[0, j], True
+    return box, is_hard

@@ -13,6 +13,7 @@ from ..designs.base import Design
 from ..designs.infer import infer_design
 from ..estimators.plumbing.refitting import report_refits
 from ..estimators.plumbing.unwrap import fit_of
+from ..families.parameter import Vanishing
 from ..fits.fit import Fit
 from ..inference.information import independent_scores, unit_scores
 from ..inference.null_law import NullLaw, chi_bar_square, rao_scott
@@ -47,8 +48,9 @@ def likelihood_ratio_test(
     sum of chi-squares, and the statistic is divided by their mean weight, the design effect.
 
     If `large` has more components than `small`, as a mixture has than one of its parts, no such
-    law holds: the further component's parameters mean nothing under `small`. The p-value then
-    comes from repeating the experiment on `small`, and fitting both models to each resample.
+    law holds: the further component's parameters mean nothing under `small`. Nor do the slopes of
+    a cure fraction that `small` lacks. The p-value then comes from repeating the experiment on
+    `small`, and fitting both models to each resample.
 
     Parameters
     ----------
@@ -99,7 +101,7 @@ def likelihood_ratio_test(
         )
     null, best = small.maximum, large.maximum
     gain = float(best.log_likelihood[0] - null.log_likelihood[0])
-    if large.model.coordinates.n_components > small.model.coordinates.n_components:
+    if _loses_parameters(small.model, large.model):
         if large.data.cluster is not None:
             warn("y has a cluster, but this test takes the units as independent.")
         statistic = max(2 * gain, 0.0)
@@ -126,11 +128,20 @@ def likelihood_ratio_test(
     return table
 
 
+def _loses_parameters(small: Model, large: Model) -> bool:
+    """Whether some of `large` mean nothing under `small`: a component's, or a lost share's slopes."""
+    shares = (large.blocks[j].parameter for j in large.layout.varying)
+    known = small.family.parameter_names
+    return large.coordinates.n_components > small.coordinates.n_components or any(
+        isinstance(each, Vanishing) and each.name not in known for each in shares
+    )
+
+
 def _resampled(small: Fit, large: Fit, total: int, seed: int, n_jobs: int | None) -> Array:
     """The statistic in resamples of the smaller model."""
     if small.weights.unequal() is not None:
         raise ValueError(
-            "A test for a further component repeats the experiment, which cannot be done under "
+            "This test repeats the experiment, which cannot be done under "
             "unequal sampling weights. Use compare."
         )
     inner, outer = (

@@ -125,6 +125,15 @@ def walls_of(likelihood: Likelihood) -> dict[int, Wall]:
     return walls
 
 
+def walls_reached(likelihood: Likelihood, theta: Array) -> dict[int, Wall]:
+    """Those that the estimate of one data set lies on."""
+    return {
+        j: wall
+        for j, wall in walls_of(likelihood).items()
+        if abs(theta[0, j] - wall.value[0]) < 1e-4 * likelihood.model.unit(theta)[0, j]
+    }
+
+
 def search_space(likelihood: Likelihood, start: Array) -> Space:
     """`start` is one member, which sets the units."""
     if walls := walls_of(likelihood):

@@ -123,7 +123,9 @@ class ComponentCoordinates(Joined):
         return self._shared_out(sample, _CUTS[0], _WINDOWS[0])
 
     def other_starts(self, sample: Sample) -> list[Point]:
-        return self._shared_out(sample, _CUTS[1], _WINDOWS[1]) + self._alone(sample)
+        # Without exact failures a spike is a true edge, and one that fits far better.
+        alone = self._alone(sample) if sample.has_exact else []
+        return self._shared_out(sample, _CUTS[1], _WINDOWS[1]) + alone
 
     def _alone(self, sample: Sample) -> list[Point]:
         """Each kind of component with the others out of the way, in case the data need no more."""

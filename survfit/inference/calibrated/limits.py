@@ -50,6 +50,8 @@ class Calibration:
     def _checked_draws(self) -> tuple[Array, Array]:
         theta, weights, size = self._draws
         if not self.is_possible:
+            if flaw := self.likelihood.model.flaw(self.best.theta, None):
+                raise NoEstimateError(f"Limits cannot be calibrated: {flaw}")
             raise NoEstimateError(f"The data say too little to calibrate limits. {_REMEDY}")
         if size < GOOD_SIZE / 2:
             warn(
