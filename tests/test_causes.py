@@ -224,3 +224,10 @@ def test_causes_that_do_not_match_the_family():
         ML(FAMILY).fit(y["time"])
     with pytest.raises(ValueError, match="does not tell causes apart"):
         ML().fit(y).interval(sf.Incidence(3, "wear"))
+
+
+def test_incidences_add_up_beside_a_threshold():
+    life = sf.get_family("competing_risks(a: weibull, b: threshold(exponential))").distribution(
+        shape_a=2, scale_a=9, scale_b=5, threshold_b=3
+    )
+    assert life.incidence(10, "a") + life.incidence(10, "b") == pytest.approx(life.cdf(10), 1e-9)

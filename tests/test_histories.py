@@ -283,3 +283,31 @@ def test_labels_change_the_dtype_only_when_given(tmp_path):
     np.save(tmp_path / "y.npy", y)
     opened = np.load(tmp_path / "y.npy")[["cause", "unit_id", "cluster"]]
     assert opened.tolist() == [("wear", "a", 7), ("", "b", 7)]
+
+
+def test_rows_that_look_like_histories_warn_in_any_order():
+    X, y = cut(*wandering())
+    rows = sf.make_survival(y["time"], upper=y["upper"], entry=y["entry"])
+    with pytest.warns(UserWarning, match="give make_survival unit_id"):
+        sf.rank_by_risk(ML().fit(X, rows), rows, X, horizon=1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_fleet_with_rounded_ages_does_not_warn():
+    design = sf.designs.Fleet(400, rounding=True)
+    y = sf.simulate("weibull", {"shape": 3, "scale": 35}, design, random_state=0)
+    assert sf.rank_by_risk(ML().fit(y), y, horizon=1)["units"].sum() == (~y["event"]).sum()
+
+
+def test_labels_in_a_file(tmp_path):
+    lines = ["unit_id,entry,time,event,mode", "a,0,5,0,", "a,5,7,1,wear", "b,0,3,1,shock"]
+    (tmp_path / "test.csv").write_text("\n".join(lines))
+    _, y = sf.read_survival(tmp_path / "test.csv", cause="mode")
+    model = ML("competing_risks(shock: exponential, wear: exponential)").fit(y)
+    assert model.n_units_ == 2
+    assert_allclose(model.params_, [10, 10])
+
+
+def test_one_cluster_gives_no_sandwich():
+    with pytest.raises(ValueError, match="one cluster"):
+        ML(covariance="sandwich").fit(sf.make_survival([1, 2, 4], cluster="a"))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..common import Array
+from .labels import label_text
 from .observations import Observations
 
 
@@ -13,9 +14,14 @@ def clusters_of(data: Observations) -> Array | None:
     """
     if data.cluster is None and data.resumes is None:
         return None
-    return np.unique(
-        data.full("unit_id" if data.cluster is None else "cluster"), return_inverse=True
-    )[1]
+    labels = data.full("unit_id" if data.cluster is None else "cluster")
+    distinct, numbers = np.unique(labels, return_inverse=True)
+    if len(distinct) == 1 and data.cluster is not None:
+        raise ValueError(
+            f"Every row has the cluster {label_text(distinct[0])!r}, and one cluster shows nothing "
+            "of how clusters vary. Leave cluster out."
+        )
+    return numbers
 
 
 def cluster_counts(data: Observations, cluster: Array) -> Array:

@@ -128,10 +128,14 @@ def warn_of_loose_stretches(data: Observations) -> None:
     """Rows that look like histories, but have no `unit_id`, would each count as a unit."""
     if data.unit_id is not None or data.entry.shape[1] == 1:
         return
-    time, entry = data.full("time"), data.full("entry")
-    follows = (data.full("upper")[:-1] == np.inf) & (time[:-1] == entry[1:]) & (entry[1:] > 0)
-    if some(follows) >= max(3, 0.8 * some(entry)):
+    time, entry, survived = data.full("time"), data.full("entry"), data.full("upper") == np.inf
+    ends, entries = (pd.Series(ages[ages > 0]).value_counts() for ages in (time[survived], entry))
+    matched = np.minimum(*ends.align(entries, "inner")).sum()
+    # Rounded ages also meet by chance, about as often as a failure's meets a survivor's.
+    chance = pd.Series(time[~survived]).isin(ends.index).sum() / max(some(~survived), 1)
+    in_turn = some(survived[:-1] & (time[:-1] == entry[1:]) & (entry[1:] > 0))
+    if max(matched - chance * some(entry), in_turn) >= max(3, 0.3 * some(entry)):
         warn(
-            f"{some(follows)} rows begin just where the row before ends, as in start-stop data, "
+            f"{matched} rows begin at the very age at which another ends, as in start-stop data, "
             "but each row is counted as a unit. If they are histories, give make_survival unit_id."
         )

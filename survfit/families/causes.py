@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from ..common import Array, Number, suggestion
+from ..common import Array, Number, some, suggestion
 from ..data.labels import label_text
 from ..numerics.jets import Jet, patch, plain
 from ..numerics.quadrature import rule
@@ -30,7 +30,8 @@ def log_cause_mass(risks: list[Curve], cause: int, start: Array, end: Array) -> 
     for life in fixed:
         end = np.minimum(end, life.ages(life.isf(life.logsf(Ages(start)) - _SPENT)).t)
     start, end = np.broadcast_arrays(start, np.maximum(start, end))
-    inner = [np.clip(age, start, end) for life in fixed for age in life.breaks()]
+    kinks = [age for life in fixed for age in (*life.breaks(), life.onset())]
+    inner = [np.clip(age, start, end) for age in kinks if some(np.isfinite(age))]
     edges = np.sort([start, *inner, end], axis=0)
     return log_sum(_log_mass(risks, fixed[cause], cause, *piece) for piece in pairwise(edges))
 

@@ -102,8 +102,8 @@ def _along_paths(data: Observations, model: Model, paths: Paths) -> list[Term]:
     is_final = is_reached & np.where(is_bracketed, time < end, time <= end)
     if some(is_final & is_bracketed & (rows.upper > end)):
         raise ValueError(
-            "A failure's interval spans a change of its covariates. Inspect at every change; or, "
-            "in a Bootstrap, use resampling='cases'."
+            "In a simulated sample, a failure's interval spans a change of its covariates. Inspect "
+            "at every change; or, in a Bootstrap, use resampling='cases'."
         )
     is_entered = is_reached & (rows.entry < end)
     is_passed = is_entered & ~is_final

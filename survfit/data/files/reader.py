@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...common import Array, check_choice, warn
 from ..checks import RowError
+from ..labels import LABELS, label_text
 from ..observations import FIELDS
 from ..survival import make_survival
 from . import cells
@@ -33,6 +34,9 @@ def read_survival(
     removed: str | None = None,
     count: str | None = None,
     follow_up: str | None = None,
+    cause: str | None = None,
+    unit_id: str | None = None,
+    cluster: str | None = None,
     installed: str | None = None,
     failed: str | None = None,
     start: Any = None,
@@ -58,6 +62,8 @@ def read_survival(
         The columns for X. No other column is ever a covariate.
     time, event, upper, entry, cutoff, removed, count, follow_up : str, optional
         The column for each field of `make_survival`, if it has no usual name.
+    cause, unit_id, cluster : str, optional
+        The same for its labels. A column named `unit_id` is used unasked only beside an `entry`.
     installed, failed : str, optional
         Columns of dates (or years), instead of `time`. `failed` is empty for a working unit.
     start, end : date, str or year, optional
@@ -97,7 +103,10 @@ def read_survival(
     }
     covariates = () if covariates is None else covariates
     wanted = [covariates] if isinstance(covariates, str) else list(covariates)
-    table = load_table(Path(path), [*named.values(), *wanted], sheet, encoding, delimiter)
+    labelled = {role: name for role, name in zip(LABELS, (cause, unit_id, cluster)) if name}
+    table = load_table(
+        Path(path), [*named.values(), *labelled.values(), *wanted], sheet, encoding, delimiter
+    )
     positions = {name: table.position(name) for name in wanted}
     roles = table.roles(named, list(positions.values()))
     _check_roles(table, roles, has_window=start is not None or end is not None)
@@ -106,6 +115,8 @@ def read_survival(
         role: each for role, each in texts.items() if role not in ("event", "installed", "failed")
     }
     columns = {f"covariate {name}": table.cells(j) for name, j in positions.items()}
+    labels = _label_columns(table, labelled, roles)
+    roles |= labels
     try:
         if decimal is None:
             decimal = cells.decimal_mark(numeric | columns, table.delimiter)
@@ -120,6 +131,8 @@ def read_survival(
         if "installed" in roles:
             dates = texts["installed"], texts["failed"]
             fields |= ages_from_dates(*dates, fields.get("event"), start, end, unit, dayfirst)
+        for role, j in labels.items():
+            fields[role] = np.array([label_text(cell).strip() for cell in table.cells(j)])
         y = make_survival(**fields)
         X = {
             name: _covariate(label, each, decimal, table)
@@ -132,6 +145,18 @@ def read_survival(
     frame = pd.DataFrame(X, index=pd.RangeIndex(len(y)))
     frame.attrs["columns"] = {role: table.header[j] for role, j in roles.items()}
     return frame, y
+
+
+def _label_columns(table: Table, named: dict[str, str], roles: dict[str, int]) -> dict[str, int]:
+    """Those that were named, and unused ones that have a field's own name."""
+    found = {
+        role: j
+        for role in LABELS
+        for j, name in enumerate(table.header)
+        if key(name) == key(role) and j not in roles.values()
+        if role != "unit_id" or "entry" in roles
+    }
+    return found | {role: table.position(name) for role, name in named.items()}
 
 
 def _by_line(error: RowError, table: Table, roles: dict[str, int]) -> ValueError:

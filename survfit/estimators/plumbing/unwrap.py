@@ -6,7 +6,7 @@ from sklearn.pipeline import Pipeline
 
 from ...common import Array
 from ...data.alignment import check_aligned
-from ...data.forms import as_observations
+from ...data.forms import as_observations, is_survival
 from ...data.histories import by_unit
 from ...data.observations import Observations
 from ...fits.fit import Fit
@@ -35,6 +35,8 @@ def fit_with_data(
     model: Any, y: Any, X: Any, sample_weight: Any = None
 ) -> tuple[Fit, Observations, Array | None]:
     """The fit, the checked data with one row a unit, and their covariates if the model uses any."""
+    if is_survival(X) and not is_survival(y):
+        raise ValueError("The survival array came last. Here the order is (model, y, X).")
     check_aligned(X=X, y=y, sample_weight=sample_weight)  # before a transformer drops the index
     estimator, X = unwrap(model, X)
     data, values = as_observations(y, sample_weight), estimator._covariates(X)

@@ -57,6 +57,9 @@ class CompetingRisks(OfComponents):
 
     @classmethod
     def _from_text(cls, arguments: list[str]) -> Family:
+        if arguments and all(":" in each for each in arguments):
+            pairs = (each.split(":", 1) for each in arguments)
+            return cls({label.strip(): get_family(text).name for label, text in pairs})
         if len(arguments) == 1:
             return cls(get_family(arguments[0]).name)
         return super()._from_text(arguments)
