@@ -56,7 +56,7 @@ def one_fleet(seed, horizons=(5, 10)):
 
 if __name__ == "__main__":
     quick = is_quick(__doc__)
-    n_runs, n_jobs = (5, 1) if quick else (1000, -1)
+    n_runs, n_jobs = (5, 1) if quick else (500, -1)
     coverage = withdrawn_units(n_runs, n_jobs)
     print(
         f"Withdrawn units, {n_runs} runs:\n{coverage.unstack('stage')}\n"
