@@ -9,6 +9,7 @@ from .data.datasets import load_dataset
 from .data.files.reader import read_survival
 from .data.survival import make_survival
 from .estimators.base import LifetimeEstimator
+from .estimators.boosted import Boosted
 from .estimators.bootstrap import Bootstrap
 from .estimators.em import EM, StochasticEM
 from .estimators.explicit import ApproximateMLE, Pivotal
@@ -17,6 +18,7 @@ from .estimators.lindley import Lindley
 from .estimators.maximum_likelihood import MaximumLikelihood
 from .estimators.mcmc import MCMC
 from .estimators.past_estimates import gamma_priors
+from .estimators.penalized import Penalized
 from .estimators.plumbing.format_1 import restore_names
 from .estimators.stress import Arrhenius, Eyring, InversePower, NormalizedStress
 from .families import Family, Law, Lifetime, Parameter, family_names, get_family
@@ -27,7 +29,7 @@ from .families.composed.piecewise import Piecewise
 from .families.composed.proportional import ProportionalHazards, ProportionalOdds
 from .families.composed.spline import Spline
 from .families.composed.threshold import Threshold
-from .inference.quantities import Hazard, Incidence, MeanLife, Quantile, Survival
+from .inference.quantities import Hazard, Incidence, MeanLife, Quantile, RestrictedMean, Survival
 from .interop.arrays import to_durations, to_sksurv
 from .likelihood.priors import HierarchicalPrior
 from .planning.information import expected_duration, expected_information
@@ -35,12 +37,14 @@ from .planning.schemes import Plan, optimal_scheme, rank_schemes
 from .planning.simulation import simulate
 from .planning.study import monte_carlo
 from .prediction.accelerated import acceleration_factor, interval
+from .prediction.contrast import contrast
 from .prediction.forecast import forecast_failures, rank_by_risk
 from .prediction.remaining import remaining_life
 from .prediction.removed import predict_removed
 from .selection.best_family import BestFamily
 from .selection.compare import compare
 from .selection.goodness import goodness_of_fit
+from .selection.groups import fit_groups
 from .selection.likelihood_ratio import likelihood_ratio_test
 from .selection.scorers import concordance_score, neg_integrated_brier_score
 
@@ -63,6 +67,11 @@ __all__ = [
     "HierarchicalPrior",
     "ImportanceSampling",
     "Incidence",
+    "Boosted",
+    "Penalized",
+    "RestrictedMean",
+    "contrast",
+    "fit_groups",
     "InversePower",
     "Law",
     "Lifetime",

@@ -113,6 +113,7 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--interval", metavar="METHOD", help="such as calibrated; default: the method's own"
     )
+    fit.add_argument("--by", metavar="COLUMN", help="fit each of its groups apart")
     forecast.add_argument("--horizon", nargs="+", type=float, metavar="TIME", help="times from now")
     forecast.add_argument(
         "--ages", nargs=2, type=float, metavar=("FROM", "TO"), help="instead of --horizon"

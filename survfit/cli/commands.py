@@ -10,6 +10,9 @@ from .. import plotting
 from ..common import Array, check_choice
 from ..data.datasets import load_dataset
 from ..data.files.reader import read_survival
+from ..data.forms import as_observations
+from ..data.histories import by_unit
+from ..data.labels import LABELS
 from ..data.observations import FIELDS
 from ..designs.notation import write_scheme
 from ..estimators.bootstrap import Bootstrap
@@ -25,6 +28,7 @@ from ..families import DISTINCT, get_family
 from ..planning.schemes import optimal_scheme, rank_schemes
 from ..prediction.forecast import forecast_failures
 from ..selection.compare import compare as compare_models
+from ..selection.groups import fit_groups
 from .output import Report
 
 METHODS: dict[str, Any] = {
@@ -40,42 +44,49 @@ METHODS: dict[str, Any] = {
 }
 READER_OPTIONS = (
     *FIELDS,
+    *LABELS,
     *("installed", "failed", "start", "end", "unit", "dayfirst"),
     *("failure_code", "decimal", "delimiter", "encoding", "sheet"),
 )
 
 
-def _data(arguments: Namespace) -> tuple[pd.DataFrame, Array, dict[str, Any]]:
-    """The covariates, the survival array, and the facts that show how they were read."""
+def _data(
+    arguments: Namespace, by: str | None = None
+) -> tuple[pd.DataFrame, Array, dict[str, Any]]:
+    """The covariates, the survival array, and the facts that show how they were read.
+
+    The column `by` comes along with the covariates, as it is.
+    """
+    wanted = arguments.covariates + [by] * (by is not None)
     if (arguments.file is None) == (arguments.dataset is None):
         raise ValueError("Give either a FILE or --dataset NAME.")
     options = {
         name: value for name in READER_OPTIONS if (value := getattr(arguments, name)) is not None
     }
     if arguments.file is not None:
-        X, y = read_survival(arguments.file, covariates=arguments.covariates, **options)
+        X, y = read_survival(arguments.file, covariates=wanted, **options)
     elif options:
         raise ValueError(
             f"--{next(iter(options)).replace('_', '-')} is for reading a FILE, not a --dataset."
         )
     else:
         X, y = load_dataset(arguments.dataset)
-        if arguments.covariates and not X.shape[1]:
+        if wanted and not X.shape[1]:
             raise ValueError(f"{arguments.dataset} has no covariates. Leave --covariates out.")
-        X = X[[check_choice("covariate", name, X.columns) for name in arguments.covariates]]
+        X = X[[check_choice("covariate", name, X.columns) for name in wanted]]
     facts = {
-        "units": int((y["count"] * (1.0 + y["removed"])).sum()),
+        "units": int(by_unit(as_observations(y), None)[0].n_units[0]),
         "failures": int(y["count"][y["event"]].sum(dtype=float)),
         "columns": X.attrs.get("columns", {}),
     }
-    words = X.select_dtypes(exclude="number")
+    words = X[arguments.covariates].select_dtypes(exclude="number")
     for name, levels in words.nunique().items():
         if not 1 < levels <= 100:
             raise ValueError(
                 f"The covariate {name!r} has {levels} categories; it needs from 2 to 100."
             )
     if words.shape[1]:  # each category is measured against the first in alphabetical order
-        X = pd.get_dummies(X, prefix_sep="=", drop_first=True, dtype=float)
+        X = pd.get_dummies(X, columns=words.columns, prefix_sep="=", drop_first=True, dtype=float)
     return X, y, facts
 
 
@@ -119,6 +130,8 @@ def compare(arguments: Namespace) -> Report:
 
 def fit(arguments: Namespace) -> Report:
     """Fit one family, and give its parameters with intervals."""
+    if arguments.by is not None:
+        return _fit_by_group(arguments)
     X, y, facts = _data(arguments)
     model = _estimator(arguments, arguments.family).fit(X, y)
     table = model.summary(arguments.level, method=arguments.interval, side=arguments.side)
@@ -130,6 +143,23 @@ def fit(arguments: Namespace) -> Report:
     facts |= {"interval": fit_of(model).check_method(arguments.interval), "level": arguments.level}
     facts |= _side(arguments)
     return Report(facts, table.rename_axis("parameter"), partial(model.plot, level=arguments.level))
+
+
+def _fit_by_group(arguments: Namespace) -> Report:
+    if arguments.plot or arguments.side != "both":
+        raise ValueError("--plot and --side do not go with --by.")
+    X, y, facts = _data(arguments, arguments.by)
+    by = X.pop(arguments.by)
+    table = fit_groups(
+        _estimator(arguments, arguments.family),
+        y,
+        by.astype(int) if by.dtype.kind == "f" and (by % 1 == 0).all() else by,
+        X if X.shape[1] else None,
+        method=arguments.interval,
+        level=arguments.level,
+    )
+    facts |= {"family": arguments.family, "method": arguments.method, "level": arguments.level}
+    return Report(facts, table)
 
 
 def forecast(arguments: Namespace) -> Report:

@@ -95,8 +95,9 @@ def check_observations(data: Observations) -> None:
             "time",
             upper > 0,
             time,
-            "an exact failure at age 0 has no density. Enter it as left censored: time=0, and "
-            "upper set to the age at which it was first found failed",
+            "an exact failure at age 0 has no density. Enter it as left censored: pass "
+            "zeros='left_censored' to make_survival, or set its upper to the age at which it was "
+            "first found failed",
         )
     _require_age("entry", entry)
     if not every(time >= entry):

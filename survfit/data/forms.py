@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import CensoredData
 from sklearn.exceptions import DataConversionWarning
 
 from ..common import Array, some, warn
@@ -12,6 +13,7 @@ from .checks import as_weights, check_observations
 from .labels import LABELS
 from .observations import DTYPE, FIELDS, Observations
 from .survival import check_event_matches, from_columns
+from .tables import as_pandas
 
 #: Usual column names for each field, in lower case with underscores.
 ALIASES = {
@@ -56,8 +58,11 @@ def is_survival(value: Any) -> bool:
 
 def as_observations(y: Any, sample_weight: Any = None) -> Observations:
     """Check any accepted form of `y` and copy it into columns."""
+    y = as_pandas(y)
     if is_survival(y):
         data = _from_structured(y)
+    elif isinstance(y, CensoredData):
+        data = _from_scipy(y)
     elif isinstance(y, pd.DataFrame):
         data = _from_named({name: y[name] for name in y.columns})
     else:
@@ -81,6 +86,17 @@ def as_observations(y: Any, sample_weight: Any = None) -> Observations:
 def as_survival(y: Any) -> Array:
     """Any accepted form of `y` as a new, checked survival array."""
     return as_observations(y).to_array()
+
+
+def _from_scipy(y: Any) -> Observations:
+    """SciPy gives no public way to its four arrays."""
+    ends = [
+        (y._uncensored, y._uncensored),
+        (0 * y._left, y._left),
+        (y._right, np.full(len(y._right), np.inf)),
+        y._interval.T,
+    ]
+    return from_columns(dict(zip(("time", "upper"), np.hstack(ends))))
 
 
 def _from_structured(y: Array) -> Observations:

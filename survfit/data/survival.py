@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import Array, some
+from ..common import Array, check_choice, some
 from .alignment import check_aligned
 from .checks import as_flags, as_numbers, check_observations, refuse
 from .histories import Histories
@@ -26,6 +26,7 @@ def make_survival(
     cause: ArrayLike | None = None,
     unit_id: ArrayLike | None = None,
     cluster: ArrayLike | None = None,
+    zeros: str = "error",
 ) -> Array:
     """Build the survival array: what was seen of each unit.
 
@@ -60,6 +61,9 @@ def make_survival(
         which its row of X held.
     cluster : array-like of labels, optional
         Units with one label may be dependent. The sandwich and resampling of cases use it.
+    zeros : {"error", "left_censored"}, default "error"
+        A failure recorded at age 0 has no density. "left_censored" takes it to have happened
+        before the least positive age in the data.
 
     Returns
     -------
@@ -76,7 +80,7 @@ def make_survival(
     """
     given = (event, time, upper, entry, cutoff, removed, count, follow_up, cause, unit_id, cluster)
     columns = {name: each for name, each in zip(FIELDS + LABELS, given) if each is not None}
-    data = from_columns(columns)
+    data = from_columns(columns, check_choice("zeros", zeros, ("error", "left_censored")))
     if data.cause is not None and event is None and upper is None:
         _check_all_failed(data.cause)
     if data.unit_id is not None:
@@ -94,7 +98,7 @@ def _check_all_failed(cause: Array) -> None:
         refuse("cause", doubtful, cause, remedy)
 
 
-def from_columns(given: dict[str, Any]) -> Observations:
+def from_columns(given: dict[str, Any], zeros: str = "error") -> Observations:
     if "time" not in given:
         raise ValueError("time is required: the age of each unit at failure or when last seen.")
     columns = {name: _read(name, values) for name, values in given.items()}
@@ -109,6 +113,10 @@ def from_columns(given: dict[str, Any]) -> Observations:
         time[(np.isnan(time) | (time == -np.inf)) & (upper < np.inf)] = 0
         if event is not None:
             check_event_matches(event, upper)
+    if zeros == "left_censored":
+        ages = np.concatenate([time, upper])
+        least = ages.min(where=ages > 0, initial=np.inf)
+        upper = np.where((upper == 0) & (least < np.inf), least, upper)
     if "cause" in columns:
         columns["cause"] = blanked(columns["cause"], upper == np.inf)
     if "count" in columns:

@@ -16,13 +16,15 @@ from ..data.alignment import check_aligned
 from ..data.forms import as_observations
 from ..data.histories import by_unit, check_not_split
 from ..data.paths import Paths
+from ..data.tables import as_pandas
 from ..families import Family, Lifetime
+from ..fits.effects import effects_table
 from ..fits.fit import Fit
 from ..inference.sides import Confidence
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.threads import without_blas_threads
 from ..solvers.estimates import STATUS_NAMES
-from .curves import SurvivalFunction
+from .curves import predict_curves, risk_scores, unique_times
 from .plumbing.format_1 import upgrade
 from .plumbing.inputs import (
     Problem,
@@ -33,6 +35,8 @@ from .plumbing.inputs import (
     split_arguments,
 )
 from .plumbing.stored import STORED_FORMAT, store_fit
+
+_LEARNT = ("_fitted", "_levels")
 
 
 class LifetimeEstimator(BaseEstimator):
@@ -67,6 +71,8 @@ class LifetimeEstimator(BaseEstimator):
 
     #: The interval methods that have a meaning here, the default first.
     _interval_methods: tuple[str, ...] = ()
+    #: Whether it works on a sparse X as it is, and whether X may have missing values.
+    _takes_sparse = _takes_missing = False
     _fitted: Fit
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
@@ -75,10 +81,11 @@ class LifetimeEstimator(BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n, columns), or None
-            Covariates. Without any, call ``fit(y)`` or ``fit(None, y)``.
+            Covariates: numbers, a sparse matrix, or a pandas or polars table. Text and category
+            columns are coded against their first level. Without any, call ``fit(y)``.
         y : survival array
-            From `make_survival`; or scikit-survival's array, a DataFrame with the fields as
-            columns, or a 1-D array of failure times.
+            From `make_survival`; or scikit-survival's array, a table with the fields as
+            columns, SciPy's ``CensoredData``, or a 1-D array of failure times.
         sample_weight : array-like of shape (n,), optional
             How many times each row counts. With ``covariance="sandwich"`` they are sampling
             weights, and only their ratios matter.
@@ -95,7 +102,7 @@ class LifetimeEstimator(BaseEstimator):
 
     def _forget(self) -> None:
         """A fit that fails must not leave the last one standing."""
-        for name in [name for name in self.__dict__ if name.endswith("_") or name == "_fitted"]:
+        for name in [name for name in self.__dict__ if name.endswith("_") or name in _LEARNT]:
             del self.__dict__[name]
 
     def _keep(self, fit: Fit, effect: float = 1.0) -> None:
@@ -125,6 +132,7 @@ class LifetimeEstimator(BaseEstimator):
         tags.estimator_type = "regressor"
         tags.regressor_tags = RegressorTags(poor_score=True)  # the score is not R squared
         tags.target_tags.required = tags.target_tags.positive_only = True
+        tags.input_tags.sparse, tags.input_tags.allow_nan = True, self._takes_missing
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
@@ -173,7 +181,7 @@ class LifetimeEstimator(BaseEstimator):
     @property
     def coef_(self) -> Array:
         columns, line = self._fit.model.on_log_time(self._fit.theta)
-        coef = np.zeros(self.n_features_in_)
+        coef = np.zeros(len(self._fit.model.covariates.names))
         coef[list(columns)] = line[1:]
         return coef
 
@@ -183,7 +191,7 @@ class LifetimeEstimator(BaseEstimator):
 
     def _covariates(self, X: Any) -> Array | None:
         """New X as an array that the model can use; it has no columns if the model has none."""
-        model = self._fit.model
+        model, X = self._fit.model, as_pandas(X)
         n_rows = None if X is None else n_rows_without_columns(X)
         if X is None or n_rows is not None:
             if model.has_covariates:
@@ -194,9 +202,12 @@ class LifetimeEstimator(BaseEstimator):
             return None if n_rows is None else np.empty((n_rows, 0))
         if not self.n_features_in_:
             raise ValueError("This model was fitted without covariates, so leave X out.")
-        values = read_covariates(self, X, reset=False)
+        values = self._as_model_sees(read_covariates(self, X, reset=False))
         self._fit.check_at(values)
         return values
+
+    def _as_model_sees(self, X: Any) -> Array:
+        return X
 
     def _path(self, X: Any, starts: ArrayLike) -> Any:
         if not self._fit.model.has_covariates:
@@ -274,13 +285,26 @@ class LifetimeEstimator(BaseEstimator):
         least = np.where(np.greater(given, 0) | fit.model.is_positive, given, -np.inf)
         return np.column_stack(confidence.limits(ends, least, cutoff))
 
-    def predict_survival_function(self, X: Any = None) -> Array:
-        """One callable survival function a row of X, as scikit-survival's scorers expect."""
-        values, data = self._covariates(X), self._fit.data
-        ages = np.unique(np.concatenate([data.time[0], data.upper[0]]))
-        ages = ages[ages < np.inf]
-        rows = [None] if values is None else [values[i : i + 1] for i in range(len(values))]
-        return np.array([SurvivalFunction(self._fit.distribution(row), ages) for row in rows])
+    @property
+    def unique_times_(self) -> Array:
+        return unique_times(self._fit)
+
+    def predict_survival_function(self, X: Any = None, return_array: bool = False) -> Array:
+        """A callable curve a row of X, as in scikit-survival; or its values at `unique_times_`."""
+        return predict_curves(self._fit, self._covariates(X), "sf", return_array)
+
+    def predict_cumulative_hazard_function(
+        self, X: Any = None, return_array: bool = False
+    ) -> Array:
+        """As `predict_survival_function`, for minus the log of the survival."""
+        return predict_curves(self._fit, self._covariates(X), "cumulative_hazard", return_array)
+
+    def predict_risk(self, X: Any = None) -> Array:
+        """A score that is higher for a shorter life, as scikit-survival's metrics expect.
+
+        It is the log of the cumulative hazard at the median age of the training failures.
+        """
+        return risk_scores(self._fit, self._covariates(X))
 
     @quiet
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
@@ -330,17 +354,25 @@ class LifetimeEstimator(BaseEstimator):
         values = self._covariates_if_given(X) if path is None else self._path(X, path)
         target = self._fit.target(of, values)
         table = self._fit.table(target, values, method, Confidence(level, side))
-        index = pd.Index(target.labels)
-        if target.rows is not None and path is None:
-            rows = X.index[target.rows] if isinstance(X, pd.DataFrame) else target.rows
-            index = pd.MultiIndex.from_arrays([list(rows), index], names=["row", "quantity"])
-        return table.set_axis(index)
+        return table.set_axis(target.index(X) if path is None else target.labels)
 
     def summary(
         self, level: float = 0.95, *, method: str | None = None, side: str = "both"
     ) -> pd.DataFrame:
         """A row a parameter: its estimate, standard error and limits, as `interval` gives them."""
         return self.interval(method=method, level=level, side=side)
+
+    def effects(self, level: float = 0.95, *, method: str | None = None) -> pd.DataFrame:
+        """A row a slope, with its Wald test, and the ratio that one unit of its column makes.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `estimate`, `standard_error`, `z` and `p_value`; the `ratio`, with its `lower` and
+            `upper` limit by `method`; and its `kind`, such as "time ratio". Where a slope gives
+            no ratio, that is NaN. A Weibull also has `hazard_ratio`.
+        """
+        return effects_table(self._fit, method, Confidence(level))
 
     def plot(self, X: Any = None, ax: Any = None, level: float = 0.95) -> Any:
         """The fit and its band over a nonparametric estimate; see `plotting.plot_fit`."""

@@ -131,6 +131,7 @@ class Bootstrap(Wrapper):
 
     def _resample(self, fitted: LifetimeEstimator, seed: int, name: str = "") -> Self:
         inner, total = replace(fitted._fit, doubt_of_choice=""), self.n_resamples
+        inner.check_method(None)
         resampler = make_resampler(
             inner.likelihood, inner.theta, self.resampling, self.design, inner.weights.sampling
         )

@@ -1,23 +1,45 @@
-"""A survival curve in the form that scikit-survival's tools expect."""
+"""Predictions in the forms that scikit-survival's tools expect."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common import Array
+from ..common import Array, quiet
 from ..families import Lifetime
+from ..families.sample import Sample
+from ..fits.fit import Fit
 
 
 class SurvivalFunction:
-    """Call it with ages. `x` holds the training data's ages and `y` the survival there."""
+    """Call it with ages. `x` holds the training data's ages and `y` the curve there."""
 
-    domain = (0.0, np.inf)
+    domain, _formula = (0.0, np.inf), "sf"
 
-    def __init__(self, distribution: Lifetime, ages: Array) -> None:
-        self._distribution, self.x = distribution, ages
+    def __init__(self, distribution: Lifetime, ages: Array, formula: str = "sf") -> None:
+        self._distribution, self.x, self._formula = distribution, ages, formula
 
     def __call__(self, t: ArrayLike) -> Array:
-        return np.reshape(self._distribution.sf(t), np.shape(t))[()]
+        return np.reshape(getattr(self._distribution, self._formula)(t), np.shape(t))[()]
 
     @property
     def y(self) -> Array:
         return self(self.x)
+
+
+def unique_times(fit: Fit) -> Array:
+    ages = np.unique(np.concatenate([fit.data.time[0], fit.data.upper[0]]))
+    return ages[ages < np.inf]
+
+
+def predict_curves(fit: Fit, X: Array | None, formula: str, as_array: bool) -> Array:
+    ages = unique_times(fit)
+    if as_array:
+        return np.ascontiguousarray(getattr(fit.distribution(X), formula)(ages[:, None]).T)
+    rows = [None] if X is None else [X[i : i + 1] for i in range(len(X))]
+    return np.array([SurvivalFunction(fit.distribution(row), ages, formula) for row in rows])
+
+
+@quiet
+def risk_scores(fit: Fit, X: Array | None) -> Array:
+    age = np.exp(Sample.of(fit.data).failure_quantiles(np.array(0.5)))
+    hazard = np.atleast_1d(fit.distribution(X).cumulative_hazard(age))
+    return np.log(np.clip(hazard, 1e-300, 1e300))  # the metrics refuse an infinite score

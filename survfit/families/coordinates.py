@@ -128,6 +128,10 @@ class Coordinates(ABC):
         """For each of `stretching`, the derivative of log time in its coordinate."""
         return {}
 
+    def spreads(self, point: Point) -> dict[int, Number]:
+        """For each slot that sets the time scale, the change that moves log time by its width."""
+        return {}
+
     def units(self, point: Point) -> Point:
         """For each coordinate, a change that is large but not absurd."""
         return [1.0] * len(point)

@@ -99,7 +99,7 @@ class Fit(ABC):
         return False
 
     def _caution_of_clusters(self, method: str) -> str:
-        if self.data.cluster is None:
+        if self.data.cluster is None or not self.model.n_free:
             return ""
         if not self.heeds_clusters(method):
             return (

@@ -7,6 +7,7 @@ from ..common import Array, NoEstimateError, quiet, warn
 from ..families.parameter import Vanishing
 from ..likelihood.existence import CAUSES, UNBOUNDED, degenerate_causes
 from ..likelihood.likelihood import Likelihood
+from ..likelihood.separation import Separation
 from ..model import Model
 from ..solvers.estimates import BOUNDARY, MAX_ITER, NO_ESTIMATE, Solution
 from ..solvers.space import walls_reached
@@ -48,6 +49,18 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
             f"reaching a maximum. {advice}",
             ConvergenceWarning,
         )
+
+
+def report_separation(likelihood: Likelihood, apart: Separation) -> None:
+    rows = likelihood.data.rows_of_y(apart.rows)
+    shown = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
+    warn(
+        f"The fit is at an edge: a group set apart by {', '.join(apart.columns)} (rows {shown}) has "
+        "no failures, or only left-censored ones, so its effect has no finite estimate. The other "
+        "slopes and their errors hold. For a finite one, merge it with another group or set "
+        "l2_penalty above 0.",
+        ConvergenceWarning,
+    )
 
 
 @quiet

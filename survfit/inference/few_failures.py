@@ -1,9 +1,10 @@
 """How many failures an interval method needs before it keeps its level."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..common import Number
 from ..data.labels import positions_in
 from ..data.observations import Observations
 from ..model import Model
@@ -26,12 +27,12 @@ _SHARE_IF_COMPLETE = 0.6  # of those, where no unit is censored
 class Failures(NamedTuple):
     """How many there are to tell some parameters: all of them, or those of one cause."""
 
-    number: float
-    n_units: float
+    number: Number
+    n_units: Number
     n_free: int
     cause: str = ""
 
-    def are_too_few(self, method: str) -> bool:
+    def are_too_few(self, method: str) -> Any:
         relief = 1 - (1 - _SHARE_IF_COMPLETE) * self.number / self.n_units
         return self.number < self.n_free * _NEEDED.get(method, 0) * relief
 

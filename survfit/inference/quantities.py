@@ -210,7 +210,8 @@ class Quantile(AgeAtFailure):
 class MeanLife(AgeAtFailure):
     """E[T | given < T <= cutoff]: the mean total age at failure, which may be infinite.
 
-    Subtract `given` for the mean remaining life, or see `remaining_life`.
+    Subtract `given` for the mean remaining life, or see `remaining_life`. With `cutoff` it is the
+    mean of those that fail by then; for the mean life up to an age, see `RestrictedMean`.
 
     Parameters
     ----------
@@ -229,3 +230,34 @@ class MeanLife(AgeAtFailure):
 
     def _age(self, distribution: Lifetime, argument: Array) -> Array:
         return distribution.mean()
+
+
+class RestrictedMean(_AtAge, AgeAtFailure):
+    """E[min(T, t) | T > given]: the mean life up to the age t, or the area under survival.
+
+    A unit that outlives t counts as t. ``MeanLife(cutoff=t)`` leaves such units out instead.
+
+    Parameters
+    ----------
+    t : float or array-like
+    given : float or array-like, default 0
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> life = sf.get_family("exponential").distribution(scale=1)
+    >>> float(sf.RestrictedMean(1)(life).round(3)), float(sf.MeanLife(cutoff=1)(life).round(3))
+    (0.632, 0.418)
+    """
+
+    def __init__(self, t: ArrayLike, given: ArrayLike = 0) -> None:
+        super().__init__(t, given)
+        if (self._arguments[0] <= self._arguments[1]).any():
+            raise ValueError(f"t must be after the age given, {given!r}; got {t!r}.")
+
+    def _age(self, distribution: Lifetime, argument: Array) -> Array:
+        return distribution._restricted_mean(argument)
+
+    def _range(self, arguments: Sequence[Array], scale: int) -> Array:
+        t, given, _ = arguments
+        return super()._range([t, given, t], scale)

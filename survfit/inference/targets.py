@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..common import Array, quiet, suggestion
 from ..data.paths import Paths
@@ -32,6 +33,13 @@ class Target:
     def range(self) -> Array:
         whole = self.plain(np.array([[-np.inf], [np.inf]]))
         return whole if self.ends is None else self.ends
+
+    def index(self, X: Any) -> pd.Index:
+        """That of a table of its components. `X` is the user's, whose row labels are kept."""
+        if self.rows is None:
+            return pd.Index(self.labels)
+        rows = X.index[self.rows] if isinstance(X, pd.DataFrame) else self.rows
+        return pd.MultiIndex.from_arrays([list(rows), self.labels], names=["row", "quantity"])
 
     def under(self, model: Model) -> "Target":
         """The same quantities as functions of another model's theta."""

@@ -1,13 +1,10 @@
 """Data for which the likelihood has no maximum, found before any search."""
 
 import numpy as np
-from scipy.optimize import linprog
 
 from ..common import Array, NoEstimateError, every
 from ..data.paths import Paths, every_row
-from ..data.term import ABOVE, BELOW, BETWEEN, EXACT
 from ..model import Model
-from ..model.links import Block
 from .likelihood import Likelihood
 
 _BAYES = "or use MCMC with an informative prior"
@@ -28,7 +25,7 @@ CAUSES = (
 UNBOUNDED = (
     "The likelihood is unbounded: it keeps rising as the distribution narrows onto the failures. "
     "The covariates may fit the failure times exactly, or failures may sit at their own entry or "
-    f"cutoff ages. Fit fewer parameters, fix the shape, {_BAYES}."
+    f"cutoff ages. Fit fewer parameters, fix the shape, use Penalized, {_BAYES}."
 )
 
 
@@ -64,86 +61,46 @@ def _is_held(model: Model) -> bool:
     return bool(model.constraints.bounded[:, [intercepts[j] for j in slots]].any())
 
 
-def check_covariates(likelihood: Likelihood, groups: bool = True) -> None:
-    """Refuse collinear columns and, if `groups`, a group whose lifetime the data do not bound."""
-    model = likelihood.model
+def aliased_slopes(likelihood: Likelihood) -> list[str]:
+    """The free slopes whose columns add nothing to the intercept and the columns before them."""
+    model, aliased = likelihood.model, []
     if not model.has_covariates or model.penalty is not None:
-        return
-    for j, block in enumerate(model.blocks):
-        positions = np.arange(model.size)[block.span]
-        free = np.isin(positions, model.free)
-        if not block.columns or not free.any():
-            continue
-        rows = np.array([0, *(1 + column for column in block.columns)])
-        # An effect has no intercept, but the baseline does the work of one.
-        used = free if block.has_intercept else np.append(True, free)
-        designs: dict[str, list[Array]] = {kind: [] for kind in (EXACT, BETWEEN, ABOVE, BELOW)}
-        for term in likelihood.terms:
-            if not term.is_truncation and term.design is not None:
-                is_whole = rows[used].tolist() == list(range(len(term.design)))
-                designs[term.kind].append(term.design if is_whole else term.design[rows[used]])
-        if isinstance(likelihood.X, Paths):  # any stretch can tell of an effect
-            designs[EXACT] = [model.scaling.design(every_row(likelihood.X))[rows[used]]]
-        loose = _null_space(designs[EXACT] + designs[BETWEEN], int(used.sum()))
-        if not loose.size:
-            continue
-        names = np.array(
-            ["the intercept", *(repr(model.covariates.names[c]) for c in block.columns)]
-        )
-        _refuse_collinear([d for kind in designs.values() for d in kind], names[used])
-        unlimited = not model.constraints.bounded[:, positions[free]].any()
-        if groups and j in model.family._regressed and unlimited:
-            _refuse_separated(likelihood, block, designs, loose, names[used])
-
-
-def _null_space(designs: list[Array], size: int) -> Array:
-    """Directions of the coefficients that change no row's predictor, as columns."""
-    gram = sum((design @ design.T for design in designs), np.zeros((size, size)))
-    values, vectors = np.linalg.eigh(gram)
-    return vectors[:, values <= 1e-13 * values[-1]]
-
-
-def _refuse_collinear(designs: list[Array], names: Array) -> None:
-    null = _null_space(designs, len(names))
-    if null.size:
-        involved = names[np.abs(null).max(axis=1) > 1e-6]
-        rows = sum(design.shape[1] for design in designs)
-        fault = (
-            f"The column {involved[0]} of X is constant, and so collinear with the intercept"
-            if len(involved) == 1
-            else f"X has collinear columns: {', '.join(involved)} are linearly dependent"
-        )
-        raise NoEstimateError(
-            f"{fault} (n_samples = {rows}), so the data cannot tell their effects apart. Drop one "
-            "(for categories, OneHotEncoder(drop='first')), or set l2_penalty above 0."
-        )
-
-
-def _refuse_separated(
-    likelihood: Likelihood,
-    block: Block,
-    designs: dict[str, list[Array]],
-    loose: Array,
-    names: Array,
-) -> None:
-    """Look for a direction that moves only one-sided rows, each the way that it favours."""
-    sides = [d.T @ loose for d in designs[ABOVE]] + [-d.T @ loose for d in designs[BELOW]]
-    moves = np.unique(np.concatenate(sides).round(10), axis=0)
-    found = linprog(-moves.sum(axis=0), A_ub=-moves, b_ub=np.zeros(len(moves)), bounds=(-1, 1))
-    if found.x is None or -found.fun < 1e-5:
-        return
-    direction = loose @ found.x
-    columns = [n for n, d in zip(names, direction) if abs(d) > 1e-6 and n != "the intercept"]
-    moved = [t.rows[side @ found.x > 1e-7] for t, side in zip(_one_sided(likelihood), sides)]
-    rows = np.unique(np.concatenate(moved))
-    shown = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
-    raise NoEstimateError(
-        f"A group set apart by {', '.join(columns)} (rows {shown}) has no failures, or only "
-        f"left-censored ones, so its {block.parameter.name} has no finite estimate. Merge it with "
-        "another group, drop the column, or set l2_penalty above 0."
+        return []
+    if isinstance(likelihood.X, Paths):  # any stretch can tell of an effect
+        designs = [model.scaling.design(every_row(likelihood.X))]
+    else:
+        designs = [
+            t.design for t in likelihood.terms if not t.is_truncation and t.design is not None
+        ]
+    gram = sum(
+        (each @ each.T for each in designs), np.zeros((1 + len(model.covariates.names),) * 2)
     )
+    for block in model.blocks:
+        positions = np.arange(model.size)[block.slopes]
+        is_free = np.isin(positions, model.free)
+        # An effect has no intercept, but the baseline does the work of one.
+        first = [0] * (block.start in model.free or not block.has_intercept)
+        rows = np.array([*first, *(1 + np.array(block.columns, int)[is_free])], int)
+        is_repeat = _repeats(gram[np.ix_(rows, rows)])[len(first) :]
+        if (
+            1
+            < len(rows) - is_repeat.sum()
+            == (count := sum(d.shape[1] for d in designs))
+            < len(rows)
+        ):
+            raise NoEstimateError(
+                f"X has {len(rows) - len(first)} columns but only {count} rows, so some slopes would fit "
+                "any lifetimes exactly. Use Penalized."
+            )
+        aliased += [model.names[k] for k in positions[is_free][is_repeat]]
+    return aliased
 
 
-def _one_sided(likelihood: Likelihood) -> list:
-    seen = [term for term in likelihood.terms if not term.is_truncation]
-    return [term for kind in (ABOVE, BELOW) for term in seen if term.kind == kind]
+def _repeats(gram: Array) -> Array:
+    """Which columns are combinations of earlier ones, by Cholesky's method."""
+    root, is_repeat = np.zeros_like(gram), np.zeros(len(gram), bool)
+    for j in range(len(gram)):
+        rest = gram[j:, j] - root[j:, :j] @ root[j, :j]
+        is_repeat[j] = rest[0] <= 1e-12 * gram[j, j]
+        root[j:, j] = 0 if is_repeat[j] else rest / np.sqrt(rest[0])
+    return is_repeat

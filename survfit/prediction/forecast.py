@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit, logsumexp, ndtri, softmax
 
 from ..common import Array, quiet
-from ..estimators.plumbing.unwrap import fit_with_data
+from ..estimators.plumbing.unwrap import fit_with_data, labelled
 from ..families.causes import find_cause
 from ..fits.ensemble import Ensemble
 from ..inference.calibrated import Calibration
@@ -249,4 +249,5 @@ def rank_by_risk(model: Any, y: Any, X: Any = None, *, horizon: float) -> pd.Dat
     for block, rows, chances in _chances(draws, survivors, survivors.age, survivors.age + span):
         risk[rows] += draws.weights[block] @ chances
     table = pd.DataFrame(everyone.described(data) | {"probability": risk[kind]})
-    return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
+    table = table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
+    return labelled(table, y, X)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..common import Array
 from ..data.alignment import check_aligned
-from ..estimators.plumbing.unwrap import fit_with_data
+from ..estimators.plumbing.unwrap import fit_with_data, labelled
 from ..families import Lifetime
 from ..fits.medians import reports_medians_once
 from ..inference.quantities import AgeAtFailure, MeanLife, Quantile, Quantity, Survival
@@ -116,4 +116,5 @@ def remaining_life(
         results[:, start : start + step] = np.concatenate([estimate, lower, upper])
     fit.warn_of(method)
     described = survivors.described(data)
-    return pd.DataFrame(described | dict(zip(("estimate", "lower", "upper"), results[:, kind])))
+    found = dict(zip(("estimate", "lower", "upper"), results[:, kind]))
+    return labelled(pd.DataFrame(described | found), y, X)

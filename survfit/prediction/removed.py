@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import betainc, ndtri
 
 from ..common import Array, check_choice, quiet, warn
-from ..estimators.plumbing.unwrap import fit_with_data
+from ..estimators.plumbing.unwrap import fit_with_data, labelled
 from ..families import Distribution
 from ..families.distributions.average import average_root
 from ..fits.ensemble import Ensemble
@@ -94,7 +94,7 @@ def predict_removed(
                 found[:, part] = _classical(fit, units, method, confidence.tails, known)
     table = pd.DataFrame({"row": everyone.row, "order": everyone.order, "estimate": results[0, 0]})
     limits = confidence.limits(list(results[:, 1:]), everyone.age, everyone.cutoff)
-    return table.assign(lower=limits[0], upper=limits[1])
+    return labelled(table.assign(lower=limits[0], upper=limits[1]), y, X)
 
 
 def _classical(fit: Fit, units: Withdrawn, method: str, tails: Array, known: bool) -> Array:

@@ -78,6 +78,7 @@ def read_horizon(horizon: Any) -> Array:
 def reliable_draws(fit: Fit, X: Array | None, cost: int) -> list[Ensemble]:
     """The parameter values over which a prediction keeps its level, for each contending family."""
     if not fit.model.n_free:
+        fit.warn_of("calibrated")
         return [fit.estimate_alone()]
     each = [one.reliable_draws() for one in fit.contenders()]
     fit.warn_of(_METHOD_OF[each[0].source])

@@ -82,7 +82,9 @@ def fit_and_rank(
         rows[name] = {"log_likelihood": np.nan, "n_params": np.nan, "status": "failed"}
         with collect_warnings() as caught:
             try:
-                fitted[name] = _fit(clone(estimator), X, y, sample_weight)
+                candidate = _fit(clone(estimator), X, y, sample_weight)
+                fit_of(candidate).check_method(None)  # a learner has no criteria
+                fitted[name] = candidate
             except (ValueError, ArithmeticError) as error:
                 notes[name] = [error]
             else:

@@ -86,6 +86,8 @@ def goodness_of_fit(
     if data.cluster is not None:
         warn("y has a cluster, but these tests take the units as independent.")
     likelihood, is_training = _data_to_test(fit, data, values, refit is None)
+    if refit or is_training:
+        fit.check_method(None)  # a learner cannot be refitted, but can be tested on new data
     refit = bool(fit.model.n_free and (is_training if refit is None else refit))
     if not _goes_by_row(design):
         likelihood = Likelihood(likelihood.model, *in_standard_order(likelihood.data, likelihood.X))

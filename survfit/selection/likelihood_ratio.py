@@ -80,6 +80,7 @@ def likelihood_ratio_test(
     names = small.model.family.name, large.model.family.name
     label = " in ".join(names)
     for each in (small, large):
+        each.check_method(None)
         if each.model.penalty is not None:
             raise ValueError("The test needs maximum likelihood. Refit with l2_penalty=0.")
     check_causes_alike(dict(zip(names, (small, large))))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from ..common import Array, quiet
+from ..common import Array, quiet, some
 from ..data.checks import refuse
 from ..data.histories import check_not_split
 from ..data.observations import Observations
@@ -39,7 +39,7 @@ def _takes_weights(scorer: _Scorer) -> _Scorer:
     return scorer
 
 
-def _right_censored(
+def _scored_rows(
     model: Any, X: Any, y: Any, sample_weight: Any
 ) -> tuple[Fit, Observations, Array | None]:
     X, y = split_arguments(X, y)
@@ -50,15 +50,9 @@ def _right_censored(
             "This scorer predicts from one row of X a unit, so it cannot take covariates that "
             "change, or gaps. Use the default score."
         )
-    for field, bad in (
-        ("upper", data.bracketed),
-        ("cutoff", data.cutoff < np.inf),
-    ):
-        if bad.any():
-            remedy = (
-                "this scorer allows only right censoring and left truncation. Use the default score"
-            )
-            refuse(field, bad, getattr(data, field), remedy)
+    if some(data.cutoff < np.inf):
+        remedy = "this scorer does not allow for right truncation. Use the default score"
+        refuse("cutoff", data.cutoff < np.inf, data.cutoff, remedy)
     data, origin = data.split_removed()
     counted = np.flatnonzero(data.full("weight"))  # a row of weight 0 must not set the ages
     if not len(counted):
@@ -88,7 +82,8 @@ def concordance_score(
 
     A failure is compared with the units under watch at that age: those that had entered before
     it and outlived it. Tied predictions count a half; infinite medians are ranked by survival to
-    the last failure. Pass this function as ``scoring=``.
+    the last failure. A failure within an interval is compared with the units seen working at or
+    after its end. Pass this function as ``scoring=``.
 
     Parameters
     ----------
@@ -110,22 +105,22 @@ def concordance_score(
     >>> round(sf.concordance_score(sf.MaximumLikelihood().fit(X, y), X, y), 3)
     0.833
     """
-    fit, data, values = _right_censored(model, X, y, sample_weight)
-    time, entry, weight = data.full("time"), data.full("entry"), data.full("weight")
-    failed = data.full("upper") == time
-    rank = _rank_of_lives(fit.distribution(values), len(time), time[failed])
-    # A unit censored at a failure's age has outlived it.
-    outlived = np.where(failed, just_before(time), time)
+    fit, data, values = _scored_rows(model, X, y, sample_weight)
+    upper, entry, weight = data.full("upper"), data.full("entry"), data.full("weight")
+    time, failed = np.maximum(data.full("time"), entry), upper < np.inf
+    rank = _rank_of_lives(fit.distribution(values), len(time), upper[failed])
+    # A unit seen working at a failure's age has outlived it.
+    outlived = np.where(upper == time, just_before(time), time)
     entered = np.minimum(entry, just_before(time))
     # Rows are counted here, since sums of weights leave rounding where there is no pair.
-    arrived, left = (np.searchsorted(np.sort(each), time[failed]) for each in (entered, outlived))
+    arrived, left = (np.searchsorted(np.sort(each), upper[failed]) for each in (entered, outlived))
     if not (arrived > left).any():
         raise ValueError(
             "No failure was outlived by a unit under watch, so no pair can be compared."
         )
     shorter, not_longer, everyone = (
-        _ranked_below(outlived, rank, weight, time[failed], limit)
-        - _ranked_below(entered, rank, weight, time[failed], limit)
+        _ranked_below(outlived, rank, weight, upper[failed], limit)
+        - _ranked_below(entered, rank, weight, upper[failed], limit)
         for limit in (rank[failed], rank[failed] + 1, np.full(failed.sum(), data.n_rows))
     )
     pairs = weight[failed] @ everyone
@@ -160,7 +155,8 @@ def neg_integrated_brier_score(
 
     At age t it is the mean of (outlived t - S(t) / S(entry))^2 over the units that had entered,
     each weighted by the inverse of its chance of staying uncensored since entry (Graf et al.
-    1999). That chance is estimated from `y`.
+    1999). That chance is estimated from `y`. A failure within an interval is spread evenly over
+    it, so that every model is judged on the same outcomes.
 
     Parameters
     ----------
@@ -184,18 +180,19 @@ def neg_integrated_brier_score(
     >>> round(sf.neg_integrated_brier_score(sf.MaximumLikelihood().fit(y), y), 1)
     -0.2
     """
-    fit, data, values = _right_censored(model, X, y, sample_weight)
-    time, entry, weight = data.full("time"), data.full("entry"), data.full("weight")
-    failed = data.full("upper") == time
+    fit, data, values = _scored_rows(model, X, y, sample_weight)
+    upper, entry, weight = data.full("upper"), data.full("entry"), data.full("weight")
+    start, failed = np.maximum(data.full("time"), entry), upper < np.inf
+    time = np.where(failed, (start + upper) / 2, start)
     if times is None:
         # Where exactly a tenth lies below an age, the rounding of the weights must not decide.
         shares = np.array([0.1, 0.9]) - 1e-10
         first, last = np.quantile(time, shares, weights=weight, method="inverted_cdf")
         times = np.linspace(first, last, 50, endpoint=False)
     ages = np.atleast_1d(np.asarray(times, float))
-    if not ((np.diff(ages) >= 0).all() and ages[0] >= entry.min() and ages[-1] <= time.max()):
+    if not ((np.diff(ages) >= 0).all() and ages[0] >= entry.min() and ages[-1] <= data.last_age):
         raise ValueError(
-            f"times must increase, within the ages watched: {entry.min():g} to {time.max():g}."
+            f"times must increase, within the ages watched: {entry.min():g} to {data.last_age:g}."
         )
     censoring = censoring_steps(entry, time, ~failed, weight)
     at_entry = censoring.at(np.minimum(entry, just_before(time)))
@@ -204,6 +201,10 @@ def neg_integrated_brier_score(
     for age in ages:
         survival, entered = life.sf(age), weight * (entry <= age)
         alive = (1 - survival) ** 2 * np.exp(censoring.at(age) - at_entry)
-        errors = np.where(time > age, alive, np.where(failed, survival**2 * at_failure, 0.0))
+        dead = np.where(failed, survival**2 * at_failure, 0.0)
+        is_inside, passed = failed & (start <= age) & (age < upper), (age - start) / (upper - start)
+        errors = np.where(
+            start > age, alive, np.where(is_inside, alive + passed * (dead - alive), dead)
+        )
         scores.append(entered @ np.where(entered > 0, errors, 0.0) / entered.sum())
     return -float(np.trapezoid(scores, ages) / np.ptp(ages) if np.ptp(ages) else scores[0])

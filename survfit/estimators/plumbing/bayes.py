@@ -21,13 +21,12 @@ from ...inference.loss import Loss
 from ...inference.propriety import check_proper
 from ...inference.targets import parameter_target
 from ...inference.waic import waic
-from ...likelihood.existence import check_covariates
 from ...likelihood.likelihood import Likelihood
 from ...likelihood.priors import within_support
 from ...solvers.estimates import CONVERGED, MAX_ITER, NO_ESTIMATE, Solution
 from ...solvers.maximize import maximize
 from ..base import LifetimeEstimator
-from .inputs import Problem, build_likelihood, kept_family, model_options
+from .inputs import Problem, build_likelihood, kept_family, model_options, without_aliases
 from .stored import open_posterior
 
 
@@ -104,7 +103,7 @@ class BayesEstimator(LifetimeEstimator):
     @quiet
     def _make_fit(self, problem: Problem) -> None:
         stated = build_likelihood(self.family, model_options(self), problem, merge=True)
-        check_covariates(stated, groups=False)
+        stated = without_aliases(stated)
         model = within_support(stated.model, self._prior()).changed(may_frame=self._may_frame)
         # Limits on intercepts change how X is centred, so terms with a design are built again.
         terms = None if model.has_covariates else stated.terms

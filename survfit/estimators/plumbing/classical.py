@@ -10,17 +10,18 @@ from ...families import Family
 from ...fits.classical import ClassicalFit
 from ...fits.fit import Fit
 from ...fits.reported import Reported
-from ...fits.status import report_status
+from ...fits.status import report_separation, report_status
 from ...fits.weights import Weights, design_effect
 from ...inference.classical import CLASSICAL_METHODS
 from ...inference.information import expected_covariance, louis, sandwich
-from ...likelihood.existence import check_covariates, degenerate_causes
+from ...likelihood.existence import degenerate_causes
 from ...likelihood.likelihood import Likelihood
+from ...likelihood.separation import find_separation
 from ...likelihood.threads import threads
 from ...numerics.differences import jacobian
-from ...solvers.estimates import Solution
+from ...solvers.estimates import BOUNDARY, Solution
 from ..base import LifetimeEstimator
-from .inputs import Problem, build_likelihood, kept_family, model_options
+from .inputs import Problem, build_likelihood, kept_family, model_options, without_aliases
 from .stored import open_classical
 
 
@@ -53,11 +54,17 @@ class ClassicalEstimator(LifetimeEstimator):
 
     def _make_fit(self, problem: Problem) -> None:
         likelihood = build_likelihood(self.family, model_options(self), problem)
+        apart = None
+        if problem.X is not None and not degenerate_causes(likelihood).any():
+            likelihood = without_aliases(likelihood)
+            apart = find_separation(likelihood)
         with threads(likelihood, getattr(self, "n_jobs", None)):
-            if problem.X is not None and not degenerate_causes(likelihood).any():
-                check_covariates(likelihood)
             solution, record = self._solve_and_record(likelihood)
-        report_status(likelihood, solution, self._advice)
+        if apart is not None and solution.is_usable[0]:
+            solution.status[0] = BOUNDARY
+            report_separation(likelihood, apart)
+        else:
+            report_status(likelihood, solution, self._advice)
         weight = problem.weights.sampling
         self._set_covariance(likelihood, solution, weight)
         fit = self._as_fit(likelihood, solution, problem.weights, **record)

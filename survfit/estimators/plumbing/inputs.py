@@ -1,36 +1,56 @@
 """Reading the X and y that estimators are given."""
 
+from collections.abc import Mapping
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
+from scipy.stats import CensoredData
 from sklearn.base import clone
 from sklearn.utils.validation import validate_data
 
-from ...common import Array, quiet, some
+from ...common import Array, quiet, some, warn
 from ...data.alignment import check_aligned
-from ...data.checks import as_numbers, refuse
+from ...data.checks import refuse
 from ...data.forms import as_observations, is_survival
 from ...data.histories import by_unit
-from ...data.observations import Observations
+from ...data.labels import LABELS
+from ...data.observations import FIELDS, Observations
 from ...data.paths import Paths, every_row
+from ...data.tables import as_pandas, coded, coded_names, find_levels
 from ...families import Family, get_family
 from ...fits.weights import Weights, as_sampled
+from ...likelihood.existence import aliased_slopes
 from ...likelihood.likelihood import Likelihood
 from ...model import Covariates, Model
 
 
 def split_arguments(X: Any, y: Any, sample_weight: Any = None) -> tuple[Any, Any]:
     """Allow `fit(y)` beside `fit(X, y)` and `fit(None, y)`, and check that the rows line up."""
+    X, y = as_pandas(X), as_pandas(y)
     if y is None:
-        is_table = not isinstance(X, pd.DataFrame) and not is_survival(X) and n_axes(X) != 1
+        is_table = not isinstance(X, pd.DataFrame) and not is_lifetimes(X) and n_axes(X) != 1
         if X is None or is_table:
             raise ValueError("This estimator requires y to be passed, but the target y is None.")
         X, y = None, X
-    elif is_survival(X) and not is_survival(y):
+    elif are_swapped(X, y):
         raise ValueError("The survival array came first. The order is (X, y), or y alone.")
     check_aligned(X=X, y=y, sample_weight=sample_weight)
     return X, y
+
+
+def is_lifetimes(value: Any) -> bool:
+    return is_survival(value) or isinstance(value, CensoredData)
+
+
+def are_swapped(X: Any, y: Any) -> bool:
+    """Whether X can only be meant as lifetimes, and y only as covariates."""
+    if is_lifetimes(X) or is_lifetimes(y) or X is None or y is None:
+        return is_lifetimes(X) and not is_lifetimes(y)
+    X_has_time, y_has_time = ("time" in getattr(each, "columns", ()) for each in (X, y))
+    return not y_has_time and n_axes(y) == 2 and (X_has_time or n_axes(X) == 1)
 
 
 def n_axes(value: Any) -> int:
@@ -43,50 +63,80 @@ def n_rows_without_columns(X: Any) -> int | None:
     return shape[0] if is_survival(X) or (len(shape) == 2 and shape[1] == 0) else None
 
 
-def read_covariates(estimator: Any, X: Any, reset: bool) -> Array | None:
-    """X as finite floats, or None if it has no columns. Sets or checks the column names."""
+def read_covariates(estimator: Any, X: Any, reset: bool) -> Any:
+    """X as floats, or None if it has no columns. Sets or checks the column names and levels.
+
+    Sparse matrices stay so, and missing values pass, only for an estimator that says it can.
+    """
+    X = as_pandas(X)
     if X is None or n_rows_without_columns(X) is not None:
         if reset:
             estimator.n_features_in_ = 0
             estimator.__dict__.pop("feature_names_in_", None)
         return None
-    labels = list(X.columns) if isinstance(X, pd.DataFrame) else None
-    for j, label in enumerate(labels or ()):
-        column = X.iloc[:, j]
-        if column.dtype.kind not in "biuf":
-            remedy = (
-                "covariates must be numbers. Encode categories with OneHotEncoder(drop='first')"
-            )
-            as_numbers(f"X column {label!r}", column, remedy)
-    values = validate_data(
-        estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False, order="C", copy=reset
-    )
-    if not np.isfinite(values).all():
-        bad = ~np.isfinite(values)
-        j = int(np.argwhere(bad)[0, 1])
-        remedy = "covariates must not be NaN or inf. Impute it, or leave the row out yourself"
-        refuse(f"X column {j if labels is None else labels[j]!r}", bad[:, j], values[:, j], remedy)
+    if reset and isinstance(X, pd.DataFrame) and (found := find_levels(X)):
+        estimator._levels = found
+    levels, labels = vars(estimator).get("_levels", {}), getattr(X, "columns", None)
+    if levels or (isinstance(X, pd.DataFrame) and any(t.kind not in "biuf" for t in X.dtypes)):
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+        values = coded(pd.DataFrame(X), levels, estimator._takes_missing)
+        labels = column_names(estimator, values)
+    else:
+        options = {"dtype": np.float64, "ensure_all_finite": False, "accept_sparse": "csr"}
+        values = validate_data(estimator, X, reset=reset, order="C", copy=reset, **options)
+    if issparse(values) and not (estimator._takes_sparse and np.isfinite(values.data).all()):
+        values = values.toarray()
+    if not issparse(values) and not np.isfinite(values).all():
+        _check_finite(values, labels, estimator._takes_missing)
     return values
 
 
+def _check_finite(values: Array, labels: Any, allow_missing: bool) -> None:
+    if some(bad := np.isinf(values) if allow_missing else ~np.isfinite(values)):
+        j = int(np.argwhere(bad)[0, 1])
+        remedy = "covariates must not be NaN or inf. Impute it, or leave the row out yourself"
+        refuse(f"X column {j if labels is None else labels[j]!r}", bad[:, j], values[:, j], remedy)
+
+
 def check_lengths(given: Any, X: Array | None, data: Observations) -> None:
-    n_rows = len(X) if X is not None else None if given is None else n_rows_without_columns(given)
+    n_rows = (
+        X.shape[0] if X is not None else None if given is None else n_rows_without_columns(given)
+    )
     if n_rows is not None and n_rows != data.n_rows:
         raise ValueError(f"Lengths differ: X has {n_rows} rows but y has {data.n_rows}.")
 
 
 def column_names(estimator: Any, X: Array | None) -> list[str]:
+    return [] if X is None else [name for names in names_by_input(estimator) for name in names]
+
+
+def input_names(estimator: Any) -> list[str]:
     if hasattr(estimator, "feature_names_in_"):
         return list(estimator.feature_names_in_)
-    return [] if X is None else [f"x{j}" for j in range(X.shape[1])]
+    return [f"x{j}" for j in range(estimator.n_features_in_)]
+
+
+def names_by_input(estimator: Any) -> list[list[str]]:
+    """For each column of the user's X, the columns that the model sees."""
+    return coded_names(input_names(estimator), vars(estimator).get("_levels", {}))
 
 
 def read_training_data(
     estimator: Any, X: Any, y: Any, sample_weight: Any
 ) -> tuple[Observations, Array | None]:
-    X, y = split_arguments(X, y, sample_weight)
+    is_alone, (X, y) = y is None, split_arguments(X, y, sample_weight)
+    if isinstance(y, CensoredData) and (X is not None or sample_weight is not None):
+        raise ValueError(
+            "CensoredData does not keep the order of its rows, so they cannot be matched with X or "
+            "sample_weight. Use make_survival."
+        )
     covariates = read_covariates(estimator, X, reset=True)
     data = as_observations(y, sample_weight)
+    if is_alone and (unused := [c for c in getattr(y, "columns", ()) if c not in FIELDS + LABELS]):
+        warn(
+            f"The columns {unused} are not used as covariates. To use them, call "
+            "fit(table[columns], table); to leave them out without this warning, fit(None, table)."
+        )
     check_lengths(X, covariates, data)
     if not some(data.weight):
         raise ValueError("Every row has a count of 0, so there is nothing to fit.")
@@ -119,9 +169,34 @@ def model_options(estimator: Any) -> dict[str, Any]:
     """The arguments that shape the model, if they are not at their defaults."""
     given = vars(estimator)
     options = {k: given[k] for k in ("links", "fixed", "bounds") if given.get(k) is not None}
+    if "_levels" in given and isinstance(options.get("links"), Mapping):
+        options["links"] = {k: _on_levels(estimator, v) for k, v in options["links"].items()}
     penalty = given.get("l2_penalty", 0.0)
     is_default = isinstance(penalty, float) and not penalty
     return options if is_default else options | {"l2_penalty": penalty}
+
+
+def _on_levels(estimator: Any, link: Any) -> Any:
+    """A link that names a column of categories means all of its levels."""
+    if not (isinstance(link, tuple | list) and len(link) == 2):
+        return link
+    names = names_by_input(estimator)
+    meaning = dict(zip(input_names(estimator), names)) | dict(enumerate(names))  # type: ignore[operator]
+    chosen = [link[1]] if isinstance(link[1], str | Integral) else link[1]
+    return link[0], [name for each in chosen for name in meaning.get(each, [each])]
+
+
+def without_aliases(likelihood: Likelihood) -> Likelihood:
+    """The same, with the slope of each column that repeats earlier ones held at 0."""
+    if not (aliased := aliased_slopes(likelihood)):
+        return likelihood
+    warn(
+        f"{', '.join(aliased[:10])}{', ...' * (len(aliased) > 10)} {'is' if len(aliased) == 1 else 'are'} "
+        "held at 0: such a column is constant, or a combination of earlier ones, so the data cannot "
+        "tell its effect from theirs."
+    )
+    fixed = dict(likelihood.model.options.get("fixed", {})) | dict.fromkeys(aliased, 0.0)
+    return Likelihood(likelihood.model.changed(fixed=fixed), likelihood.data, likelihood.X)
 
 
 @quiet
@@ -130,7 +205,8 @@ def build_likelihood(
 ) -> Likelihood:
     data, X, names, _ = problem
     settled, scale = get_family(family)._for_data(data)
-    if X is None:
+    if X is None or not names:  # a category with one level leaves no column
+        X = None
         return Likelihood(Model(settled, scale=scale, **options), data, X, merge)
     weight = data.units.mean(axis=0)
     if isinstance(X, Paths):

@@ -11,11 +11,10 @@ from ...fits.fit import Fit
 from ...fits.weights import Weights
 from ...inference.classical import CLASSICAL_METHODS
 from ...inference.parallel import root_seed
-from ...likelihood.existence import check_covariates
 from ...likelihood.likelihood import Likelihood
 from ...solvers.estimates import Solution
 from .classical import ClassicalEstimator
-from .inputs import Problem, build_likelihood, model_options
+from .inputs import Problem, build_likelihood, model_options, without_aliases
 from .wrapper import Wrapper
 
 
@@ -108,7 +107,7 @@ def solve(method: Any, likelihood: Likelihood, start: Array | None = None) -> So
 def fit_together(estimator: Any, problem: Problem) -> tuple[Solution, Fit | None]:
     """The estimates for many data sets, and one fit that holds all the usable ones."""
     likelihood = build_likelihood(estimator.family, model_options(estimator), problem)
-    check_covariates(likelihood, groups=False)
+    likelihood = without_aliases(likelihood)
     solution = estimator._solve(likelihood)
     estimator._set_covariance(likelihood, solution)
     if not len(good := np.flatnonzero(solution.is_usable)):

@@ -2,16 +2,19 @@
 
 from typing import Any
 
+import pandas as pd
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from ...common import Array
 from ...data.alignment import check_aligned
-from ...data.forms import as_observations, is_survival
+from ...data.forms import as_observations
 from ...data.histories import by_unit
 from ...data.observations import Observations
+from ...data.tables import as_pandas
 from ...fits.fit import Fit
 from ..base import LifetimeEstimator
-from .inputs import check_lengths
+from .inputs import are_swapped, check_lengths
 
 
 def unwrap(model: Any, X: Any = None) -> tuple[LifetimeEstimator, Any]:
@@ -20,6 +23,8 @@ def unwrap(model: Any, X: Any = None) -> tuple[LifetimeEstimator, Any]:
         if isinstance(model, Pipeline):
             X = model[:-1].transform(X) if X is not None and len(model) > 1 else X
             model = model[-1]
+        elif isinstance(model, FrozenEstimator):
+            model = model.estimator
         elif hasattr(model, "best_estimator_"):
             model = model.best_estimator_
         else:
@@ -35,7 +40,7 @@ def fit_with_data(
     model: Any, y: Any, X: Any, sample_weight: Any = None
 ) -> tuple[Fit, Observations, Array | None]:
     """The fit, the checked data with one row a unit, and their covariates if the model uses any."""
-    if is_survival(X) and not is_survival(y):
+    if are_swapped(as_pandas(X), as_pandas(y)):
         raise ValueError("The survival array came last. Here the order is (model, y, X).")
     check_aligned(X=X, y=y, sample_weight=sample_weight)  # before a transformer drops the index
     estimator, X = unwrap(model, X)
@@ -52,3 +57,13 @@ def fit_at(model: Any, X: Any = None) -> tuple[Fit, Array | None]:
 
 def fit_of(model: Any) -> Fit:
     return unwrap(model)[0]._fit
+
+
+def labelled(table: pd.DataFrame, *given: Any) -> pd.DataFrame:
+    """`table`, which has a `row` column, under the labels that the user's own rows have."""
+    for each in given:
+        if isinstance(each, pd.Series | pd.DataFrame) and not each.index.equals(
+            pd.RangeIndex(len(each))
+        ):
+            return table.set_axis(each.index[table["row"]])
+    return table

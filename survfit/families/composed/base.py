@@ -186,6 +186,10 @@ class Joined(Coordinates):
         pairs = zip(self._of_parts("stretches", point), self.slices)
         return {at.start + j: each for part, at in pairs for j, each in part.items()}
 
+    def spreads(self, point: Point) -> dict[int, Number]:
+        pairs = zip(self._of_parts("spreads", point), self.slices)
+        return {at.start + j: each for part, at in pairs for j, each in part.items()}
+
     def log_jacobian(self, point: Point) -> Number:
         return sum(self._of_parts("log_jacobian", point))
 

@@ -60,6 +60,9 @@ class Average(Lifetime):
         components = partial(_keeping, self._components, causes)
         return Average(components, self._weights, self._rows, self._entry, self._cutoff)
 
+    def _restricted_mean(self, t: ArrayLike) -> Array:
+        return self._map(lambda drawn, t: self._weights @ drawn._restricted_mean(t), t)
+
     def _only(self) -> "Average":
         rows = self._rows.reshape(())
         return Average(self._components, self._weights, rows, self._entry, self._cutoff)

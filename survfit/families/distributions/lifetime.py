@@ -71,6 +71,10 @@ class Lifetime(ABC):
         """The one distribution that it holds, without an axis."""
         raise NotImplementedError
 
+    def _restricted_mean(self, t: ArrayLike) -> Array:
+        """E[min(T, t)]."""
+        raise NotImplementedError
+
     def incidence(self, t: ArrayLike, cause: Any) -> Array:
         """P(T <= t, and the failure is from `cause`). Over the causes these add up to `cdf`."""
         return np.exp(self._log_incidence(find_cause(self.causes, cause), -np.inf, t))

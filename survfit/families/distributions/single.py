@@ -112,6 +112,14 @@ class Distribution(Lifetime):
         curve = FirstOf([risks[k] for k in causes], tuple(self.causes[k] for k in causes))
         return Distribution(curve if len(causes) > 1 else curve.lives[0], self._entry, self._cutoff)
 
+    @quiet
+    def _restricted_mean(self, t: ArrayLike) -> Array:
+        t = np.asarray(t, float)
+        failed = self.cdf(t)
+        early = self.truncate(0, np.where(t > self._entry, t, np.inf)).mean()
+        late = np.where(t < np.inf, t * self.sf(t), 0.0)
+        return (np.where(failed > 0, failed * early, 0.0) + late)[()]
+
     def _only(self) -> "Distribution":
         return self._apply(np.squeeze)
 

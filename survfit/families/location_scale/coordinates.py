@@ -91,6 +91,9 @@ class Placed(Coordinates):
     def log_width(self, point: Point) -> Number:
         return self._frame(self.form(point))[1]
 
+    def spreads(self, point: Point) -> dict[int, Number]:
+        return {self.time: np.exp(self.log_width(point)) / self.stretches(point)[self.time]}
+
     def rough_log_quantile(self, point: Point, log_sf: Array) -> Array:
         location, log_spread, *shapes = self.form(point)
         return location + np.exp(log_spread) * self.law._rough_isf(log_sf, *map(np.asarray, shapes))

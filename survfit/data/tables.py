@@ -1,0 +1,92 @@
+"""Tables from other libraries, and the coding of their text and category columns."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+import narwhals.stable.v1 as nw
+import numpy as np
+import pandas as pd
+
+from ..common import Array, some
+from .checks import as_numbers, refuse
+from .labels import label_text
+
+#: For each column of categories, by position: its levels, the reference first.
+Levels: TypeAlias = dict[int, list[Any]]
+_MOST_NUMBERS_AS_TEXT = 20
+
+
+def as_pandas(table: Any) -> Any:
+    """A polars or Arrow table as a DataFrame; anything else as it is."""
+    if table is None or isinstance(table, np.ndarray | pd.DataFrame | list):
+        return table
+    frame = nw.from_native(table, eager_only=True, pass_through=True)
+    if not isinstance(frame, nw.DataFrame):
+        return table
+    return pd.DataFrame({name: _as_column(frame[name]) for name in frame.columns})
+
+
+def _as_column(column: Any) -> Any:
+    if column.dtype == nw.Enum:
+        return pd.Categorical(column.to_list(), column.cat.get_categories().to_list())
+    is_plain = column.dtype.is_numeric() or column.dtype in (nw.Date, nw.Datetime, nw.Duration)
+    return column.to_numpy() if is_plain else pd.Series(column.to_list())
+
+
+def find_levels(table: pd.DataFrame) -> Levels:
+    """Those that occur: in a category's own order, and for text in alphabetical order."""
+    levels = {}
+    for j, (label, column) in enumerate(table.items()):
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            levels[j] = _plain(column.cat.remove_unused_categories().cat.categories)
+        elif column.dtype.kind in "OUT" and pd.api.types.infer_dtype(column) == "string":
+            levels[j] = sorted(column.dropna().unique())
+            numbers = pd.to_numeric(pd.Series(levels[j]), errors="coerce").notna().sum()
+            if numbers > max(_MOST_NUMBERS_AS_TEXT, len(levels[j]) / 2):
+                raise ValueError(
+                    f"X column {label!r} holds numbers written as text, such as {levels[j][0]!r}. "
+                    "Convert it with pd.to_numeric; or, if they are labels, astype('category')."
+                )
+    return levels
+
+
+def _plain(categories: pd.Index) -> list[Any]:
+    """As values that can be stored: an interval or a date becomes its text."""
+    return [each if isinstance(each, str | Real) else str(each) for each in categories.tolist()]
+
+
+def coded(table: pd.DataFrame, levels: Levels, allow_missing: bool) -> Array:
+    """The table as floats, with a 0/1 column for every level but the first."""
+    remedy = "a column must be all numbers or all text. Mend this value, or use astype('category')"
+    parts = [
+        _indicators(f"X column {label!r}", column, levels[j], allow_missing)
+        if j in levels
+        else as_numbers(f"X column {label!r}", column, remedy)[:, None]
+        for j, (label, column) in enumerate(table.items())
+    ]
+    return np.ascontiguousarray(np.hstack(parts))
+
+
+def _indicators(field: str, column: pd.Series, levels: list[Any], allow_missing: bool) -> Array:
+    codes, seen = pd.factorize(column)
+    found = pd.Index(levels, dtype=object).get_indexer(pd.Index(_plain(seen), dtype=object))
+    position, is_missing = np.append(found, 0)[codes], codes < 0
+    if some(position < 0):
+        remedy = (
+            f"that level was not seen in training, which had {levels[:10]}. Replace it by one of "
+            "those, or merge rare levels first with OneHotEncoder(handle_unknown='ignore')"
+        )
+        refuse(field, position < 0, column.to_numpy(object), remedy)
+    if some(is_missing) and not allow_missing:
+        remedy = "give it a level of its own, as with astype(object).fillna('unknown')"
+        refuse(field, is_missing, np.full(len(column), np.nan), remedy)
+    return np.where(is_missing[:, None], np.nan, position[:, None] == np.arange(1, len(levels)))
+
+
+def coded_names(labels: Sequence[str], levels: Levels) -> list[list[str]]:
+    """For each column of the table, the names of the columns that it becomes."""
+    return [
+        [f"{label}[{label_text(each)}]" for each in levels[j][1:]] if j in levels else [label]
+        for j, label in enumerate(labels)
+    ]

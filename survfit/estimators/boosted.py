@@ -1,0 +1,226 @@
+"""Gradient boosting on the likelihood."""
+
+from typing import Any
+
+import numpy as np
+
+from ..common import Array, check_count, check_positive, require
+from ..families import Family
+from ..inference.parallel import root_seed
+from ..likelihood.scored import Scored
+from ..likelihood.threads import thread_count
+from ..solvers.elastic_net import Columns, best_baseline
+from .plumbing.folds import PathSearch, folds_of
+from .plumbing.inputs import names_by_input
+from .plumbing.learner import Learner
+
+#: Rounds between looks at the held-out rows, and looks without a gain before it stops.
+_ROUNDS, _PATIENCE = 10, 5
+_L1_RATIO, _MOST_EXPLAINED = 0.2, 2000
+
+
+class Boosted(Learner):
+    """Trees that move a family's parameters, grown by LightGBM on the exact likelihood.
+
+    The rows are dealt into folds. For each, an elastic net and then trees are fitted to the other
+    folds, until the held-out likelihood stops rising. The other parameters are fitted to the
+    held-out scores, so the spread is not flattered. Predictions average the folds' scores, and
+    come without limits. X may have missing values. It needs the ``boost`` extra.
+
+    Parameters
+    ----------
+    family : str or Family, default "weibull"
+        With a `Spline` or a `Cure`, the baseline can take almost any shape.
+    parameters : list of str, optional
+        Those that the trees move, such as ``["scale", "shape"]``. By default, those on which
+        covariates usually act.
+    learning_rate : float, default 0.05
+    max_iter : int, default 2000
+        The most rounds of trees.
+    num_leaves : int, default 8
+    min_child_samples : int, default 20
+    cv : int or splitter, default 5
+    random_state : int, Generator or RandomState, default 0
+    n_jobs : int, optional
+        LightGBM's threads; by default 1.
+
+    Attributes
+    ----------
+    n_iter_ : int
+        The rounds that were kept; 0 if the linear fit was best.
+    feature_importances_ : numpy.ndarray
+        For each column of X, its share in the mean absolute contributions to the scores.
+    params_ : pandas.Series
+        Those of the family, with the score as its covariate.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import survfit as sf
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.uniform(-2, 2, size=(300, 3))
+    >>> hours = np.exp(-abs(X[:, 1])) * rng.weibull(3, 300)
+    >>> int(sf.Boosted().fit(X, hours).feature_importances_.argmax())
+    1
+    """
+
+    _takes_missing = True
+
+    def __init__(
+        self,
+        family: str | Family = "weibull",
+        *,
+        parameters: list[str] | None = None,
+        learning_rate: float = 0.05,
+        max_iter: int = 2000,
+        num_leaves: int = 8,
+        min_child_samples: int = 20,
+        cv: Any = 5,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.family = family
+        self.parameters = parameters
+        self.learning_rate = learning_rate
+        self.max_iter = max_iter
+        self.num_leaves = num_leaves
+        self.min_child_samples = min_child_samples
+        self.cv = cv
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _scored_names(self, family: Family) -> list[str]:
+        return (
+            super()._scored_names(family)
+            if self.parameters is None
+            else list(np.atleast_1d(self.parameters).tolist())
+        )
+
+    def _options(self, n_scores: int) -> dict[str, Any]:
+        return {
+            "objective": "none",
+            "num_class": n_scores,
+            "learning_rate": check_positive("learning_rate", self.learning_rate),
+            "num_leaves": check_count("num_leaves", self.num_leaves, 2),
+            "min_data_in_leaf": check_count("min_child_samples", self.min_child_samples),
+            "lambda_l2": 10.0,
+            "feature_fraction_bynode": 0.5,
+            "bagging_fraction": 0.7,
+            "bagging_freq": 1,
+            "feature_pre_filter": False,
+            "seed": root_seed(self.random_state) % 2**31,
+            "num_threads": thread_count(self.n_jobs),
+            "deterministic": True,
+            "force_col_wise": True,
+            "verbosity": -1,
+        }
+
+    def _learn(self, scored: Scored, baseline: Array, X: Any) -> tuple[Array, int, bool]:
+        lightgbm, options = require("lightgbm", "boost"), self._options(len(scored.slots))
+        known = ~np.isnan(X)
+        self._fill_ = X.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
+        columns = Columns.of(self._filled(X), np.broadcast_to(scored.data.units[0], len(X)))
+        folds = folds_of(self.cv, scored.data, X)
+        search = PathSearch(scored, columns, _L1_RATIO, baseline, folds)
+        linear = search.slopes[search.best]
+        forests = [
+            _Forest(
+                lightgbm,
+                options | {"seed": options["seed"] + k},
+                scored,
+                X,
+                columns.scores(slopes),
+                *fold,
+            )
+            for k, (slopes, fold) in enumerate(zip(linear, folds))
+        ]
+        held = Scored(scored.model, scored.data.rows(np.concatenate([test for _, test in folds])))
+        looks: list[tuple[Array, float]] = []
+        for look in range(1 + check_count("max_iter", self.max_iter) // _ROUNDS):
+            for forest in forests if look else ():
+                forest.grow(baseline)
+            scores = np.hstack([forest.held_out for forest in forests])
+            looks.append(best_baseline(held, baseline, scores, 1 if look else 8))
+            baseline, best = looks[-1][0], int(np.argmax([value for _, value in looks]))
+            if has_settled := look - best >= _PATIENCE:
+                break
+        self._slopes_ = np.mean(linear, axis=0) * columns.factor
+        self._offset_ = -self._slopes_ @ columns.mean
+        self._trees_ = [
+            each.booster.model_to_string(best * _ROUNDS)
+            for each in forests
+            if best and each.n_rounds
+        ]
+        self._n_folds_ = len(folds)
+        self.feature_importances_ = self._importances(X[:: 1 + len(X) // _MOST_EXPLAINED])
+        return looks[best][0], best * _ROUNDS, has_settled
+
+    def _filled(self, X: Array) -> Array:
+        return np.where(np.isnan(X), self._fill_, X)
+
+    def _of_trees(self, X: Array, **options: Any) -> Any:
+        """The mean over the folds of what their trees give: (rows, scores, any further axis)."""
+        booster, count = require("lightgbm", "boost").Booster, len(self._slopes_)
+        options |= {"raw_score": True, "num_threads": thread_count(self.n_jobs)}
+        each = (booster(model_str=text).predict(X, **options) for text in self._trees_)
+        return (
+            sum((found.reshape(len(X), count, -1) for found in each), np.zeros((1, 1, 1)))
+            / self._n_folds_
+        )
+
+    def _as_model_sees(self, X: Any) -> Array:
+        return self._filled(X) @ self._slopes_.T + self._offset_ + self._of_trees(X)[:, :, 0]
+
+    def _importances(self, X: Array) -> Array:
+        parts = (self._filled(X) - self._fill_)[:, None] * self._slopes_
+        parts = parts + self._of_trees(X, pred_contrib=True)[:, :, : X.shape[1]]
+        ends = np.cumsum([len(names) for names in names_by_input(self)])
+        sizes = np.array(
+            [abs(each.sum(axis=2)).sum() for each in np.split(parts, ends[:-1], axis=2)]
+        )
+        return sizes / (sizes.sum() or 1.0)
+
+    @property
+    def coef_(self) -> Array:
+        raise AttributeError("Trees have no slopes. See feature_importances_.")
+
+    @property
+    def intercept_(self) -> float:
+        raise AttributeError("Trees have no slopes. See feature_importances_.")
+
+
+class _Forest:
+    """The trees of one fold, on top of the `linear` scores of all rows."""
+
+    def __init__(
+        self,
+        lightgbm: Any,
+        options: dict[str, Any],
+        scored: Scored,
+        X: Array,
+        linear: Array,
+        train: Array,
+        test: Array,
+    ) -> None:
+        self.scored, self.linear = Scored(scored.model, scored.data.rows(train)), linear[:, train]
+        self.held_out, self.X_held_out, self.n_rounds = linear[:, test], X[test], 0
+        rows = lightgbm.Dataset(X[train], np.zeros(len(train)), params=options)
+        self.booster = lightgbm.Booster(options, rows)
+
+    def grow(self, baseline: Array) -> None:
+        def derivatives(of_trees: Array, _: Any) -> tuple[Array, Array]:
+            local = self.scored.slopes(baseline, self.linear + of_trees.T)
+            # Truncation can take away a row's curvature, and a leaf's step would have no end.
+            curvature = np.maximum(
+                local.row_information, 0.1 * abs(local.row_information).mean(axis=1, keepdims=True)
+            )
+            return -local.row_gradient.T.reshape(of_trees.shape), curvature.T.reshape(
+                of_trees.shape
+            )
+
+        for _ in range(_ROUNDS):
+            self.booster.update(fobj=derivatives)
+        if (count := self.booster.current_iteration() - self.n_rounds) > 0:
+            options = {"raw_score": True, "num_threads": 1}
+            found = self.booster.predict(self.X_held_out, self.n_rounds, count, **options)
+            self.held_out, self.n_rounds = self.held_out + found.T, self.n_rounds + count

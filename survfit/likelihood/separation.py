@@ -1,0 +1,62 @@
+"""Groups of units whose lifetime the data do not bound, such as a level without failures."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+
+from ..common import Array, some
+from ..data.paths import Paths
+from ..data.term import ABOVE, BELOW, BETWEEN, EXACT
+from .likelihood import Likelihood
+
+
+class Separation(NamedTuple):
+    #: The rows that are set apart, and the columns that do it.
+    rows: Array
+    columns: list[str]
+
+
+def find_separation(likelihood: Likelihood) -> Separation | None:
+    """Look for a direction that moves only one-sided rows, each the way that it favours."""
+    model = likelihood.model
+    slots = [j for j in model.family._regressed if model.blocks[j].columns]
+    if len(slots) != 1 or model.penalty is not None or isinstance(likelihood.X, Paths):
+        return None
+    block = model.blocks[slots[0]]
+    positions = np.arange(model.size)[block.span]
+    is_open = ~model.constraints.bounded[:, positions].any(axis=0)
+    seen = [t for t in likelihood.terms if not t.is_truncation and t.design is not None]
+    # An effect has no intercept, but the baseline does the work of one.
+    used = is_open if block.has_intercept else np.append(True, is_open)
+    rows = np.array([0, *(1 + column for column in block.columns)])[used]
+    designs = [term.design[rows] if len(rows) < len(term.design) else term.design for term in seen]  # type: ignore[index, arg-type]
+    pinned = (d @ d.T for d, term in zip(designs, seen) if term.kind in (EXACT, BETWEEN))
+    values, vectors = np.linalg.eigh(sum(pinned, np.zeros((len(rows), len(rows)))))
+    loose = vectors[:, values <= 1e-13 * values.max(initial=0)]
+    sided = [(d, term) for d, term in zip(designs, seen) if term.kind in (ABOVE, BELOW)]
+    if not loose.size or not sided:
+        return None
+    moves = np.concatenate([d.T @ loose * (1 if term.kind == ABOVE else -1) for d, term in sided])
+    found = _widest(np.unique(moves.round(10), axis=0))
+    if not some(is_moved := moves @ found > 0.5):
+        return None
+    change = np.zeros(len(used))
+    change[used] = loose @ found
+    names = [model.covariates.names[c] for c in block.columns]
+    return Separation(
+        np.sort(np.concatenate([term.rows for _, term in sided])[is_moved]),
+        [name for name, each in zip(names, change[1:]) if abs(each) > 1e-6 * abs(change).max()],
+    )
+
+
+def _widest(moves: Array) -> Array:
+    """The x with moves @ x >= 0 that brings as many rows as it can to 1 or more."""
+    total, is_left = np.zeros(moves.shape[1]), np.ones(len(moves), bool)
+    while is_left.any():
+        goal = -moves[is_left].sum(axis=0)
+        found = linprog(goal, A_ub=-moves, b_ub=np.zeros(len(moves)), bounds=(-1, 1)).x
+        if found is None or not some(is_new := is_left & (moves @ found > 1e-6)):
+            break
+        total, is_left = total + found / (moves[is_new] @ found).min(), is_left & ~is_new
+    return total
