@@ -50,7 +50,7 @@ def test_a_missing_end_is_open_and_the_input_is_kept():
         ({"time": [1, np.inf], "event": [1, 0]}, "time in row 1 is inf"),
         ({"time": [1, "2h"]}, "time in row 1 is '2h'"),
         ({"time": pd.to_timedelta([1, 2], "D")}, "time in row 0 .* age in one unit"),
-        ({"time": [1, 0]}, "time in row 1 is 0: .* left censored: time=0, and upper"),
+        ({"time": [1, 0]}, "time in row 1 is 0: .* zeros='left_censored'"),
         ({"time": [5, 2], "entry": 3}, "time in row 1 is 2: it is before the row's entry"),
         ({"time": [5, 2], "event": 0, "entry": 3}, "time in row 1 is 2: it is before"),
         ({"time": [2, 5], "cutoff": 3}, "time in row 1 is 5: .* cutoff"),
@@ -112,10 +112,12 @@ def test_a_column_that_would_be_missed_is_refused(name):
 
 
 def test_bad_covariates_name_column_and_row():
-    X, y = pd.DataFrame({"temp": [1, 2, np.nan], "site": ["a", "b", "a"]}), [1, 2, 4]
+    X, y = pd.DataFrame({"temp": [1, 2, np.nan], "site": ["a", 2, 1]}), [1, 2, 4]
     with pytest.raises(ValueError, match="X column 'temp' in row 2 is missing"):
         sf.MaximumLikelihood().fit(X[["temp"]], y)
-    with pytest.raises(ValueError, match="X column 'site' in row 0 is 'a': .*OneHotEncoder"):
+    with pytest.raises(
+        ValueError, match="X column 'site' in row 0 is 'a': .*all numbers or all text"
+    ):
         sf.MaximumLikelihood().fit(X[["site"]], y)
     with pytest.raises(ValueError, match="X has 2 rows but y has 3"):
         sf.MaximumLikelihood().fit([[1], [2]], y)

@@ -47,7 +47,8 @@ def test_the_contract_covers_every_estimator():
         for each in vars(sf).values()
         if isinstance(each, type) and issubclass(each, sf.LifetimeEstimator)
     }
-    assert classes - {sf.LifetimeEstimator} == set(map(type, EVERY))
+    learners = {sf.Penalized, sf.Boosted}  # they need X, and test_learners has their contract
+    assert classes - {sf.LifetimeEstimator} == set(map(type, EVERY)) | learners
 
 
 def test_attributes_agree(fitted):
@@ -196,12 +197,13 @@ def true_reasons(estimator):
     if not isinstance(estimator, sf.LifetimeEstimator):
         return {"check_fit1d": "one stress may be given as a flat list"}
     reasons = {"check_estimators_empty_data_messages": "an X without columns means no covariates"}
-    if not estimator.l2_penalty:
+    if not getattr(estimator, "l2_penalty", True):
         exact = "a column fits the times exactly, so the likelihood is unbounded"
         reasons |= {
             "check_sample_weights_shape": exact,
             "check_sample_weights_not_overwritten": exact,
-            "check_sample_weight_equivalence_on_dense_data": "30 columns on 15 rows are collinear",
+            "check_sample_weight_equivalence_on_dense_data": "30 columns fit 15 rows exactly",
+            "check_sample_weight_equivalence_on_sparse_data": "30 columns fit 15 rows exactly",
         }
     return reasons
 
@@ -217,6 +219,7 @@ STRICT = {"xfail_strict": True} if CAN_BE_STRICT else {}
         sf.MaximumLikelihood(),
         sf.MaximumLikelihood("exponential", l2_penalty=0.1),
         sf.EM("exponential", l2_penalty=0.1),
+        sf.Penalized(alpha=0.1),
         sf.Arrhenius(),
         sf.Eyring(),
         sf.NormalizedStress(),

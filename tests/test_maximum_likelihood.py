@@ -188,15 +188,10 @@ def test_collinear_columns_and_empty_groups_are_named():
         {"a": rng.normal(size=40), "b": rng.normal(size=40), "new": np.arange(40) >= 35}
     )
     y = sf.make_survival(rng.weibull(2, 40), ~X["new"])
-    for extra, message in [
-        ({"c": 2 * X["a"] + 1}, "collinear columns: 'a', 'c'"),
-        ({"c": 0.1}, "'c' of X is constant"),
-    ]:
-        with pytest.raises(ValueError, match=message):
-            sf.MaximumLikelihood().fit(X[["a", "b"]].assign(**extra), y)
-    with pytest.raises(
-        sf.NoEstimateError, match=r"'new' \(rows 35, 36, 37, 38, 39\) has no failures"
-    ):
+    for column in (2 * X["a"] + 1, 0.1):
+        with pytest.warns(UserWarning, match="scale:c is held at 0"):
+            sf.MaximumLikelihood().fit(X[["a", "b"]].assign(c=column), y)
+    with pytest.warns(ConvergenceWarning, match=r"new \(rows 35, 36, 37, 38, 39\) has no failures"):
         sf.MaximumLikelihood().fit(X, y)
     assert sf.MaximumLikelihood(l2_penalty=1).fit(X.assign(c=X["a"]), y).status_ == "converged"
 

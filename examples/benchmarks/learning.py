@@ -81,7 +81,9 @@ def one_split(name, seed, models, most_rows):
     warnings.simplefilter("ignore")
     X, y = load(name)
     rows = np.random.default_rng(seed).permutation(np.flatnonzero(y["time"] > 0))[:most_rows]
-    train, test = train_test_split(rows, test_size=0.3, stratify=y["event"][rows], random_state=seed)
+    train, test = train_test_split(
+        rows, test_size=0.3, stratify=y["event"][rows], random_state=seed
+    )
     X, y = coding().fit(X.iloc[train]).transform(X), y[["event", "time"]].astype("?, f8")
     y.dtype.names = "event", "time"
     ages = np.unique(np.quantile(y["time"][test], np.linspace(0.1, 0.8, 20)))

@@ -54,6 +54,10 @@ class Penalized(Learner):
     """
 
     _takes_sparse = True
+    #: The scores are X @ _slopes_.T + _offset_.
+    _slopes_: Array
+    _offset_: Array
+    _path_: dict[str, Array]
 
     def __init__(
         self,
@@ -125,4 +129,4 @@ class Penalized(Learner):
 
     @property
     def intercept_(self) -> float:
-        return float(self._fit.model.on_log_time(self._fit.theta)[1] @ [1, self._offset_[0]])
+        return float(self._fit.model.on_log_time(self._fit.theta)[1] @ np.append(1, self._offset_))

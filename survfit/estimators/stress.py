@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..common import Array, check_choice
 from ..data.checks import refuse
-from .plumbing.inputs import column_names, n_axes, read_covariates
+from .plumbing.inputs import column_names, n_axes, read_table
 
 #: Boltzmann's constant in electronvolts a kelvin, exact in the 2019 SI.
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19
@@ -36,7 +36,7 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         is_flat = n_axes(X) == 1
         if is_flat and (reset or self.n_features_in_ == 1):  # one stress, as a list or a Series
             X = X.to_frame() if getattr(X, "name", None) else np.reshape(np.asarray(X), (-1, 1))
-        stress = read_covariates(self, X, reset)
+        stress = read_table(self, X, reset)
         if stress is None:
             shape = getattr(X, "shape", None)
             raise ValueError(

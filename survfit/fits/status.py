@@ -55,9 +55,9 @@ def report_separation(likelihood: Likelihood, apart: Separation) -> None:
     rows = likelihood.data.rows_of_y(apart.rows)
     shown = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
     warn(
-        f"The fit is at an edge: a group set apart by {', '.join(apart.columns)} (rows {shown}) has "
-        "no failures, or only left-censored ones, so its effect has no finite estimate. The other "
-        "slopes and their errors hold. For a finite one, merge it with another group or set "
+        f"The fit is at an edge: a group set apart by {', '.join(apart.columns)} (rows {shown}) "
+        "has no failures, or only left-censored ones, so its effect has no finite estimate. The "
+        "other slopes and their errors hold. For a finite one, merge it with another group or set "
         "l2_penalty above 0.",
         ConvergenceWarning,
     )

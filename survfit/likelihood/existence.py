@@ -89,8 +89,8 @@ def aliased_slopes(likelihood: Likelihood) -> list[str]:
             < len(rows)
         ):
             raise NoEstimateError(
-                f"X has {len(rows) - len(first)} columns but only {count} rows, so some slopes would fit "
-                "any lifetimes exactly. Use Penalized."
+                f"X has {len(rows) - len(first)} columns but only {count} rows, so some slopes "
+                "would fit any lifetimes exactly. Use Penalized."
             )
         aliased += [model.names[k] for k in positions[is_free][is_repeat]]
     return aliased

@@ -1,6 +1,6 @@
 """Groups of units whose lifetime the data do not bound, such as a level without failures."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -30,7 +30,9 @@ def find_separation(likelihood: Likelihood) -> Separation | None:
     # An effect has no intercept, but the baseline does the work of one.
     used = is_open if block.has_intercept else np.append(True, is_open)
     rows = np.array([0, *(1 + column for column in block.columns)])[used]
-    designs = [term.design[rows] if len(rows) < len(term.design) else term.design for term in seen]  # type: ignore[index, arg-type]
+    designs: list[Any] = [
+        term.design[rows] if len(rows) < len(term.design) else term.design for term in seen
+    ]  # type: ignore[index, arg-type]
     pinned = (d @ d.T for d, term in zip(designs, seen) if term.kind in (EXACT, BETWEEN))
     values, vectors = np.linalg.eigh(sum(pinned, np.zeros((len(rows), len(rows)))))
     loose = vectors[:, values <= 1e-13 * values.max(initial=0)]

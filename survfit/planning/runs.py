@@ -67,7 +67,8 @@ class Runner:
         self.truth, self.design, self.X = truth, design, X
         self.of, self.at, self.level = of, _labelled_like(X, at), level
         self.methods = _methods_by_name(self.estimators, methods)
-        self.at_values = read_covariates(MaximumLikelihood(), self.at, reset=True)
+        read_covariates(reader := MaximumLikelihood(), X, reset=True)
+        self.at_values = read_covariates(reader, self.at, reset=X is None)
         self.is_batched = all(is_batched(each) for each in estimators.values())
         self.true_values: dict[str, float] = {}
         for each in of if isinstance(of, list | tuple) else [of]:

@@ -130,7 +130,7 @@ def likelihood_ratio_test(
 
 
 def _loses_parameters(small: Model, large: Model) -> bool:
-    """Whether some of `large` mean nothing under `small`: a component's, or a lost share's slopes."""
+    """Whether some mean nothing under `small`: those of a component, or a share's slopes."""
     shares = (large.blocks[j].parameter for j in large.layout.varying)
     known = small.family.parameter_names
     return large.coordinates.n_components > small.coordinates.n_components or any(

@@ -1,16 +1,14 @@
 """The elastic net, by proximal Newton steps on a working set of columns.
 
-Each step eliminates the baseline from the quadratic model, so that the spread moves with the slopes,
-and gives the rest to scikit-learn's coordinate descent.
+Each step eliminates the baseline from the quadratic model, so that the spread moves with the
+slopes, and gives the rest to scikit-learn's coordinate descent.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.sparse import issparse
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lasso_path
 
 from ..common import Array, some
@@ -53,7 +51,7 @@ class Columns:
 
 
 class ElasticNet:
-    """It maximises log L - n alpha (l1_ratio |b| + (1 - l1_ratio) |b|^2 / 2), from where it last was."""
+    """The maximum of log L - n alpha (l1_ratio |b| + (1 - l1_ratio) |b|^2 / 2), warm-started."""
 
     def __init__(self, scored: Scored, columns: Columns, l1_ratio: float, baseline: Array) -> None:
         self.scored, self.columns, self.l1_ratio, self.baseline = (
@@ -147,19 +145,11 @@ def _lasso(root: Array, goal: Array, l1: float, start: Array, tol: float) -> Arr
     options = {
         "precompute": False,
         "check_input": False,
-        "tol": min(tol * 10, 1e-4),
-        "max_iter": 300,
+        "max_iter": 10**5,
+        "coef_init": start.copy(),
     }
-    with warnings.catch_warnings(
-        action="ignore", category=ConvergenceWarning
-    ):  # the next step goes on
-        found = lasso_path(
-            np.asfortranarray(root),
-            goal,
-            alphas=[l1 / len(goal)],
-            coef_init=start.copy(),
-            **options,
-        )
+    alphas, tol = [l1 / len(goal)], min(100 * tol, 1e-4)
+    found = lasso_path(np.asfortranarray(root), goal, alphas=alphas, tol=tol, **options)
     return found[1][:, 0]
 
 

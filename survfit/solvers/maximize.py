@@ -83,7 +83,9 @@ def _solve(
     covariance = inverse_information(-best.hessian)
     if some(unsettled := status != CONVERGED):
         status[unsettled & _is_unbounded(likelihood, best)] = NO_ESTIMATE
-        covariance[unsettled] = _flat_covariance(model, best.take(unsettled))
+        covariance[unsettled] = flat_covariance(
+            model, best.theta[unsettled], best.hessian[unsettled]
+        )
     value = best.value + likelihood.penalty(best.theta)
     return Solution(best.theta, value, covariance, status, best.n_iter)
 
@@ -108,12 +110,12 @@ def _tidy(likelihood: Likelihood, best: Ascent, status: Array) -> None:
         best.value[moved], best.gradient[moved], best.hessian[moved] = evaluation
 
 
-def _flat_covariance(model: Model, ascent: Ascent) -> Array:
+def flat_covariance(model: Model, theta: Array, hessian: Array, least: float = 1e-10) -> Array:
     """A direction that is flat to rounding gets a huge variance; one that curves up gets NaN."""
-    unit = model.unit(ascent.theta)
+    unit = model.unit(theta)
     scale = unit[:, :, None] * unit[:, None, :]
-    values, axes = np.linalg.eigh(np.nan_to_num(-ascent.hessian * scale, posinf=0, neginf=0))
-    values = np.where(values > -1e-6, np.maximum(values, 1e-10), np.nan)
+    values, axes = np.linalg.eigh(np.nan_to_num(-hessian * scale, posinf=0, neginf=0))
+    values = np.where(values > -1e-6, np.maximum(values, least), np.nan)
     return (axes / values[:, None]) @ axes.transpose(0, 2, 1) * scale
 
 

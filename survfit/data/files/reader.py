@@ -120,7 +120,7 @@ def read_survival(
     try:
         if decimal is None:
             decimal = cells.decimal_mark(numeric | columns, table.delimiter)
-        fields = {
+        fields: dict[str, Any] = {
             role: _field(role, each, check_choice("decimal", decimal, ".,"))
             for role, each in numeric.items()
         }

@@ -20,6 +20,7 @@ from ...likelihood.separation import find_separation
 from ...likelihood.threads import threads
 from ...numerics.differences import jacobian
 from ...solvers.estimates import BOUNDARY, Solution
+from ...solvers.maximize import flat_covariance
 from ..base import LifetimeEstimator
 from .inputs import Problem, build_likelihood, kept_family, model_options, without_aliases
 from .stored import open_classical
@@ -61,7 +62,7 @@ class ClassicalEstimator(LifetimeEstimator):
         with threads(likelihood, getattr(self, "n_jobs", None)):
             solution, record = self._solve_and_record(likelihood)
         if apart is not None and solution.is_usable[0]:
-            solution.status[0] = BOUNDARY
+            _mark_edge(likelihood, solution)
             report_separation(likelihood, apart)
         else:
             report_status(likelihood, solution, self._advice)
@@ -156,3 +157,11 @@ class ClassicalEstimator(LifetimeEstimator):
         share = np.linalg.det(np.linalg.solve(complete, observed))
         whole, lost = (pd.DataFrame(back.T @ m @ back, names, names) for m in (complete, missing))
         return Information(whole, lost, whole - lost, float(traces[0] / traces[1]), float(share))
+
+
+@quiet
+def _mark_edge(likelihood: Likelihood, solution: Solution) -> None:
+    """The endless slope's variance is kept moderate, or its rounding would swell the others'."""
+    hessian = likelihood.objective(solution.theta)[2]
+    solution.covariance[:] = flat_covariance(likelihood.model, solution.theta, hessian, 1e-5)
+    solution.status[0] = BOUNDARY

@@ -28,14 +28,15 @@ def folds_of(cv: Any, data: Observations, X: Any) -> list[tuple[Array, Array]]:
         cluster = np.argsort(order)
     if some(data.full("weight") * (data.full("upper") < np.inf)) < count:
         raise NoEstimateError(
-            f"There are fewer rows with failures (n_samples = {data.n_rows}) than the {count} folds. Lower cv."
+            f"There are fewer rows with failures (n_samples = {data.n_rows}) than the {count} "
+            "folds. Lower cv."
         )
     fold = cluster % count
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
 
 
 class PathSearch:
-    """The path of the elastic net in every fold, for as long as the held-out likelihood may rise."""
+    """The path of the elastic net in every fold, while the held-out likelihood may rise."""
 
     def __init__(
         self,

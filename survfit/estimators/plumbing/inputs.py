@@ -69,25 +69,33 @@ def read_covariates(estimator: Any, X: Any, reset: bool) -> Any:
     Sparse matrices stay so, and missing values pass, only for an estimator that says it can.
     """
     X = as_pandas(X)
+    if reset and isinstance(X, pd.DataFrame) and (found := find_levels(X)):
+        estimator._levels = found
+    if not issparse(X):
+        return read_table(estimator, X, reset, estimator._takes_missing)
+    if "_levels" in vars(estimator) or not estimator._takes_sparse or not np.isfinite(X.sum()):
+        return read_table(estimator, X.toarray(), reset, estimator._takes_missing)
+    return validate_data(estimator, X, reset=reset, dtype=np.float64, accept_sparse="csr")
+
+
+def read_table(estimator: Any, X: Any, reset: bool, allow_missing: bool = False) -> Any:
+    """A dense X. Only the columns for which the estimator has levels are coded."""
+    X, levels = as_pandas(X), vars(estimator).get("_levels", {})
     if X is None or n_rows_without_columns(X) is not None:
         if reset:
             estimator.n_features_in_ = 0
             estimator.__dict__.pop("feature_names_in_", None)
         return None
-    if reset and isinstance(X, pd.DataFrame) and (found := find_levels(X)):
-        estimator._levels = found
-    levels, labels = vars(estimator).get("_levels", {}), getattr(X, "columns", None)
-    if levels or (isinstance(X, pd.DataFrame) and any(t.kind not in "biuf" for t in X.dtypes)):
+    labels = getattr(X, "columns", None)
+    if levels or (labels is not None and any(each.kind not in "biuf" for each in X.dtypes)):
         validate_data(estimator, X, reset=reset, skip_check_array=True)
-        values = coded(pd.DataFrame(X), levels, estimator._takes_missing)
+        values = coded(pd.DataFrame(X), levels, allow_missing)
         labels = column_names(estimator, values)
     else:
-        options = {"dtype": np.float64, "ensure_all_finite": False, "accept_sparse": "csr"}
-        values = validate_data(estimator, X, reset=reset, order="C", copy=reset, **options)
-    if issparse(values) and not (estimator._takes_sparse and np.isfinite(values.data).all()):
-        values = values.toarray()
-    if not issparse(values) and not np.isfinite(values).all():
-        _check_finite(values, labels, estimator._takes_missing)
+        options = {"dtype": np.float64, "ensure_all_finite": False, "order": "C"}
+        values = validate_data(estimator, X, reset=reset, copy=reset, **options)
+    if not np.isfinite(values).all():
+        _check_finite(values, labels, allow_missing)
     return values
 
 
@@ -181,8 +189,8 @@ def _on_levels(estimator: Any, link: Any) -> Any:
     if not (isinstance(link, tuple | list) and len(link) == 2):
         return link
     names = names_by_input(estimator)
-    meaning = dict(zip(input_names(estimator), names)) | dict(enumerate(names))  # type: ignore[operator]
-    chosen = [link[1]] if isinstance(link[1], str | Integral) else link[1]
+    meaning: dict[Any, Any] = dict([*zip(input_names(estimator), names), *enumerate(names)])
+    chosen: Any = [link[1]] if isinstance(link[1], str | Integral) else link[1]
     return link[0], [name for each in chosen for name in meaning.get(each, [each])]
 
 
@@ -190,10 +198,10 @@ def without_aliases(likelihood: Likelihood) -> Likelihood:
     """The same, with the slope of each column that repeats earlier ones held at 0."""
     if not (aliased := aliased_slopes(likelihood)):
         return likelihood
+    shown = ", ".join(aliased[:10]) + (", ..." if len(aliased) > 10 else "")
     warn(
-        f"{', '.join(aliased[:10])}{', ...' * (len(aliased) > 10)} {'is' if len(aliased) == 1 else 'are'} "
-        "held at 0: such a column is constant, or a combination of earlier ones, so the data cannot "
-        "tell its effect from theirs."
+        f"{shown} {'is' if len(aliased) == 1 else 'are'} held at 0: such a column is constant, or "
+        "a combination of earlier ones, so the data cannot tell its effect from theirs."
     )
     fixed = dict(likelihood.model.options.get("fixed", {})) | dict.fromkeys(aliased, 0.0)
     return Likelihood(likelihood.model.changed(fixed=fixed), likelihood.data, likelihood.X)

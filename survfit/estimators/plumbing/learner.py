@@ -50,7 +50,7 @@ class Learner(LifetimeEstimator):
         return self
 
     def _learn(self, scored: Scored, baseline: Array, X: Any) -> tuple[Array, int, bool]:
-        """Learn what `_as_model_sees` needs. It gives the baseline, its steps, and if they settled."""
+        """Learn what `_as_model_sees` needs. Give the baseline, the steps, and if they settled."""
         raise NotImplementedError
 
     def _scored_names(self, family: Family) -> list[str]:
