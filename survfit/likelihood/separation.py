@@ -26,13 +26,13 @@ def find_separation(likelihood: Likelihood) -> Separation | None:
     block = model.blocks[slots[0]]
     positions = np.arange(model.size)[block.span]
     is_open = ~model.constraints.bounded[:, positions].any(axis=0)
-    seen = [t for t in likelihood.terms if not t.is_truncation and t.design is not None]
+    seen: list[Any] = [t for t in likelihood.terms if not t.is_truncation and t.design is not None]
     # An effect has no intercept, but the baseline does the work of one.
     used = is_open if block.has_intercept else np.append(True, is_open)
     rows = np.array([0, *(1 + column for column in block.columns)])[used]
     designs: list[Any] = [
         term.design[rows] if len(rows) < len(term.design) else term.design for term in seen
-    ]  # type: ignore[index, arg-type]
+    ]
     pinned = (d @ d.T for d, term in zip(designs, seen) if term.kind in (EXACT, BETWEEN))
     values, vectors = np.linalg.eigh(sum(pinned, np.zeros((len(rows), len(rows)))))
     loose = vectors[:, values <= 1e-13 * values.max(initial=0)]
