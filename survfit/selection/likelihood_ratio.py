@@ -80,6 +80,7 @@ def likelihood_ratio_test(
     names = small.model.family.name, large.model.family.name
     label = " in ".join(names)
     for each in (small, large):
+        each.check_method(None)
         if each.model.penalty is not None:
             raise ValueError("The test needs maximum likelihood. Refit with l2_penalty=0.")
     check_causes_alike(dict(zip(names, (small, large))))
@@ -129,7 +130,7 @@ def likelihood_ratio_test(
 
 
 def _loses_parameters(small: Model, large: Model) -> bool:
-    """Whether some of `large` mean nothing under `small`: a component's, or a lost share's slopes."""
+    """Whether some mean nothing under `small`: those of a component, or a share's slopes."""
     shares = (large.blocks[j].parameter for j in large.layout.varying)
     known = small.family.parameter_names
     return large.coordinates.n_components > small.coordinates.n_components or any(
