@@ -221,6 +221,7 @@ def test_a_prior_on_a_coefficient():
     assert_allclose(model.params_[:2], expected, atol=4 * model.summary()["mcse"].max())
 
 
+@pytest.mark.long
 def test_simulation_based_calibration():
     import calibration
 

@@ -30,6 +30,7 @@ def test_a_page(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
+@pytest.mark.long
 def test_an_example_in_quick_mode(script, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(script), "--quick"])
     monkeypatch.setattr("warnings.formatwarning", None)  # restored after a script sets its own

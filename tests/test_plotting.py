@@ -56,6 +56,7 @@ def test_turnbull_with_truncation():
 
 
 @pytest.mark.parametrize("family", FITTED_OFTEN)
+@pytest.mark.long
 def test_every_plot_for_every_family(family):
     unit = 10.0 ** (9 * (len(family) % 3 - 1))
     unit = 1.0 if family in PROPORTIONAL else unit  # knots and cuts are ages
@@ -145,6 +146,7 @@ def test_dollar_signs_stay_text():
     ],
     ids=lambda each: f"{type(each).__name__}-{getattr(each, 'family', '')}",
 )
+@pytest.mark.long
 def test_lifelines_tools_work(estimator):
     model = quietly(estimator.fit, dataset("breast_cancer_progressive"))
     fitter, life = model.to_lifelines(), model.predict_distribution()

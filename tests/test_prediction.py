@@ -68,6 +68,7 @@ def test_the_bayes_predictor_in_the_conjugate_model(loss):
     )
 
 
+@pytest.mark.long
 def test_default_limits_for_withdrawn_units_cover():
     import prediction_coverage
 
