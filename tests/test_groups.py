@@ -1,6 +1,7 @@
 """`fit_groups`, against one fit a group."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import quietly
 from numpy.testing import assert_allclose
@@ -69,3 +70,10 @@ def test_groups_on_the_command_line(tmp_path, capsys):
     lines = capsys.readouterr().out.splitlines()
     assert any(line.split()[:2] == ["a", "converged"] and "5.5" in line for line in lines)
     assert any(line.startswith("b: The data hold no failures") for line in lines)
+
+
+def test_groups_from_several_columns():
+    _, y, by = parts()
+    table = sf.fit_groups(ML(), y, pd.DataFrame({"plant": by // 4, "part": by % 4}))
+    assert table.index.names == ["plant", "part"]
+    assert table.loc[(1, 2), "shape"] == pytest.approx(ML().fit(y[by == 6]).params_["shape"])

@@ -53,6 +53,13 @@ def test_units_change_nothing(fitted):
     )
 
 
+def test_only_the_ratios_of_weights_matter(fitted):
+    X, y = sample(bend=0.5)
+    assert_allclose(
+        clone(fitted).fit(X, y, np.full(200, 2.0**-10)).predict(X), fitted.predict(X), 1e-4
+    )
+
+
 def test_no_limits_or_criteria_are_given(fitted):
     X, y = sample(bend=0.5)
     for ask in (fitted.summary, fitted.effects, lambda: sf.goodness_of_fit(fitted, y, X)):
@@ -93,6 +100,7 @@ def test_the_lognormal_is_scikit_learns_elastic_net_at_its_own_spread():
 def test_wide_and_sparse_columns():
     X, y = sample(100, 600)
     X[abs(X) < 1] = 0
+    X[:, 0] += 1e7
     model = sf.Penalized(l1_ratio=1).fit(X, y)
     assert set(np.argsort(-abs(model.coef_))[:2]) == {0, 1}
     assert model.alpha_ == model.path_["held_out"].idxmax()

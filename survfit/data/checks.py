@@ -50,7 +50,7 @@ def as_numbers(field: str, values: Any, remedy: str = "it must be a number") -> 
         refuse(
             field,
             np.ones(array.shape, bool),
-            array.astype(str),
+            pd.Index(array.ravel()).astype(str).to_numpy(),
             "it must be an age in one unit, such as (end - start) / pd.Timedelta(days=365.25)",
         )
     if array.dtype.kind == "c":

@@ -64,7 +64,7 @@ class Boosted(Learner):
     1
     """
 
-    _takes_missing = True
+    _takes_missing, _advice = True, "Raise max_iter or learning_rate."
 
     def __init__(
         self,
@@ -208,15 +208,15 @@ class _Forest:
         self.booster = lightgbm.Booster(options, rows)
 
     def grow(self, baseline: Array) -> None:
-        def derivatives(of_trees: Array, _: Any) -> tuple[Array, Array]:
+        def derivatives(of_trees: Array, _: Any) -> tuple[Array, ...]:
             local = self.scored.slopes(baseline, self.linear + of_trees.T)
             # Truncation can take away a row's curvature, and a leaf's step would have no end.
             curvature = np.maximum(
                 local.row_information, 0.1 * abs(local.row_information).mean(axis=1, keepdims=True)
             )
-            return -local.row_gradient.T.reshape(of_trees.shape), curvature.T.reshape(
-                of_trees.shape
-            )
+            # LightGBM's safeguards assume rows whose weights are near 1.
+            both = np.array([-local.row_gradient, curvature]) / self.scored.data.units.mean()
+            return tuple(each.T.reshape(of_trees.shape) for each in both)
 
         for _ in range(_ROUNDS):
             self.booster.update(fobj=derivatives)

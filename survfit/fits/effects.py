@@ -35,6 +35,7 @@ def effects_table(fit: Fit, method: str | None, confidence: Confidence) -> pd.Da
     ratios = ratios.rename(columns={"estimate": "ratio"})[["ratio", "lower", "upper"]]
     ratios[np.array(kinds) == "difference"] = np.nan
     estimate, error = fit.reported.params[at], fit.reported.errors[at]
+    ratios.loc[error == 0, ["lower", "upper"]] = np.nan  # it was held, not measured
     z = np.where(error > 0, estimate / error, np.nan)
     table = pd.DataFrame({"estimate": estimate, "standard_error": error, "z": z})
     table = table.assign(p_value=2 * ndtr(-abs(z))).join(ratios).assign(kind=kinds)

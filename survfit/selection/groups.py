@@ -12,7 +12,7 @@ from sklearn.utils import _safe_indexing
 from ..common import Array, NoEstimateError, collect_warnings, quiet, some, warn
 from ..data.alignment import check_aligned
 from ..data.checks import refuse
-from ..data.forms import as_observations
+from ..data.forms import as_observations, is_survival
 from ..data.histories import by_unit
 from ..data.observations import Observations
 from ..data.tables import as_pandas
@@ -53,7 +53,7 @@ def fit_groups(
     ----------
     estimator : estimator or Pipeline
     y : survival array
-    by : array-like, or the name of a column of `y`
+    by : array-like, table, or the name of a column of `y` or X
         Each row's group.
     X : array-like, optional
     of, method, level
@@ -81,14 +81,12 @@ def fit_groups(
     b      no_estimate    NaN
     """
     X, y = as_pandas(X), as_pandas(y)
-    by = y[by] if isinstance(by, str) else by
+    by = _named_column(by, y, X) if isinstance(by, str) else as_pandas(by)
     check_aligned(X=X, y=y, by=by)
-    data, (codes, groups) = as_observations(y), pd.factorize(pd.Series(by), sort=True)
+    data, (codes, groups) = as_observations(y), _numbered(by)
     for name, count in ("by", len(codes)), ("X", data.n_rows if X is None else np.shape(X)[0]):
         if count != data.n_rows:
             raise ValueError(f"Lengths differ: {name} has {count} rows but y has {data.n_rows}.")
-    if some(codes < 0):
-        refuse("by", codes < 0, np.asarray(by, object), "every row needs a group")
     if at is not None and np.shape(at)[0] != 1:
         raise ValueError(f"at must be one row of covariates; got {np.shape(at)[0]}.")
     order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
@@ -113,7 +111,28 @@ def fit_groups(
     if count := table.pop("is_doubtful").sum():
         warn(f"The limits of {count} of {len(table)} groups may not keep their level. See message.")
     table["message"] = table.pop("message")
-    return table.set_axis(groups.rename(getattr(by, "name", None) or "group"))
+    return table.set_axis(groups)
+
+
+def _named_column(name: str, y: Any, X: Any) -> pd.Series:
+    for table in y, X:
+        if name in (table.dtype.names if is_survival(table) else getattr(table, "columns", ())):
+            return pd.Series(table[name], name=name)
+    raise ValueError(f"by is {name!r}, but neither y nor X has such a column. Pass the labels.")
+
+
+def _numbered(by: Any) -> tuple[Array, pd.Index]:
+    """Each row's group, and the groups in order. The columns of a table make a group together."""
+    table = (
+        by
+        if isinstance(by, pd.DataFrame)
+        else pd.Series(by, name=getattr(by, "name", None) or "group").to_frame()
+    )
+    if some(is_missing := table.isna().any(axis=1).to_numpy()):
+        refuse("by", is_missing, np.nan, "every row needs a group")
+    labels = pd.MultiIndex.from_frame(table) if table.shape[1] > 1 else table.iloc[:, 0]
+    codes, groups = labels.factorize(sort=True)
+    return codes, groups.set_names(list(table.columns))
 
 
 def _can_batch(estimator: Any) -> bool:

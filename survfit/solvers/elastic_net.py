@@ -27,8 +27,16 @@ class Columns:
     def of(cls, X: Any, weight: Array) -> "Columns":
         share = weight / weight.sum()
         mean = share @ X
-        variance = share @ X.power(2) - mean**2 if issparse(X) else share @ (X - mean) ** 2
-        is_varying = variance > (1e-14 if issparse(X) else 1e-26) * mean**2
+        if issparse(X):
+            cells = X.tocoo()
+            squares, filled = (
+                np.bincount(cells.col, share[cells.row] * each, len(mean))
+                for each in ((cells.data - mean[cells.col]) ** 2, 1)
+            )
+            variance = squares + np.where(filled < 1 - 1e-12, 1 - filled, 0) * mean**2
+        else:
+            variance = share @ (X - mean) ** 2
+        is_varying = variance > 1e-26 * mean**2
         return cls(X, mean, is_varying / np.sqrt(np.where(is_varying, variance, 1)))
 
     def rows(self, index: Array) -> "Columns":

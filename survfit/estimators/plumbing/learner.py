@@ -35,6 +35,7 @@ _NO_LIMITS = (
 
 class Learner(LifetimeEstimator):
     family: str | Family
+    _advice = "Raise alpha."
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model; the arguments are those of `LifetimeEstimator.fit`, and X is required."""
@@ -95,7 +96,7 @@ class Learner(LifetimeEstimator):
         )
         # Criteria need a count of parameters, which a learner does not have.
         self.n_params_, self.aic_, self.aicc_, self.bic_ = (np.nan,) * 4  # type: ignore[assignment]
-        report_status(likelihood, solution, "Give it more steps, or a stronger penalty.")
+        report_status(likelihood, solution, self._advice)
         self._fit.check_at(scores)
 
     def _open(self, stored: dict[str, Any]) -> Fit:
