@@ -5,6 +5,7 @@ a unit with several rows: the later one is then left truncated, like any late en
 """
 
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -80,17 +81,18 @@ class Histories:
             self._refuse(is_gap & has_removed[1:], "has a gap and removals", remedy)
         if X is None:
             return spells, None
-        X = X[self.order]
+        X = X.take(self.order, axis=0)
         changes = (X[1:] != X[:-1]) & self.goes_on[:, None]
-        if not changes.any():
+        changing = np.array([column.any() for column in changes.T], bool)
+        if not changing.any():
             return spells, X[last]
-        is_new = np.append(True, changes.any(axis=1))
+        is_new = np.append(True, reduce(np.logical_or, changes.T))
         self._refuse(is_new[1:] & (data.full("cutoff")[1:] < np.inf), "has a cutoff", _CHANGING)
         kept = np.flatnonzero(is_new | begins)
         first = np.flatnonzero(begins[kept])
         size, starts = np.diff(first, append=len(kept)), np.where(begins, 0.0, entry)[kept]
         gap = self._describe(int(np.argmax(is_gap)), "has a gap") if some(is_gap) else ""
-        return spells, Paths(X[kept], starts, first, size, changes.any(axis=0), gap)
+        return spells, Paths(X.take(kept, axis=0), starts, first, size, changing, gap)
 
 
 _NEW_UNIT = "A unit fails once; give a repaired one a new unit_id, and both the same cluster"

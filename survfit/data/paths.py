@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from ..common import Array
 from .checks import as_numbers
@@ -18,6 +19,8 @@ class Earlier(NamedTuple):
     length: Array
     #: The unit's last covariates, less those of the stretch: (columns, stretches).
     change: Array
+    #: A sparse matrix, (units, stretches), that adds up each unit's.
+    adder: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,7 @@ class Paths:
     @property
     def now(self) -> Array:
         """Each unit's last covariates."""
-        return self.values[self.last]
+        return self.values.take(self.last, axis=0)
 
     def stretches(self) -> tuple[Array, "Paths"]:
         """For every stretch: its unit, and the path up to and including it."""
@@ -78,8 +81,10 @@ class Paths:
     def earlier(self) -> Earlier:
         unit, upto = replace(self, size=self.size - 1).stretches()
         at = upto.last
-        change = self.now[unit] - self.values[at]
-        return Earlier(unit, self.starts[at + 1] - self.starts[at], np.ascontiguousarray(change.T))
+        change = np.ascontiguousarray((self.now.repeat(self.size - 1, axis=0) - upto.now).T)
+        ends = np.append(0, np.cumsum(self.size - 1))
+        adder = csr_array((np.ones(len(at)), np.arange(len(at)), ends), (len(self), len(at)))
+        return Earlier(unit, self.starts[at + 1] - self.starts[at], change, adder)
 
     def fingerprints(self) -> Array:
         """A 64-bit hash of each path."""

@@ -35,6 +35,8 @@ class Term(NamedTuple):
     cause: int | None = None
     #: Each row's covariates up to its age, if they have added up as exposure.
     paths: Paths | None = None
+    #: With `paths`: the model's rule for adding them up.
+    exposure: Any = None
 
     @property
     def n_rows(self) -> int:

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..common import Array, Number
+from ..data.term import ABOVE, EXACT, Term
 from .ages import Ages, Span
 from .curve import Curve
 from .location_scale.curve import LogLocationScale
@@ -30,6 +31,13 @@ class Resumed(Curve):
 
     def log_between(self, span: Span) -> Number:
         return self.life.log_between(Span(Ages(span.start.t + self.lead), span.length))
+
+    def log_term(self, term: Term) -> Number:
+        if term.kind not in (EXACT, ABOVE) or term.is_truncation:
+            return super().log_term(term)
+        own = np.log(np.exp(term.log_time) + self.lead)  # so that the life's quick path serves
+        logs = self.life.log_term(term._replace(log_time=own))
+        return logs + (term.log_time - own) if term.kind == EXACT else logs
 
     def isf(self, log_sf: Array) -> Array:
         own = self.life.isf(log_sf)

@@ -90,8 +90,8 @@ def aliased_slopes(likelihood: Likelihood) -> list[str]:
         ):
             raise NoEstimateError(
                 f"X has {len(rows) - len(first)} columns but only {count} rows, so some slopes "
-                "would fit any lifetimes exactly. Use Penalized; or, if a text column only names the "
-                "units, drop it."
+                "would fit any lifetimes exactly. Use Penalized; or, if a text column only names "
+                "the units, drop it."
             )
         aliased += [model.names[k] for k in positions[is_free][is_repeat]]
     return aliased

@@ -9,7 +9,7 @@ from ..common import Array, Number, quiet
 from ..data.observations import ONE, Observations
 from ..data.term import EXACT, Term
 from ..model import Model
-from ..model.exposure import Exposure, Lead
+from ..model.exposure import Lead
 from ..numerics.jets import Jet
 from .terms import build_terms
 
@@ -33,10 +33,10 @@ class Differentiated:
                 if block.has_intercept or block.columns:
                     predictors[j] = Jet.variable(predictors[j], j)
         self.leads: dict[int, Lead] = {}
-        if term.paths is None or not len(term.paths.earlier.unit):
+        if term.paths is None:
             self.logs = model.curve(predictors).log_term(term)
             return
-        self.leads = Exposure(model, term.paths).leads(theta, term.paths)
+        self.leads = term.exposure.leads(theta, term.paths)
         leads = {
             j: Jet.variable(lead.value, k) if derivatives else lead.value
             for k, (j, lead) in enumerate(self.leads.items(), len(predictors))

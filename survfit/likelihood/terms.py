@@ -94,9 +94,14 @@ def _along_paths(data: Observations, model: Model, paths: Paths) -> list[Term]:
     the first and the last.
     """
     exposure, (unit, upto) = Exposure(model, paths), paths.stretches()
-    rows, is_first = data.rows(unit), upto.size == 1
-    start = np.where(is_first, -np.inf, paths.starts[upto.last])
+    start = np.where(upto.size == 1, -np.inf, paths.starts[upto.last])
     end = np.where(upto.size < paths.size[unit], np.append(start[1:], np.inf), np.inf)
+    if exposure.is_all:  # only the stretches that hold an entry or an end are needed
+        latest_entry = np.broadcast_to(data.entry.max(axis=0), len(paths))[unit]
+        has_entry = (latest_entry > 0) & (start <= latest_entry)
+        kept = np.flatnonzero(has_entry | (end >= data.time.min(axis=0)[unit]))
+        unit, upto, start, end = unit[kept], upto[kept], start[kept], end[kept]
+    rows = data.rows(unit)
     time, is_bracketed = np.maximum(rows.time, rows.entry), rows.bracketed
     is_reached = np.where(is_bracketed, time >= start, time > start)
     is_final = is_reached & np.where(is_bracketed, time < end, time <= end)
@@ -118,15 +123,18 @@ def _along_paths(data: Observations, model: Model, paths: Paths) -> list[Term]:
         weight=rows.weight * is_final + rows.units * is_passed,
     )
     entry = np.maximum(rows.entry, start)
-    entered = Observations.of(entry, np.full(entry.shape, np.inf), weight=rows.units * is_entered)
-    X = upto.now
-    terms = build_terms(seen, model, X)
-    for term in build_terms(entered, model, X):
-        terms.append(term._replace(weight=(negative := -term.weight), truncation=negative))
-    return [
-        term._replace(rows=unit[term.rows], paths=upto[term.rows] if exposure.slots else None)
-        for term in terms
-    ]
+    terms = build_terms(seen, model, X := upto.now)
+    if some(is_entered & (entry > 0)):
+        entered = Observations.of(
+            entry, np.full(entry.shape, np.inf), weight=rows.units * is_entered
+        )
+        for term in build_terms(entered, model, X):
+            terms.append(term._replace(weight=(negative := -term.weight), truncation=negative))
+    for k, term in enumerate(terms):
+        terms[k] = term._replace(rows=unit[term.rows])
+        if exposure.slots and some(upto.size[term.rows] > 1):
+            terms[k] = terms[k]._replace(paths=upto[term.rows], exposure=exposure)
+    return terms
 
 
 def _gather(

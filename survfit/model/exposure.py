@@ -11,35 +11,36 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..common import Array
-from ..data.paths import Paths
+from ..data.paths import Earlier, Paths
 from ..families.curve import Curve
 from ..families.stepwise import Stepwise
 
 
 class Lead:
-    """That of one slot, for some members and units. `slopes` is (members, the slot's columns)."""
+    """That of one slot, for some members and units.
 
-    def __init__(self, slopes: Array, change: Array, paths: Paths) -> None:
-        self.unit, length, _ = paths.earlier
-        self.change, self.n_units = change, len(paths)
-        self.used = length * np.exp(slopes @ change)
-        self.value = self._by_unit(self.used - length)
+    `slopes` is (members, columns), and `factors` make it slopes of log time on the raw columns.
+    """
+
+    def __init__(self, slopes: Array, factors: Array, columns: list[int], past: Earlier) -> None:
+        self.past, self.factors = past, factors
+        is_all = columns == list(range(len(past.change)))
+        self.change = past.change if is_all else past.change[columns]
+        self.used = past.length * np.exp((slopes * factors) @ self.change)
+        self.value = self._by_unit(self.used - past.length)
 
     def _by_unit(self, values: Array) -> Array:
-        total = np.zeros((*values.shape[:-1], self.n_units))
-        if len(self.unit):
-            first = np.flatnonzero(np.diff(self.unit, prepend=-1))
-            total[..., self.unit[first]] = np.add.reduceat(values, first, axis=-1)
-        return total
+        return (self.past.adder @ values.T).T
 
     def gradient(self) -> Array:
         """In the slopes: (members, columns, units)."""
-        return self._by_unit(self.used[:, None] * self.change)
+        by_column = [self._by_unit(self.used * each) for each in self.change]
+        return np.stack(by_column, axis=1) * self.factors[:, None]
 
     def hessian(self, weight: Array) -> Array:
         """In the slopes, and summed over the units with these weights."""
-        weight = np.broadcast_to(weight, (len(self.used), self.n_units))
-        return ((weight[:, self.unit] * self.used)[:, None] * self.change) @ self.change.T
+        weighted = (weight.take(self.past.unit, axis=-1) * self.used)[:, None] * self.change
+        return weighted @ self.change.T * np.outer(self.factors, self.factors)
 
 
 class Exposure:
@@ -72,8 +73,7 @@ class Exposure:
         for j in self.slots:
             block = self.model.blocks[j]
             factors = self.rates[j] / self.model.scaling.factors[block.slopes]
-            change = paths.earlier.change[list(block.columns)] * factors[:, None]
-            leads[j] = Lead(full[:, block.slopes], change, paths)
+            leads[j] = Lead(full[:, block.slopes], factors, list(block.columns), paths.earlier)
         return leads
 
     def along(self, theta: Array, paths: Paths) -> Curve:
