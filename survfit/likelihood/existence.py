@@ -75,6 +75,7 @@ def aliased_slopes(likelihood: Likelihood) -> list[str]:
     gram = sum(
         (each @ each.T for each in designs), np.zeros((1 + len(model.covariates.names),) * 2)
     )
+    count = sum(each.shape[1] for each in designs)
     for block in model.blocks:
         positions = np.arange(model.size)[block.slopes]
         is_free = np.isin(positions, model.free)
@@ -82,12 +83,8 @@ def aliased_slopes(likelihood: Likelihood) -> list[str]:
         first = [0] * (block.start in model.free or not block.has_intercept)
         rows = np.array([*first, *(1 + np.array(block.columns, int)[is_free])], int)
         is_repeat = _repeats(gram[np.ix_(rows, rows)])[len(first) :]
-        if (
-            1
-            < len(rows) - is_repeat.sum()
-            == (count := sum(d.shape[1] for d in designs))
-            < len(rows)
-        ):
+        rank = len(rows) - is_repeat.sum()
+        if 1 < rank == count < len(rows):  # only the lack of rows makes columns repeat
             raise NoEstimateError(
                 f"X has {len(rows) - len(first)} columns but only {count} rows, so some slopes "
                 "would fit any lifetimes exactly. Use Penalized; or, if a text column only names "

@@ -105,9 +105,8 @@ def fit_groups(
             )
             for rows in np.split(order, first[1:])
         )
-    table = pd.concat(Parallel(n_jobs)(delayed(job)() for job in jobs)).iloc[
-        np.argsort(np.concatenate(batches))
-    ]
+    by_batch = pd.concat(Parallel(n_jobs)(delayed(job)() for job in jobs))
+    table = by_batch.take(np.argsort(np.concatenate(batches)))
     if count := table.pop("is_doubtful").sum():
         warn(f"The limits of {count} of {len(table)} groups may not keep their level. See message.")
     table["message"] = table.pop("message")
