@@ -1,8 +1,12 @@
 """`fit_groups`, against one fit a group."""
 
+from functools import partial
+
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client, LocalCluster
 from helpers import quietly
 from numpy.testing import assert_allclose
 
@@ -77,3 +81,15 @@ def test_groups_from_several_columns():
     table = sf.fit_groups(ML(), y, pd.DataFrame({"plant": by // 4, "part": by % 4}))
     assert table.index.names == ["plant", "part"]
     assert table.loc[(1, 2), "shape"] == pytest.approx(ML().fit(y[by == 6]).params_["shape"])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("has_X", [False, True])
+def test_groups_on_dask(has_X):
+    X, y, by = parts()
+    ask = partial(sf.fit_groups, ML(), y, by, X if has_X else None, n_jobs=2)
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    options |= {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(**options) as cluster, Client(cluster), joblib.parallel_config("dask"):
+        spread = ask()
+    pd.testing.assert_frame_equal(spread, ask(n_jobs=None))

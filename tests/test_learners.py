@@ -136,3 +136,22 @@ def test_trees_can_move_a_cure_fraction():
     model = quietly(sf.Boosted("cure(weibull)", parameters=["scale", "cure"], cv=3).fit, X, y)
     left = model.predict_distribution(X).sf(2)
     assert left[never].mean() > 0.8 > 0.35 > left[~never].mean()
+
+
+def test_quantities_are_estimated_without_limits(fitted):
+    X, y = sample(bend=0.5)
+    medians, half = fitted.predict(X[:2]), sf.Quantile(0.5)
+    life, survivor = fitted.predict_distribution(X, given=2), np.argmin(y["event"])
+    for table, expected in (
+        (fitted.interval(half, X[:1]), medians[0]),
+        (sf.contrast(fitted, half, X[:1], X[1:2]), medians[0] / medians[1]),
+        (sf.remaining_life(fitted, y, X, "median"), life.median()[survivor] - 2),
+    ):
+        assert table["estimate"].iloc[0] == pytest.approx(expected)
+        assert table[["lower", "upper"]].isna().all(axis=None)
+
+
+def test_a_learner_for_each_group():
+    (X, y), by, model = sample(), np.arange(200) % 2, sf.Penalized(alpha=0.05)
+    table = sf.fit_groups(model, y, by, X, sf.Quantile(0.5), at=X[:1])
+    assert table.iloc[1, 4] == pytest.approx(model.fit(X[1::2], y[1::2]).predict(X[:1])[0])

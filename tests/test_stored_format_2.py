@@ -4,6 +4,7 @@ import io
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import skops.io
 from helpers import ROOT, family_of, messy_sample, quietly
@@ -38,8 +39,38 @@ CASES = {
 }
 
 
+#: For richer data: an estimator, and what its X and y have.
+TABLE_CASES = {
+    "causes": (ML(sf.CompetingRisks("weibull")), {"cause"}),
+    "histories": (ML(), {"unit_id"}),
+    "clusters and levels": (ML(covariance="sandwich"), {"cluster", "levels"}),
+    "resampled histories": (sf.Bootstrap(n_resamples=20, random_state=0), {"unit_id", "levels"}),
+    "Penalized": (sf.Penalized(alpha=0.02), {"levels"}),
+    "Boosted": (sf.Boosted(cv=2), {"levels"}),
+}
+
+
+def table_data(has):
+    """Two stretches for each of 80 units."""
+    rng, unit = np.random.default_rng(2), np.tile(np.arange(80), 2)
+    X = pd.DataFrame({"load": rng.uniform(3, 5, 160), "grade": np.array(["a", "b"])[unit % 2]})
+    is_last = np.arange(160) >= 80
+    life = 2 + rng.weibull(2, 160) * 30 / (1 + abs(X["load"] - 4) * 9)
+    cause = np.where(is_last, np.array(["wear", "shock"])[unit // 40], None)
+    labels = {"cause": cause, "unit_id": unit, "cluster": unit // 2}
+    y = sf.make_survival(
+        np.where(is_last, life, 2),
+        is_last,
+        entry=2.0 * is_last,
+        **{name: labels[name] for name in has - {"levels"}},
+    )
+    return X if "levels" in has else X[["load"]], y
+
+
 def numbers(model):
     X = [[4.0]] if getattr(model, "n_features_in_", 0) else None
+    if hasattr(model, "feature_names_in_"):
+        X = pd.DataFrame({"load": [4.0], "grade": "b"})[model.feature_names_in_]
     # At an edge there are no standard errors to keep.
     kept = slice(1 if getattr(model, "status_", "") == "boundary" else None)
     return {
@@ -55,12 +86,15 @@ def assert_gives(model, expected, rtol):
 
 
 def fit(label):
+    if label in TABLE_CASES:
+        estimator, has = TABLE_CASES[label]
+        return quietly(estimator.fit, *table_data(has))
     estimator, data, has_covariate = CASES[label]
     X = np.random.default_rng(1).normal(3, 2, (60, 1)) if has_covariate else None
     return quietly(estimator.fit, X, messy_sample(data, 60))
 
 
-@pytest.fixture(scope="module", params=CASES)
+@pytest.fixture(scope="module", params=CASES | TABLE_CASES)
 def case(request):
     model = fit(request.param)
     return model, numbers(model)
@@ -99,9 +133,10 @@ def stripped(model):
     return pickle.loads(file.getvalue())
 
 
-def test_estimators_of_format_2():
-    stored = pickle.loads((ROOT / "tests" / "stored" / "estimators-2.pickle").read_bytes())
-    assert len(stored) == 19
+@pytest.mark.parametrize(("name", "count"), [("estimators", 19), ("tables-and-learners", 6)])
+def test_estimators_of_format_2(name, count):
+    stored = pickle.loads((ROOT / "tests" / "stored" / f"{name}-2.pickle").read_bytes())
+    assert len(stored) == count
     for model, expected in stored.values():
         assert_gives(model, expected, 1e-5)
 

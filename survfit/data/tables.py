@@ -79,7 +79,10 @@ def _indicators(field: str, column: pd.Series, levels: list[Any], allow_missing:
         )
         refuse(field, position < 0, column.to_numpy(object), remedy)
     if some(is_missing) and not allow_missing:
-        remedy = "give it a level of its own, as with astype(object).fillna('unknown')"
+        remedy = (
+            "give it a level of its own, as with astype(object).fillna('unknown') in pandas, or "
+            "cast(pl.String).fill_null('unknown') in polars"
+        )
         refuse(field, is_missing, np.full(len(column), np.nan), remedy)
     return np.where(is_missing[:, None], np.nan, position[:, None] == np.arange(1, len(levels)))
 

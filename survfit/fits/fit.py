@@ -24,6 +24,8 @@ from .ensemble import Ensemble
 from .reported import Reported
 from .weights import Weights
 
+#: The `reliable_method` of a fit that gives no limits.
+ESTIMATES_ALONE = "estimates alone"
 _ENOUGH_CLUSTERS = 30
 
 

@@ -78,12 +78,24 @@ def resolve_links(family: Family, links: Any, columns: Sequence[str]) -> list[Bl
     return blocks
 
 
+def is_link_with_columns(link: Any) -> bool:
+    """Whether it is a pair such as ``("log", ["temp"])``, and not just a list of columns."""
+    if not (isinstance(link, tuple | list) and len(link) == 2):
+        return False
+    return link[0] in (None, "log", "logit", "identity") or not isinstance(link[1], str | Integral)
+
+
 def _read_link(slot: Parameter, link: Any, columns: Sequence[str]) -> tuple[str | None, Any]:
     name = slot.name
     chosen: Any = range(len(columns))
-    if isinstance(link, tuple | list) and len(link) == 2:
+    if is_link_with_columns(link):
         link, chosen = link
         chosen = [chosen] if isinstance(chosen, str | Integral) else chosen
+    elif isinstance(link, tuple | list):
+        raise ValueError(
+            f"links[{name!r}] is {link!r}, but it must be a link, or a pair of a link and "
+            f"columns, as in {{{name!r}: ({slot._links[0]!r}, {list(link)!r})}}."
+        )
     if link is not None:
         check_choice(f"link for {name}:", link, slot._links)
     positions = []

@@ -39,7 +39,8 @@ def thinned(count: int, most: int = 2000) -> Array:
 
 
 def band(ax: Any, x: Array, lower: Any, upper: Any, label: str, alpha: float = 0.25) -> None:
-    ax.fill_between(x, lower, upper, color=MODEL, alpha=alpha, linewidth=0, label=label)
+    if not np.isnan(lower).all():
+        ax.fill_between(x, lower, upper, color=MODEL, alpha=alpha, linewidth=0, label=label)
 
 
 def log_ages(ax: Any, ages: Array) -> None:

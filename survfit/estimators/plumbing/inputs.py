@@ -25,6 +25,7 @@ from ...fits.weights import Weights, as_sampled
 from ...likelihood.existence import aliased_slopes
 from ...likelihood.likelihood import Likelihood
 from ...model import Covariates, Model
+from ...model.links import is_link_with_columns
 
 
 def split_arguments(X: Any, y: Any, sample_weight: Any = None) -> tuple[Any, Any]:
@@ -92,11 +93,26 @@ def read_table(estimator: Any, X: Any, reset: bool, allow_missing: bool = False)
         values = coded(pd.DataFrame(X), levels, allow_missing)
         labels = column_names(estimator, values)
     else:
+        if labels is None:
+            _check_no_text(X)
         options = {"dtype": np.float64, "ensure_all_finite": False, "order": "C"}
         values = validate_data(estimator, X, reset=reset, copy=reset, **options)
     if not np.isfinite(values).all():
         _check_finite(values, labels, allow_missing)
     return values
+
+
+def _check_no_text(X: Any) -> None:
+    """Only a table can have categories: an array has one type for all its columns."""
+    cells = X if isinstance(X, np.ndarray) else np.asarray(X, dtype=object)
+    if cells.ndim != 2 or cells.dtype.kind not in "OUT":
+        return
+    for j, column in enumerate(cells.astype(object).T):
+        is_text = np.array([isinstance(cell, str) for cell in column], bool)
+        is_text[is_text] = pd.isna(pd.to_numeric(column[is_text], errors="coerce"))
+        if some(is_text):
+            remedy = "an array must hold numbers. For categories, pass X as a DataFrame"
+            refuse(f"X column {j}", is_text, column, remedy)
 
 
 def _check_finite(values: Array, labels: Any, allow_missing: bool) -> None:
@@ -186,7 +202,7 @@ def model_options(estimator: Any) -> dict[str, Any]:
 
 def _on_levels(estimator: Any, link: Any) -> Any:
     """A link that names a column of categories means all of its levels."""
-    if not (isinstance(link, tuple | list) and len(link) == 2):
+    if not is_link_with_columns(link):
         return link
     names = names_by_input(estimator)
     meaning: dict[Any, Any] = dict([*zip(input_names(estimator), names), *enumerate(names)])

@@ -13,10 +13,13 @@ from ...data.observations import Observations
 from ...data.paths import Paths
 from ...families import Family, get_family
 from ...fits.classical import ClassicalFit
-from ...fits.fit import Fit
+from ...fits.fit import ESTIMATES_ALONE, Fit
 from ...fits.reported import Reported
 from ...fits.status import report_status
 from ...fits.weights import Weights
+from ...inference.sides import Confidence
+from ...inference.targets import Target
+from ...inference.wald import Limits
 from ...likelihood.likelihood import Likelihood
 from ...likelihood.scored import Scored
 from ...likelihood.threads import without_blas_threads
@@ -118,15 +121,39 @@ class Learner(LifetimeEstimator):
 
 
 class LearntFit(ClassicalFit):
-    """Every coefficient is held, so predictions take the fit as the truth."""
+    """Every coefficient is held, so a quantity has an estimate, and NaN for limits."""
 
     def check_method(self, method: str | None) -> str:
-        raise ValueError(_NO_LIMITS.format(self.estimator))
+        if method != ESTIMATES_ALONE:
+            raise ValueError(_NO_LIMITS.format(self.estimator))
+        return method
 
     def reliable_method(self) -> str:
-        return ""
+        return ESTIMATES_ALONE
+
+    def target(self, of: Any, X: Array | None) -> Target:
+        if any(
+            each is None or isinstance(each, str)
+            for each in (of if isinstance(of, list | tuple) else [of])
+        ):
+            raise ValueError(
+                _NO_LIMITS.format(self.estimator)
+                + " It does estimate quantities at rows of X, such as of=sf.Quantile(0.1)."
+            )
+        return super().target(of, X)
+
+    def table(
+        self, target: Target, X: Array | None, method: str | None, confidence: Confidence
+    ) -> pd.DataFrame:
+        return super().table(target, X, method or ESTIMATES_ALONE, confidence)
+
+    def limits(self, target: Target, method: str, level: float) -> Limits:
+        estimate = target.plain(target.values(self.theta))
+        return Limits(estimate, *np.full((3, *estimate.shape), np.nan))
 
     def caution(self, method: str) -> str:
+        if method == ESTIMATES_ALONE:
+            return ""
         return f"These limits take the {self.estimator} fit as the truth, so they are too narrow."
 
     def has_too_few(self, method: str) -> bool:
