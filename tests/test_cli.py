@@ -107,3 +107,42 @@ def test_a_mistake_gives_one_line(run, line, message):
     error = run(line, status=2)
     assert message in error
     assert error.count("\n") == 1
+
+
+def test_the_reading_is_shown_even_if_the_fit_fails(run, tmp_path):
+    (tmp_path / "a.csv").write_text("Hours,State,Qty,note\n5,F,1,x\n8,F,1,y\n9,S,3,z\n")
+    assert run("fit a.csv").splitlines()[:6] == [
+        "units: 5",
+        "failures: 2",
+        "columns: time from 'Hours', count from 'Qty', event from 'State'",
+        "codes: 'f' is a failure, 's' is a survivor",
+        "censoring: 2 exact, 3 right",
+        "left out: 'note'",
+    ]
+    assert "failures: 0; columns: time" in run("fit a.csv --codes f=right", status=2)
+
+
+def test_a_remedy_is_given_as_options(run, tmp_path):
+    (tmp_path / "a.csv").write_text("time,status\n5,1\n6,0\n7,3\n9,1\n")
+    assert "--codes '3=left'" in run("fit a.csv", status=2)
+    assert run("fit --codes 3=left a.csv --json")["censoring"]["left"] == 1
+    assert run("fit --failure-code 1 --failure-code 3 a.csv --json")["failures"] == 3
+
+
+def test_a_table_is_saved_in_the_format_of_its_name(run, tmp_path):
+    rows = run("fit fleet.csv --csv out.xlsx --json")["rows"]
+    saved = pd.read_excel(tmp_path / "out.xlsx")
+    assert saved["estimate"].tolist() == pytest.approx([row["estimate"] for row in rows])
+    assert "CSV or .xlsx" in run("fit fleet.csv --csv out.xls", status=2)
+
+
+def test_no_memory_or_no_output_gives_one_line(run, monkeypatch):
+    def exhausted(*arguments, **options):
+        raise MemoryError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(pd, "read_csv", exhausted)
+        assert run("fit fleet.csv", status=2).startswith("survfit: error: Out of memory")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", None)
+        assert "output is closed" in run("fit fleet.csv", status=2)

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import survfit as sf
-from survfit.data.files import rows
+from survfit.data.files import source
+from survfit.data.files import workbook as workbooks
 
 CLEAN = "time,event,count\n1234.5,1,1\n20,0,1200\n7.25,1,3\n"
 EXPECTED = [(1234.5, True, 1), (20, False, 1200), (7.25, True, 3)]
@@ -102,9 +103,9 @@ def test_a_single_column_with_decimal_commas(read):
         ("time,status\n5,F\n", "failed or false.* failure_code", {"failure_code": "f"}, (5, True)),
         ("time,cens\n5,1\n6,0\n", "failure_code", {"failure_code": 0}, (5, False)),
         (
-            "time,status\n5,broken\n",
-            "line 2 is 'broken'.* failure_code",
-            {"failure_code": "broken"},
+            "time,status\n5,gone\n",
+            "line 2 is 'gone'.* failure_code",
+            {"failure_code": "gone"},
             (5, True),
         ),
         (
@@ -114,7 +115,7 @@ def test_a_single_column_with_decimal_commas(read):
             (6, True),
         ),
         ("time,evnt\n5,0\n", "looks like 'event'", {"event": "evnt"}, (5, False)),
-        ("km,event\n5,1\n", "No column of times.* time=", {"time": "km"}, (5, True)),
+        ("a,b,event\n5,7,1\n", "No column of times.* time=", {"time": "a"}, (5, True)),
         (
             "installed,failed\n01/02/2000,01/03/2000\n",
             "line 2.* dayfirst",
@@ -192,19 +193,17 @@ def test_covariates_are_only_those_asked_for(read):
         read(content.replace("30", "3O"), covariates="temp")
     with pytest.raises(ValueError, match="Did you mean 'Temp'"):
         read(content, covariates="tmp")
-    with pytest.warns(UserWarning, match="If 'arrest' is one"):
-        read("time,arrest\n5,1\n6,0\n")
 
 
 def test_size_limits(tmp_path, read, monkeypatch):
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(rows.MOST_BYTES + 1)
+        file.truncate(source.MOST_BYTES + 1)
     with pytest.raises(ValueError, match="size limit of 500 MB"):
         sf.read_survival(tmp_path / "big.csv")
     content = io.BytesIO(workbook(a=SHEET))
     with zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding.xml", bytes(3 * 10**6))
-    monkeypatch.setattr(rows, "MOST_UNPACKED_BYTES", 2 * 10**6)
+    monkeypatch.setattr(workbooks, "MOST_UNPACKED_BYTES", 2 * 10**6)
     with pytest.raises(ValueError, match="unpacks to 3 MB"):
         read(content.getvalue())
 

@@ -5,23 +5,11 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from ..data.datasets import DATASETS
-from ..data.files.dates import DAYS
 from ..inference.sides import SIDES
 from ..planning.criteria import CRITERIA as PLAN_CRITERIA
 from ..selection.compare import CRITERIA
 from . import commands
-
-_HELP = {
-    "start": "date on which records began",
-    "end": "date on which watching stopped",
-    "installed": "column of installation dates",
-    "failed": "column of failure dates",
-    "failure_code": "value in the event column that marks a failure",
-    "decimal": "decimal mark, . or ,",
-    "delimiter": "character between cells",
-    "encoding": "such as utf-8 or cp1250",
-    "sheet": "name of the workbook's sheet",
-}
+from .options import add_reader_options
 
 
 class _Parser(argparse.ArgumentParser):
@@ -38,7 +26,9 @@ def _assignment(text: str) -> tuple[str, float]:
 
 
 def _add_data(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", metavar="FILE", help="a CSV, TSV or xlsx file")
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="text, xlsx or Parquet; - is standard input"
+    )
     parser.add_argument(
         "--dataset", metavar="NAME", help=f"a bundled data set: {', '.join(DATASETS)}"
     )
@@ -51,21 +41,7 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, default=0, help="for random methods (default: 0)")
     parser.add_argument("--plot", metavar="FILE", help="save a picture, such as fit.png")
-    reading = parser.add_argument_group("reading FILE; all are detected where the file allows")
-    for name in commands.READER_OPTIONS:
-        if name not in ("unit", "dayfirst"):
-            reading.add_argument(
-                f"--{name.replace('_', '-')}",
-                metavar="TEXT",
-                help=_HELP.get(name, f"column for {name}"),
-            )
-    reading.add_argument("--unit", choices=DAYS, help="of ages made from dates (default: years)")
-    reading.add_argument(
-        "--dayfirst", action="store_const", const=True, help="01/02/2003 is in February"
-    )
-    reading.add_argument(
-        "--monthfirst", action="store_const", const=False, dest="dayfirst", help="it is in January"
-    )
+    add_reader_options(parser)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -80,9 +56,9 @@ def build_parser() -> argparse.ArgumentParser:
         sub = subparsers.add_parser(
             run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False
         )
-        sub.set_defaults(run=run, plot=None)
+        sub.set_defaults(run=run, plot=None, by=None)
         sub.add_argument("--json", action="store_true", help="print JSON instead of a table")
-        sub.add_argument("--csv", metavar="FILE", help="also save the table")
+        sub.add_argument("--csv", metavar="FILE", help="also save the table, as CSV or .xlsx")
         return sub
 
     compare, fit, forecast, plan = map(

@@ -2,7 +2,7 @@
 
 import re
 
-from .commands import READER_OPTIONS
+from .options import READER_OPTIONS
 
 
 def as_options(message: str) -> str:
@@ -14,13 +14,15 @@ def as_options(message: str) -> str:
     message = message.replace(
         "use resampling='weights'", "use --method ml --interval calibrated"
     ).replace("resampling='weights' avoids", "--method ml --interval calibrated avoids")
+    message = message.replace("all_failed=True", "--all-failed")
+    message = re.sub(r"codes=\{'([^']*)': '(\w+)'\}", r"--codes '\1=\2'", message)
     names = "|".join([*READER_OPTIONS, "max_duration"])
 
     def option(match: re.Match[str]) -> str:
         return "--" + match[1].replace("_", "-") + (" " if match.lastindex == 2 else "")
 
     message = re.sub(
-        rf"(?<![\w'-])({names})=(?:(?=['0-9])())?(?!0, and|inf)",
+        rf"(?<![\w'-])({names})=(?:(?=['\"0-9])())?(?!0, and|inf)",
         option,
         message.replace("time=0,", "time 0,"),
     )

@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..common import require
+from ..data.description import reading_lines
 
 #: The layout of the JSON output. Later layouts only add keys.
 JSON_FORMAT = 1
+_NOT_CSV = (".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".json", ".html", ".pdf", ".png", ".docx")
 
 
 class Report(NamedTuple):
@@ -27,31 +29,54 @@ def one_line(text: str) -> str:
     return "".join(each if each.isprintable() else " " for each in text)
 
 
-def show(report: Report, arguments: Namespace, notes: list[str]) -> None:
-    table, source = report.table.reset_index(), getattr(arguments, "file", None)
-    for path in (arguments.csv, arguments.plot):
-        if path and source and os.path.exists(path) and os.path.samefile(path, source):
+def check_destinations(arguments: Namespace) -> None:
+    """Before the work, which may be long."""
+    if sys.stdout is None or sys.stdout.closed:
+        raise ValueError("Standard output is closed, so the result could not be shown.")
+    source = getattr(arguments, "file", None) or ""
+    for path in filter(None, (arguments.csv, arguments.plot)):
+        if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
             raise ValueError(f"{path} is the data file. Save to another name.")
-    if arguments.plot and report.plot is not None:
+    if arguments.csv and _suffix(arguments.csv) in _NOT_CSV:
+        raise ValueError(
+            f"--csv writes CSV or .xlsx, so give {arguments.csv} one of those endings."
+        )
+
+
+def _suffix(path: str) -> str:
+    return os.path.splitext(path)[1].lower()
+
+
+def show(result: Report, reading: dict[str, Any], arguments: Namespace, notes: list[str]) -> None:
+    table = result.table.reset_index()
+    if arguments.plot and result.plot is not None:
         figure = require("matplotlib.figure", "plot").Figure(layout="constrained")
-        report.plot(ax=figure.subplots())
+        result.plot(ax=figure.subplots())
         figure.savefig(arguments.plot, dpi=150)
     if arguments.csv:
-        table.map(_as_text).to_csv(arguments.csv, index=False, encoding="utf-8")
+        _save(table, arguments.csv)
     if arguments.json:
-        content = {
-            "format": JSON_FORMAT,
-            **report.facts,
-            "rows": table.to_dict("records"),
-            "warnings": notes,
-        }
-        print(json.dumps(_strict(content), indent=2, allow_nan=False))
+        content = {"format": JSON_FORMAT, **reading, **result.facts}
+        content |= {"rows": table.to_dict("records"), "warnings": notes}
+        text = json.dumps(_strict(content), indent=2, allow_nan=False)
     else:
-        text = "\n".join(map(one_line, _lines(report.facts, table)))
-        encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding))
-    for note in notes:
+        lines = (reading_lines(reading) if reading else []) + _lines(result.facts, table)
+        text = "\n".join(map(one_line, lines))
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    for note in notes if sys.stderr else ():
         print(f"survfit: warning: {one_line(note)}", file=sys.stderr)
+
+
+def _save(table: pd.DataFrame, path: str) -> None:
+    table = table.map(_as_text).rename(columns=_as_text)
+    if _suffix(path) == ".xlsx":
+        require("openpyxl", "excel")
+        printable = table.map(lambda cell: one_line(cell) if isinstance(cell, str) else cell)
+        with open(path, "wb") as file:
+            printable.to_excel(file, index=False, engine="openpyxl")
+    else:
+        table.to_csv(path, index=False, encoding="utf-8")
 
 
 def _as_text(cell: Any) -> Any:
@@ -74,10 +99,6 @@ def _strict(value: Any) -> Any:
 def _cell(column: str, value: Any) -> str:
     if value is pd.NA or value != value:
         return "-"
-    if isinstance(value, dict):
-        return ", ".join(
-            role if role == name else f"{role} from {name!r}" for role, name in value.items()
-        )
     if not isinstance(value, float):
         return str(value)
     is_criterion = column in ("log_likelihood", "aic", "aicc", "bic", "delta", "weight")
@@ -85,11 +106,7 @@ def _cell(column: str, value: Any) -> str:
 
 
 def _lines(facts: dict[str, Any], table: pd.DataFrame) -> list[str]:
-    lines = [
-        f"{name.replace('_', ' ')}: {_cell(name, value)}"
-        for name, value in facts.items()
-        if value != {}
-    ]
+    lines = [f"{name.replace('_', ' ')}: {_cell(name, value)}" for name, value in facts.items()]
     messages: Any = table.get("message", [])
     columns = []
     for name, values in table.drop(columns="message", errors="ignore").items():

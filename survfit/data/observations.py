@@ -22,6 +22,7 @@ DTYPE = np.dtype(
     align=True,
 )
 FIELDS: tuple[str, ...] = DTYPE.names or ()
+_BLOCK = 8192
 _OPTIONAL = (*LABELS, "origin", "resumes", "copies")
 
 
@@ -152,7 +153,12 @@ class Observations:
         labels = [(name, columns[name].dtype) for name in LABELS if name in columns]
         own = [(name, DTYPE[name]) for name in FIELDS] if labels else []
         array = np.zeros(self.n_rows, np.dtype(own + labels, align=True) if labels else DTYPE)
-        for name in (array.dtype.names or ())[1:]:
-            array[name] = columns[name][0]
-        array["event"] = array["upper"] < np.inf
+        # A field is strided, so all of them are filled block by block, while it is in the cache.
+        for start in range(0, self.n_rows, _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            block = array[rows]
+            for name in (array.dtype.names or ())[1:]:
+                column = columns[name][0]
+                block[name] = column[rows] if len(column) > 1 else column
+            block["event"] = block["upper"] < np.inf
         return array

@@ -80,12 +80,16 @@ def make_survival(
     """
     given = (event, time, upper, entry, cutoff, removed, count, follow_up, cause, unit_id, cluster)
     columns = {name: each for name, each in zip(FIELDS + LABELS, given) if each is not None}
+    return checked(columns, zeros).to_array()
+
+
+def checked(columns: dict[str, Any], zeros: str) -> Observations:
     data = from_columns(columns, check_choice("zeros", zeros, ("error", "left_censored")))
-    if data.cause is not None and event is None and upper is None:
+    if data.cause is not None and columns.keys().isdisjoint(("event", "upper")):
         _check_all_failed(data.cause)
     if data.unit_id is not None:
         Histories(data)  # so that a fault is met where it is made
-    return data.to_array()
+    return data
 
 
 def _check_all_failed(cause: Array) -> None:

@@ -1,29 +1,32 @@
 """`read_survival`."""
 
-import unicodedata
-from collections.abc import Sequence
-from os import PathLike
-from pathlib import Path
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ...common import Array, check_choice, warn
+from ...common import Array
 from ..checks import RowError
-from ..labels import LABELS, label_text
-from ..observations import FIELDS
-from ..survival import make_survival
-from . import cells
-from .dates import ages_from_dates
-from .table import Table, key, load_table
+from ..description import describe
+from ..labels import LABELS
+from ..observations import FIELDS, Observations
+from ..survival import checked
+from .column import Column
+from .covariates import read_covariate
+from .headings import key
+from .interpret import Interpretation, Options
+from .load import load_table
+from .search import Search
+from .table import Table
 
-#: What an empty cell means in the columns where people leave "none" blank.
-_BLANK = {"entry": 0, "cutoff": np.inf, "removed": 0}
+#: The arguments of `read_survival` that name a column.
+ROLES = [*FIELDS, *LABELS, "last_inspected", "suspensions", "n_failed", "n_suspended", "n_at_risk"]
+ROLES += ["n_inspected", "shipped", "installed", "failed", "last_seen"]
 
 
 def read_survival(
-    path: str | PathLike[str],
+    path: Any,
     *,
     covariates: str | Sequence[str] | None = None,
     time: str | None = None,
@@ -37,41 +40,76 @@ def read_survival(
     cause: str | None = None,
     unit_id: str | None = None,
     cluster: str | None = None,
+    last_inspected: str | None = None,
+    suspensions: str | None = None,
+    n_failed: str | None = None,
+    n_suspended: str | None = None,
+    n_at_risk: str | None = None,
+    n_inspected: str | None = None,
+    shipped: str | None = None,
     installed: str | None = None,
     failed: str | None = None,
+    last_seen: str | None = None,
     start: Any = None,
     end: Any = None,
     unit: str = "years",
     failure_code: Any = None,
+    codes: Mapping[Any, str] | None = None,
+    all_failed: bool = False,
+    ignore: str | Sequence[str] | None = None,
+    zeros: str = "error",
     decimal: str | None = None,
     dayfirst: bool | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> tuple[pd.DataFrame, Array]:
-    """Read lifetime data from a CSV, TSV or xlsx file.
+    """Read lifetime data from a file or a table, as it was exported.
 
-    The encoding, delimiter, header line, decimal mark, event codes and date order are detected.
-    Where a file could be read in two ways, the error names the line and the option that settles
-    it. Files over 500 MB, and workbooks that unpack to over 1000 MB, are refused.
+    Each column's role is found from its heading and its values. Where the data could be read in
+    two ways, or a column that would be left out could change the result, the error names the
+    option that settles it. ``X.attrs`` says how the data were read.
 
     Parameters
     ----------
-    path : str or path
+    path : str, path, open file or DataFrame
+        Delimited text, an xlsx workbook or Parquet, packed by gzip or not; "-" is standard input.
+        Over 500 MB once unpacked (1000 MB for a workbook) is refused.
     covariates : str or list of str, optional
         The columns for X. No other column is ever a covariate.
     time, event, upper, entry, cutoff, removed, count, follow_up : str, optional
         The column for each field of `make_survival`, if it has no usual name.
     cause, unit_id, cluster : str, optional
-        The same for its labels. A column named `unit_id` is used unasked only beside an `entry`.
-    installed, failed : str, optional
-        Columns of dates (or years), instead of `time`. `failed` is empty for a working unit.
+        The same for its labels.
+    last_inspected : str, optional
+        The age at which a unit was last seen working, if it was found failed at `time`.
+    suspensions : str, optional
+        A list of the survivors' ages, beside that of the failures in `time`.
+    n_failed, n_suspended : str, optional
+        How many units failed at a row's age, and how many were taken out there.
+    n_at_risk, n_inspected : str, optional
+        Instead of `n_suspended`: how many were on test just before that age; or how many were
+        inspected once, at that age, of which `n_failed` were found failed.
+    shipped : str, optional
+        The shipments of a warranty table. The columns to its right are the periods of return.
+    installed, failed, last_seen : str, optional
+        Columns of dates (or years), instead of `time`. `failed` is empty for a working unit, which
+        was watched until `last_seen`, or else until `end`.
     start, end : date, str or year, optional
         When records began, which left truncates older units, and when watching stopped.
     unit : {"years", "months", "weeks", "days", "hours"}, default "years"
         The unit of ages made from dates. A year has 365.25 days.
-    failure_code : optional
-        The value in the event column that marks a failure; any other marks a survivor.
+    failure_code : value or list, optional
+        What marks a failure in the event column; any other code marks a survivor. Several codes
+        also become the `cause`.
+    codes : dict, optional
+        For codes in the event column, their meaning: "exact", "right", "left" or "interval".
+    all_failed : bool, default False
+        Every row is a failure, whatever the other columns may suggest.
+    ignore : str or list of str, optional
+        Columns that have no role.
+    zeros : {"error", "left_censored"}, default "error"
+        As for `make_survival`.
     decimal : {".", ","}, optional
     dayfirst : bool, optional
     delimiter, encoding : str, optional
@@ -81,7 +119,8 @@ def read_survival(
     Returns
     -------
     X : pandas.DataFrame
-        The covariates, numbers or text. ``X.attrs["columns"]`` says which column gave each field.
+        The covariates, numbers or text. Its ``attrs`` has `columns` (the column for each role),
+        `codes`, `left_out`, `notes`, `units`, `failures`, `censoring` and `truncation`.
     y : numpy.ndarray
         The survival array.
 
@@ -94,133 +133,89 @@ def read_survival(
     ...     X, y = sf.read_survival(path)
     >>> y[["time", "event", "count"]].tolist()
     [(1.5, True, 1), (4.0, False, 12)]
+    >>> X.attrs["columns"]
+    {'time': 'Duration', 'count': 'Qty', 'event': 'Status'}
     """
-    given = (event, time, upper, entry, cutoff, removed, count, follow_up, installed, failed)
-    named = {
-        role: name
-        for role, name in zip((*FIELDS, "installed", "failed"), given)
-        if name is not None
-    }
-    covariates = () if covariates is None else covariates
-    wanted = [covariates] if isinstance(covariates, str) else list(covariates)
-    labelled = {role: name for role, name in zip(LABELS, (cause, unit_id, cluster)) if name}
+    arguments = locals()
+    named = {role: arguments[role] for role in ROLES if arguments[role] is not None}
+    wanted, ignored = _as_list(covariates), _as_list(ignore)
     table = load_table(
-        Path(path), [*named.values(), *labelled.values(), *wanted], sheet, encoding, delimiter
+        path, [*named.values(), *wanted], ignored, sheet, encoding, delimiter, decimal
     )
-    positions = {name: table.position(name) for name in wanted}
-    roles = table.roles(named, list(positions.values()))
-    _check_roles(table, roles, has_window=start is not None or end is not None)
-    texts = {role: table.cells(j) for role, j in roles.items()}
-    numeric = {
-        role: each for role, each in texts.items() if role not in ("event", "installed", "failed")
-    }
-    columns = {f"covariate {name}": table.cells(j) for name, j in positions.items()}
-    labels = _label_columns(table, labelled, roles)
-    roles |= labels
+    options = Options(failure_code, codes, all_failed, decimal, dayfirst, start, end, unit)
+    X, data = _read_table(table, named, wanted, ignored, options, zeros)
+    del table  # the file's bytes need not be held beside the array
+    return X, data.to_array()
+
+
+def _read_table(
+    table: Table,
+    named: dict[str, Any],
+    wanted: list[Any],
+    ignored: list[Any],
+    options: Options,
+    zeros: str,
+) -> tuple[pd.DataFrame, Observations]:
+    asked = {name: table.column(name) for name in wanted}
+    roles = {role: table.column(name) for role, name in named.items()}
+    search = Search(table, roles, [*asked.values(), *map(table.column, ignored)])
     try:
-        if decimal is None:
-            decimal = cells.decimal_mark(numeric | columns, table.delimiter)
-        fields: dict[str, Any] = {
-            role: _field(role, each, check_choice("decimal", decimal, ".,"))
-            for role, each in numeric.items()
-        }
-        if "event" in roles:
-            fields["event"] = cells.events(
-                "event", key(table.header[roles["event"]]), texts["event"], failure_code
-            )
-        if "installed" in roles:
-            dates = texts["installed"], texts["failed"]
-            fields |= ages_from_dates(*dates, fields.get("event"), start, end, unit, dayfirst)
-        for role, j in labels.items():
-            fields[role] = np.array([label_text(cell).strip() for cell in table.cells(j)])
-        y = make_survival(**fields)
+        read = Interpretation(search, asked, options)
         X = {
-            name: _covariate(label, each, decimal, table)
-            for name, (label, each) in zip(positions, columns.items())
+            name: read_covariate(name, column, read.decimal, table.is_encoding_assumed)
+            for name, column in asked.items()
         }
     except RowError as error:
-        raise _by_line(error, table, roles) from None
-    if not roles.keys() & {"event", "upper", "failed"}:
-        _warn_of_flags(table, [*roles.values(), *positions.values()])
-    frame = pd.DataFrame(X, index=pd.RangeIndex(len(y)))
-    frame.attrs["columns"] = {role: table.header[j] for role, j in roles.items()}
-    return frame, y
-
-
-def _label_columns(table: Table, named: dict[str, str], roles: dict[str, int]) -> dict[str, int]:
-    """Those that were named, and unused ones that have a field's own name."""
-    found = {
-        role: j
-        for role in LABELS
-        for j, name in enumerate(table.header)
-        if key(name) == key(role) and j not in roles.values()
-        if role != "unit_id" or "entry" in roles
+        raise _in_place(error, search, None) from None
+    data, origin = _observations(read, zeros), read.rows.origin
+    frame = pd.DataFrame(
+        X, index=pd.RangeIndex(table.n_rows) if table.index is None else table.index
+    )
+    if origin is not None:
+        frame = frame.take(origin).reset_index(drop=True)
+    used = [*search.roles.values(), *asked.values(), *read.returns]
+    frame.attrs = describe(data) | {
+        "columns": _roles(search, read.returns),
+        "codes": read.meanings,
+        "left_out": [column.name for column in table.columns if column not in used],
+        "notes": table.notes,
     }
-    return found | {role: table.position(name) for role, name in named.items()}
+    return frame, data
 
 
-def _by_line(error: RowError, table: Table, roles: dict[str, int]) -> ValueError:
+def _roles(search: Search, returns: list[Column]) -> dict[str, str]:
+    roles = {role: column.name for role, column in search.roles.items()}
+    return roles | ({"returns": f"{returns[0].name} to {returns[-1].name}"} if returns else {})
+
+
+def _as_list(names: Any) -> list[Any]:
+    return [] if names is None else [names] if isinstance(names, str | int) else list(names)
+
+
+def _observations(read: Interpretation, zeros: str) -> Observations:
+    search = read.search
+    try:
+        return checked(read.rows.fields, zeros)
+    except RowError as error:
+        raise _in_place(error, search, read.rows.origin) from None
+    except ValueError as error:  # a fault of a history, which names two rows
+        message = re.sub(r"row (\d+)(?= is)", lambda k: search.table.place(int(k[1])), str(error))
+        raise ValueError(message) from None
+
+
+def _in_place(error: RowError, search: Search, origin: Array | None) -> ValueError:
     """The fault, with the file's own line and heading."""
-    label = error.field
+    label, fault = error.field, error.fault.replace(" to make_survival", "")
     if label in ("start", "end"):
-        return ValueError(f"{label} {error.fault}")
-    if label in roles and key(heading := table.header[roles[label]]) != key(label):
-        label += f" (column {heading!r})"
-    return ValueError(f"{label} in line {table.lines[error.row]} {error.fault}")
-
-
-def _check_roles(table: Table, roles: dict[str, int], has_window: bool) -> None:
-    dated = roles.keys() & {"installed", "failed"}
-    if "time" not in roles and len(dated) < 2:
-        shown = ", ".join(repr(each[:30]) for each in table.header[:20])
-        raise ValueError(
-            f"No column of times was found among {shown}. Name it with time=, or name columns of "
-            "dates with installed= and failed=."
+        return ValueError(f"{label} {fault}")
+    if search.has(label) and search.roles[label].heading.key != key(label):
+        label += f" (column {search.roles[label]!r})"
+    if "before the row's entry" in fault and search.has("entry"):
+        fault += (
+            " If another column has the age at the end, name it with time=; if "
+            f"{search.roles['entry']!r} is no such age, pass ignore={search.roles['entry']!r}."
         )
-    if dated and (ages := roles.keys() & {"time", "upper", "entry", "cutoff", "follow_up"}):
-        raise ValueError(f"Give either columns of dates or {', '.join(sorted(ages))}, not both.")
-    if has_window and not dated:
-        raise ValueError(
-            "start and end go with columns of dates. Name those with installed= and failed=."
-        )
-
-
-def _field(role: str, texts: list[Any], decimal: str) -> Array:
-    values = cells.numbers(role, texts, decimal)
-    if role in _BLANK:
-        values[[not str(each).strip() for each in texts]] = _BLANK[role]
-    return values
-
-
-def _covariate(label: str, texts: list[Any], decimal: str, table: Table) -> Any:
-    """Numbers, unless most cells are words: a slip of the finger must not make a category."""
-    values = {cell: cells.number(cell, decimal) for cell in set(texts)}
-    read = [value for cell in texts if (value := values[cell]) is not None]
-    n_words, n_numbers = len(texts) - len(read), np.count_nonzero(~np.isnan(read))
-    if n_words <= n_numbers:
-        result: Any = cells.numbers(label, texts, decimal)
-        missing = ~np.isfinite(result)
-    else:
-        result = [unicodedata.normalize("NFC", str(cell).strip()) for cell in texts]
-        missing = np.array([not each for each in result])
-        if table.is_encoding_assumed and not "".join(result).isascii():
-            warn(
-                f"The {label} has letters that depend on the code page; cp1252 was assumed. Set "
-                "encoding."
-            )
-    if missing.any():
-        row = int(missing.argmax())
-        raise RowError(
-            label, row, f"is {str(texts[row])!r}: a covariate must not be missing. Fill it in."
-        )
-    return result
-
-
-def _warn_of_flags(table: Table, used: list[int]) -> None:
-    for j, name in enumerate(table.header):
-        if j not in used and cells.looks_like_events(table.cells(j)):
-            warn(
-                f"No event column was found, so every row is a failure. If {name!r} is one, pass "
-                f"event={name!r}."
-            )
-            return
+    if label.startswith("upper") and "upper" not in search.named and search.has("upper"):
+        fault += f" If that column is no upper end, pass ignore={search.roles['upper']!r}."
+    row = error.row if origin is None else origin[error.row]
+    return ValueError(f"{label} in {search.table.place(int(row))} {fault}")

@@ -1,0 +1,354 @@
+"""Which columns say when: a time, two bounds, start and stop, dates, and truncation."""
+
+from collections.abc import Collection
+from functools import partial
+
+import numpy as np
+
+from ...common import every, some
+from . import headings as words
+from .codes import INTERVAL, LEFT, Ages, piled_code, spelled_kind
+from .column import Column
+from .dates import rough_days
+from .find_events import event_rank
+from .headings import AGE, LIKELY, POSSIBLE, USUAL
+from .search import Search, keyed, listed, only
+
+_TALLIES = {"risk", "inspected", "deaths", "events", "suspended", "withdrawn"}
+_OF_AGES = words.TIME | words.UNITS | words.PERIODS | words.FILLER | words.ENDPOINT | {"age"}
+
+
+def find_ages(search: Search) -> None:
+    if not search.has("installed", "failed"):
+        _find_truncation(search)
+        _find_lists(search)
+        _find_pair(search)
+        if not search.has("time"):
+            _find_time(search)
+    if search.has("time"):
+        _find_window(search)
+    else:
+        _find_dates(search)
+
+
+def _is_ages(column: Column) -> bool:
+    return column.is_numeric and not column.is_dates
+
+
+def _find_truncation(search: Search) -> None:
+    """A truncation's side is in its heading, in a column beside it, or else shown by its ages."""
+    for column in search.where(lambda column: column.heading.is_of_truncation):
+        role = _truncation_role(column)
+        if role and not search.has(role) and not search.named & {"entry", "cutoff"}:
+            search.give(role, column)
+    if search.has("truncation_side") and not search.has("truncation", "entry", "cutoff"):
+        search.free.append(search.roles.pop("truncation_side"))
+    if search.where(keyed("x", "xl")):  # SurPyval's names
+        search.find("entry", keyed("tl"))
+        search.find("cutoff", keyed("tr"))
+
+
+def _truncation_role(column: Column) -> str | None:
+    heading = column.heading
+    is_kind = heading.has({"type", "code", "indicator", "event", "side", "status"})
+    if is_kind or not (column.is_numeric or column.is_empty):
+        return "truncation_side"
+    if column.is_flag and heading.has({"truncated"}):
+        return None
+    if heading.has(words.LOWER, words.UPPER):
+        return "entry" if heading.has(words.LOWER) else "cutoff"
+    return "truncation"
+
+
+def _find_lists(search: Search) -> None:
+    """The ages of failures in one column, and those of survivors in another."""
+
+    def lists(vocabulary: frozenset[str]) -> list[Column]:
+        others = _OF_AGES - words.FAILED - {"number", "n", "no"}, {"right", "data"}
+        return search.where(
+            lambda c: (
+                c.heading.has(vocabulary)
+                and c.heading.has_only(vocabulary, *others)
+                and (c.is_empty or (_is_ages(c) and not c.is_flag))
+            )
+        )
+
+    if not search.has("suspensions"):
+        failures = [search.roles["time"]] if search.has("time") else lists(words.FAILED)
+        survivors = lists(words.SURVIVED | words.CENSORING)
+        rivals = [c for c in _times(search, USUAL) if c not in failures + survivors]
+        if len(failures) != 1 or len(survivors) != 1 or rivals or search.has("event"):
+            return
+        if not failures[0].heading.has(words.FAILED) or search.where(_is_event):
+            return
+        _check_are_lists(failures[0], survivors[0])
+        search.give("time", failures[0])
+        search.give("suspensions", survivors[0])
+    search.find("time", lambda column: column in lists(words.FAILED))
+    search.find("count", lambda column: _counts(column, words.FAILED))
+    search.find("n_suspended", lambda column: _counts(column, words.SURVIVED | words.CENSORING))
+
+
+def _counts(column: Column, vocabulary: frozenset[str]) -> bool:
+    return column.heading.has(vocabulary) and column.heading.has(words.NUMBER, words.COUNT)
+
+
+def _is_event(column: Column) -> bool:
+    if event_rank(column) is None or column.is_empty or len(column.few_codes) > 4:
+        return False
+    return column.is_flag or not column.is_numeric
+
+
+def _check_are_lists(failures: Column, survivors: Column) -> None:
+    """Two ages in one row may instead be one unit's failure, and the end of its watching."""
+    shared = ~failures.missing & ~survivors.missing
+    is_timed = failures.heading.has(words.TIME, words.UNITS, {"age"})
+    if some(shared) and is_timed and not some(survivors.missing):
+        raise ValueError(
+            f"If {failures!r} and {survivors!r} are separate lists, of failures and of survivors, "
+            f"pass suspensions={survivors!r}. If each row is one unit, give the file one column of "
+            "times and one that says who failed."
+        )
+
+
+def _pairs(search: Search, first: frozenset[str], second: frozenset[str]) -> list[list[Column]]:
+    """Columns whose headings differ only by a word from each vocabulary."""
+    own = [search.roles[role] for role in ("time", "upper") if role in search.roles]
+    columns = own + search.where(lambda column: _is_ages(column) or column.is_empty)
+    firsts = [column for column in columns if column.heading.has(first)]
+    return [
+        [a, b]
+        for a in firsts
+        for b in columns
+        if len(ours := a.heading.words - b.heading.words) == 1
+        and len(theirs := b.heading.words - a.heading.words) == 1
+        and ours <= first
+        and theirs <= second
+        and all(column in (a, b) for column in own)
+    ]
+
+
+def _find_pair(search: Search) -> None:
+    if search.has("suspensions") or {"time", "upper"} <= search.roles.keys():
+        return
+
+    def is_of_ages(pair: list[Column]) -> bool:
+        shared = pair[0].heading.words & pair[1].heading.words
+        return shared <= _OF_AGES | words.BOUND and not (pair[0].is_flag and pair[1].is_flag)
+
+    bounds = [
+        pair
+        for pair in _pairs(search, words.LOWER, words.UPPER)
+        if is_of_ages(pair) or not (search.has("time") or _times(search, POSSIBLE))
+    ]
+    spans = [pair for pair in _pairs(search, words.START, words.STOP) if is_of_ages(pair)]
+    if bounds and not any(c.heading.key == "time" for c in search.free):
+        search.give("time", only("time", [pair[0] for pair in bounds]))
+        search.give("upper", bounds[0][1])
+    elif len(spans) == 1 and not search.has("time", "upper", "entry"):
+        _read_span(search, *spans[0])
+
+
+def _read_span(search: Search, start: Column, stop: Column) -> None:
+    """A start and an end bracket a failure (as in Minitab), or a stretch of watching (as in R)."""
+    rivals = [column for column in _times(search, USUAL) if column not in (start, stop)]
+    if rivals or some(start.values > stop.values):
+        return
+    events = [search.roles["event"]] if search.has("event") else search.where(_is_event)
+    kinds = {spelled_kind(code) for column in events for code in column.few_codes}
+    is_open = some(~np.isfinite(stop.values)) or (not events and some(start.missing))
+    ends = np.append(stop.values, [0, np.fmin.reduce(start.values)])
+    are_visits = every(np.isin(start.values, ends))
+    is_watching = stop.heading.has({"stop", "exit"}) or start.heading.has({"entry", "enter"})
+    if is_open or kinds & {LEFT, INTERVAL} or (are_visits and not events and not is_watching):
+        roles = "time", "upper"
+    elif is_watching or (events and _are_histories(search, start, stop)):
+        roles = "entry", "time"
+    else:
+        raise ValueError(
+            f"If {start!r} and {stop!r} are the ages between which a unit failed, pass "
+            f"time={start!r} and upper={stop!r}. If it was watched from one age to the other, pass "
+            f"entry={start!r} and time={stop!r}. If they are places in the calendar, pass "
+            f"installed={start!r} and failed={stop!r}. Otherwise choose the lifetime with time=, "
+            "and pass the other as ignore=."
+        )
+    search.give(roles[0], start)
+    search.give(roles[1], stop)
+
+
+def _are_histories(search: Search, start: Column, stop: Column) -> bool:
+    """Whether a unit's next row begins where its last ended."""
+    for column in search.where(lambda column: column.heading.is_identity):
+        goes_on = np.diff(column.cells.which) == 0
+        if some(goes_on) and np.mean((start.values[1:] == stop.values[:-1])[goes_on]) > 0.5:
+            return True
+    return False
+
+
+def _times(search: Search, worst: int) -> list[Column]:
+    """The open columns that have a name and values for a lifetime, down to the rank `worst`."""
+
+    def could_be(column: Column) -> bool:
+        heading = column.heading
+        if heading.time_rank is None or heading.time_rank > worst or not _is_ages(column):
+            return False
+        is_calendar = heading.has({"year", "yr"}) and column.could_be_dates
+        return heading.time_rank <= LIKELY or not (is_calendar or _is_flag(column))
+
+    return search.where(could_be)
+
+
+def _is_flag(column: Column) -> bool:
+    return column.is_flag and len(column.sample) > 2
+
+
+def _find_time(search: Search) -> None:
+    named = _times(search, AGE)
+    rank = min((column.heading.time_rank or 0 for column in named), default=AGE + 1)
+    best = [column for column in named if column.heading.time_rank == rank]
+    if rank <= USUAL:
+        return search.give("time", only("time", best))
+    dates = _date_pair(search)
+    if dates and not (len(best) == 1 and _is_their_difference(best[0], *dates)):
+        return None
+    # A person's age, or a name that only mentions time, must have no rival.
+    rivals = search.where(lambda column: column not in best and _could_be_lifetime(column))
+    rivals = [column for column in rivals if not (best and column.is_row_label)]
+    if len(best) == 1 and (dates or not rivals or _is_beside_outcome(search, best[0])):
+        return search.give("time", best[0])
+    beside = [column for column in best if _is_before_status(search, column)]
+    if len(beside) == 1 and rank < AGE:
+        return search.give("time", beside[0])
+    if not best and len(rivals) == 1 and _is_all_else_known(search, rivals[0]):
+        return search.give("time", rivals[0])
+    if best:
+        only("time", best + rivals)
+    search.find("time", lambda c: c.heading.time_rank in (0, LIKELY, USUAL) and not c.is_dates)
+    return None
+
+
+def _could_be_lifetime(column: Column) -> bool:
+    heading = column.heading
+    if not _is_ages(column) or _is_flag(column) or (column.is_serial and len(column.sample) > 3):
+        return False
+    if heading.is_trait or heading.is_identity or heading.has(words.COUNT, words.ENTRY):
+        return False
+    is_count = heading.has(words.NUMBER, _TALLIES) and column.is_whole
+    is_code = column.few_codes and column.few_codes <= {"-1", "0", "1", "2"}
+    return not (is_count or is_code or some(column.values < 0))
+
+
+def _is_all_else_known(search: Search, lifetime: Column) -> bool:
+    """A column with an unknown name is the lifetime only if the table is plainly of lifetimes."""
+    others = search.where(lambda column: column is not lifetime)
+    if any(column.is_dates for column in others):
+        return False
+    return any(map(_is_event, others)) or all(
+        column.is_numeric or column.heading.is_trait or column.heading.is_identity
+        for column in others
+    )
+
+
+def _is_before_status(search: Search, column: Column) -> bool:
+    """Whether the table's one column of events comes next."""
+    events = search.where(lambda other: event_rank(other) is not None)
+    is_next = [other.position for other in events] == [column.position + 1]
+    return is_next and events[0].heading.has(words.STATUS, words.CENSORING, {"event"})
+
+
+def _is_beside_outcome(search: Search, column: Column) -> bool:
+    if column.heading.time_rank == AGE:
+        return False
+    return any(
+        len(other.few_codes) in (2, 3)
+        and (event_rank(other) is not None or piled_code(other, Ages(column.values), least=3))
+        for other in search.table.columns
+        if abs(other.position - column.position) == 1
+    )
+
+
+def _find_window(search: Search) -> None:
+    """The other ages of a row: the end of its interval, and when it was watched."""
+    time = search.roles["time"]
+
+    def is_entry(column: Column) -> bool:
+        heading = column.heading
+        return (
+            heading.has({"entry", "enter", "entered"})
+            and heading.has_only(words.ENTRY, _OF_AGES, {"study"})
+            and _is_ages(column)
+            and not column.is_flag
+            and not some(column.values > time.values)
+        )
+
+    def is_last_inspection(column: Column) -> bool:
+        is_named = column.heading.has({"last", "previous"})
+        return is_named and column.heading.has({"inspected", "inspection"}) and _is_ages(column)
+
+    for role in "upper", "entry", "cutoff", "follow_up":
+        search.find(role, keyed(role), partial(_has_usual_name, role))
+    search.find("entry", is_entry)
+    if not search.has("upper"):
+        search.find("last_inspected", is_last_inspection)
+
+
+def _has_usual_name(role: str, column: Column) -> bool:
+    return column.heading.is_usual_for(role) and not column.is_dates
+
+
+def _is_dates_of(column: Column, *vocabularies: Collection[str]) -> bool:
+    heading = column.heading
+    if not heading.has(*vocabularies):
+        return False
+    if column.is_empty:
+        return heading.has(words.DATE, words.FAILED)
+    is_plain = heading.has_only(*vocabularies, words.FILLER, {"year"})
+    return column.is_dates or (column.could_be_dates and is_plain)
+
+
+def _date_columns(search: Search) -> dict[str, list[Column]]:
+    def with_any(*vocabularies: Collection[str]) -> list[Column]:
+        return search.where(lambda column: _is_dates_of(column, *vocabularies))
+
+    failed, ended = with_any(words.FAILED), with_any(words.ENDED)
+    seen = with_any({"last", "seen", "contact", "fu", "followup"}, words.CENSORING, words.SURVIVED)
+    later = failed + ended + seen
+    installed = [column for column in with_any(words.INSTALLED) if column not in later]
+    surest = [
+        c for c in installed if any(w.startswith(("install", "service")) for w in c.heading.words)
+    ]
+    return {
+        "installed": surest or installed,
+        "failed": failed or ended or seen,
+        "last_seen": [c for c in seen + ended if c not in failed] if failed else [],
+    }
+
+
+def _date_pair(search: Search) -> list[Column]:
+    found = _date_columns(search)
+    pair = found["installed"][:1] + found["failed"][:1]
+    return pair if len(pair) == 2 else []
+
+
+def _is_their_difference(age: Column, installed: Column, failed: Column) -> bool:
+    span = rough_days(failed) - rough_days(installed)
+    known = np.isfinite(span) & np.isfinite(age.values) & (span > 0)
+    if some(known) < 2:
+        return False
+    unit = np.median(age.values[known] / span[known])
+    return bool(
+        np.all(abs(span[known] * unit - age.values[known]) <= 0.03 * age.values[known].max())
+    )
+
+
+def _find_dates(search: Search) -> None:
+    for role, found in _date_columns(search).items():
+        search.find(role, found.__contains__)
+    if not {"installed", "failed"} <= search.roles.keys():
+        raise ValueError(
+            f"No column of times was found among {listed(search.table.columns)}. Name it with "
+            "time=, or name columns of dates with installed= and failed=."
+        )
+    search.find(
+        "entered", lambda c: c.is_dates and c.heading.has({"entry", "enrolled", "monitoring"})
+    )
