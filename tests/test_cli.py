@@ -124,7 +124,7 @@ def test_the_reading_is_shown_even_if_the_fit_fails(run, tmp_path):
 
 def test_a_remedy_is_given_as_options(run, tmp_path):
     (tmp_path / "a.csv").write_text("time,status\n5,1\n6,0\n7,3\n9,1\n")
-    assert "--codes '3=left'" in run("fit a.csv", status=2)
+    assert "--codes='3=right'" in run("fit a.csv", status=2)
     assert run("fit --codes 3=left a.csv --json")["censoring"]["left"] == 1
     assert run("fit --failure-code 1 --failure-code 3 a.csv --json")["failures"] == 3
 

@@ -224,3 +224,46 @@ def test_a_fault_far_down_a_long_file_has_its_line():
         lines[150_000] = bad
         with pytest.raises(ValueError, match=message):
             read("\n".join(["time,event", *lines]))
+
+
+@pytest.mark.parametrize(
+    ("text", "failures", "units"),
+    [
+        ("Hours,Inspected,Cracked / 400,39,0 / 1000,53,4", 4, 92),
+        ("Kilocycles,Failure Mode / 275,W / 13,S / 147,W / 300,Censored", 3, 4),
+        ("StartNew,EndNew,FreqNew / 0,200,1 / 200,300,3 / 300,*,10", 4, 14),
+        ("left,right,qty / 100,100,1 / 0,50,2 / 200,-1,10", 3, 13),
+        ("id,_st,_d,_t,_t0 / 1,1,1,5,0 / 2,1,0,8,2", 1, 2),
+        ("Quantity F/S,State F or S,Time F/S / 2,F,100 / 5,S,200", 2, 7),
+        ("x,c,n / 1,0,2 / 3,1,5 / 4,-1,1", 3, 8),
+        ("Strength,Censored / 0.5,TRUE / 1.2,FALSE / 3.1,FALSE", 2, 3),
+    ],
+    ids=range(8),
+)
+def test_other_programs_layouts(text, failures, units):
+    facts = read(text)[0].attrs
+    assert (facts["failures"], facts["units"]) == (failures, units)
+
+
+@pytest.mark.parametrize(
+    ("text", "question"),
+    [
+        ("Hours,Good,Bad / 400,39,0 / 1000,53,4 / 1400,33,2", "could count units"),
+        ("time,R / 0.19,0 / 0.78,3 / 0.96,0 / 1.31,5", "removed="),
+        ("Months in Service,Claims / 1,12 / 2,30 / 3,25", "n_failed='Claims'"),
+        ("Hours,Failure Mode / 100,A / 200,B / 300,C / 400,D", "is 'C'"),
+        ("Tenure,IsActiveMember,Exited / 1,0,1 / 2,1,1 / 3,0,0", "could each be the event"),
+        ("SUBJID,PARAMCD,AVAL,CNSR / a,OS,57,1 / a,PFS,10,1 / b,OS,64,0 / b,PFS,9,0", "endpoints"),
+        ("Life,UOM,Status / 1200,hours,F / 90,days,F / 3000,hours,S", "several units"),
+        ("Install Hours,Removal Hours,Failed / 1000,3500,Y / 3500,9000,N", "meter"),
+    ],
+    ids=range(8),
+)
+def test_a_column_that_could_change_the_result_is_not_passed_over(text, question):
+    with pytest.raises(ValueError, match=question):
+        read(text)
+
+
+def test_a_slip_does_not_cost_a_column_its_role():
+    with pytest.raises(ValueError, match="line 3 .* before the row's entry"):
+        read("tstart,tstop,status / 0,5,1 / 70,8,0 / 1,4,1 / 2,9,1")

@@ -5,6 +5,12 @@ import re
 from .options import READER_OPTIONS
 
 
+def _codes(match: re.Match[str]) -> str:
+    """Joined by "=", since a code may begin with a dash."""
+    pairs = re.findall(r"'([^']*)': '(\w+)'", match[1])
+    return " ".join(f"--codes='{code}={kind}'" for code, kind in pairs)
+
+
 def as_options(message: str) -> str:
     """A message of the library, with its keywords written as the command line's options."""
     message = message.replace("dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst")
@@ -15,7 +21,7 @@ def as_options(message: str) -> str:
         "use resampling='weights'", "use --method ml --interval calibrated"
     ).replace("resampling='weights' avoids", "--method ml --interval calibrated avoids")
     message = message.replace("all_failed=True", "--all-failed")
-    message = re.sub(r"codes=\{'([^']*)': '(\w+)'\}", r"--codes '\1=\2'", message)
+    message = re.sub(r"codes=\{(.*?)\}", _codes, message)
     names = "|".join([*READER_OPTIONS, "max_duration"])
 
     def option(match: re.Match[str]) -> str:

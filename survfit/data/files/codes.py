@@ -24,7 +24,8 @@ _SPELLINGS = {
     | {"alive", "living", "working", "running", "survived", "survivor", "surviving", "survive"}
     | {"ok", "in service", "active", "operating", "operational", "ongoing", "intact", "unfailed"}
     | {"not failed", "no failure", "non failure", "no event", "runout", "run out", "pass", "passed"}
-    | {"still running", "still working", "still alive", "right", "rc", "end of test"},
+    | {"still running", "still working", "still alive", "right", "rc", "end of test"}
+    | {"did not fail", "has not failed"},
     LEFT: {"left", "lc"},
     INTERVAL: {"interval", "ic", "int"},
 }
@@ -38,6 +39,7 @@ _DOUBTFUL = re.compile(
     r"remov|withdr|prevent|schedul|planned|lost|retire|sold|transfer|stop|end\b|surviv|cens|susp|"
     r"\bno\b|\bnot\b|\bpm\b|good|servic|\brun"
 )
+_SURPYVAL = {"0": EXACT, "1": RIGHT, "-1": LEFT, "2": INTERVAL}
 _SETTLE = "Set failure_code to the code for a failure."
 
 
@@ -122,6 +124,8 @@ class Decoder:
         self._check_present("codes", told)
         if failure_code is not None:
             found = self._by_failure_code(failure_code)
+        elif self.heading.key == "c" and "-1" in self.present:
+            found = _SURPYVAL
         elif self.heading.has(words.CAUSE) and not speaks_of_fate(self.column):
             found = self._by_mode(told)
         else:
@@ -182,11 +186,17 @@ class Decoder:
     def _by_mode(self, told: dict[str, str]) -> dict[str, str]:
         """Every label is a way of failing, but for those that say "survived"."""
         found = self._by_words() | dict.fromkeys(self.present & {"0", "none"}, RIGHT)
+        modes = {each for each in self.present - MISSING if not _DOUBTFUL.search(each)}
+        # S and C are modes too beside a word for a survivor, and in doubt beside other letters.
+        letters = found.keys() & {"s", "c"}
+        has_word = any(found[each] == RIGHT for each in found.keys() - letters)
+        if has_word or any(len(each) == 1 and each.isalpha() for each in modes - found.keys()):
+            found = {each: found[each] for each in found.keys() - letters}
+            modes -= set() if has_word else letters
         piled = piled_code(self.column, self.ages)
         if piled in MISSING:
             found[piled] = RIGHT
         has_survivors = RIGHT in (found | told).values()
-        modes = {each for each in self.present - MISSING if not _DOUBTFUL.search(each)}
         return dict.fromkeys(modes if has_survivors else modes - {piled}, EXACT) | found
 
     def _by_failure_code(self, failure_code: Any) -> dict[str, str]:
@@ -230,10 +240,11 @@ class Decoder:
 
     def _unknown(self, unknown: set[str]) -> ValueError:
         if missing := unknown & MISSING:
+            survivors = dict.fromkeys(sorted(missing), RIGHT)
             return self._fault(
                 missing,
                 "say whether the unit failed. Fill it in; or, if all such rows are survivors, pass "
-                f"codes={{{min(missing)!r}: 'right'}}, and for failures 'exact'.",
+                f"codes={survivors}, and for failures 'exact'.",
             )
         if self.present == {"f"}:
             return self._fault(unknown, f"it may mean failed or false. {_SETTLE}")
@@ -244,9 +255,10 @@ class Decoder:
             return self._fault(unknown, f"{reason} {_SETTLE}")
         unknown = unknown - YES - NO
         remedy = (
-            f"that is not a known code for a failure or a survivor; the column has "
-            f"{sorted(self.present)[:10]}. Set failure_code to every code that is a failure. If "
-            f"one is left or interval censored, say so, as in codes={{{min(unknown)!r}: 'left'}}."
+            "that is not a known code for a failure or a survivor; the column has "
+            f"{sorted(self.present)[:10]}. Set failure_code to every code that is a failure. Or "
+            "say if a code is exact, right, left or interval, as in "
+            f"codes={{{min(unknown)!r}: 'right'}}."
         )
         if self.column.is_whole:
             remedy += f" If the column counts failures, pass n_failed={self.column!r}."

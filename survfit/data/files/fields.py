@@ -75,6 +75,9 @@ def bounds(search: Search, numbers: dict[str, Array], kinds: Array | None) -> tu
 
 def _opened(search: Search, lower: Array, upper: Array) -> Array:
     """An end such as 9999, far beyond all others, stands for no end."""
+    if some(upper == -1):  # as WeibullR writes it
+        search.note("An upper end of -1 is read as open.")
+        upper = np.where(upper == -1, np.inf, upper)
     last = np.max(upper, where=np.isfinite(upper), initial=0)
     others = max(np.max(upper, where=upper < last, initial=0), np.nanmax(lower, initial=0))
     if last > 2 * others and (

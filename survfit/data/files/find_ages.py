@@ -12,8 +12,9 @@ from .column import Column
 from .dates import rough_days
 from .find_events import event_rank
 from .headings import AGE, LIKELY, POSSIBLE, USUAL
-from .search import Search, keyed, listed, only
+from .search import Search, is_rare, keyed, listed, only
 
+_STATA = {"_t": "time", "_t0": "entry", "_d": "event"}
 _TALLIES = {"risk", "inspected", "deaths", "events", "suspended", "withdrawn"}
 _OF_AGES = words.TIME | words.UNITS | words.PERIODS | words.FILLER | words.ENDPOINT | {"age"}
 
@@ -44,8 +45,13 @@ def _find_truncation(search: Search) -> None:
     if search.has("truncation_side") and not search.has("truncation", "entry", "cutoff"):
         search.free.append(search.roles.pop("truncation_side"))
     if search.where(keyed("x", "xl")):  # SurPyval's names
+        if search.where(keyed("c")) and not _times(search, POSSIBLE):
+            search.find("time", keyed("x"))
         search.find("entry", keyed("tl"))
         search.find("cutoff", keyed("tr"))
+    for column in search.where(lambda column: column.name in _STATA):
+        if not search.has(_STATA[column.name]) and not search.named & {"time"}:
+            search.give(_STATA[column.name], column)
 
 
 def _truncation_role(column: Column) -> str | None:
@@ -78,6 +84,8 @@ def _find_lists(search: Search) -> None:
         survivors = lists(words.SURVIVED | words.CENSORING)
         rivals = [c for c in _times(search, USUAL) if c not in failures + survivors]
         if len(failures) != 1 or len(survivors) != 1 or rivals or search.has("event"):
+            return
+        if search.where(lambda column: column.heading.has({"risk"})):  # then they are counts
             return
         if not failures[0].heading.has(words.FAILED) or search.where(_is_event):
             return
@@ -134,13 +142,11 @@ def _find_pair(search: Search) -> None:
 
     def is_of_ages(pair: list[Column]) -> bool:
         shared = pair[0].heading.words & pair[1].heading.words
-        return shared <= _OF_AGES | words.BOUND and not (pair[0].is_flag and pair[1].is_flag)
+        has_no_rival = not (search.has("time") or _times(search, POSSIBLE))
+        is_named = shared <= _OF_AGES | words.BOUND and not (pair[0].is_flag and pair[1].is_flag)
+        return is_named or has_no_rival
 
-    bounds = [
-        pair
-        for pair in _pairs(search, words.LOWER, words.UPPER)
-        if is_of_ages(pair) or not (search.has("time") or _times(search, POSSIBLE))
-    ]
+    bounds = [pair for pair in _pairs(search, words.LOWER, words.UPPER) if is_of_ages(pair)]
     spans = [pair for pair in _pairs(search, words.START, words.STOP) if is_of_ages(pair)]
     if bounds and not any(c.heading.key == "time" for c in search.free):
         search.give("time", only("time", [pair[0] for pair in bounds]))
@@ -152,7 +158,7 @@ def _find_pair(search: Search) -> None:
 def _read_span(search: Search, start: Column, stop: Column) -> None:
     """A start and an end bracket a failure (as in Minitab), or a stretch of watching (as in R)."""
     rivals = [column for column in _times(search, USUAL) if column not in (start, stop)]
-    if rivals or some(start.values > stop.values):
+    if rivals or not is_rare(start.values > stop.values):
         return
     events = [search.roles["event"]] if search.has("event") else search.where(_is_event)
     kinds = {spelled_kind(code) for column in events for code in column.few_codes}
@@ -169,8 +175,9 @@ def _read_span(search: Search, start: Column, stop: Column) -> None:
             f"If {start!r} and {stop!r} are the ages between which a unit failed, pass "
             f"time={start!r} and upper={stop!r}. If it was watched from one age to the other, pass "
             f"entry={start!r} and time={stop!r}. If they are places in the calendar, pass "
-            f"installed={start!r} and failed={stop!r}. Otherwise choose the lifetime with time=, "
-            "and pass the other as ignore=."
+            f"installed={start!r} and failed={stop!r}. If they are a meter's readings, give the "
+            "file a column of their difference. Otherwise choose the lifetime with time=, and pass "
+            "the other as ignore=."
         )
     search.give(roles[0], start)
     search.give(roles[1], stop)
@@ -278,7 +285,7 @@ def _find_window(search: Search) -> None:
             and heading.has_only(words.ENTRY, _OF_AGES, {"study"})
             and _is_ages(column)
             and not column.is_flag
-            and not some(column.values > time.values)
+            and is_rare(column.values > time.values)
         )
 
     def is_last_inspection(column: Column) -> bool:

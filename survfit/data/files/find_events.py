@@ -41,11 +41,13 @@ def event_rank(column: Column) -> int | None:
     if not column.few_codes:
         return LIKELY if is_usual and not column.is_numeric else None
     fates = words.FAILED, words.SURVIVED, words.CENSORING, words.STATUS
+    if heading.has({"active"}) and column.is_flag:  # an account may be idle and still open
+        return POSSIBLY
     if is_usual or (heading.has(*fates) and heading.has_only(*fates, _OF_EVENTS)):
         return None if heading.has(words.TIME, words.UNITS) else LIKELY
     if speaks_of_fate(column):
         return BY_VALUES
-    is_answer = column.few_codes <= YES | NO | {"f"}
+    is_answer = column.few_codes <= YES | NO | ({"-1", "2"} if heading.key == "c" else {"f"})
     is_named = heading.has(*fates[:3], words.ENDPOINTS) or heading.is_of_censoring
     is_named |= heading.key in ("in_service", "running", "state", "c", "d", "ok")
     is_named |= heading.key.endswith(("stat", "event")) and not heading.is_trait
@@ -116,7 +118,10 @@ def _are_tallies(failed: Column, partners: list[Column]) -> bool:
 
 def _is_count(search: Search, column: Column) -> bool:
     heading = column.heading
-    if not heading.has_only(_COUNTING) or not column.is_whole or _is_rate(column):
+    # A word that the time shares only names the data set, as in StartNew and FreqNew.
+    shared = search.roles["time"].heading.words if search.has("time") else frozenset()
+    is_named = heading.has_only(_COUNTING, shared - words.TIME - words.UNITS - words.PERIODS)
+    if not is_named or not column.is_whole or _is_rate(column):
         return False
     if heading.has(words.COUNT):
         return True
@@ -159,7 +164,8 @@ def _find_event(search: Search, ages: Ages) -> None:
 
     ranks = {column: rank for column in search.free if (rank := event_rank(column)) is not None}
     if ranks:
-        search.give("event", _best_event(search, ranks, ages))
+        filled = {column: rank for column, rank in ranks.items() if not column.is_empty}
+        search.give("event", _best_event(search, filled or ranks, ages))
     elif not search.has("cause"):
         search.find(
             "event",

@@ -33,12 +33,12 @@ ENDPOINT = _words("failure failures fail event death survival surv os follow up 
 LOWER = _words("lower low lo l left min lb lwr")
 UPPER = _words("upper high hi u r right max ub upr")
 BOUND = _words("bound bounds limit interval endpoint end cens censor censoring")
-START = _words("start begin beginning from entry enter in 0 1")
-STOP = _words("stop end to exit out finish 1 2")
+START = _words("start begin beginning from entry enter install installed in 0 1")
+STOP = _words("stop end to exit out finish removal removed 1 2")
 ENTRY = _words("entry enter entered start begin initial delayed")
 FAILED = _words(
     "fail fails failed failure failures dead death deaths died deceased event events broken "
-    "returned returns uncensored"
+    "returned returns uncensored cracked claims"
 )
 SURVIVED = _words(
     "censored suspended suspension suspensions susp survived survivor survivors surviving alive "
@@ -48,7 +48,10 @@ WITHDRAWN = _words("withdrawn withdrawals removed removals lost")
 #: Under these, 1 is a failure in some files and a survivor in others.
 CENSORING = _words("cens censor censoring censorship")
 STATUS = _words("status stat fustat delta observed outcome")
-ENDPOINTS = _words("relapse relapsed recur recurrence progression churn churned attrition")
+ENDPOINTS = _words(
+    "relapse relapsed recur recurrence progression churn churned attrition exited cancelled "
+    "canceled terminated defaulted"
+)
 STATE = _words("state indicator result condition disposition survival reason")
 CAUSE = _words("mode modes cause causes mechanism")
 COUNT = _words("count counts qty quantity freq frequency frequencies anzahl")
@@ -65,7 +68,9 @@ INSTALLED = _words(
 )
 ENDED = _words("end ended stop exit removal removed retired retirement replaced replacement out")
 DATE = _words("date dates dt datetime timestamp")
-IDENTITY = _words("id subject patient unit serial sn system asset machine engine pid usubjid")
+IDENTITY = _words(
+    "id subject patient unit serial sn system asset machine engine pid usubjid subjid"
+)
 #: What people record about a unit that is neither its age nor its fate.
 TRAITS = _words(
     "sex gender male female race group grp arm treatment treat trt rx drug dose stage grade site "
@@ -135,6 +140,8 @@ class Heading:
         """How surely it names the lifetime; None if it does not."""
         if self.key == "time":
             return NAMED
+        if self.has({"downtime", "repair"}):
+            return None
         if self.is_usual_for("time") or self.key in ("aval", "os", "exit", "tte", "lifespan"):
             return LIKELY
         ends = {"end", "exit", "stop"}

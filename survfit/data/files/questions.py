@@ -12,7 +12,7 @@ from .cells import MISSING
 from .codes import NO, YES, Ages, piled_code, spelled_kind
 from .column import Column
 from .headings import USUAL
-from .search import Search, keyed, listed
+from .search import Search, is_rare, keyed, listed
 
 _FATE = re.compile(
     r"fail|cens|susp|surviv|dead|died|death|alive|broke|working|running|servic|remov"
@@ -20,7 +20,7 @@ _FATE = re.compile(
 _COUNTS = words.COUNT | words.NUMBER | {"risk", "tested", "total", "size"}
 _COUNTED = words.FILLER | words.ITEMS | words.FAILED | words.SURVIVED | {"sample"}
 _ENDPOINT_NAMES = ("etype", "endpoint", "event_type", "enum", "paramcd", "param")
-_FEWEST_REPEATED = 3
+_FEWEST_REPEATED = 2
 
 
 def check_left_out(search: Search, fields: dict[str, Array], all_failed: bool) -> None:
@@ -29,9 +29,12 @@ def check_left_out(search: Search, fields: dict[str, Array], all_failed: bool) -
         return
     time, upper = fields["time"], fields["upper"]
     failed = upper < np.inf
-    if not (all_failed or search.has("event", "n_failed")) and every(failed):
-        _ask_who_failed(search, Ages(upper, fields.get("count")))
+    if not search.has("event", "n_failed") and every(failed):
+        _ask_of_tallies(search, time)
+        if not all_failed:
+            _ask_who_failed(search, Ages(upper, fields.get("count")))
     for column in search.free:
+        _ask_of_mixed_units(column)
         if column.is_numeric and not column.is_dates:
             _ask_how_many(search, column, failed)
             _ask_from_when(search, column, time, upper)
@@ -42,6 +45,47 @@ def check_left_out(search: Search, fields: dict[str, Array], all_failed: bool) -
 
 def _or_ignore(column: Column) -> str:
     return f"If not, pass ignore={column!r}."
+
+
+def _ask_of_tallies(search: Search, time: Array) -> None:
+    """A table with a row for each age in turn is likely to count its units in some column."""
+    is_by_age = not search.has("count", "removed") and len(time) > 2 and every(np.diff(time) > 0)
+
+    def could_count(column: Column) -> bool:
+        if _is_explained(column) or not column.is_whole or column.is_dates or column.is_flag:
+            return False
+        is_named = column.heading.has(words.FAILED) and column.heading.has(_COUNTS, {"cumulative"})
+        return is_named or (is_by_age and len(set(column.sample)) > 1)
+
+    if not (found := search.where(could_count)):
+        return
+    if search.has("installed"):
+        raise ValueError(
+            f"{found[0]!r} seems to count failures beside dates. Give failures and survivors rows "
+            "of their own, with one column of counts; or lay them out as a warranty table."
+        )
+    raise ValueError(
+        f"Each row would be one failure, but {listed(found, 'or')} could count units. Name the "
+        "failures at each age (not cumulative) with n_failed=, and the others with n_suspended=, "
+        "n_at_risk= or n_inspected=. In a progressive test, name the withdrawals with removed=. "
+        "Pass a column that counts no units as ignore=."
+    )
+
+
+def _is_explained(column: Column) -> bool:
+    heading = column.heading
+    is_named = heading.is_identity or heading.is_trait or heading.time_rank is not None
+    return is_named or column.is_serial or column.is_row_label or _numbers_the_rows(column)
+
+
+def _ask_of_mixed_units(column: Column) -> None:
+    if column.is_numeric or not (codes := column.few_codes) <= words.UNITS | words.PERIODS:
+        return
+    if len({code[0] for code in codes}) > 1:  # hours and hrs are one
+        raise ValueError(
+            f"{column!r} names several units, {sorted(codes)}. If they are those of the time, give "
+            f"all ages in one. {_or_ignore(column)}"
+        )
 
 
 def _ask_who_failed(search: Search, ages: Ages) -> None:
@@ -96,19 +140,20 @@ def _is_two_way(column: Column) -> bool:
 
 def _ask_how_many(search: Search, column: Column, failed: Array) -> None:
     heading = column.heading
-    is_explained = heading.is_identity or heading.is_trait or heading.time_rank is not None
-    if search.has("count") or is_explained or not column.is_whole:
+    if search.has("count") or not column.is_whole or _is_explained(column):
         return
     is_named = heading.has(_COUNTS) and heading.has_only(_COUNTS, _COUNTED)
+    is_named |= heading.has({"freq", "qty", "quantity"})
     if search.has("n_failed"):
-        if is_named and not search.has("n_suspended", "n_at_risk", "n_inspected"):
+        if not column.is_flag and not search.has("n_suspended", "n_at_risk", "n_inspected"):
             raise ValueError(
-                f"What does {column!r} count? Pass n_at_risk={column!r} for units still on test "
-                f"before each time, or n_inspected={column!r} for units that were looked at once, "
-                f"at that age. {_or_ignore(column)}"
+                f"What does {column!r} count? Pass n_suspended={column!r} for units taken out "
+                f"unfailed, n_at_risk={column!r} for those on test before each time, or "
+                f"n_inspected={column!r} for those looked at once, at that age. "
+                + _or_ignore(column)
             )
         return
-    if column.is_serial or column.is_flag or column.is_row_label or _numbers_the_rows(column):
+    if column.is_flag:
         return
     has_identity = any(each.heading.is_identity for each in search.table.columns)
     has_ones = some(column.values == 1) or not heading.has({"weight", "wt", "risk"})
@@ -121,8 +166,9 @@ def _ask_how_many(search: Search, column: Column, failed: Array) -> None:
 
 
 def _numbers_the_rows(column: Column) -> bool:
-    values = column.values
-    return len(values) > 9 and len(np.unique(values)) == len(values) >= values.max() / 2
+    """Perhaps afresh in each group."""
+    values = column.values[:200] if column.is_numeric else np.empty(0)
+    return len(values) > 5 and np.mean(np.diff(values) == 1) > 0.7
 
 
 def _is_lumped(values: Array, failed: Array) -> bool:
@@ -148,15 +194,15 @@ def _ask_from_when(search: Search, column: Column, time: Array, upper: Array) ->
             f"The time runs from {column!r} to {exits[0]!r}. To model the age, pass "
             f"entry={column!r} and time={exits[0]!r}. {_or_ignore(column)}"
         )
-    if may_enter and not some(values > np.where(upper < np.inf, upper, time)):
+    if may_enter and is_rare(values > np.where(upper < np.inf, upper, time)):
         raise ValueError(
             f"The column {column!r} could be the age from which each unit was watched. If it is, "
             f"pass entry={column!r}. If a failure came between it and the time, pass "
             f"last_inspected={column!r}. {_or_ignore(column)}"
         )
-    if is_end and not search.has("cutoff", "installed") and not some(values < time):
+    if is_end and not search.has("cutoff", "installed") and is_rare(values < time):
         raise ValueError(
-            f"The column {column!r} is never before the time. Pass upper={column!r} if a failure "
+            f"The column {column!r} lies after the time. Pass upper={column!r} if a failure "
             f"came between the two, cutoff={column!r} if only units that failed by then are in the "
             f"data, or follow_up={column!r} if watching would have ended then. {_or_ignore(column)}"
         )

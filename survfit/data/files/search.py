@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Collection, Sequence
 
+import numpy as np
+
+from ...common import Array
 from .column import Column
 from .table import Table
 
@@ -50,3 +53,8 @@ def only(role: str, found: Sequence[Column]) -> Column:
 def keyed(*keys: str) -> Callable[[Column], bool]:
     """The test for a column with one of these very names."""
     return lambda column: column.heading.key in keys
+
+
+def is_rare(rows: Array) -> bool:
+    """A slip in a row must not cost a column its role, or the slip would go unseen."""
+    return bool(np.mean(rows) <= 0.25)

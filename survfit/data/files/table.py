@@ -95,12 +95,13 @@ def table_of_frame(frame: pd.DataFrame) -> Table:
         _column_of_series(f"column {j}" if is_unnamed else name, j, series)
         for j, (name, series) in enumerate(frame.items())
     ]
-    return Table(columns, len(frame), lambda row: f"row {row}", index=frame.index)
+    notes = ["Spans of time are in days."] * any(each.kind == "m" for each in frame.dtypes)
+    return Table(columns, len(frame), lambda row: f"row {row}", notes=notes, index=frame.index)
 
 
 def _column_of_series(name: Any, position: int, series: pd.Series) -> Column:
     if series.dtype.kind == "m":
-        series = series.astype(str)  # its unit is for the user to choose
+        series = series / pd.Timedelta(days=1)
 
     def as_cells(part: pd.Series = series) -> Array:
         cells = part.to_numpy(object, copy=True)

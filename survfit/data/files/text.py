@@ -82,10 +82,9 @@ def _body(rows: list[Row], header: Header) -> list[list[Any]]:
 def _is_plausible(mark: str, rows: list[Row], header: Header, decimal: str | None) -> bool:
     """Spaces also occur within names and numbers, so they must split the rows evenly."""
     if mark not in _SPACINGS:
-        # R heads its row numbers with nothing, so ",hours" is two columns and no decimal comma.
         if header.names is None:
             return mark != decimal
-        return len(header.names) > 1 or not header.names[0].startswith(",")
+        return len(header.names) > 1 or not _is_unsplit(header.names[0], _body(rows, header))
     body = _body(rows, header)
     width, count = (Counter(map(len, body)).most_common(1) or [(0, 0)])[0]
     is_one_cell = all(any_number(" ".join(cells)) is not None for cells in body)
@@ -93,6 +92,13 @@ def _is_plausible(mark: str, rows: list[Row], header: Header, decimal: str | Non
     if width < 2 or count < 0.8 * len(body) or is_one_cell or has_delimiter:
         return False
     return header.names is None or len(header.names) == width or _has_row_names(header, body)
+
+
+def _is_unsplit(name: str, body: list[list[Any]]) -> bool:
+    """R heads its row numbers with nothing, so ",hours" is two columns and no decimal comma."""
+    if name.startswith(","):
+        return True
+    return "," in name and sum(any_number(cells[0]) is None for cells in body) > len(body) / 2
 
 
 def _has_row_names(header: Header, body: list[list[Any]]) -> bool:

@@ -43,7 +43,8 @@ def _ends_in_a_bare_total(table: Table) -> bool:
         return True
     # A count of survivors may well equal that of the failures; an age seldom does so.
     ages = [column for column in table.columns if column.heading.time_rank is not None]
-    if last > 4 and _adds_up(replace(table, columns=ages or table.columns), last, []):
+    is_telling = last > 4 or sum(column.is_numeric for column in table.columns) == 1
+    if is_telling and _adds_up(replace(table, columns=ages or table.columns), last, []):
         warn(f"In {table.place(last)} a number is the sum of those above. If a total, delete it.")
     return False
 
@@ -77,9 +78,11 @@ def _is_summary(table: Table, row: int, labelled: Column, earlier: list[int]) ->
 
 
 def _above(column: Column, row: int, earlier: list[int]) -> list[Array]:
-    """The values above a row: all of them, and those since the last subtotal."""
+    """The values above a row: without subtotals, since the last of those, and with them."""
     above = np.delete(column.values[:row], earlier) if earlier else column.values[:row]
-    return [above, column.values[earlier[-1] + 1 : row]] if earlier else [above]
+    return (
+        [above, column.values[earlier[-1] + 1 : row], column.values[:row]] if earlier else [above]
+    )
 
 
 def _adds_up(table: Table, row: int, earlier: list[int]) -> bool:
