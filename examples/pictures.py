@@ -1,5 +1,6 @@
 """Draw the manual's picture of every plot."""
 
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 
@@ -24,35 +25,48 @@ if __name__ == "__main__":
     lives = sf.simulate("weibull", truth, design, sf.Arrhenius().fit_transform(stress), 0)
     test = make_pipeline(sf.Arrhenius(), sf.MaximumLikelihood()).fit(stress, lives)
     families = ["weibull", "gamma", "lognormal", "gompertz", "exponential"]
+    rng = np.random.default_rng(0)
+    modes = sf.simulate(
+        sf.CompetingRisks({"shock": "weibull", "wear": "weibull"}),
+        {"shape_shock": 1, "scale_shock": 90, "shape_wear": 4, "scale_wear": 40},
+        sf.designs.TypeI(80, 45),
+        random_state=0,
+    )
+    by_mode = sf.MaximumLikelihood("competing_risks(weibull)").fit(modes)
+    X = pd.DataFrame({"load": rng.normal(size=200), "supplier": rng.choice(["A", "B", "C"], 200)})
+    ages = rng.weibull(2, 200) * np.exp(0.4 * (X["supplier"] == "B") - 0.2 * X["load"])
+    regression = sf.MaximumLikelihood().fit(X, ages)
+    rivals = [sf.MaximumLikelihood(name).fit(y) for name in ("weibull", "lognormal", "exponential")]
     groups = {
         "fit": [
-            (plot, (model,), {})
-            for plot in (
-                plotting.plot_fit,
-                plotting.plot_probability,
-                plotting.plot_hazard,
-                plotting.plot_qq,
-                plotting.plot_residuals,
-                plotting.plot_ttt,
-            )
+            partial(plotting.plot_fit, model),
+            partial(plotting.plot_probability, model, p=0.1),
+            partial(plotting.plot_hazard, model),
+            partial(plotting.plot_qq, model),
+            partial(plotting.plot_residuals, model),
+            partial(plotting.plot_ttt, model),
+        ],
+        "several": [
+            partial(plotting.plot_fit, rivals, level=None, data_band=True),
+            partial(plotting.plot_fit, regression, by="supplier"),
+            partial(plotting.plot_incidence, by_mode),
+            partial(plotting.plot_multi_stress, test, stress, use=25),
+            partial(plotting.plot_life_stress, test, stress, use=25),
+            partial(plotting.plot_probability, by_mode, by="cause"),
         ],
         "results": [
-            (plotting.plot_profile, (model, "shape"), {}),
-            (plotting.plot_trace, (bayes, "shape"), {}),
-            (plotting.plot_posterior, (bayes, "shape"), {}),
-            (plotting.plot_comparison, (sf.compare(y, candidates=families),), {}),
-            (
-                plotting.plot_life_stress,
-                (test, stress),
-                {"use": 25},
-            ),
-            (plotting.plot_forecast, (sf.forecast_failures(model, y, horizon=range(11)),), {}),
+            partial(plotting.plot_profile, model, "shape"),
+            partial(plotting.plot_trace, bayes, "shape"),
+            partial(plotting.plot_posterior, bayes, "shape"),
+            partial(plotting.plot_comparison, sf.compare(y, candidates=families)),
+            partial(plotting.plot_effects, regression),
+            partial(plotting.plot_forecast, sf.forecast_failures(model, y, horizon=range(11))),
         ],
     }
     for name, plots in groups.items():
-        figure, panels = plt.subplots(2, 3, figsize=(13, 7.5), layout="constrained")
-        for ax, (plot, arguments, options) in zip(panels.flat, plots):
-            plot(*arguments, ax=ax, **options).set_title(plot.__name__)
+        figure, panels = plt.subplots(2, 3, figsize=(14, 8.5), layout="constrained")
+        for ax, plot in zip(panels.flat, plots):
+            plot(ax=ax).set_title(plot.func.__name__)
         figure.savefig(
             BytesIO() if quick else Path(__file__).parents[1] / "docs" / f"{name}.png", dpi=80
         )

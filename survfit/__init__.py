@@ -20,7 +20,9 @@ from .estimators.mcmc import MCMC
 from .estimators.past_estimates import gamma_priors
 from .estimators.penalized import Penalized
 from .estimators.plumbing.format_1 import restore_names
+from .estimators.rank_regression import RankRegression
 from .estimators.stress import Arrhenius, Eyring, InversePower, NormalizedStress
+from .estimators.weibayes import Weibayes
 from .families import Family, Law, Lifetime, Parameter, family_names, get_family
 from .families.composed.competing_risks import CompetingRisks
 from .families.composed.cure import Cure
@@ -32,15 +34,20 @@ from .families.composed.threshold import Threshold
 from .inference.quantities import Hazard, Incidence, MeanLife, Quantile, RestrictedMean, Survival
 from .interop.arrays import to_durations, to_sksurv
 from .likelihood.priors import HierarchicalPrior
+from .planning.demonstration import demonstration_plan
 from .planning.information import expected_duration, expected_information
 from .planning.schemes import Plan, optimal_scheme, rank_schemes
 from .planning.simulation import simulate
+from .planning.stress_plan import optimal_stress_plan
 from .planning.study import monte_carlo
 from .prediction.accelerated import acceleration_factor, interval
 from .prediction.contrast import contrast
-from .prediction.forecast import forecast_failures, rank_by_risk
+from .prediction.forecast import forecast_failures
+from .prediction.ranking import rank_by_risk
 from .prediction.remaining import remaining_life
 from .prediction.removed import predict_removed
+from .prediction.replacement import replacement_age
+from .reporting.page import report
 from .selection.best_family import BestFamily
 from .selection.compare import compare
 from .selection.goodness import goodness_of_fit
@@ -86,15 +93,18 @@ __all__ = [
     "ProportionalHazards",
     "ProportionalOdds",
     "Quantile",
+    "RankRegression",
     "RestrictedMean",
     "Spline",
     "StochasticEM",
     "Survival",
     "Threshold",
+    "Weibayes",
     "acceleration_factor",
     "compare",
     "concordance_score",
     "contrast",
+    "demonstration_plan",
     "designs",
     "expected_duration",
     "expected_information",
@@ -111,12 +121,15 @@ __all__ = [
     "monte_carlo",
     "neg_integrated_brier_score",
     "optimal_scheme",
+    "optimal_stress_plan",
     "plotting",
     "predict_removed",
     "rank_by_risk",
     "rank_schemes",
     "read_survival",
     "remaining_life",
+    "replacement_age",
+    "report",
     "simulate",
     "to_durations",
     "to_sksurv",

@@ -5,10 +5,12 @@ import sys
 import pandas as pd
 import pytest
 from helpers import dataset
+from sklearn.pipeline import make_pipeline
 
 import survfit as sf
-from survfit.cli import main
-from survfit.cli.commands import METHODS
+from survfit.cli import arguments, main
+from survfit.cli.models import METHODS
+from survfit.planning.criteria import CRITERIA
 
 
 @pytest.fixture
@@ -49,7 +51,9 @@ def test_fit_and_compare_as_json(run):
     ]
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "method", [name for name in METHODS if name not in ("weibayes", "rank_regression")]
+)
 def test_every_method(run, method):
     found = run(
         f"fit --dataset breast_cancer_progressive --family half_normal --method {method} --json"
@@ -146,3 +150,63 @@ def test_no_memory_or_no_output_gives_one_line(run, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", None)
         assert "output is closed" in run("fit fleet.csv", status=2)
+
+
+def test_lives_in_use_are_those_of_the_pipeline(run, tmp_path):
+    table = pd.DataFrame(
+        {"celsius": [80] * 3 + [120] * 3, "hours": [900, 1600, 1200, 150, 240, 90]}
+    )
+    table.to_csv(tmp_path / "a.csv", index=False)
+    found = run(
+        "fit a.csv --stress celsius=arrhenius --use 40 --b-life 10 --reliability 500 --mean "
+        "--side lower --json"
+    )
+    model = make_pipeline(sf.Arrhenius(), sf.MaximumLikelihood()).fit(
+        table[["celsius"]], table["hours"]
+    )
+    asked, use = (
+        [sf.Quantile(0.1), sf.Survival(500), sf.MeanLife()],
+        pd.DataFrame({"celsius": [40]}),
+    )
+    expected = sf.interval(model, asked, use, "calibrated", side="lower")
+    assert [row["lower"] for row in found["rows"][3:]] == pytest.approx(expected["lower"].tolist())
+    assert found["rows"][3]["parameter"] == "B10, celsius = 40"
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", [kind for kind in arguments.PLOTS if kind != "incidence"])
+def test_every_kind_of_plot(run, tmp_path, kind):
+    run(f"fit --dataset stress_test --covariates stress --use 0 --plot a.png --plot-kind {kind}")
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_decisions(run, tmp_path):
+    (tmp_path / "none.csv").write_text("time,event,count\n1000,0,10\n")
+    assert "--method weibayes --fixed shape=2" in run("fit none.csv", status=2)
+    found = run("fit none.csv --method weibayes --fixed shape=2 --side lower --json")
+    assert round(found["rows"][1]["lower"]) == 1827
+    (tmp_path / "five.csv").write_text("2500\n3600\n4000\n4800\n5500\n")
+    assert "3.4505" in run("fit five.csv --method rank_regression")
+    assert run("demonstration --reliability 0.9 --confidence 0.9 --json")["rows"][0]["n"] == 22
+    values = "shape=1.66667 scale:intercept=-16.7332 scale:x0=0.72644 -n 300 --time 183"
+    plan = run(f"stress-plan --stress arrhenius --use 50 --highest 120 --json --params {values}")
+    assert [row["units"] for row in plan["rows"]] == [212, 88]
+    y = dataset("fleet_weibull")
+    risks = sf.rank_by_risk(model := sf.MaximumLikelihood().fit(y), y, horizon=5).head(3)
+    assert run("rank fleet.csv --horizon 5 --top 3 --json")["rows"] == risks.to_dict("records")
+    ages = sf.replacement_age(model, planned_cost=1, failure_cost=5)
+    assert (
+        run("replace fleet.csv --planned-cost 1 --failure-cost 5 --json")["rows"][0]["age"]
+        == ages["age"].item()
+    )
+
+
+def test_the_choices_are_those_of_the_library():
+    assert (list(METHODS), arguments.PLAN_CRITERIA) == (arguments.METHODS, CRITERIA[:3])
+
+
+def test_long_work_shows_progress_only_on_a_terminal(capsys, monkeypatch):
+    line = ["fit", "--dataset", "fleet_weibull", "--method", "bootstrap"]
+    assert (main(line), capsys.readouterr().err) == (0, "")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert main(line) == 0 and "100%" in capsys.readouterr().err

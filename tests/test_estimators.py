@@ -29,7 +29,7 @@ GENERAL = [
     sf.Bootstrap(sf.MaximumLikelihood(), 300, random_state=0),
     sf.BestFamily(candidates=["weibull", "lognormal"]),
 ]
-EVERY = [*GENERAL, sf.ApproximateMLE(), sf.Pivotal()]
+EVERY = [*GENERAL, sf.ApproximateMLE(), sf.Pivotal(), sf.Weibayes(1.35), sf.RankRegression()]
 
 
 def name(estimator):
@@ -53,17 +53,21 @@ def test_the_contract_covers_every_estimator():
 
 def test_attributes_agree(fitted):
     y = dataset("breast_cancer_progressive")
-    best, summary = sf.MaximumLikelihood(fitted.family_).fit(y), fitted.summary()
+    fixed = {"shape": fitted.shape} if isinstance(fitted, sf.Weibayes) else {}
+    best, summary = sf.MaximumLikelihood(fitted.family_, fixed=fixed).fit(y), fitted.summary()
     assert (
         list(fitted.params_.index)
         == list(fitted.covariance_.columns)
         == fitted.family_.parameter_names
     )
-    assert (abs(fitted.params_ - best.params_) < 0.4 * best.standard_errors_).all()
-    assert_allclose(fitted.standard_errors_, best.standard_errors_, rtol=0.15)
+    assert (abs(fitted.params_ - best.params_) <= 0.4 * best.standard_errors_).all()
+    if isinstance(fitted, sf.RankRegression):  # least squares is not efficient
+        assert (fitted.standard_errors_ > best.standard_errors_).all()
+    else:
+        assert_allclose(fitted.standard_errors_, best.standard_errors_, rtol=0.15)
     assert_allclose(np.diag(fitted.covariance_), fitted.standard_errors_**2)
     assert_allclose(summary["estimate"], fitted.params_)
-    assert ((summary["lower"] < fitted.params_) & (fitted.params_ < summary["upper"])).all()
+    assert summary.drop(list(fixed)).eval("lower < estimate < upper").all()
     assert fitted.aic_ == pytest.approx(best.aic_, abs=0.1)
     assert fitted.bic_ - fitted.aic_ == pytest.approx(fitted.n_params_ * (np.log(121) - 2))
     assert (fitted.status_, fitted.coef_.shape) == ("converged", (0,))

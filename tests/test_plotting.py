@@ -4,11 +4,13 @@ import lifelines
 import lifelines.plotting as theirs
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import FITTED_OFTEN, dataset, family_of, messy_sample, quietly, shared_table
 from lifelines.utils import restricted_mean_survival_time
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize
+from sklearn.pipeline import make_pipeline
 from twins import COMPOSED, PROPORTIONAL, SLOW_LAW, WHOLE_LINE
 
 import survfit as sf
@@ -72,7 +74,9 @@ def test_every_plot_for_every_family(family):
     figure.canvas.draw()
     ages, survival = panels[0].lines[1].get_data()
     assert_allclose(survival, model.predict_distribution().sf(ages))
-    ages, heights = panels[2].lines[1].get_data()
+    ages, shares = panels[2].lines[1].get_data()
+    assert_allclose(shares, model.predict_distribution().cdf(ages), atol=1e-12)
+    heights = panels[2].yaxis.get_transform().transform(shares)
     if family in COMPOSED or family == "gompertz_rate":  # no paper makes these straight
         assert (np.diff(heights) >= 0).all() and heights[-1] > heights[0]
     else:
@@ -207,3 +211,100 @@ def test_conversion_refuses_to_lose_anything():
         for convert in (sf.to_sksurv, sf.to_durations):
             with pytest.raises(ValueError, match="has no place"):
                 convert(lossy)
+
+
+def curves(ax):
+    return [line for line in ax.lines if line.get_gid() == "survfit-curve"]
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.fixture(scope="module")
+def accelerated():
+    X = pd.DataFrame({"celsius": np.repeat([20, 80, 120], 15)})
+    truth = {"shape": 2, "scale:intercept": -14, "scale:x0": 0.65}
+    y = sf.simulate(
+        "weibull", truth, sf.designs.TypeI(45, 3000), sf.Arrhenius().fit_transform(X), 0
+    )
+    return make_pipeline(sf.Arrhenius(), ML()).fit(X, y), X, y
+
+
+def test_each_stress_is_drawn_against_its_own_failures(accelerated):
+    model, X, y = accelerated
+    ax = plotting.plot_multi_stress(model, X, use=10)
+    dots = [line for line in ax.lines if line.get_marker() == "o"]
+    assert len(dots) == 2 and len({line.get_color() for line in curves(ax)}) == 4
+    for line, own, celsius in zip(dots, curves(ax)[2:], (80, 120)):
+        assert_allclose(
+            line.get_xdata(), np.sort(y["time"][y["event"] & (X["celsius"] == celsius)])
+        )
+        assert line.get_color() == own.get_color()
+    b10 = sf.interval(model, sf.Quantile(0.1), pd.DataFrame({"celsius": [10]}))["estimate"].item()
+    assert ax.get_xlim()[1] > b10
+    assert legend(ax)[:2] == ["in use, celsius = 10: no data here", "celsius = 20: 0 of 15 failed"]
+
+
+def test_life_is_straight_on_the_transformers_axis(accelerated):
+    ax = plotting.plot_life_stress(*accelerated[:2], use=10, level=0.9)
+    lines = [line for line in ax.lines if line.get_label().endswith("% failed")]
+    assert len({line.get_linestyle() for line in lines}) == 3
+    drawn = ax.transData.transform(lines[0].get_xydata())
+    assert np.corrcoef(drawn.T)[0, 1] == pytest.approx(-1, abs=1e-9)
+    assert "90% band for 50% failed" in legend(ax)
+
+
+def test_groups_get_their_own_fit_and_kaplan_meier():
+    y, site = dataset("fleet_lognormal"), np.array(["a", "b"] * 50)
+    ax = ML().fit(y).plot(by=site, color=["red", "green"], time_range=(5, 40), time_unit="years")
+    for line, steps, name in zip(curves(ax), ax.lines[::2], "ab"):
+        own = y[site == name]
+        assert_allclose(line.get_ydata(), ML().fit(own).predict_distribution().sf(line.get_xdata()))
+        theirs = lifelines.KaplanMeierFitter().fit(**sf.to_durations(own))
+        assert_allclose(steps.get_ydata()[1:], theirs.predict(steps.get_xdata()[1:]))
+    assert (ax.get_xlim(), ax.get_xlabel(), line.get_color()) == ((5, 40), "Age (years)", "green")
+
+
+def test_a_group_is_averaged_over_its_units():
+    y, X = dataset("fleet_weibull"), pd.DataFrame({"x": np.arange(100) % 7, "g": ["a", "b"] * 50})
+    model = ML().fit(X, y)
+    ages, drawn = curves(model.plot(by="g"))[1].get_data()
+    assert_allclose(drawn, model.predict_distribution(X[1::2]).sf(ages[:, None]).mean(axis=1))
+    assert "ages moved here by the model" in legend(model.plot())
+
+
+def test_a_second_call_takes_another_colour_and_hides_nothing():
+    ax = plotting.plot_probability(ML().fit([1.0, 2.0, 3.0]))
+    plotting.plot_probability(ML().fit(np.arange(100.0, 900)), ax=ax)
+    assert len({line.get_color() for line in curves(ax)}) == 2
+    for x, y in np.vstack([line.get_xydata() for line in ax.lines if line.get_marker() == "o"]):
+        assert ax.viewLim.contains(x, y)
+
+
+def test_the_nonparametric_band_is_that_of_lifelines():
+    y = dataset("fleet_lognormal")
+    lines = [line for line in ML().fit(y).plot(data_band=True).lines if line.get_linestyle() == ":"]
+    theirs = lifelines.KaplanMeierFitter().fit(**sf.to_durations(y)).confidence_interval_
+    for line, column in zip(lines, theirs, strict=True):
+        assert_allclose(line.get_ydata()[:-2], theirs[column].loc[line.get_xdata()[:-2]])
+
+
+def test_causes_by_hand():
+    y = sf.make_survival([1, 2, 3, 4, 5], [1, 0, 1, 1, 0], cause=["a", None, "b", "a", None])
+    model = ML("competing_risks(exponential)").fit(y)
+    steps = plotting.plot_incidence(model, level=None).lines[0].get_ydata()
+    assert_allclose(steps, [0, 0.2, 0.2, 0.2 + 0.8 / 3, 0.2 + 0.8 / 3])
+    ages, survival = curves(model.plot(by="cause"))[1].get_data()
+    assert_allclose(survival, np.exp(-ages / 15))
+
+
+def test_the_forest_and_the_ranking():
+    X, y = sf.load_dataset("stress_test")
+    model = ML().fit(X, y)
+    ends = plotting.plot_effects(model, level=0.9).collections[0].get_segments()[0][:, 0]
+    assert_allclose(ends, model.effects(0.9)[["lower", "upper"]].iloc[0])
+    table = sf.compare(y, candidates=["weibull", "exponential", "lognormal"])
+    assert [bar.get_width() for bar in plotting.plot_comparison(table).patches] == list(
+        table["weight"]
+    )

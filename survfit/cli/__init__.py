@@ -2,15 +2,11 @@
 
 import os
 import sys
-import warnings
-from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
 
 from .arguments import build_parser
-from .messages import as_options
-from .output import check_destinations, one_line, show
-from .reading import read
+from .messages import as_options, one_line
 
 __all__ = ["main"]
 
@@ -18,7 +14,10 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A user's mistake gives one line on standard error and the status 2."""
     try:
-        _run(build_parser().parse_args(argv))
+        arguments = build_parser().parse_args(argv)
+        from .run import run  # only now, since NumPy and the rest take a second to load
+
+        run(arguments)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         _drop_output()
     except MemoryError:
@@ -30,21 +29,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
-
-
-def _run(arguments: Namespace) -> None:
-    check_destinations(arguments)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        data = read(arguments) if "file" in arguments else None
-        try:
-            result = arguments.run(arguments, data)
-        except ValueError as error:  # a misread column is a likely cause
-            if data is None or arguments.file is None:
-                raise
-            raise ValueError(f"{error} {data.reading}") from None
-        notes = list(dict.fromkeys(as_options(str(each.message)) for each in caught))
-        show(result, data.facts if data else {}, arguments, notes)
 
 
 def _fail(message: str) -> int:

@@ -1,146 +1,214 @@
-"""What each command computes."""
+"""The commands that analyse data."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from .. import plotting
-from ..designs.notation import write_scheme
-from ..estimators.bootstrap import Bootstrap
-from ..estimators.em import EM, StochasticEM
-from ..estimators.explicit import ApproximateMLE, Pivotal
-from ..estimators.importance import ImportanceSampling
-from ..estimators.lindley import Lindley
-from ..estimators.maximum_likelihood import MaximumLikelihood
-from ..estimators.mcmc import MCMC
+from ..data.labels import is_missing, label_text
 from ..estimators.plumbing.naming import every_candidate
-from ..estimators.plumbing.unwrap import fit_of
-from ..families import DISTINCT, get_family
-from ..planning.schemes import optimal_scheme, rank_schemes
+from ..estimators.plumbing.unwrap import fit_of, unwrap
+from ..families import DISTINCT
+from ..inference.quantities import MeanLife, Quantile, Quantity, Survival
+from ..plotting.series import MOST_CURVES, row_names
+from ..prediction.accelerated import interval
 from ..prediction.forecast import forecast_failures
+from ..prediction.ranking import rank_by_risk
+from ..prediction.replacement import replacement_age
+from ..reporting.cautions import CLEARLY_BETTER
+from ..reporting.page import report as write_report
+from ..reporting.ranking import usual_families
 from ..selection.compare import compare as compare_models
 from ..selection.groups import fit_groups
-from .output import Report
-from .reading import Data
-
-METHODS: dict[str, Any] = {
-    "ml": MaximumLikelihood,
-    "em": EM,
-    "stochastic_em": StochasticEM,
-    "approximate_mle": ApproximateMLE,
-    "pivotal": Pivotal,
-    "bootstrap": MaximumLikelihood,
-    "mcmc": MCMC,
-    "importance_sampling": ImportanceSampling,
-    "lindley": Lindley,
-}
+from .messages import as_options
+from .models import Preparation, is_watched, make_estimator
+from .output import Result
+from .reading import Data, covariates
 
 
-def _estimator(arguments: Namespace, family: str) -> Any:
-    estimator = METHODS[arguments.method](get_family(family).name)
-    if arguments.seed < 0:
-        raise ValueError(f"--seed must be 0 or more; got {arguments.seed}.")
-    if getattr(arguments, "fixed", None):
-        estimator.set_params(fixed=dict(arguments.fixed))
-    if arguments.l2_penalty is not None:
-        if "l2_penalty" not in estimator.get_params():
-            raise ValueError(f"--l2-penalty does not go with --method {arguments.method}.")
-        estimator.set_params(l2_penalty=arguments.l2_penalty)
-    if arguments.method == "bootstrap":
-        estimator = Bootstrap(estimator)
-    if "random_state" in estimator.get_params():
-        estimator.set_params(random_state=arguments.seed)
-    return estimator
+def _fitted(arguments: Namespace, data: Data) -> tuple[Any, Preparation]:
+    prepare = Preparation(data.X, arguments)
+    return prepare.fit(make_estimator(arguments, arguments.family), data.y), prepare
 
 
-def _side(arguments: Namespace) -> dict[str, str]:
-    return {} if arguments.side == "both" else {"side": arguments.side}
+def _facts(arguments: Namespace) -> dict[str, Any]:
+    facts = {"family": arguments.family, "method": arguments.method, "level": arguments.level}
+    return facts if arguments.side == "both" else facts | {"side": arguments.side}
 
 
-def compare(arguments: Namespace, data: Data) -> Report:
-    """Rank lifetime families on the data."""
-    X, y, _ = data
+def compare(arguments: Namespace, data: Data) -> Result:
+    X = Preparation(data.X, arguments)(data.X)
     families = arguments.families or [family.name for family in DISTINCT]
     if [each.lower() for each in families] == ["all"]:
         families = every_candidate(bool(X.shape[1]))
-    table = compare_models(
-        X, y, {name: _estimator(arguments, name) for name in families}, arguments.criterion
-    )
+    candidates = {name: make_estimator(arguments, name, False) for name in families}
+    table = compare_models(X, data.y, candidates, arguments.criterion, verbose=is_watched())
     if (table["status"] == "failed").all():
         raise ValueError(table["message"].iloc[0])
     table["n_params"] = table["n_params"].astype("Int64")
-    return Report(
-        {"criterion": arguments.criterion}, table, partial(plotting.plot_comparison, table)
-    )
+    facts = {"criterion": arguments.criterion}
+    return Result(facts, table, partial(plotting.plot_comparison, table))
 
 
-def fit(arguments: Namespace, data: Data) -> Report:
-    """Fit one family, and give its parameters with intervals."""
+def _shares(percents: list[float]) -> np.ndarray:
+    if not all(0 < each < 100 for each in percents):
+        raise ValueError(f"--b-life takes percentages, such as 10 for B10; got {percents}.")
+    return np.array(percents) / 100
+
+
+def _quantities(arguments: Namespace) -> dict[str, Quantity]:
+    found: dict[str, Quantity] = {f"B{100 * p:g}": Quantile(p) for p in _shares(arguments.b_life)}
+    found |= {f"reliability at {age:g}": Survival(age) for age in arguments.reliability}
+    return found | ({"mean life": MeanLife()} if arguments.mean else {})
+
+
+def fit(arguments: Namespace, data: Data) -> Result:
     if arguments.by is not None:
         return _fit_by_group(arguments, data)
-    X, y, _ = data
-    model = _estimator(arguments, arguments.family).fit(X, y)
-    table = model.summary(arguments.level, method=arguments.interval, side=arguments.side)
+    (model, prepare), asked = _fitted(arguments, data), _quantities(arguments)
+    if arguments.use and not (asked or arguments.plot):
+        asked = {"B10": Quantile(0.1), "B50": Quantile(0.5)}
+    estimator, method = unwrap(model)[0], arguments.interval
+    method = method or (fit_of(model).reliable_method() if asked else None)
+    table = estimator.summary(arguments.level, method=method, side=arguments.side)
+    rows = prepare.rows(arguments.use) if asked else None
+    for name, quantity in asked.items():
+        found = interval(model, quantity, rows, method, arguments.level, side=arguments.side)
+        labels = [name] if rows is None else [f"{name}, {each}" for each in row_names(rows)]
+        table = pd.concat([table, found.set_axis(labels)])
     facts = {"family": arguments.family, "method": arguments.method}
-    facts |= {
-        name: getattr(model, f"{name}_")
-        for name in ("status", "log_likelihood", "aic", "aicc", "bic")
-    }
-    facts |= {"interval": fit_of(model).check_method(arguments.interval), "level": arguments.level}
-    facts |= _side(arguments)
-    return Report(facts, table.rename_axis("parameter"), partial(model.plot, level=arguments.level))
+    for name in "status", "log_likelihood", "aic", "aicc", "bic":
+        facts[name] = getattr(estimator, f"{name}_")
+    facts |= {"interval": fit_of(model).check_method(method)} | _facts(arguments)
+    plot = _plot(arguments, model, prepare) if arguments.plot else None
+    return Result(facts, table.rename_axis("parameter"), plot)
 
 
-def _fit_by_group(arguments: Namespace, data: Data) -> Report:
+def _plot(arguments: Namespace, model: Any, prepare: Preparation) -> Callable[..., Any]:
+    kind, X, use = arguments.plot_kind, prepare.X, prepare.use(arguments.use)
+    plot = partial(getattr(plotting, "plot_fit" if kind == "survival" else f"plot_{kind}"), model)
+    if kind in ("qq", "residuals", "ttt"):
+        return plot
+    if kind == "effects":
+        return partial(plot, level=arguments.level)
+    plot = partial(plot, level=arguments.level, time_unit=arguments.time_unit)
+    if kind in ("probability", "multi_stress") and arguments.b_life:
+        plot = partial(plot, p=_shares(arguments.b_life))
+    if kind in ("life_stress", "multi_stress") and not X.shape[1]:
+        raise ValueError(f"--plot-kind {kind} needs a --stress.")
+    if kind == "life_stress":
+        column = next(iter(prepare.stresses), X.columns[0])
+        return partial(plot, X, column=column, use=None if use is None else use[column].item())
+    if kind == "multi_stress":
+        return partial(plot, X, use=use)
+    has_levels = X.shape[1] and len(X.drop_duplicates()) <= MOST_CURVES
+    plot = partial(plot, X if use is None and has_levels else use)
+    is_by_cause = fit_of(model).model.causes and kind in ("probability", "hazard")
+    return partial(plot, by="cause") if is_by_cause else plot
+
+
+def _fit_by_group(arguments: Namespace, data: Data) -> Result:
     if arguments.plot or arguments.side != "both":
-        raise ValueError("--plot and --side do not go with --by.")
-    X, y, _ = data
-    by = X.pop(arguments.by)
+        raise ValueError("--plot and --side do not go with --by. Use survfit report for plots.")
+    by, X, asked = data.X[arguments.by], data.X[covariates(arguments)], _quantities(arguments)
+    if asked and X.shape[1]:
+        raise ValueError("With --by, lives and reliabilities are for models without covariates.")
     table = fit_groups(
-        _estimator(arguments, arguments.family),
-        y,
+        make_estimator(arguments, arguments.family, False),
+        data.y,
         by.astype(int) if by.dtype.kind == "f" and (by % 1 == 0).all() else by,
-        X if X.shape[1] else None,
+        Preparation(X, arguments)(X) if X.shape[1] else None,
+        list(asked.values()) or None,
         method=arguments.interval,
         level=arguments.level,
     )
-    facts = {"family": arguments.family, "method": arguments.method, "level": arguments.level}
-    return Report(facts, table)
+    names = {
+        f"{of!r}{end}": name + end for name, of in asked.items() for end in ("", "_lower", "_upper")
+    }
+    return Result(_facts(arguments), table.rename(columns=names))
 
 
-def forecast(arguments: Namespace, data: Data) -> Report:
-    """Forecast the failures among the units still working."""
+def forecast(arguments: Namespace, data: Data) -> Result:
     if (arguments.horizon is None) == (arguments.ages is None):
         raise ValueError("Give either --horizon TIME [TIME ...] or --ages FROM TO.")
-    X, y, _ = data
-    model = _estimator(arguments, arguments.family).fit(X, y)
     table = forecast_failures(
-        model, y, X, arguments.horizon, arguments.ages, arguments.level, side=arguments.side
+        _fitted(arguments, data)[0],
+        data.y,
+        data.X,
+        arguments.horizon,
+        arguments.ages,
+        arguments.level,
+        side=arguments.side,
+        cumulative=not arguments.by_period,
+        until=arguments.until,
+        arrivals=arguments.arrivals and dict(arguments.arrivals),
     )
-    facts = {"family": arguments.family, "method": arguments.method, "level": arguments.level}
-    facts |= _side(arguments) | table.attrs
-    return Report(facts, table, partial(plotting.plot_forecast, table))
+    facts = _facts(arguments) | {name: table.attrs[name] for name in ("uncertainty", "calibrated")}
+    return Result(
+        facts, table, partial(plotting.plot_forecast, table, time_unit=arguments.time_unit)
+    )
 
 
-def plan(arguments: Namespace, data: None) -> Report:
-    """Find the best progressive censoring scheme, and set it beside the usual two."""
-    family, params, n, m = arguments.family, dict(arguments.params), arguments.n, arguments.m
-    best = optimal_scheme(
-        family, params, n, m, arguments.criterion, arguments.p, max_duration=arguments.max_duration
+def rank(arguments: Namespace, data: Data) -> Result:
+    given = {name: getattr(arguments, name) for name in ("horizon", "until", "level", "side")}
+    table = rank_by_risk(_fitted(arguments, data)[0], data.y, data.X, **given)
+    facts = _facts(arguments) | {
+        "horizon": arguments.horizon,
+        "survivors": int(table["units"].sum()),
+    }
+    return Result(facts, table.head(arguments.top).set_index("row"))
+
+
+def replace(arguments: Namespace, data: Data) -> Result:
+    model, prepare = _fitted(arguments, data)
+    rows = prepare.rows(arguments.use)
+    names = "planned_cost", "failure_cost", "discount_rate", "level", "side"
+    table = replacement_age(model, rows, **{name: getattr(arguments, name) for name in names})
+    labels = pd.Index(["all units"] if rows is None else row_names(rows), name="for")
+    return Result(_facts(arguments), table.set_axis(labels))
+
+
+def report(arguments: Namespace, data: Data) -> Result:
+    X = data.X.copy()
+    if arguments.by is not None:
+        X[arguments.by] = X[arguments.by].map(label_text)
+    prepare = Preparation(X, arguments)
+    arguments.family = arguments.family or _choose_family(arguments, prepare(X), data.y)
+    model = prepare.fit(make_estimator(arguments, arguments.family), data.y)
+    write_report(
+        model,
+        arguments.output,
+        X,
+        title=arguments.title
+        or f"Life data report: {Path(arguments.file or arguments.dataset).name}",
+        use=prepare.use(arguments.use),
+        p=_shares(arguments.b_life or [1, 10, 50]),
+        ages=arguments.reliability or None,
+        horizon=arguments.horizon,
+        until=arguments.until,
+        level=arguments.level,
+        time_unit=arguments.time_unit,
+        notes=[as_options(str(each.message)) for each in arguments.warnings],
     )
-    schemes = {
-        "best": best.removed,
-        "all at the first failure": [n - m] + [0] * (m - 1),
-        "all at the last failure": [0] * (m - 1) + [n - m],
-    }
-    ranked = rank_schemes(family, params, schemes, arguments.criterion, arguments.p)
-    table = ranked.loc[list(schemes)]
-    table.insert(0, "removed", [write_scheme(each) for each in schemes.values()])
-    facts = {
-        "family": family,
-        "criterion": arguments.criterion,
-        "removed": list(best.removed),
-        "value": best.value,
-        "proven_optimal": best.proven_optimal,
-    }
-    return Report(facts, table)
+    method = fit_of(model).reliable_method()
+    table = unwrap(model)[0].summary(arguments.level, method=method).rename_axis("parameter")
+    return Result(_facts(arguments) | {"interval": method, "report": arguments.output}, table)
+
+
+def _choose_family(arguments: Namespace, X: pd.DataFrame, y: Any) -> str:
+    """The Weibull, for each cause if there are several, unless another is clearly better."""
+    if arguments.fixed or arguments.method == "rank_regression":
+        return "weibull"
+    causes = y["cause"][~is_missing(y["cause"])] if "cause" in y.dtype.names else []
+    for has_causes in (True, False) if len(set(causes)) > 1 else (False,):
+        names = usual_families(has_causes)
+        table = compare_models(X, y, names).query("status != 'failed'")
+        if len(table):
+            is_close = names[0] in table.index and table.loc[names[0], "delta"] <= CLEARLY_BETTER
+            return names[0] if is_close else str(table.index[0])
+    return "weibull"  # whose error will say what is wrong

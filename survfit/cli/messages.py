@@ -20,6 +20,10 @@ def as_options(message: str) -> str:
     message = message.replace(
         "use resampling='weights'", "use --method ml --interval calibrated"
     ).replace("resampling='weights' avoids", "--method ml --interval calibrated avoids")
+    message = re.sub(
+        r"Weibayes(\(shape\))?(?=[ .])(?! takes)", "--method weibayes --fixed shape=2", message
+    )
+    message = message.replace("as in shape=2", "as in --shape 2")
     message = message.replace("all_failed=True", "--all-failed")
     message = re.sub(r"codes=\{(.*?)\}", _codes, message)
     names = "|".join([*READER_OPTIONS, "max_duration"])
@@ -33,3 +37,8 @@ def as_options(message: str) -> str:
         message.replace("time=0,", "time 0,"),
     )
     return re.sub(rf"(?<=[Ss]et )({names}|l2_penalty)\b", option, message)
+
+
+def one_line(text: str) -> str:
+    """Text from a file must not move the cursor or start another line."""
+    return "".join(each if each.isprintable() else " " for each in text)

@@ -12,21 +12,17 @@ import pandas as pd
 
 from ..common import require
 from ..data.description import reading_lines
+from .messages import one_line
 
 #: The layout of the JSON output. Later layouts only add keys.
 JSON_FORMAT = 1
 _NOT_CSV = (".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".json", ".html", ".pdf", ".png", ".docx")
 
 
-class Report(NamedTuple):
+class Result(NamedTuple):
     facts: dict[str, Any]
     table: pd.DataFrame
     plot: Callable[..., Any] | None = None
-
-
-def one_line(text: str) -> str:
-    """Text from a file must not move the cursor or start another line."""
-    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def check_destinations(arguments: Namespace) -> None:
@@ -34,7 +30,7 @@ def check_destinations(arguments: Namespace) -> None:
     if sys.stdout is None or sys.stdout.closed:
         raise ValueError("Standard output is closed, so the result could not be shown.")
     source = getattr(arguments, "file", None) or ""
-    for path in filter(None, (arguments.csv, arguments.plot)):
+    for path in filter(None, (arguments.csv, arguments.plot, arguments.output)):
         if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
             raise ValueError(f"{path} is the data file. Save to another name.")
     if arguments.csv and _suffix(arguments.csv) in _NOT_CSV:
@@ -47,7 +43,7 @@ def _suffix(path: str) -> str:
     return os.path.splitext(path)[1].lower()
 
 
-def show(result: Report, reading: dict[str, Any], arguments: Namespace, notes: list[str]) -> None:
+def show(result: Result, reading: dict[str, Any], arguments: Namespace, notes: list[str]) -> None:
     table = result.table.reset_index()
     if arguments.plot and result.plot is not None:
         figure = require("matplotlib.figure", "plot").Figure(layout="constrained")

@@ -8,11 +8,10 @@ import pandas as pd
 from ..common import Array, check_choice
 from ..data.datasets import load_dataset
 from ..data.description import describe, reading_lines
+from ..data.files.headings import CAUSE, Heading
 from ..data.files.reader import read_survival
 from ..data.forms import as_observations
 from .options import READER_OPTIONS
-
-_MOST_CATEGORIES = 100
 
 
 class Data(NamedTuple):
@@ -27,40 +26,31 @@ class Data(NamedTuple):
 
 
 def read(arguments: Namespace) -> Data:
-    """The column of `--by` comes along with the covariates, as it is."""
-    wanted = arguments.covariates + [arguments.by] * (arguments.by is not None)
+    """X has the covariates, the stresses and the column of `--by`, as they are."""
     if (arguments.file is None) == (arguments.dataset is None):
         raise ValueError("Give either a FILE or --dataset NAME.")
     options = {
         name: value for name in READER_OPTIONS if (value := getattr(arguments, name)) is not None
     }
+    if arguments.command == "report" and arguments.by and Heading(arguments.by).has(CAUSE):
+        options["cause"], arguments.by = arguments.by, None
+    wanted = list(dict.fromkeys(filter(None, [*covariates(arguments), arguments.by])))
     if arguments.file is not None:
         if "codes" in options:
             options["codes"] = dict(options["codes"])
         X, y = read_survival(arguments.file, covariates=wanted, **options)
-        facts = X.attrs
-    elif options:
+        return Data(X, y, X.attrs | ({"covariates": wanted} if wanted else {}))
+    if options:
         raise ValueError(
             f"--{next(iter(options)).replace('_', '-')} is for reading a FILE, not a --dataset."
         )
-    else:
-        X, y = load_dataset(arguments.dataset)
-        if wanted and not X.shape[1]:
-            raise ValueError(f"{arguments.dataset} has no covariates. Leave --covariates out.")
-        X = X[[check_choice("covariate", name, X.columns) for name in wanted]]
-        facts = describe(as_observations(y)) | {"columns": {}}
-    return Data(_coded(X, arguments.covariates), y, facts)
+    X, y = load_dataset(arguments.dataset)
+    if wanted and not X.shape[1]:
+        raise ValueError(f"{arguments.dataset} has no covariates. Leave --covariates out.")
+    X = X[[check_choice("covariate", name, X.columns) for name in wanted]]
+    return Data(X, y, describe(as_observations(y)) | {"columns": {}})
 
 
-def _coded(X: pd.DataFrame, covariates: list[str]) -> pd.DataFrame:
-    """Each category is measured against the first in alphabetical order."""
-    words = X[covariates].select_dtypes(exclude="number")
-    for name, levels in words.nunique().items():
-        if not 1 < levels <= _MOST_CATEGORIES:
-            raise ValueError(
-                f"The covariate {name!r} has {levels} categories; it needs from 2 to "
-                f"{_MOST_CATEGORIES}."
-            )
-    if not words.shape[1]:
-        return X
-    return pd.get_dummies(X, columns=words.columns, prefix_sep="=", drop_first=True, dtype=float)
+def covariates(arguments: Namespace) -> list[str]:
+    stresses = [column for column, _ in arguments.stress if column]
+    return list(dict.fromkeys(arguments.covariates + stresses))

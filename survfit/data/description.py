@@ -47,7 +47,7 @@ def describe(data: Observations) -> dict[str, Any]:
     }
 
 
-def reading_lines(facts: Mapping[str, Any]) -> list[str]:
+def reading_lines(facts: Mapping[str, Any], in_full: bool = False) -> list[str]:
     """The facts of `describe`, and of a file any others, as "name: value"."""
     columns = facts.get("columns", {}).items()
     lines = {
@@ -55,12 +55,13 @@ def reading_lines(facts: Mapping[str, Any]) -> list[str]:
         "failures": facts["failures"],
         "columns": ", ".join(k if k == name else f"{k} from {name!r}" for k, name in columns),
     }
+    lines["covariates"] = ", ".join(map(repr, facts.get("covariates", ())))
     if columns:
-        lines |= {
-            "codes": ", ".join(f"{k!r} is {_MEANINGS[v]}" for k, v in facts["codes"].items()),
-            "censoring": ", ".join(f"{n} {kind}" for kind, n in facts["censoring"].items()),
-            "truncation": ", ".join(f"{n} {side}" for side, n in facts["truncation"].items()),
-            "left out": ", ".join(map(repr, facts["left_out"])) or "no column",
-            "notes": " ".join(facts["notes"]),
-        }
+        lines["codes"] = ", ".join(f"{k!r} is {_MEANINGS[v]}" for k, v in facts["codes"].items())
+    if columns or in_full:
+        for name in "censoring", "truncation":
+            lines[name] = ", ".join(f"{n} {kind}" for kind, n in facts[name].items())
+    if columns:
+        lines["left out"] = ", ".join(map(repr, facts["left_out"])) or "no column"
+        lines["notes"] = " ".join(facts["notes"])
     return [f"{name}: {value}" for name, value in lines.items() if value != ""]

@@ -100,6 +100,10 @@ class LifetimeEstimator(BaseEstimator):
         """Solve the problem, and `_keep` its fit."""
         raise NotImplementedError
 
+    def _implied_options(self) -> dict[str, Any]:
+        """The model's options that follow from other arguments."""
+        return {}
+
     def _forget(self) -> None:
         """A fit that fails must not leave the last one standing."""
         for name in [name for name in self.__dict__ if name.endswith("_") or name in _LEARNT]:
@@ -374,11 +378,11 @@ class LifetimeEstimator(BaseEstimator):
         """
         return effects_table(self._fit, method, Confidence(level))
 
-    def plot(self, X: Any = None, ax: Any = None, level: float = 0.95) -> Any:
+    def plot(self, X: Any = None, ax: Any = None, level: float = 0.95, **options: Any) -> Any:
         """The fit and its band over a nonparametric estimate; see `plotting.plot_fit`."""
         from ..plotting import plot_fit
 
-        return plot_fit(self, X, ax=ax, level=level)
+        return plot_fit(self, X, ax=ax, level=level, **options)
 
     def to_lifelines(self, X: Any = None, level: float = 0.95) -> Any:
         """A lifelines fitter with these estimates and bands, for one row of X, without a refit."""

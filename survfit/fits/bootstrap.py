@@ -8,6 +8,7 @@ import numpy as np
 
 from ..common import Array, quiet
 from ..inference.bootstrap import BOOTSTRAP_METHODS, bootstrap_limits
+from ..inference.calibrated import Calibration
 from ..inference.parallel import run_chunks
 from ..inference.resampler import Resampler
 from ..inference.summaries import spread
@@ -80,6 +81,9 @@ class BootstrapFit(Fit):
         if self._lacks_failures:
             return self.inner.reliable_draws()
         return super().reliable_draws()
+
+    def edge_calibrations(self, level: float) -> list[Calibration]:
+        return self.inner.edge_calibrations(level)
 
     def reliable_method(self) -> str:
         can_calibrate = "calibrated" in self.inner.methods

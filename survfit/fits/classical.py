@@ -51,6 +51,9 @@ class ClassicalFit(Fit):
             return classical_limits(self.likelihood, self.solution, best, target, method, level)
         if self.likelihood.n_sets == 1:
             return self.calibration.limits(self.solution, target, level)
+        return self._set_by_set(target, method, level)
+
+    def _set_by_set(self, target: Target, method: str, level: float) -> Limits:
         fits = (
             replace(self, likelihood=self.likelihood.sets(i), solution=self.solution.take(i))
             for i in np.arange(self.likelihood.n_sets)[:, None]
@@ -67,6 +70,9 @@ class ClassicalFit(Fit):
 
     def reliable_draws(self) -> Ensemble:
         return self.calibrated_draws()
+
+    def edge_calibrations(self, level: float) -> list[Calibration]:
+        return [self.calibration] if self.calibration.reaches_edge(level) else []
 
     def reliable_method(self) -> str:
         is_doubtful = self.has_too_few(self.methods[0]) or self.solution.status[0] == BOUNDARY

@@ -43,7 +43,8 @@ def effects_table(fit: Fit, method: str | None, confidence: Confidence) -> pd.Da
         table["hazard_ratio"] = np.exp(-fit.reported.params[0] * estimate)
     elif model.family.name == "proportional_hazards(weibull)" and set(kinds) == {"hazard ratio"}:
         table["hazard_ratio"] = table["ratio"]
-    return table.set_axis(names)
+    table.index, table.attrs = names, {"level": confidence.level}
+    return table
 
 
 def _kind(model: Model, slot: int) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 from ..common import Array, quiet, suggestion, warn
 from ..data.observations import Observations
 from ..families import Family, Lifetime
+from ..inference.calibrated import Calibration
 from ..inference.few_failures import Failures, failures_in, too_few_message
 from ..inference.resampler import without_weights
 from ..inference.sides import Confidence
@@ -181,6 +182,10 @@ class Fit(ABC):
     def calibrated_draws(self) -> Ensemble:
         """The draws behind the "calibrated" interval method, where that has a meaning."""
         raise NotImplementedError
+
+    def edge_calibrations(self, level: float) -> list[Calibration]:
+        """Its calibration, if the likelihood-ratio region reaches an edge, which draws miss."""
+        return []
 
     def distribution(self, X: Array | None, draws: Ensemble | None = None) -> Lifetime:
         """Averaged over `draws`, by default its own; without any, at the estimate."""

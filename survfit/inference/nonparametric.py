@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..common import Array, quiet
 from ..data.observations import Observations
@@ -75,3 +76,25 @@ def _turnbull(table: Array, weight: Array) -> tuple[Array, Array]:
     at = ages[ends // 2]
     shown = (mass > 1e-9) & (at < np.inf)
     return at[shown], np.minimum(np.cumsum(mass), 1)[shown]
+
+
+@quiet
+def greenwood_band(data: Observations, estimate: Estimate, level: float) -> Array:
+    """Limits for Kaplan and Meier's survival at its ages, on the log-log scale: (2, ages)."""
+    log_sf, failed = np.log1p(-estimate.cdf), data.full("upper") < np.inf
+    share = -np.expm1(np.diff(log_sf, prepend=0))
+    steps = np.searchsorted(estimate.ages, data.full("time")[failed])
+    deaths = np.bincount(steps, data.full("weight")[failed], len(share) + 1)[: len(share)]
+    error = np.sqrt(np.cumsum(share**2 / (deaths * (1 - share)))) / -log_sf
+    return np.exp(log_sf * np.exp(np.outer([1, -1], ndtri(0.5 + level / 2) * error)))
+
+
+def aalen_johansen(data: Observations, estimate: Estimate, is_cause: Array) -> Array:
+    """The share failed from one cause, at the ages of Kaplan and Meier's estimate."""
+    failed, size = data.full("upper") < np.inf, len(estimate.ages)
+    steps = np.searchsorted(estimate.ages, data.full("time")[failed])
+    weight = data.full("weight")[failed]
+    own, every = (
+        np.bincount(steps, w, size + 1)[:size] for w in (weight * is_cause[failed], weight)
+    )
+    return np.cumsum(np.diff(estimate.cdf, prepend=0) * own / every)

@@ -11,7 +11,7 @@ _BAYES = "or use MCMC with an informative prior"
 CAUSES = (
     "",
     "The data hold no failures, so the likelihood keeps rising as the lifetime grows. Watch "
-    f"the units for longer, {_BAYES}.",
+    f"the units for longer, use Weibayes(shape) for a lower limit if the shape is known, {_BAYES}.",
     "Every unit is left censored: none was seen working, so the likelihood keeps rising as the "
     f"lifetime shrinks. Inspect earlier, {_BAYES}.",
     "All failures are, or could be, at one age, and no unit is known to have outlived it (all "

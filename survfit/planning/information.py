@@ -66,13 +66,13 @@ def expected_information(
     if scheme := _scheme(design, truth):
         information = scheme[0].total_information(scheme[1])[0]
     else:
-        information = _type_one_information(truth, design)
+        information = type_one_information(truth, design)
     back = np.linalg.inv(jacobian(model.reported, theta, model.unit(theta))[0])
     information = back.T @ information @ back
     return pd.DataFrame((information + information.T) / 2, model.names, model.names)
 
 
-def _type_one_information(truth: Truth, design: Design) -> Array:
+def type_one_information(truth: Truth, design: Design) -> Array:
     """That of the complete data, less that of what is still unknown of each survivor."""
     if truth.X is not None:
         design._check_length("X", truth.X[:, 0])

@@ -3,17 +3,22 @@
 They need the ``plot`` extra. Those of a model use the data that it was fitted to.
 """
 
-from .diagnostics import plot_fit, plot_hazard, plot_probability, plot_qq, plot_residuals, plot_ttt
+from .curves import plot_fit, plot_hazard, plot_incidence
+from .diagnostics import plot_qq, plot_residuals, plot_ttt
+from .paper import plot_multi_stress, plot_probability
 from .parameters import plot_posterior, plot_profile, plot_trace
-from .results import plot_comparison, plot_forecast
+from .results import plot_comparison, plot_effects, plot_forecast
 from .stress import plot_life_stress
 
 __all__ = [
     "plot_comparison",
+    "plot_effects",
     "plot_fit",
     "plot_forecast",
     "plot_hazard",
+    "plot_incidence",
     "plot_life_stress",
+    "plot_multi_stress",
     "plot_posterior",
     "plot_probability",
     "plot_profile",

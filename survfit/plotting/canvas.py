@@ -1,5 +1,6 @@
-"""Axes, labels and thinning, for every plot."""
+"""Axes, colours, labels and thinning, for every plot."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from ..common import Array, require
 
 MODEL, DATA = "C0", "0.15"
+#: The ids of a model's line; and of what several lines may share one entry of the legend for.
+CURVE, KEY = "survfit-curve", "survfit-key"
 
 
 def axes(ax: Any) -> Any:
@@ -21,11 +24,59 @@ def literal(text: Any) -> str:
     return " " + text if text.startswith("_") else text
 
 
+def colors(ax: Any, given: Any, count: int) -> list[Any]:
+    """Those that were given; or else the first of the style's that these axes do not show yet."""
+    matplotlib = require("matplotlib", "plot")
+    if given is not None:
+        chosen = [given] * count if matplotlib.colors.is_color_like(given) else list(given)
+        if len(chosen) != count or not all(map(matplotlib.colors.is_color_like, chosen)):
+            raise ValueError(f"color must be one colour, or one for each of the {count} curves.")
+        return chosen
+    cycle = matplotlib.rcParams["axes.prop_cycle"].by_key().get("color", [])
+    cycle = [*cycle, *matplotlib.colormaps["tab20b"].colors]
+    used = {matplotlib.colors.to_hex(line.get_color()) for line in ax.lines}
+    free = [each for each in cycle if matplotlib.colors.to_hex(each) not in used]
+    return [(free + cycle)[k % len(cycle)] for k in range(count)]
+
+
 def finish(ax: Any, xlabel: Any, ylabel: Any, legend: bool = True) -> Any:
     ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
     if legend:
-        ax.legend(frameon=False)
+        _legend(ax)
     return ax
+
+
+def _legend(ax: Any) -> None:
+    """The curves first. Keys come once each, and in grey if they serve several curves."""
+    pairs = list(zip(*ax.get_legend_handles_labels()))
+    keys = {label: each for each, label in pairs if getattr(each, "get_gid", str)() == KEY}
+    own = [(handle, label) for handle, label in pairs if label not in keys]
+    if not pairs:
+        return
+    handles, labels = zip(*own, *zip(keys.values(), keys))
+    n_curves = sum(line.get_gid() == CURVE for line in ax.lines)
+    # Several lines leave no corner of probability paper free. Only a layout can make room below.
+    is_full = n_curves > 2 and ax.get_yscale() == "function" and ax.figure.get_layout_engine()
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2} if is_full else {}
+    legend = ax.legend(handles, labels, fontsize="small", framealpha=0.8, edgecolor="none", **place)
+    if n_curves > 1:
+        for handle in legend.legend_handles[len(own) :]:
+            handle.set(color="0.35", alpha=0.2 if hasattr(handle, "get_width") else 1)
+            if hasattr(handle, "set_markerfacecolor"):
+                handle.set(markerfacecolor="0.35", markeredgecolor="0.35")
+
+
+def age_label(unit: str | None, name: str = "Age") -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def percent(share: float) -> str:
+    return np.format_float_positional(100 * share, 8, fractional=False, trim="-") + "%"
+
+
+def short(value: float) -> str:
+    """At least four digits, with an exponent only if the number is very large or small."""
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
 def thinned(count: int, most: int = 2000) -> Array:
@@ -38,17 +89,29 @@ def thinned(count: int, most: int = 2000) -> Array:
     )
 
 
-def band(ax: Any, x: Array, lower: Any, upper: Any, label: str, alpha: float = 0.25) -> None:
-    if not np.isnan(lower).all():
-        ax.fill_between(x, lower, upper, color=MODEL, alpha=alpha, linewidth=0, label=label)
+def points(ax: Any, x: Array, y: Array, label: str, color: Any = DATA) -> None:
+    shown, size = thinned(len(x)), 4.5 if len(x) < 50 else 3
+    ax.plot(x[shown], y[shown], "o", color=color, markersize=size, label=label, gid=KEY)
 
 
-def log_ages(ax: Any, ages: Array) -> None:
-    """A log x axis. Over few decades matplotlib's own labels collide, so write them plainly."""
-    ax.set_xscale("log")
-    if (ratio := ages.max() / ages.min()) < 300:
-        ticker = require("matplotlib.ticker", "plot")
-        ax.xaxis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5)) if ratio > 5 else ticker.MaxNLocator(5)
+def band(
+    ax: Any, x: Array, limits: Any, label: str, color: Any = MODEL, alpha: float = 0.18
+) -> None:
+    if not np.isnan(limits[0]).all():
+        style = {"color": color, "alpha": alpha, "linewidth": 0}
+        ax.fill_between(x, *limits, label=label, gid=KEY, **style)
+
+
+def log_ages(ax: Any, ends: Sequence[float]) -> None:
+    """A log x axis. Over few decades matplotlib's own labels are too few, so write them plainly."""
+    ticker, ratio = require("matplotlib.ticker", "plot"), ends[1] / ends[0]
+    ax.set(xscale="log", xlim=ends)
+    if ratio < 3000 and ends[0] > 1e-4 and ends[1] < 1e7:
+        steps = (1, 3) if ratio > 300 else (1, 2, 5) if ratio > 15 else (1, 1.5, 2, 3, 5, 7)
+        locator = (
+            ticker.LogLocator(subs=steps)
+            if ratio > 4
+            else ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
         )
-        ax.xaxis.set(major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())
+        ax.xaxis.set(major_locator=locator, major_formatter="{x:.7g}")
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())

@@ -1,104 +1,177 @@
-"""A model beside the nonparametric estimate of its own data."""
+"""One curve of a plot, beside the nonparametric estimate of its own data."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ..common import Array, quiet
+from ..data.description import describe
 from ..data.observations import Observations
-from ..estimators.plumbing.unwrap import fit_at, fit_of
-from ..inference.nonparametric import nonparametric
-from ..inference.quantities import Quantity
+from ..families import Distribution
+from ..fits.fit import Fit
+from ..fits.ranks import RankFit
+from ..inference.nonparametric import Estimate, nonparametric
+from ..inference.quantities import Quantity, Survival
 from ..inference.sides import Confidence
+from ..inference.targets import Target
+from ..model import Model
 from ..numerics.jets import log1mexp
+from ..numerics.scales import LOG, LOGIT
 from .canvas import literal
+
+_NONE = Estimate(np.empty(0), np.empty(0), 0.0, np.inf, "")
 
 
 class Evidence:
-    """With covariates, every age is moved to the age of equal survival at one row of X.
+    """The model at `rows` of X, averaged if they are several, or the life of one `cause`.
 
     Data say nothing of ages before the first entry, so the nonparametric estimate starts from the
-    model's probability there.
+    model's probability there. Without a `fit`, there are only the data.
     """
 
     @quiet
-    def __init__(self, model: Any, X: Any = None) -> None:
-        self.fit = fit_of(model)
-        fitted, theta, data = self.fit.model, self.fit.theta, self.fit.data
-        self.row = None
-        if fitted.has_covariates:
-            self.row = fitted.covariates.mean[None] if X is None else fit_at(model, X)[1]
-            if len(self.row) != 1:  # type: ignore[arg-type]
-                raise ValueError(f"X is the one row to draw the model at; got {len(X)} rows.")
-        self.life = fitted.single_distribution(theta, self.row)._apply(np.squeeze)
-        if fitted.has_covariates:
-            data = self._at_one_row(data)
-        self.estimate = estimate = nonparametric(data)
-        #: Whole lifetimes; `life` is cut at the last cutoff, beyond which data are silent.
-        self.whole, self.life = self.life, self.life.truncate(0, estimate.end)
-        below = self.life.cdf(estimate.start) * (estimate.start > 0)
-        self.ages, self.first_cdf = estimate.ages, below
-        self.cdf = below + (1 - below) * estimate.cdf
+    def __init__(
+        self,
+        fit: Fit | None,
+        name: Any,
+        data: Observations | None,
+        rows: Array | None = None,
+        cause: int | None = None,
+    ) -> None:
+        self.fit, self.name, self.data, self.rows, self.cause = fit, name, data, rows, cause
+        #: Whether the model moved the data's ages, and whether other curves have the same data.
+        self.is_moved = self.is_shared = False
+        self.estimate = estimate = _NONE if data is None else nonparametric(data)
+        has_start = fit is not None and estimate.start > 0
+        self.first_cdf = below = (
+            1 - self.survival(np.array([estimate.start]))[0] if has_start else 0
+        )
+        self.ages, self.cdf = estimate.ages, below + (1 - below) * estimate.cdf
         #: Where to plot each step: its middle, or its top if that is all an inspection shows.
         self.positions = (self.cdf + np.append(below, self.cdf)[:-1]) / 2
-        if not (data.time == data.upper).any():
+        if data is not None and not (data.time == data.upper).any():
             self.positions = np.where(self.cdf < 1 - 1e-9, self.cdf, self.positions)
-        seen = np.concatenate([data.time[0], data.upper[0]])
+        study = data if fit is None else fit.data
+        assert study is not None
+        seen = np.concatenate([study.time[0], study.upper[0]])
         seen = seen[(seen > 0) & (seen < np.inf)]
         seen = seen if len(seen) else self.life.ppf([0.01, 0.99])
+        #: The first and the last age of the whole study.
         self.first, self.last = float(seen.min()), float(seen.max())
-        self.name = literal(fitted.family.name)
-        self.name += " at the mean of X" if X is None and self.row is not None else ""
-        self.label = self.name + (
-            f", given failure by {estimate.end:.4g}" if estimate.end < np.inf else ""
-        )
 
-    def _at_one_row(self, data: Observations) -> Observations:
-        own = self.fit.model.distribution(self.fit.theta, self.fit.likelihood.X)
+    @classmethod
+    @quiet
+    def moved(cls, fit: Fit, name: str, row: Array) -> "Evidence":
+        """With all the data, as the model says that they would have been at one row of X."""
+        life = fit.model.single_distribution(fit.theta, row)._only()
+        seen = cls(fit, name, _moved_to(life, fit), row)
+        seen.is_moved = True
+        return seen
 
-        def moved(ages: Array) -> Array:
-            if not ((ages > 0) & (ages < np.inf)).any():
-                return ages
-            log_sf = own.logsf(ages)
-            there = self.life._quantile(log1mexp(log_sf), log_sf)
-            return np.where((ages == 0) | (ages == np.inf), ages, there)
-
-        time = moved(data.time)
-        exact = data.upper == data.time
-        upper = np.where(exact, time, moved(np.where(exact, np.inf, data.upper)))
-        entry, cutoff = moved(data.entry), moved(data.cutoff)
-        # A unit may have outlived all who ever fail at this row, or have failed before its age 0.
-        ages = np.concatenate([time, upper], axis=1)
-        inside = ages[(ages > 0) & (ages < np.inf)]
-        first, last = (inside.min(), inside.max()) if len(inside) else (1.0, 1.0)
-        return replace(
-            data,
-            time=np.clip(time, first * exact, last),
-            upper=np.maximum(upper, first),
-            entry=np.clip(entry, 0, last),
-            cutoff=np.maximum(cutoff, first),
-        )
+    def _own(self, model: Model) -> Model:
+        return model if self.cause is None else model.of_cause(self.cause)
 
     @property
-    def is_wide(self) -> bool:
-        """Whether the bulk of the failures spans so many decades that age needs a log axis."""
-        return bool(len(self.ages) and self.last > 200 * np.median(self.ages))
+    def life(self) -> Distribution:
+        """The whole lifetime; for several rows of X, at their mean."""
+        assert self.fit is not None
+        row = None if self.rows is None else self.rows.mean(axis=0, keepdims=True)
+        return self._own(self.fit.model).single_distribution(self.fit.theta, row)._only()
 
-    def on_paper(self, cdf: Array) -> Array:
-        """The height on probability paper, for a share of the failures by the last cutoff."""
-        within = self.whole.cdf(self.estimate.end) if self.estimate.end < np.inf else 1.0
-        return self.whole._curve.paper()(np.log1p(-cdf * within))
+    @property
+    def label(self) -> str:
+        end = self.estimate.end
+        return literal(self.name) + (f", given failure by {end:.4g}" if end < np.inf else "")
 
-    def grid(self, log: bool, count: int = 150) -> Array:
-        if log:
-            return np.geomspace(self.first / 1.1, self.last * 1.1, count)
-        return np.linspace(self.last / 500, self.last * 1.03, count)
+    @property
+    def data_label(self) -> str:
+        return "ages moved here by the model" if self.is_moved else self.estimate.name
 
-    def limits(self, quantity: Quantity, level: float) -> tuple[Array, Array, Array]:
-        """The quantity at the estimate, and its limits by a method that keeps its level."""
-        fit = self.fit
-        limits = fit.table(
-            fit.target(quantity, self.row), None, fit.reliable_method(), Confidence(level)
-        )
-        return quantity(self.whole), limits["lower"].to_numpy(), limits["upper"].to_numpy()
+    @property
+    def counts(self) -> str:
+        if self.data is None:
+            return "no data here"
+        facts = describe(self.data)
+        return f"{facts['failures']} of {facts['units']} failed"
+
+    def dots(self) -> tuple[Array, Array, str]:
+        """The failures on probability paper, and what they are."""
+        if isinstance(self.fit, RankFit) and self.data is self.fit.data:
+            return self.fit.paper.ranks.ages, self.fit.paper.ranks.positions, "median ranks"
+        return self.ages, self.positions, self.data_label
+
+    def survival(self, ages: Array) -> Array:
+        """Given failure by the last cutoff, beyond which the data are silent."""
+        return self.values(Survival(ages, cutoff=self.estimate.end))
+
+    def values(self, quantity: Quantity) -> Array:
+        assert self.fit is not None
+        target = self._target(quantity)
+        return target.plain(target.values(self.fit.theta))[0]
+
+    def limits(self, quantity: Quantity, level: float) -> Array:
+        """The lower and the upper limits, by a method that keeps its level."""
+        assert self.fit is not None
+        method, confidence = self.fit.reliable_method(), Confidence(level)
+        table = self.fit.table(self._target(quantity), self.rows, method, confidence)
+        return np.asarray(table[["lower", "upper"]].to_numpy().T)
+
+    def _target(self, quantity: Quantity) -> Target:
+        assert self.fit is not None
+        if self.rows is not None and len(self.rows) > 1:
+            return _averaged(self.fit.model, quantity, self.rows)
+        plain, fitted = self.fit.target(quantity, self.rows), self.fit.model
+        if self.cause is None:
+            return plain
+
+        def values(theta: Array, model: Model = fitted) -> Array:
+            return plain.values(theta, self._own(model))
+
+        return replace(plain, values=values, pick=None)
+
+
+def _averaged(fitted: Model, quantity: Quantity, rows: Array) -> Target:
+    """The survival, or the hazard, of a group whose units differ in X."""
+    (ages, _, cutoff), is_survival = quantity._arguments, isinstance(quantity, Survival)
+
+    @quiet
+    def values(theta: Array, model: Model = fitted) -> Array:
+        parts = []
+        for block in np.split(theta, range(64, len(theta), 64)):
+            life = model.distribution(block, rows)._widened().truncate(0, cutoff)
+            alive = logsumexp(life.logsf(ages), 1)
+            other = logsumexp(life.logcdf(ages) if is_survival else life.logpdf(ages), 1)
+            parts.append(alive - other if is_survival else other - alive)
+        return np.concatenate(parts)
+
+    return Target(quantity._labels(), np.full(len(ages), LOGIT if is_survival else LOG), values)
+
+
+def _moved_to(life: Distribution, fit: Fit) -> Observations:
+    """The data, with every age moved to the age of equal survival under `life`."""
+    data, own = fit.data, fit.model.distribution(fit.theta, fit.likelihood.X)
+
+    def moved(ages: Array) -> Array:
+        if not ((ages > 0) & (ages < np.inf)).any():
+            return ages
+        log_sf = own.logsf(ages)
+        there = life._quantile(log1mexp(log_sf), log_sf)
+        return np.where((ages == 0) | (ages == np.inf), ages, there)
+
+    time = moved(data.time)
+    exact = data.upper == data.time
+    upper = np.where(exact, time, moved(np.where(exact, np.inf, data.upper)))
+    entry, cutoff = moved(data.entry), moved(data.cutoff)
+    # A unit may have outlived all who ever fail at this row, or have failed before its age 0.
+    ages = np.concatenate([time, upper], axis=1)
+    inside = ages[(ages > 0) & (ages < np.inf)]
+    first, last = (inside.min(), inside.max()) if len(inside) else (1.0, 1.0)
+    return replace(
+        data,
+        time=np.clip(time, first * exact, last),
+        upper=np.maximum(upper, first),
+        entry=np.clip(entry, 0, last),
+        cutoff=np.maximum(cutoff, first),
+    )

@@ -12,7 +12,7 @@ from ..inference.profile import profile_ends
 from ..inference.summaries import quantiles
 from ..inference.targets import Target
 from ..numerics.scales import LOG
-from .canvas import DATA, MODEL, axes, finish
+from .canvas import DATA, MODEL, axes, finish, percent
 
 
 def _one_target(model: Any, of: Any, X: Any) -> tuple[Fit, Target]:
@@ -68,7 +68,7 @@ def plot_profile(
     ax.plot(values[reached], -0.5 * roots[reached] ** 2, color=MODEL, label="profile")
     open_sides = [side for side, end in (("below", 0), ("above", -1)) if not reached[end]]
     note = f" (nearly flat {' and '.join(open_sides)})" if open_sides else ""
-    ax.axhline(-0.5 * z * z, color=DATA, linestyle=":", label=f"{level:.0%} limits{note}")
+    ax.axhline(-0.5 * z * z, color=DATA, linestyle=":", label=f"{percent(level)} limits{note}")
     if target.scales[0] == LOG and values[reached].max() > 20 * values[reached].min():
         ax.set_xscale("log")
     return finish(ax, target.labels[0], "Log-likelihood below the maximum")
@@ -135,7 +135,9 @@ def plot_posterior(
         each.item() for each in fit.limits(target, method, check_level(level))
     )
     ax.axvline(estimate, ymax=0.8, color=DATA, label="estimate")
-    ax.axvline(lower, ymax=0.8, color=DATA, linestyle=":", label=f"{level:.0%} {method} limits")
+    ax.axvline(
+        lower, ymax=0.8, color=DATA, linestyle=":", label=f"{percent(level)} {method} limits"
+    )
     ax.axvline(upper, ymax=0.8, color=DATA, linestyle=":")
     ax.set(xscale="log" if is_wide else "linear", ylim=(0, 1.25 * ax.get_ylim()[1]))
     return finish(ax, target.labels[0], "Share of the draws")

@@ -1,11 +1,12 @@
-"""Plots of the tables that `compare` and `forecast_failures` return."""
+"""Plots of the tables that `compare`, `effects` and `forecast_failures` return."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .canvas import MODEL, axes, band, finish, literal
+from ..estimators.plumbing.unwrap import unwrap
+from .canvas import MODEL, age_label, axes, band, finish, literal, log_ages, percent
 
 
 def _check_table(table: Any, column: str, maker: str) -> None:
@@ -14,7 +15,7 @@ def _check_table(table: Any, column: str, maker: str) -> None:
 
 
 def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Any:
-    """Each model's distance from the best, with its weight and any status but "converged".
+    """Each model's weight, the best first, with its distance from the best and any odd status.
 
     Parameters
     ----------
@@ -34,25 +35,74 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Any:
     2
     """
     _check_table(table, "delta", "compare")
-    ax, delta = axes(ax), table["delta"].to_numpy(float)
-    bars = ax.barh(np.arange(len(table)), np.where(np.isfinite(delta), delta, 0), color=MODEL)
+    ax, table = axes(ax), table.sort_values("delta", kind="stable")
+    criterion = table.attrs.get("criterion", "criterion").upper().replace("AICC", "AICc")
+    places = np.arange(len(table))
+    bars = ax.barh(places, table["weight"], color=[MODEL] + ["0.7"] * (len(table) - 1))
+    notes = [f"{criterion} +{delta:.1f}" for delta in table["delta"]]
     notes = [
-        "failed"
-        if status == "failed"
-        else f"weight {weight:.2f}" + ("" if status == "converged" else f", {status}")
-        for weight, status in zip(table["weight"], table["status"])
+        "failed" if status == "failed" else note + ("" if status == "converged" else f", {status}")
+        for note, status in zip(["best", *notes[1:]], table["status"])
     ]
     ax.bar_label(bars, notes, padding=4, fontsize="small")
-    ax.set_yticks(np.arange(len(table)), [literal(name) for name in table.index])
-    ax.set(
-        ylim=(len(table) - 0.4, -0.6),
-        xlim=(0, 1.35 * max(delta[np.isfinite(delta)].max(initial=0), 2)),
-    )
-    criterion = table.attrs.get("criterion", "criterion").upper().replace("AICC", "AICc")
-    return finish(ax, f"{criterion} above the best", "", legend=False)
+    ax.set_yticks(places, [literal(name) for name in table.index])
+    ax.get_yticklabels()[0].set_fontweight("bold")
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlim=(0, 1.45 * max(table["weight"].max(), 0.01)))
+    ax.set_xticks([tick for tick in ax.get_xticks() if tick <= min(1, ax.get_xlim()[1])])
+    return finish(ax, f"Weight of evidence, by {criterion}", "", legend=False)
 
 
-def plot_forecast(table: pd.DataFrame, *, ax: Any = None) -> Any:
+def plot_effects(model: Any, *, ax: Any = None, level: float = 0.95, color: Any = MODEL) -> Any:
+    """A forest plot: the ratio that one unit of each covariate makes, with its limits.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+        Or the table of its ``effects()``, which has its own level.
+    ax : matplotlib.axes.Axes, optional
+    level : float, default 0.95
+    color : optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> model = sf.MaximumLikelihood().fit(*sf.load_dataset("stress_test"))
+    >>> sf.plotting.plot_effects(model).get_xlabel()
+    'Time ratio, with 95% limits'
+    """
+    table = model
+    if not isinstance(model, pd.DataFrame):
+        estimator = unwrap(model)[0]
+        table = estimator.effects(level, method=estimator._fit.reliable_method())
+    _check_table(table, "ratio", "MaximumLikelihood().effects")
+    level, table = table.attrs.get("level", level), table.dropna(subset="ratio")
+    if table.empty:
+        raise ValueError("No slope of this model is a ratio. See effects() for the differences.")
+    ax, places, kinds = axes(ax), np.arange(len(table)), table["kind"].unique()
+    # A level without failures has an endless ratio, which must not squeeze the others.
+    ends = np.clip(table[["lower", "ratio", "upper"]].to_numpy(), 1e-4, 1e4)
+    least, most = np.nanmin(ends, initial=1), np.nanmax(ends, initial=1)
+    margin = max((most / least) ** 0.06, 1.001)
+    ax.hlines(places, ends[:, 0], ends[:, 2], color=color)
+    ax.plot(ends[:, 1], places, "s", color=color)
+    ax.axvline(1, color="0.4", linewidth=0.8, linestyle="--")
+    log_ages(ax, (least / margin, most * margin))
+    slots = {str(name).partition(":")[0] for name in table.index}
+    names = [name.partition(":")[2] if len(slots) == 1 else name for name in table.index]
+    names = [f"{k} ({kind})" for k, kind in zip(names, table["kind"])] if len(kinds) > 1 else names
+    ax.set_yticks(places, [literal(name) for name in names])
+    ax.set_ylim(len(table) - 0.4, -0.6)
+    figures = [f"{r.ratio:.3g} ({r.lower:.3g} to {r.upper:.3g})" for r in table.itertuples()]
+    ax.secondary_yaxis("right").set_yticks(places, figures, fontsize="small")
+    what = kinds[0].capitalize() if len(kinds) == 1 else "Ratio"
+    return finish(ax, f"{what}, with {percent(level)} limits", "", legend=False)
+
+
+def plot_forecast(table: pd.DataFrame, *, ax: Any = None, time_unit: str | None = None) -> Any:
     """The expected failures, with limits for the expectation and for the count.
 
     Parameters
@@ -60,6 +110,7 @@ def plot_forecast(table: pd.DataFrame, *, ax: Any = None) -> Any:
     table : pandas.DataFrame
         From `forecast_failures`.
     ax : matplotlib.axes.Axes, optional
+    time_unit : str, optional
 
     Returns
     -------
@@ -75,40 +126,25 @@ def plot_forecast(table: pd.DataFrame, *, ax: Any = None) -> Any:
     """
     _check_table(table, "expected_lower", "forecast_failures")
     ax, table = axes(ax), table.sort_index()
-    by_age = table.index.nlevels == 2
-    if by_age or len(table) == 1 or np.isinf(table.index).any():
+    by_age, is_cumulative = table.index.nlevels == 2, table.attrs.get("cumulative", True)
+    level = f"{percent(table.attrs['level'])} " if "level" in table.attrs else ""
+    level += "" if table.attrs.get("side", "both") == "both" else "one-sided "
+    of_count, of_mean = (f"{level}limits for the {each}" for each in ("count", "expectation"))
+    counts = table["lower"], table["upper"]
+    means = table["expected_lower"], table["expected_upper"]
+    if by_age or not is_cumulative or len(table) == 1 or np.isinf(table.index).any():
         x = np.arange(len(table))
-        ax.bar(
-            x,
-            table["upper"] - table["lower"],
-            0.4,
-            table["lower"],
-            color=MODEL,
-            alpha=0.2,
-            label="limits for the count",
-        )
-        ax.vlines(
-            x,
-            table["expected_lower"],
-            table["expected_upper"],
-            color=MODEL,
-            label="limits for the expectation",
-        )
+        ax.bar(x, counts[1] - counts[0], 0.4, counts[0], color=MODEL, alpha=0.2, label=of_count)
+        ax.vlines(x, *means, color=MODEL, label=of_mean)
         ax.plot(x, table["expected"], "o", color=MODEL, label="expected")
-        ax.set_xticks(
-            x, [" to ".join(f"{end:g}" for end in np.atleast_1d(each)) for each in table.index]
-        )
+        spans = table.index if by_age or is_cumulative else zip([0, *table.index], table.index)
+        names = [" to ".join(f"{end:g}" for end in np.atleast_1d(each)) for each in spans]
+        ax.set_xticks(x, names, rotation=45 * (len(x) > 6), fontsize="small")
         ax.set(xlim=(-1, len(x)), ylim=(0, 1.4 * max(table["upper"].max(), 1)))
     else:
         x = table.index.to_numpy()
         ax.plot(x, table["expected"], "o-", color=MODEL, markersize=3, label="expected")
-        band(
-            ax,
-            x,
-            table["expected_lower"],
-            table["expected_upper"],
-            "limits for the expectation",
-            0.35,
-        )
-        band(ax, x, table["lower"], table["upper"], "limits for the count", 0.15)
-    return finish(ax, "Age" if by_age else "Time from now", "Failures among the survivors")
+        band(ax, x, means, of_mean, alpha=0.35)
+        band(ax, x, counts, of_count, alpha=0.15)
+    xlabel = age_label(time_unit, "Age" if by_age else "Time from now")
+    return finish(ax, xlabel, "Failures among the survivors")

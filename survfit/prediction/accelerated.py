@@ -96,7 +96,7 @@ def acceleration_factor(
     >>> sf.acceleration_factor(test, [[20]], use=[[10]])["estimate"].round(6).tolist()
     [8.0]
     """
-    use = _as_row(use, X, getattr(model, "feature_names_in_", None))
+    use = as_row(use, X, getattr(model, "feature_names_in_", None))
     (fit, tested), (_, normal) = fit_at(model, X), fit_at(model, use)
     if len(use) != 1 or np.ndim(p) or not fit.model.has_covariates:
         raise ValueError(
@@ -117,7 +117,7 @@ def acceleration_factor(
     return table.set_axis(X.index) if isinstance(X, pd.DataFrame | pd.Series) else table
 
 
-def _as_row(use: Any, X: Any, fitted_names: Any) -> Any:
+def as_row(use: Any, X: Any, fitted_names: Any) -> Any:
     """`use` as one row in the form of X, with any labels put in the order of the columns."""
     names = X.columns if isinstance(X, pd.DataFrame) else fitted_names
     if isinstance(use, pd.Series) and use.index.inferred_type == "integer":

@@ -6,6 +6,7 @@ from scipy import fft
 from ..common import Array
 
 BINS = 256
+_FEW_DRAWS, _RUN = 64, 0.2
 #: With a window of under 40 deviations, the characteristic function is below 1e-16 beyond these.
 _FREQUENCIES = 65
 
@@ -20,6 +21,23 @@ def binned(chances: Array, units: Array) -> tuple[Array, Array]:
     weights = np.broadcast_to(units, chances.shape), chances * units
     held, expected = (np.bincount(bins.ravel(), w.ravel(), BINS * len(chances)) for w in weights)
     return held.reshape(-1, BINS), expected.reshape(-1, BINS)
+
+
+def typical_draws(means: Array, variances: Array, weights: Array) -> tuple[Array, Array]:
+    """One draw for each run of draws whose counts have nearly one law, with their weight.
+
+    A run's means span a fifth of a standard deviation, and the draw nearest their middle is kept.
+    """
+    if len(means) <= _FEW_DRAWS:
+        return np.arange(len(means)), weights
+    order = np.argsort(means)
+    means, weights = means[order], weights[order]
+    steps = np.diff(means, prepend=means[0]) / np.sqrt(np.maximum(variances[order], 1e-6))
+    run = np.unique(np.floor(np.cumsum(steps) / _RUN), return_inverse=True)[1]
+    held = np.bincount(run, weights)
+    distance = abs(means - (np.bincount(run, weights * means) / held)[run])
+    nearest = np.lexsort((distance, run))[np.flatnonzero(np.diff(run, prepend=-1))]
+    return order[nearest], held
 
 
 def count_quantiles(

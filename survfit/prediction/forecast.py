@@ -1,6 +1,6 @@
-"""How many of the survivors will fail, and which."""
+"""How many of the survivors will fail."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,43 +8,22 @@ import pandas as pd
 from scipy.special import expit, logsumexp, ndtri, softmax
 
 from ..common import Array, quiet
-from ..estimators.plumbing.unwrap import fit_with_data, labelled
+from ..estimators.plumbing.unwrap import fit_with_data
 from ..families.causes import find_cause
 from ..fits.ensemble import Ensemble
+from ..fits.fit import Fit
 from ..inference.calibrated import Calibration
 from ..inference.sides import Confidence
 from ..inference.summaries import quantiles
 from ..inference.targets import Target
 from ..numerics.jets import log1mexp
 from ..numerics.scales import IDENTITY
-from .counts import BINS, binned, count_quantiles
-from .survivors import Survivors, affordable, calibrations_at_edge, read_horizon, reliable_draws
+from .counts import BINS, binned, count_quantiles, typical_draws
+from .periods import Periods, chances, with_arrivals
+from .survivors import Survivors, reliable_draws
 
 #: Signed roots of the likelihood ratio, which is near normal, that a profile is averaged over.
 _ROOTS = np.linspace(-5, 5, 501)
-
-
-def _chances(
-    draws: Ensemble, survivors: Survivors, start: Array, end: Array
-) -> Iterator[tuple[slice, slice, Array]]:
-    """Block by block of draws and survivors, the chance of failing between two ages."""
-    width = min(max(len(start), 1), 4096)
-    height = max(1, 2 ** (15 if survivors.cause is None else 11) // width)
-    for first in range(0, len(start), width):
-        rows = slice(first, first + width)
-        part = survivors.take(rows)
-        is_now = (start[rows] <= part.age).all()
-        for top in range(0, len(draws.theta), height):
-            block = slice(top, top + height)
-            life = draws.model.distribution(draws.theta[block], part.X)
-            life = life.truncate(part.age, part.cutoff)
-            if survivors.cause is not None:
-                cause = find_cause(life.causes, survivors.cause)
-                yield block, rows, np.exp(life._log_incidence(cause, start[rows], end[rows]))
-                continue
-            before, after = 0.0 if is_now else life.logsf(start[rows]), life.logsf(end[rows])
-            chances = -np.exp(before) * np.expm1(after - before)
-            yield block, rows, np.where(after < before, chances, 0.0)
 
 
 @quiet
@@ -59,6 +38,9 @@ def forecast_failures(
     plug_in: bool = False,
     side: str = "both",
     cause: Any = None,
+    cumulative: bool = True,
+    until: float | None = None,
+    arrivals: Mapping[float, int] | None = None,
 ) -> pd.DataFrame:
     """Forecast the number of failures among the survivors.
 
@@ -76,7 +58,7 @@ def forecast_failures(
         Its right-censored units, and those removed, are the survivors.
     X : array-like, optional
     horizon : float or array-like, optional
-        Times from now. Each count runs from now, so they are cumulative.
+        Times from now.
     ages : pair, or list of pairs, optional
         Instead of `horizon`: count the failures at ages in (from, to], whenever they come.
     level : float, default 0.95
@@ -86,6 +68,12 @@ def forecast_failures(
         One limit alone, at the full `level`. The other is then none, or all, of the survivors.
     cause : label, optional
         Count only the failures from this cause, while the others go on taking units.
+    cumulative : bool, default True
+        Each count runs from now. If False, it runs from the horizon before.
+    until : float, optional
+        Count only the failures up to this age, such as the end of a warranty.
+    arrivals : dict, optional
+        Units still to enter service, as {time from now: number}.
 
     Returns
     -------
@@ -94,6 +82,7 @@ def forecast_failures(
         and `upper`; and limits for its expectation, `expected_lower` and `expected_upper`.
         ``attrs["uncertainty"]`` is "posterior", "bootstrap", "asymptotic" (from the likelihood)
         or "none", and ``attrs["calibrated"]`` says whether the limits are calibrated.
+        ``attrs`` also has the `level` and `side`, and whether the counts are `cumulative`.
 
     Examples
     --------
@@ -109,56 +98,101 @@ def forecast_failures(
     'asymptotic'
     """
     fit, data, values = fit_with_data(model, y, X)
-    confidence, everyone = Confidence(level, side), Survivors.of(data, values)
-    first, kind = everyone.distinct()
-    survivors = everyone.take(first)._replace(units=np.bincount(kind, everyone.units), cause=cause)
+    if (horizon is None) == (ages is None):
+        raise ValueError("Give either horizon, such as [1, 5], or ages, such as (50, 60).")
     if cause is not None:
         find_cause(fit.model.causes, cause)
-    index, periods = _periods(survivors.age, horizon, ages)
-    point, total = fit.estimate_alone(), int(survivors.units.sum())
-    cost = len(first) * (1 if cause is None else 100)  # an incidence is an integral
-    contenders = [point] if plug_in else reliable_draws(fit, survivors.X, cost)
-    source, rows = contenders[0].source, []
-    edges = (
-        calibrations_at_edge(fit, confidence.central) if source == "calibrated" and total else []
+    survivors, delay = with_arrivals(
+        Survivors.of(data, values).pooled()._replace(cause=cause), arrivals
     )
-    for period in periods:
-        means, counts, expectations = zip(
-            *(_forecast(draws, survivors, *period, confidence.tails) for draws in contenders),
-            *(_by_profile(edge, survivors, *period, confidence.tails) for edge in edges),
-        )
-        mean = (
-            _by_chance(point, survivors, *period)[1].sum() if source == "calibrated" else means[0]
-        )
-        limits = confidence.limits(counts, 0, total) + confidence.limits(expectations, 0, total)
-        rows.append((mean, *limits))
-    table = pd.DataFrame(
-        rows, index, ["expected", "lower", "upper", "expected_lower", "expected_upper"]
-    )
-    table.attrs["uncertainty"] = "asymptotic" if source == "calibrated" else source
-    table.attrs["calibrated"] = source == "calibrated"
+    if ages is None:
+        periods = Periods.ahead(survivors.age, delay, horizon, cumulative)
+    else:
+        periods = Periods.of_ages(ages, len(delay))
+    table = forecast_table(fit, survivors, periods.until(until), Confidence(level, side), plug_in)
+    table.attrs["cumulative"] = bool(cumulative)
     return table
 
 
-def _forecast(
-    draws: Ensemble, survivors: Survivors, start: Array, end: Array, tails: Array
-) -> tuple[float, list[int], Array]:
-    """The mean count, its quantiles, and those of its expectation."""
-    units, expected = _by_chance(draws, survivors, start, end)
-    totals, weights = expected.sum(axis=1), draws.weights
-    counts = count_quantiles(units, expected, weights, tails.tolist())
-    return weights @ totals, counts, quantiles(totals[:, None], tails[:, None], weights)[:, 0]
+@quiet
+def forecast_table(
+    fit: Fit, survivors: Survivors, periods: Periods, confidence: Confidence, plug_in: bool = False
+) -> pd.DataFrame:
+    point, total, tails = fit.estimate_alone(), int(survivors.units.sum()), confidence.tails
+    cost = len(survivors.age) * (
+        1 if survivors.cause is None else 100
+    )  # an incidence is an integral
+    contenders = [point] if plug_in else reliable_draws(fit, survivors.X, cost)
+    found, source = (
+        [_by_draws(each, survivors, periods, tails) for each in contenders],
+        contenders[0].source,
+    )
+    expected = found[0][0]
+    if source == "calibrated":
+        expected = _moments(point, survivors, periods)[0, :, 0]
+        for each in fit.contenders() if total else ():
+            for edge in each.edge_calibrations(confidence.central):
+                rows = (periods.take(k) for k in range(len(expected)))
+                found.append(np.array([_by_profile(edge, survivors, k, tails) for k in rows]).T)
+    lower, upper = confidence.limits([each[1:3].astype(int) for each in found], 0, total)
+    table = pd.DataFrame({"expected": expected, "lower": lower, "upper": upper}, periods.labels)
+    ends = confidence.limits([each[3:] for each in found], 0, total)
+    table["expected_lower"], table["expected_upper"] = ends
+    table.attrs = {
+        "uncertainty": "asymptotic" if source == "calibrated" else source,
+        "calibrated": source == "calibrated",
+        "level": confidence.level,
+        "side": confidence.side,
+    }
+    return table
+
+
+def _by_draws(draws: Ensemble, survivors: Survivors, periods: Periods, tails: Array) -> Array:
+    """The mean count, its two quantiles, and those of its expectation: (5, periods)."""
+    means, variances = _moments(draws, survivors, periods)
+    counts = np.empty((2, len(means)))
+    for k, moments in enumerate(zip(means, variances)):
+        picks, weights = typical_draws(*moments, draws.weights)
+        few = draws._replace(theta=draws.theta[picks], weights=weights)
+        units, expected = _by_chance(few, survivors, periods.take(k))
+        counts[:, k] = count_quantiles(units, expected, weights, tails.tolist())
+    ends = quantiles(means.T, tails[:, None], draws.weights)
+    return np.vstack([means @ draws.weights, counts, ends])
+
+
+def _moments(draws: Ensemble, survivors: Survivors, periods: Periods) -> Array:
+    """The mean and the variance of the count: (2, periods, draws)."""
+    moments = np.zeros((2, len(periods.labels), len(draws.theta)))
+    for block, rows, chance in chances(draws, survivors, periods):
+        moments[0, :, block] += (mean := chance @ survivors.units[rows])
+        moments[1, :, block] += mean - (chance * chance) @ survivors.units[rows]
+    return moments
+
+
+def _by_chance(draws: Ensemble, survivors: Survivors, period: Periods) -> Array:
+    """Units and expected failures, (2, draws, groups): the survivors themselves if they are few."""
+    is_few = len(survivors.age) <= BINS
+    table = np.zeros((2, len(draws.weights), len(survivors.age) if is_few else BINS))
+    for block, rows, (chance,) in chances(draws, survivors, period):
+        units = survivors.units[rows]
+        table[:, block] += (
+            np.broadcast_arrays(units, units * chance) if is_few else binned(chance, units)
+        )
+    return table
 
 
 def _by_profile(
-    calibration: Calibration, survivors: Survivors, start: Array, end: Array, tails: Array
-) -> tuple[float, list[int], Array]:
-    """As `_forecast`, along the profile of the expected count, which reaches where no draw does.
+    calibration: Calibration, survivors: Survivors, period: Periods, tails: Array
+) -> Array:
+    """A row of `_by_draws`, along the profile of the expected count, which no draw may reach.
 
     The count is taken as binomial, the widest law that independent failures with its mean can have.
     """
     model, total = calibration.likelihood.model, survivors.units.sum()
-    end = np.minimum(end, np.finfo(float).max)  # units that never fail do not fail at infinity
+    # Units that never fail do not fail at infinity.
+    start, end = period.start[0], np.minimum(period.end[0], np.finfo(float).max)
+    if not (end > np.maximum(start, survivors.age)).any():
+        return np.zeros(5)
 
     def log_odds(theta: Array) -> Array:
         """In logs throughout: far ahead, the estimate's share rounds to 1."""
@@ -183,71 +217,4 @@ def _by_profile(
     traced = total * expit(np.sinh(calibration.profile(target, roots)[:, 0]))
     path, weights = np.interp(_ROOTS, roots, traced)[:, None], softmax(-(_ROOTS**2) / 2)
     counts = count_quantiles(np.full_like(path, total), path, weights, tails.tolist())
-    return weights @ path[:, 0], counts, traced[[1, -2]]
-
-
-def _periods(age: Array, horizon: Any, ages: Any) -> tuple[pd.Index, Iterator[tuple[Array, Array]]]:
-    """The result's index, and for each of its rows every survivor's first and last age."""
-    if (horizon is None) == (ages is None):
-        raise ValueError("Give either horizon, such as [1, 5], or ages, such as (50, 60).")
-    if ages is None:
-        spans = read_horizon(horizon)
-        return pd.Index(spans, name="horizon"), ((age, age + span) for span in spans)
-    pairs = np.atleast_2d(np.asarray(ages, float))
-    if pairs.shape[1:] != (2,) or not ((pairs[:, 0] >= 0) & (pairs[:, 0] <= pairs[:, 1])).all():
-        raise ValueError(f"ages must be pairs (from, to) with 0 <= from <= to; got {ages!r}.")
-    index = pd.MultiIndex.from_arrays(list(pairs.T), names=["from_age", "to_age"])
-    return index, ((np.full_like(age, start), np.full_like(age, end)) for start, end in pairs)
-
-
-def _by_chance(draws: Ensemble, survivors: Survivors, start: Array, end: Array) -> Array:
-    """Units and expected failures, (2, draws, groups): the survivors themselves if they are few."""
-    is_few = len(start) <= BINS
-    table = np.zeros((2, len(draws.weights), len(start) if is_few else BINS))
-    for block, rows, chances in _chances(draws, survivors, start, end):
-        units = survivors.units[rows]
-        table[:, block] += (
-            np.broadcast_arrays(units, units * chances) if is_few else binned(chances, units)
-        )
-    return table
-
-
-@quiet
-def rank_by_risk(model: Any, y: Any, X: Any = None, *, horizon: float) -> pd.DataFrame:
-    """The survivors, from the most likely to fail within `horizon` to the least.
-
-    The chance is 1 - S(a + horizon) / S(a) at age a, averaged over the model's draws if it has any.
-
-    Parameters
-    ----------
-    model, y, X
-        As for `forecast_failures`.
-    horizon : float
-
-    Returns
-    -------
-    pandas.DataFrame
-        `row` of `y`, `age`, `units` and each unit's `probability`. For histories, the `unit_id`
-        too, and `row` is the unit's last.
-
-    Examples
-    --------
-    >>> import survfit as sf
-    >>> _, y = sf.load_dataset("fleet_weibull")
-    >>> ranking = sf.rank_by_risk(sf.MaximumLikelihood().fit(y), y, horizon=5)
-    >>> bool(ranking["age"].is_monotonic_decreasing)
-    True
-    """
-    fit, data, values = fit_with_data(model, y, X)
-    everyone, span = Survivors.of(data, values), read_horizon(horizon)
-    if len(span) != 1:
-        raise ValueError(f"horizon must be one number; got {horizon!r}.")
-    first, kind = everyone.distinct()
-    survivors = everyone.take(first)
-    draws = fit.draws or fit.estimate_alone()
-    draws, risk = affordable(draws.valid_at(survivors.X), len(first)), np.zeros(len(first))
-    for block, rows, chances in _chances(draws, survivors, survivors.age, survivors.age + span):
-        risk[rows] += draws.weights[block] @ chances
-    table = pd.DataFrame(everyone.described(data) | {"probability": risk[kind]})
-    table = table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
-    return labelled(table, y, X)
+    return np.array([weights @ path[:, 0], *counts, *traced[[1, -2]]])

@@ -11,6 +11,7 @@ from ..common import Array
 from ..data.alignment import check_aligned
 from ..estimators.plumbing.unwrap import fit_with_data, labelled
 from ..families import Lifetime
+from ..fits.fit import Fit
 from ..fits.medians import reports_medians_once
 from ..inference.quantities import AgeAtFailure, MeanLife, Quantile, Quantity, Survival
 from ..inference.sides import Confidence
@@ -99,6 +100,22 @@ def remaining_life(
         quantity, argument = _Remaining(inner), np.full(len(survivors.row), inner._arguments[0])
     else:
         raise ValueError(f"of must be 'mean', 'median', 'survival' or a probability; got {of!r}.")
+    found = zip(
+        ("estimate", "lower", "upper"),
+        limits_by_survivor(fit, survivors, quantity, argument, method, confidence),
+    )
+    return labelled(pd.DataFrame(survivors.described(data) | dict(found)), y, X)
+
+
+def limits_by_survivor(
+    fit: Fit,
+    survivors: Survivors,
+    quantity: Quantity,
+    argument: Array,
+    method: str,
+    confidence: Confidence,
+) -> Array:
+    """The quantity's estimate and limits, given each one's age and argument: (3, survivors)."""
     first, kind = survivors.distinct(argument)
     fit.check_draws(survivors.X)
     n_draws = 2000 if method == "calibrated" else 100
@@ -115,6 +132,4 @@ def remaining_life(
         estimate, _, lower, upper = fit.sided_limits(target, method, confidence)
         results[:, start : start + step] = np.concatenate([estimate, lower, upper])
     fit.warn_of(method)
-    described = survivors.described(data)
-    found = dict(zip(("estimate", "lower", "upper"), results[:, kind]))
-    return labelled(pd.DataFrame(described | found), y, X)
+    return results[:, kind]

@@ -10,11 +10,8 @@ from ..data.checks import as_numbers, refuse
 from ..data.histories import warn_of_loose_stretches
 from ..data.observations import Observations
 from ..data.paths import from_now, traits
-from ..fits.bootstrap import BootstrapFit
-from ..fits.classical import ClassicalFit
 from ..fits.ensemble import Ensemble
 from ..fits.fit import Fit
-from ..inference.calibrated import Calibration
 
 _CELLS, _LEAST_DRAWS = 2 * 10**7, 1024
 #: The interval method that shares its doubts with each source of draws.
@@ -59,6 +56,11 @@ class Survivors(NamedTuple):
         X = None if self.X is None else self.X[index]
         return Survivors(row, age, cutoff, units, X, self.cause)
 
+    def pooled(self) -> "Survivors":
+        """One element for each kind of survivor, with all its units."""
+        first, kind = self.distinct()
+        return self.take(first)._replace(units=np.bincount(kind, self.units))
+
     def distinct(self, *others: Array) -> tuple[Array, Array]:
         """One survivor of each kind, and the kind of every survivor."""
         table = np.column_stack(
@@ -83,13 +85,6 @@ def reliable_draws(fit: Fit, X: Array | None, cost: int) -> list[Ensemble]:
     each = [one.reliable_draws() for one in fit.contenders()]
     fit.warn_of(_METHOD_OF[each[0].source])
     return [affordable(draws.valid_at(X), cost) for draws in each]
-
-
-def calibrations_at_edge(fit: Fit, level: float) -> list[Calibration]:
-    """Those of the contending families whose likelihood-ratio region reaches an edge."""
-    fits = [one.inner if isinstance(one, BootstrapFit) else one for one in fit.contenders()]
-    each = [one.calibration for one in fits if isinstance(one, ClassicalFit)]
-    return [calibration for calibration in each if calibration.reaches_edge(level)]
 
 
 def affordable(draws: Ensemble, cost: int) -> Ensemble:

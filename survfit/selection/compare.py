@@ -9,6 +9,7 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
+from tqdm.auto import tqdm
 
 from ..common import check_choice, collect_warnings
 from ..estimators.base import LifetimeEstimator
@@ -28,6 +29,7 @@ def compare(
     criterion: str = "aic",
     *,
     sample_weight: Any = None,
+    verbose: bool = False,
 ) -> pd.DataFrame:
     """Fit several models to the same data and rank them.
 
@@ -47,6 +49,8 @@ def compare(
     sample_weight : array-like, optional
         For the survfit estimator of each candidate. With metadata routing, also for any other
         step that requests it.
+    verbose : bool, default False
+        Show a progress bar, if the work takes over a second.
 
     Returns
     -------
@@ -63,11 +67,11 @@ def compare(
     >>> sf.compare(y, candidates=["lognormal", "weibull", "gamma"])["aic"].round(2).to_dict()
     {'weibull': 418.82, 'gamma': 421.56, 'lognormal': 425.24}
     """
-    return fit_and_rank(X, y, candidates, criterion, sample_weight)[0]
+    return fit_and_rank(X, y, candidates, criterion, sample_weight, verbose)[0]
 
 
 def fit_and_rank(
-    X: Any, y: Any, candidates: Any, criterion: str, sample_weight: Any
+    X: Any, y: Any, candidates: Any, criterion: str, sample_weight: Any, verbose: bool = False
 ) -> tuple[pd.DataFrame, dict[str, Any], dict[str, list[Any]]]:
     """The ranking, the fitted models, and the warnings or error that each gave."""
     check_choice("criterion", criterion, CRITERIA)
@@ -78,7 +82,7 @@ def fit_and_rank(
     read_training_data(MaximumLikelihood(), X if bare else None, y, sample_weight)
     rows, fitted = {}, {}
     notes: dict[str, list[Any]] = {}
-    for name, estimator in named.items():
+    for name, estimator in tqdm(named.items(), delay=1, leave=False) if verbose else named.items():
         rows[name] = {"log_likelihood": np.nan, "n_params": np.nan, "status": "failed"}
         with collect_warnings() as caught:
             try:

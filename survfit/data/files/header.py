@@ -29,6 +29,7 @@ class Header(NamedTuple):
 
 def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
     """The row whose names stand over the columns of numbers. `wanted` are names the user gave."""
+    dashes = {line for line, cells in rows if _is_dashes(cells)}
     rows = [(line, cells) for line, cells in rows if not all(map(is_missing, cells))]
     numeric = _numeric_columns(rows)
     best, best_merit, has_passed_data = None, (0, 0, 0, 0), False
@@ -50,6 +51,8 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
     (line, names), units_line = rows[best], None
     if best + 1 < len(rows) and _is_row_of_units(rows[best + 1][1], names):
         line = units_line = rows[best + 1][0]
+    elif line + 1 in dashes:
+        line = units_line = line + 1
     return Header(names, line, units_line, (1, best_merit[0], *best_merit[2:]), bool(numeric))
 
 
@@ -91,6 +94,11 @@ def _is_row_of_units(cells: list[Any], above: list[Any]) -> bool:
     headings = [Heading(cell) for cell in above if not is_missing(cell)]
     is_under_names = len(headings) > 1 or headings[0].time_rank is not None
     return any(is_unit) and is_under_names and len(filled) <= len(headings)
+
+
+def _is_dashes(cells: list[Any]) -> bool:
+    """A row of units for columns that have none."""
+    return len(cells) > 1 and {plain_text(cell) for cell in cells} - {""} == {"-"}
 
 
 def _without_header(rows: Sequence[Row]) -> Header:

@@ -43,6 +43,7 @@ class ClassicalEstimator(LifetimeEstimator):
     #: Whether the estimate is the maximum itself, and whether `_solve` takes many data sets.
     _is_maximum, _is_batched = True, True
     _advice = "Raise max_iter."
+    _fit_kind: type[ClassicalFit] = ClassicalFit
     family: str | Family
 
     def _solve(self, likelihood: Likelihood, start: Array | None = None) -> Solution:
@@ -65,7 +66,7 @@ class ClassicalEstimator(LifetimeEstimator):
             _mark_edge(likelihood, solution)
             report_separation(likelihood, apart)
         else:
-            report_status(likelihood, solution, self._advice)
+            self._report(likelihood, solution)
         weight = problem.weights.sampling
         self._set_covariance(likelihood, solution, weight)
         fit = self._as_fit(likelihood, solution, problem.weights, **record)
@@ -78,10 +79,13 @@ class ClassicalEstimator(LifetimeEstimator):
                 "standard errors. Use MaximumLikelihood with covariance='observed', or Bootstrap."
             )
 
+    def _report(self, likelihood: Likelihood, solution: Solution) -> None:
+        report_status(likelihood, solution, self._advice)
+
     def _as_fit(
         self, likelihood: Likelihood, solution: Solution, weights: Weights, **record: Any
     ) -> ClassicalFit:
-        return ClassicalFit(
+        return self._fit_kind(
             likelihood,
             solution,
             Reported.of(likelihood.model, solution),
@@ -95,7 +99,8 @@ class ClassicalEstimator(LifetimeEstimator):
         )
 
     def _open(self, stored: dict[str, Any]) -> Fit:
-        return open_classical(stored, type(self).__name__, self._interval_methods, self._is_maximum)
+        name, methods = type(self).__name__, self._interval_methods
+        return open_classical(stored, name, methods, self._is_maximum, self._fit_kind)
 
     def _set_covariance(
         self, likelihood: Likelihood, solution: Solution, sampling_weight: Array | None = None

@@ -193,6 +193,7 @@ def model_options(estimator: Any) -> dict[str, Any]:
     """The arguments that shape the model, if they are not at their defaults."""
     given = vars(estimator)
     options = {k: given[k] for k in ("links", "fixed", "bounds") if given.get(k) is not None}
+    options |= estimator._implied_options()
     if "_levels" in given and isinstance(options.get("links"), Mapping):
         options["links"] = {k: _on_levels(estimator, v) for k, v in options["links"].items()}
     penalty = given.get("l2_penalty", 0.0)

@@ -71,10 +71,14 @@ def _open_common(stored: dict[str, Any], name: str, methods: tuple[str, ...]) ->
 
 
 def open_classical(
-    stored: dict[str, Any], name: str, methods: tuple[str, ...], is_maximum: bool
+    stored: dict[str, Any],
+    name: str,
+    methods: tuple[str, ...],
+    is_maximum: bool,
+    kind: type[ClassicalFit] = ClassicalFit,
 ) -> Fit:
     common = _open_common(stored, name, methods)
-    fit = ClassicalFit(*common)
+    fit = kind(*common)
     path = stored["path"] and _open_points(fit.model, stored["path"])[0]
     noise = stored["noise"] and _open_points(fit.model, stored["noise"])[1][0]
     return replace(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
@@ -11,10 +12,11 @@ from ...data.alignment import check_aligned
 from ...data.forms import as_observations
 from ...data.histories import by_unit
 from ...data.observations import Observations
+from ...data.paths import present
 from ...data.tables import as_pandas
-from ...fits.fit import Fit
+from ...fits.fit import ESTIMATES_ALONE, Fit
 from ..base import LifetimeEstimator
-from .inputs import are_swapped, check_lengths
+from .inputs import are_swapped, check_lengths, names_by_input
 
 
 def unwrap(model: Any, X: Any = None) -> tuple[LifetimeEstimator, Any]:
@@ -67,3 +69,21 @@ def labelled(table: pd.DataFrame, *given: Any) -> pd.DataFrame:
         ):
             return table.set_axis(each.index[table["row"]])
     return table
+
+
+def training_table(estimator: LifetimeEstimator) -> pd.DataFrame | None:
+    """The estimator's own X with its categories restored, a row a unit; None if it keeps none."""
+    fit, levels = estimator._fit, vars(estimator).get("_levels", {})
+    if not fit.model.has_covariates or fit.reliable_method() == ESTIMATES_ALONE:
+        return None
+    widths = [len(names) for names in names_by_input(estimator)]
+    parts = np.split(present(fit.likelihood.X), np.cumsum(widths)[:-1], axis=1)
+    columns = [
+        np.array(levels[j], object)[(part @ np.arange(1, part.shape[1] + 1)).astype(int)]
+        if j in levels
+        else part[:, 0]
+        for j, part in enumerate(parts)
+    ]
+    return pd.DataFrame(
+        dict(zip(getattr(estimator, "feature_names_in_", range(len(parts))), columns))
+    )

@@ -1,0 +1,253 @@
+"""Probability plots."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from ..common import Array, quiet, require
+from ..estimators.plumbing.unwrap import fit_of
+from ..inference.quantities import Quantile, Survival
+from ..prediction.accelerated import as_row
+from .canvas import (
+    CURVE,
+    DATA,
+    age_label,
+    axes,
+    band,
+    colors,
+    finish,
+    literal,
+    log_ages,
+    percent,
+    points,
+    short,
+)
+from .curves import COARSE, checked_range
+from .evidence import Evidence
+from .series import gather
+
+_LEAST = 1e-12
+_DECADES = 10.0 ** -np.arange(1, 12)
+#: The shares that may get a label, the most wanted first.
+_TICKS = [0.5, 0.9, *_DECADES, 0.99, 0.999, *(5 * _DECADES[1:]), *(2 * _DECADES), 0.7, 0.3]
+_TICKS += [*(3 * _DECADES[1:]), 0.4, 0.8, 0.6, 0.95, 0.9999, 0.15, *(7 * _DECADES[1:])]
+
+
+@quiet
+def plot_probability(
+    model: Any,
+    X: Any = None,
+    *,
+    ax: Any = None,
+    level: float | None = 0.95,
+    by: Any = None,
+    label: Any = None,
+    color: Any = None,
+    time_range: Sequence[float] | None = None,
+    time_unit: str | None = None,
+    p: ArrayLike | None = None,
+) -> Any:
+    """Probability paper: log age against the share failed, on a scale that makes the fit straight.
+
+    The y axis takes shares, so ``ax.axhline(0.1)`` marks B10. A family that has no such scale, as
+    a composed one has not, is drawn on Weibull paper. One on the whole line, such as the normal,
+    is drawn against age itself. Several curves share the paper of the first.
+
+    Parameters
+    ----------
+    model, X, ax, level, by, label, color, time_range, time_unit
+        As for `plot_fit`.
+    p : float or array-like, optional
+        Shares failed to reach and to mark: 0.1 is the B10 life.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> sf.plotting.plot_probability(sf.MaximumLikelihood().fit([3.0, 5.0, 9.0])).get_xscale()
+    'log'
+    """
+    return _draw(gather(model, X, by, label), axes(ax), level, color, time_range, time_unit, p)
+
+
+@quiet
+def plot_multi_stress(
+    model: Any,
+    X: Any,
+    *,
+    use: Any = None,
+    p: ArrayLike | None = 0.1,
+    ax: Any = None,
+    level: float | None = 0.95,
+    color: Any = None,
+    time_range: Sequence[float] | None = None,
+    time_unit: str | None = None,
+) -> Any:
+    """An accelerated test on probability paper: each stress's line, over its own failures.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+    X : array-like
+        The stresses that the model was fitted to, before any transformer.
+    use : float, array-like or dict, optional
+        The stress in use. Its line is added, and it alone gets a band.
+    p, ax, level, color, time_range, time_unit
+        As for `plot_probability`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import survfit as sf
+    >>> X, y = sf.load_dataset("stress_test")
+    >>> sf.plotting.plot_multi_stress(sf.MaximumLikelihood().fit(X, y), X, use=0).get_ylabel()
+    'Share failed'
+    """
+    if not fit_of(model).model.has_covariates:
+        raise ValueError("This model has no stress. Use plot_probability.")
+    X = X.to_frame() if isinstance(X, pd.Series) else X
+    series, banded = gather(model, X, None, None), None
+    if use is not None:
+        row = as_row(use, X, getattr(model, "feature_names_in_", None))
+        (banded,) = gather(model, row, None, None)
+        same = [each for each in series if np.array_equal(each.rows, banded.rows)]  # type: ignore[arg-type]
+        banded, series = (same[0], series) if same else (banded, [banded, *series])
+        banded.name = f"in use, {banded.name}"
+    return _draw(series, axes(ax), level, color, time_range, time_unit, p, banded)
+
+
+def _draw(
+    series: list[Evidence],
+    ax: Any,
+    level: float | None,
+    color: Any,
+    time_range: Sequence[float] | None,
+    time_unit: str | None,
+    p: ArrayLike | None,
+    banded: Evidence | None = None,
+) -> Any:
+    """`banded` is the one curve to get a band and marks, if not all do."""
+    fitted = [each for each in series if each.fit is not None]
+    if not fitted:
+        raise ValueError("No group has an estimate, so there is no paper to draw on.")
+    shares = Quantile([] if p is None else np.atleast_1d(p))._arguments[0]
+    marked = fitted if banded is None else [banded]
+    is_new = ax.get_yscale() != "function"
+    is_log = not fitted[0].life._curve.has_linear_paper if is_new else ax.get_xscale() == "log"
+    start, end = _age_range(series, [each.life.ppf(shares) for each in marked], is_log)
+    shown = [*shares] if is_new else [*shares, *ax.get_ylim()]
+    if is_new:
+        _set_paper(ax, fitted[0])
+    else:  # an earlier call's points must stay in sight
+        start, end = min(start, ax.get_xlim()[0]), max(end, ax.get_xlim()[1])
+    start, end = (start, end) if time_range is None else checked_range(time_range, is_log)
+    ages = (np.geomspace if is_log else np.linspace)(start, end, 151)
+    for seen, own in zip(series, colors(ax, color, len(series))):
+        has_dots = seen is series[0] or not seen.is_shared
+        shown += _draw_one(ax, seen, ages, own, level if seen in marked else None, has_dots)
+        if seen in marked and len(shares):
+            _mark(ax, seen, shares, own, len(marked) == 1)
+    if is_log:
+        log_ages(ax, (start, end))
+    else:
+        ax.set_xlim(start, end)
+    _set_shares(ax, min(shown), max(shown), 0.08 * is_new)
+    ax.grid(True, alpha=0.3, which="both")
+    return finish(ax, age_label(time_unit), "Share failed")
+
+
+def _age_range(series: list[Evidence], lives: list[Array], is_log: bool) -> tuple[float, float]:
+    """The failures and the B-lives, and a little of the survivors' ages beyond them."""
+    ages = np.concatenate([each.ages for each in series] + lives)
+    ages = ages[np.isfinite(ages) & (ages > 0)]
+    ages = ages if len(ages) else np.array([series[0].last / 10, series[0].last])
+    first, last = ages.min(), max(ages.max(), min(series[0].last, 3 * ages.max()))
+    if not is_log:
+        margin = 0.08 * (last - first) or 0.1 * last
+        return max(first - margin, 0), last + margin
+    margin = (last / first) ** 0.08 if last > first else 2
+    return first / margin, last * margin
+
+
+def _set_paper(ax: Any, seen: Evidence) -> None:
+    paper = seen.life._curve.paper()
+
+    @quiet
+    def height(share: Array) -> Array:
+        return paper(np.log1p(-np.clip(share, _LEAST, 1 - _LEAST)))
+
+    logits = np.linspace(-27, 27, 2701)
+    heights = height(expit(logits))
+    ax.set_yscale("function", functions=(height, lambda y: expit(np.interp(y, heights, logits))))
+
+
+def _draw_one(
+    ax: Any, seen: Evidence, ages: Array, color: Any, level: float | None, has_dots: bool
+) -> list[float]:
+    """Draw a curve, and give the shares that must be in sight."""
+    cutoff = seen.estimate.end
+    within = float(seen.life.cdf(cutoff)) if seen.fit is not None and cutoff < np.inf else 1.0
+    x, y, kind = seen.dots()
+    if has_dots and len(x):
+        points(ax, x, y * within, kind, DATA if seen.is_shared else color)
+    shown = (within * y[(ages[0] <= x) & (x <= ages[-1])]).tolist()
+    if seen.fit is None:
+        ax.plot([], [], color=color, label=_caption(seen))
+        return shown
+    line = within * (1 - seen.survival(ages))
+    is_on_paper = (line > _LEAST) & (line < 1 - _LEAST)  # not so before a threshold, say
+    ax.plot(ages[is_on_paper], line[is_on_paper], color=color, label=_caption(seen), gid=CURVE)
+    if level is not None:
+        limits = within * (1 - seen.limits(Survival(ages[COARSE], cutoff=cutoff), level))
+        band(ax, ages[COARSE], np.clip(limits, _LEAST, 1 - _LEAST), f"{percent(level)} band", color)
+    if not shown:
+        return np.clip(line[-1] * np.array([0.1, 1]), 1e-6, 0.5).tolist()
+    return [*shown, *np.clip(line[[0, -1]], min(shown) / 2, max(0.99, *shown))]
+
+
+def _caption(seen: Evidence) -> str:
+    """The counts, and the estimates if they are this curve's own and few."""
+    text = f"{seen.label}: {seen.counts}"
+    if seen.fit is None or seen.rows is not None:
+        return text
+    suffix = "" if seen.cause is None else f"_{seen.fit.model.causes[seen.cause]}"
+    pairs = zip(seen.fit.model.names, seen.fit.reported.params)
+    own = [f"{k.removesuffix(suffix)} {short(v)}" for k, v in pairs if k.endswith(suffix)]
+    return text + (literal("\n" + ", ".join(own)) if len(own) <= 4 else "")
+
+
+def _mark(ax: Any, seen: Evidence, shares: Array, color: Any, is_named: bool) -> None:
+    if seen.rows is not None and len(seen.rows) > 1:
+        return  # the curve is an average, and has another quantile than its mean row
+    for share, age in zip(shares, seen.life.ppf(shares)):
+        ax.axhline(share, color="0.4", linewidth=0.7, linestyle="--")
+        if 0 < age < np.inf:
+            ax.scatter(age, share, marker="D", s=25, facecolor="white", edgecolor=color, zorder=3)
+        if 0 < age < np.inf and is_named:
+            text = f"B{percent(share)[:-1]} = {short(age)}"
+            place = {"xytext": (-6, 5), "textcoords": "offset points", "ha": "right"}
+            ax.annotate(text, (age, share), fontsize="small", **place)
+
+
+def _set_shares(ax: Any, least: float, most: float, margin: float) -> None:
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array([least, most]))
+    margin *= high - low if high > low else 10
+    ax.set_ylim(scale.inverted().transform(np.array([low - margin, high + margin])))
+    ticks: dict[float, float] = {}
+    for share, height in zip(_TICKS, scale.transform(np.array(_TICKS))):
+        is_clear = all(abs(height - other) > 0.06 * (high - low) for other in ticks.values())
+        if is_clear and low - margin <= height <= high + margin:
+            ticks[share] = height
+    ax.set_yticks(sorted(ticks), [percent(share) for share in sorted(ticks)])
+    ax.yaxis.set_minor_locator(require("matplotlib.ticker", "plot").NullLocator())

@@ -1,0 +1,187 @@
+"""From a plot's arguments to its curves: one for each model, row of X, group or cause."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from ..common import Array, NoEstimateError, suggestion, warn
+from ..data.labels import label_text, positions_in
+from ..data.observations import Observations
+from ..data.paths import Paths, present
+from ..estimators.plumbing.unwrap import fit_at, fit_of, training_table, unwrap
+from ..fits.fit import Fit
+from .evidence import Evidence
+
+MOST_CURVES = 12
+_MOST_AVERAGED = 100
+
+
+def gather(model: Any, X: Any, by: Any, label: Any) -> list[Evidence]:
+    if isinstance(model, Mapping | list | tuple):
+        found = _of_models(model, X, by)
+    elif by is None:
+        found = _of_rows(model, X)
+    elif isinstance(by, str) and by == "cause":
+        found = _of_causes(model, X)
+    else:
+        found = _of_groups(model, X, by)
+    names = [] if label is None else [label] if isinstance(label, str) else list(label)
+    if len(names) == 1 < len(found):
+        names = [f"{names[0]}, {each.name}" for each in found]
+    if len(names) not in (0, len(found)) or not found:
+        raise ValueError(f"There are {len(found)} curves to draw, and {len(names)} labels.")
+    for each, name in zip(found, names):
+        each.name = name
+    return found
+
+
+def single(model: Any, X: Any = None) -> Evidence:
+    """The model with all its data, moved if need be to one row of X: by default their mean."""
+    fit, row = fit_at(model, X)
+    name = fit.model.family.name
+    if not fit.model.has_covariates:
+        return Evidence(fit, name, fit.data)
+    if row is None:
+        return Evidence.moved(fit, f"{name} at the mean of X", fit.model.covariates.mean[None])
+    if len(row) != 1:
+        raise ValueError(f"X is the one row to draw the model at; got {len(row)} rows.")
+    return Evidence.moved(fit, f"{name} at {row_names(X)[0]}", row)
+
+
+def row_names(X: Any) -> list[str]:
+    """The values of the columns that tell the rows apart."""
+    table = pd.DataFrame(X)
+    varying = table.loc[:, table.nunique() > 1] if table.nunique().max() > 1 else table
+
+    def cell(name: Any, value: Any) -> str:
+        shown = f"{value:.4g}" if isinstance(value, float) else value
+        return f"{name if isinstance(name, str) else f'x{name}'} = {shown}"
+
+    rows, more = varying.iloc[:, :3].to_dict("records"), ", ..." * (varying.shape[1] > 3)
+    return [", ".join(cell(*each) for each in row.items()) + more for row in rows]
+
+
+def _of_models(models: Any, X: Any, by: Any) -> list[Evidence]:
+    found: list[Evidence] = []
+    for name, model in models.items() if isinstance(models, Mapping) else enumerate(models):
+        own = gather(model, X, by, None)
+        stem = name if isinstance(models, Mapping) else fit_of(model).model.family.name
+        for each in own:
+            each.name = stem if len(own) == 1 else f"{stem}, {each.name}"
+        found += own
+    if len(found) > 1 and all(_have_same_data(found[0], each) for each in found):
+        for each in found:
+            each.is_shared = True
+    return found
+
+
+def _have_same_data(one: Evidence, other: Evidence) -> bool:
+    return np.array_equal(one.ages, other.ages) and np.array_equal(
+        one.estimate.cdf, other.estimate.cdf
+    )
+
+
+def _of_rows(model: Any, X: Any) -> list[Evidence]:
+    fit, rows = fit_at(model, X)
+    if rows is None or not fit.model.has_covariates:
+        return [single(model)]
+    first = np.unique(rows, axis=0, return_index=True)[1]
+    if len(first) > MOST_CURVES:
+        raise ValueError(
+            f"X has {len(first)} different rows, and a plot holds {MOST_CURVES} curves. Give fewer "
+            "rows, or group them with by=."
+        )
+    own = fit.likelihood.X
+    has_levels = not isinstance(own, Paths) and len(np.unique(own, axis=0)) <= 3 * MOST_CURVES  # type: ignore[arg-type]
+    if len(first) == 1 and not has_levels:
+        return [single(model, X)] if len(rows) == 1 else [Evidence.moved(fit, "X", rows[:1])]
+    shown = pd.DataFrame(X).iloc[first].set_axis(first)
+    shown = shown.sort_values(list(shown.columns)) if len(first) < len(rows) else shown.sort_index()
+    found = []
+    for k, name in zip(shown.index, row_names(shown)):
+        units = np.flatnonzero(np.isclose(own, rows[k], 1e-9, 0).all(axis=1) if has_levels else [])  # type: ignore[arg-type]
+        found.append(
+            Evidence(fit, name, fit.data.rows(units) if len(units) else None, rows[k, None])
+        )
+    return found
+
+
+def _of_causes(model: Any, X: Any) -> list[Evidence]:
+    """Each cause's own lifetime. To its data, a failure from another cause is a survivor."""
+    fit = fit_of(model)
+    if not fit.model.causes:
+        raise ValueError(
+            "by='cause' needs a family such as 'competing_risks(weibull)', and causes."
+        )
+    found = []
+    for seen in _of_rows(model, X):
+        for k, cause in enumerate(fit.model.causes):
+            data = None if seen.data is None or seen.is_moved else _of_cause(seen.data, fit, k)
+            name = cause if seen.rows is None else f"{cause}, {seen.name}"
+            found.append(Evidence(fit, name, data, seen.rows, k))
+    return found
+
+
+def _of_cause(data: Observations, fit: Fit, cause: int) -> Observations:
+    is_own = positions_in(fit.model.causes, data.full("cause")) == cause
+    time = np.where(is_own, data.time, np.maximum(data.time, data.entry))
+    return replace(data, time=time, upper=np.where(is_own, data.upper, np.inf), cause=None)
+
+
+def _of_groups(model: Any, X: Any, by: Any) -> list[Evidence]:
+    fit, labels = fit_of(model), _group_labels(model, X, by)
+    which, groups = pd.factorize(labels, sort=True)
+    if (which < 0).any() or len(groups) > MOST_CURVES:
+        raise ValueError(f"by needs a label in every row, and at most {MOST_CURVES} groups.")
+    found = []
+    for k, group in enumerate(groups):
+        units = np.flatnonzero(which == k)
+        name = (f"{labels.name} = " if labels.name is not None else "") + label_text(group)
+        if fit.model.has_covariates:
+            rows = _typical(present(fit.likelihood.X)[units], fit.data.full("weight")[units])
+            found.append(Evidence(fit, name, fit.data.rows(units), rows))
+        else:
+            found.append(_refitted(model, name, fit.data.rows(units)))
+    return found
+
+
+def _group_labels(model: Any, X: Any, by: Any) -> pd.Series:
+    """One for each row of the fit's own data."""
+    data = fit_of(model).data
+    if np.ndim(by) == 0:
+        table = pd.DataFrame(training_table(unwrap(model)[0]) if X is None else X)
+        if by not in table.columns:
+            hint = suggestion(by, table.columns) if table.shape[1] else ""
+            raise ValueError(f"There is no column {by!r}. Give by as a label for each row. {hint}")
+        if X is None:
+            return table[by]
+        by = table[by]
+    labels, rows = pd.Series(by), data.rows_of_y(np.arange(data.n_rows))
+    if len(labels) <= rows.max() or (data.origin is None and len(labels) != len(rows)):
+        raise ValueError(f"by has {len(labels)} rows, but the model's y had {rows.max() + 1}.")
+    return labels.iloc[rows]
+
+
+def _typical(rows: Array, weight: Array) -> Array:
+    """Rows of X that stand for a group's units."""
+    if (rows == rows[0]).all():
+        return rows[:1]
+    order = np.lexsort(rows.T)
+    count = min(_MOST_AVERAGED, max(round(weight.sum()), 2))
+    marks = (np.arange(count) + 0.5) / count * weight.sum()
+    return rows[order[np.searchsorted(np.cumsum(weight[order]), marks)]]
+
+
+def _refitted(model: Any, name: str, data: Observations) -> Evidence:
+    """A model without covariates cannot tell the groups apart, so each gets a fit of its own."""
+    y = replace(data, weight=np.ones((1, 1)), unit_id=None).to_array()
+    try:
+        fit = clone(unwrap(model)[0]).fit(y, sample_weight=data.full("weight"))._fit
+    except NoEstimateError as error:
+        warn(f"The group {name} is drawn without a fit. {error}")
+        return Evidence(None, f"{name} (no fit)", data)
+    return Evidence(fit, name, fit.data)

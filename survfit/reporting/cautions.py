@@ -1,0 +1,77 @@
+"""What a reader must know before trusting a report's figures, in plain words."""
+
+import numpy as np
+
+from ..plotting.canvas import percent, short
+from .findings import Findings
+
+_FEW_FAILURES = 20
+#: Differences in AIC: beyond the first a model is clearly better; within the second, plausible.
+CLEARLY_BETTER, _PLAUSIBLE = 2, 4
+
+
+def cautions(found: Findings) -> list[str]:
+    said = _of_failures(found), _of_status(found), *_of_ranking(found), *_of_reach(found)
+    return [each for each in said if each]
+
+
+def _of_failures(found: Findings) -> str:
+    count = found.facts["failures"]
+    if not count:
+        return (
+            "No unit failed, so the data set only a lower limit on life, and that rests on what "
+            "was assumed. Rely on the lower limits, and not on the estimates."
+        )
+    if count < _FEW_FAILURES:
+        return (
+            f"Only {count} unit{'s' * (count > 1)} failed, so the estimates are uncertain. Decide "
+            "by the limits, and not by the estimates."
+        )
+    return ""
+
+
+def _of_status(found: Findings) -> str:
+    if not found.fit.methods:
+        return "This kind of model gives no limits, so the report cannot say how sure it is."
+    if found.estimator.status_ == "max_iter":
+        return "The search for the best fit did not finish. Do not rely on these figures."
+    if found.estimator.status_ == "boundary" and found.facts["failures"]:
+        return (
+            "The data cannot pin down every parameter: the best fit lies at the edge of what this "
+            "model can be. A group may have no failures, or a simpler model may do as well."
+        )
+    return ""
+
+
+def _of_ranking(found: Findings) -> list[str]:
+    table, name = found.ranking, found.fit.model.family.name
+    if table.empty:
+        return []
+    said = []
+    if table.loc[name, "delta"] > CLEARLY_BETTER:
+        said.append(f"The {table.index[0]} model fits these data clearly better than the {name}.")
+    lives = table.loc[table["delta"] < _PLAUSIBLE, "life"]
+    if lives.max() > 1.25 * lives.min():
+        said.append(
+            f"Other models fit about as well, and put the B{percent(found.main_share)[:-1]} life "
+            f"anywhere from {short(lives.min())} to {short(lives.max())}. The limits here take the "
+            f"{name} as given, and do not allow for that."
+        )
+    return said
+
+
+def _of_reach(found: Findings) -> list[str]:
+    said, last = [], found.fit.data.last_age
+    ahead = found.risks["age"].max() + found.forecast.index.max() if len(found.risks) else 0
+    ahead = min(ahead, found.asked.until or np.inf)
+    if max(found.lives["estimate"].max(), found.reliabilities["at"].max(), ahead) > last:
+        said.append(
+            f"No unit was watched beyond the age {short(last)}. Figures for later ages extend the "
+            "model past the data, and a new way of failing would make them too hopeful."
+        )
+    if found.asked.use is not None:
+        said.append(
+            "Life in use is carried over from the tested conditions. That holds only if units fail "
+            "in the same way there, and the assumed relation to stress is right."
+        )
+    return said

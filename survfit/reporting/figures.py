@@ -1,0 +1,63 @@
+"""A report's pictures, as text that a page can hold."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+from .. import plotting
+from ..common import require
+from .findings import Findings
+
+_ON_PAPER = "Probability plot. If the model is right, the failures lie along its line."
+_SURVIVAL = "The share still working: the model's curve, and the data's own steps."
+
+
+class Picture(NamedTuple):
+    caption: str
+    source: str
+
+
+def picture(caption: str, plot: Callable[..., Any]) -> Picture:
+    figure = require("matplotlib.figure", "report").Figure((5.6, 4.4), layout="constrained")
+    plot(ax=figure.subplots())
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=180, metadata={"Software": None})
+    return Picture(
+        caption, "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
+    )
+
+
+def plots_of_fit(found: Findings, time_unit: str | None) -> Iterator[tuple[str, Callable]]:
+    model, table, use = found.model, found.X, found.asked.use
+    X = None if table is None else found.given(table)
+    style: dict[str, Any] = {"level": found.asked.level, "time_unit": time_unit}
+    rows = X if found.has_levels else None
+    is_by_cause = bool(found.fit.model.causes) and X is None
+    if use is not None and found.has_levels:
+        paper = partial(plotting.plot_multi_stress, model, X, use=use)
+    else:
+        paper = partial(plotting.plot_probability, model, rows, by="cause" if is_by_cause else None)
+    is_crowded = use is None and table is not None and found.has_levels and len(found.cases) > 3
+    several = style | {"level": None} if is_crowded else style
+    yield _ON_PAPER, partial(paper, p=found.main_share, **several)
+    yield _SURVIVAL, partial(plotting.plot_fit, model, rows, **several)
+    if is_by_cause:
+        caption = "The share failed from each cause, while the others go on taking units."
+        yield caption, partial(plotting.plot_incidence, model, **style)
+    if table is None:
+        caption = "The hazard, or failure rate. If it rises, units are wearing out."
+        yield (
+            caption,
+            partial(plotting.plot_hazard, model, by="cause" if is_by_cause else None, **style),
+        )
+    elif use is not None and table.shape[1] == 1 and table.dtypes.iloc[0].kind in "if":
+        if not found.is_own_X or found.fit.data.origin is None:
+            plot = partial(
+                plotting.plot_life_stress, model, X, use=found.rows_shown.iloc[0, 0], **style
+            )
+            yield "Life against stress, carried on to the stress in use.", plot
+    elif found.fit.methods and found.estimator.effects(method=found.method)["ratio"].notna().any():
+        caption = "What one unit of each covariate does. Limits that cross 1 show no clear effect."
+        yield caption, partial(plotting.plot_effects, model, level=found.asked.level)
