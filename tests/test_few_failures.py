@@ -285,3 +285,14 @@ def test_the_command_line_advice_for_failed_refits_works(tmp_path, capsys):
     assert "resampling=" not in said
     assert main(["fit", str(file), *advice.split()]) == 0
     assert "refits" not in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize("family", ["cure(weibull)", "mixture(weibull, weibull)"])
+def test_a_plateau_of_survivors_does_not_lead_calibrated_limits_astray(family):
+    early = 1000 * stats.weibull_min(3).ppf((np.arange(60) + 0.5) / 60)
+    late = [] if "cure" in family else 9000 * stats.weibull_min(6).ppf((np.arange(40) + 0.5) / 40)
+    y = sf.make_survival([*early, *late, *[2500] * 40], np.arange(100 + len(late)) < 60 + len(late))
+    model = sf.MaximumLikelihood(family).fit(y)
+    assert_allclose(
+        model.interval(method="calibrated"), model.interval(method="profile"), rtol=0.06
+    )

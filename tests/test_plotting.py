@@ -236,14 +236,17 @@ def test_each_stress_is_drawn_against_its_own_failures(accelerated):
     ax = plotting.plot_multi_stress(model, X, use=10)
     dots = [line for line in ax.lines if line.get_marker() == "o"]
     assert len(dots) == 2 and len({line.get_color() for line in curves(ax)}) == 4
-    for line, own, celsius in zip(dots, curves(ax)[2:], (80, 120)):
+    for line, own, celsius in zip(dots, curves(ax)[1:3], (80, 120)):
         assert_allclose(
             line.get_xdata(), np.sort(y["time"][y["event"] & (X["celsius"] == celsius)])
         )
         assert line.get_color() == own.get_color()
     b10 = sf.interval(model, sf.Quantile(0.1), pd.DataFrame({"celsius": [10]}))["estimate"].item()
     assert ax.get_xlim()[1] > b10
-    assert legend(ax)[:2] == ["in use, celsius = 10: no data here", "celsius = 20: 0 of 15 failed"]
+    assert legend(ax)[:4:3] == [
+        "celsius = 20: 0 of 15 failed",
+        "in use, celsius = 10: no data here",
+    ]
 
 
 def test_life_is_straight_on_the_transformers_axis(accelerated):
@@ -308,3 +311,9 @@ def test_the_forest_and_the_ranking():
     assert [bar.get_width() for bar in plotting.plot_comparison(table).patches] == list(
         table["weight"]
     )
+
+
+def test_a_band_does_not_open_again_in_the_tail():
+    ax = ML().fit(dataset("fleet_weibull")).plot(time_range=(0, 400))
+    ages, heights = ax.collections[-1].get_paths()[0].vertices.T
+    assert heights[ages > 100].max() < 0.01

@@ -85,6 +85,7 @@ def test_without_failures_it_gives_a_lower_limit(tmp_path):
     model = sf.Weibayes(2).fit(sf.make_survival([1000], [0], count=10))
     page = sf.report(model, tmp_path / "a.html").read_text("utf-8")
     assert "No unit failed" in page and "It has no upper limit" in page
+    assert "<strong>593</strong>" in page and "not estimated: shape = 2" in page
 
 
 @pytest.mark.long
@@ -105,3 +106,20 @@ def test_from_file_to_report_in_one_command(name, options, expected, tmp_path):
     path = tmp_path / "a.html"
     assert main(["report", str(folder / f"{name}.csv"), "-o", str(path), *options.split()]) == 0
     assert expected in path.read_text("utf-8")
+
+
+def test_groups_of_unlike_shape_get_their_own(tmp_path):
+    shares = (np.arange(30) + 0.5) / 30
+    ages = np.concatenate([1000 * (-np.log(shares)) ** (1 / shape) for shape in (0.8, 6)])
+    table = pd.DataFrame({"hours": ages, "supplier": ["A"] * 30 + ["B"] * 30})
+    table.to_csv(tmp_path / "a.csv", index=False)
+    assert (
+        main(["report", f"{tmp_path}/a.csv", "--by", "supplier", "-o", f"{tmp_path}/a.html"]) == 0
+    )
+    shown = [
+        float(row[2]) for row in cells((tmp_path / "a.html").read_text("utf-8"), "lives")[1::3]
+    ]
+    apart = [ML().fit(part).predict_distribution().ppf(0.1) for part in np.split(ages, 2)]
+    assert shown == pytest.approx(apart, rel=1e-3)
+    shared = sf.report(ML().fit(table[["supplier"]], ages), tmp_path / "b.html")
+    assert "spread by group model fits these data clearly better" in shared.read_text("utf-8")

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn
 
 from .. import __version__
@@ -94,7 +95,7 @@ def _use(add: _Add) -> None:
 
 
 def _lives(add: _Add) -> None:
-    several = {"nargs": "+", "type": float, "default": [], "action": "extend"}
+    several = {"nargs": "+", "type": float, "default": []}
     add("--b-life", metavar="PERCENT", help="the age by which so many fail: 10 is B10", **several)
     add("--reliability", metavar="AGE", help="the share still working then", **several)
 
@@ -144,7 +145,7 @@ def _report(add: _Add) -> None:
     add("-o", "--output", default="report.html", metavar="FILE", help="default: report.html")
     add("--title", help="default: from the file's name")
     add("--family", metavar="NAME", help="default: weibull, unless another fits clearly better")
-    add("--by", metavar="COLUMN", help="groups that each get their own scale; or failure modes")
+    add("--by", metavar="COLUMN", help="a column of groups, or of failure modes")
     add("--horizon", nargs="+", type=float, metavar="TIME", help="of the forecast")
 
 
@@ -199,6 +200,12 @@ _COMMANDS = {
 }
 
 
+def _add(parser: argparse.ArgumentParser, *names: str, **settings: Any) -> None:
+    """A list that is given twice is joined, where argparse would drop the first."""
+    is_list = settings.get("nargs") == "+" and not settings.get("default")
+    parser.add_argument(*names, **dict(settings, action="extend") if is_list else settings)
+
+
 def build_parser() -> argparse.ArgumentParser:
     about = "Fit and compare lifetime models, forecast failures, write reports and plan tests."
     parser = _Parser(prog="survfit", description=about)
@@ -207,9 +214,9 @@ def build_parser() -> argparse.ArgumentParser:
     for name, groups in _COMMANDS.items():
         summary = groups[0].__doc__
         sub = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        sub.set_defaults(plot=None, by=None, output=None, side="both")
+        sub.set_defaults(plot=None, by=None, links=None, output=None, side="both")
         for group in groups:
-            group(sub.add_argument)
+            group(partial(_add, sub))
         sub.add_argument("--json", action="store_true", help="print JSON instead of a table")
         sub.add_argument("--csv", metavar="FILE", help="also save the table, as CSV or .xlsx")
         if _data in groups:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .. import plotting
 from ..data.labels import is_missing, label_text
+from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.plumbing.naming import every_candidate
 from ..estimators.plumbing.unwrap import fit_of, unwrap
 from ..families import DISTINCT
@@ -22,13 +23,15 @@ from ..prediction.ranking import rank_by_risk
 from ..prediction.replacement import replacement_age
 from ..reporting.cautions import CLEARLY_BETTER
 from ..reporting.page import report as write_report
-from ..reporting.ranking import usual_families
+from ..reporting.ranking import usual_models
 from ..selection.compare import compare as compare_models
 from ..selection.groups import fit_groups
 from .messages import as_options
 from .models import Preparation, is_watched, make_estimator
 from .output import Result
 from .reading import Data, covariates
+
+_FEW_FAILURES = 40
 
 
 def _fitted(arguments: Namespace, data: Data) -> tuple[Any, Preparation]:
@@ -118,18 +121,22 @@ def _fit_by_group(arguments: Namespace, data: Data) -> Result:
     by, X, asked = data.X[arguments.by], data.X[covariates(arguments)], _quantities(arguments)
     if asked and X.shape[1]:
         raise ValueError("With --by, lives and reliabilities are for models without covariates.")
+    fewest = pd.Series(data.y["count"] * data.y["event"]).groupby(by.to_numpy()).sum().min()
+    needs_care = asked and arguments.method == "ml" and fewest < _FEW_FAILURES
     table = fit_groups(
         make_estimator(arguments, arguments.family, False),
         data.y,
         by.astype(int) if by.dtype.kind == "f" and (by % 1 == 0).all() else by,
         Preparation(X, arguments)(X) if X.shape[1] else None,
         list(asked.values()) or None,
-        method=arguments.interval,
+        method=arguments.interval or ("calibrated" if needs_care else None),
         level=arguments.level,
     )
     names = {
         f"{of!r}{end}": name + end for name, of in asked.items() for end in ("", "_lower", "_upper")
     }
+    if "message" in table:
+        table["message"] = table["message"].map(as_options)
     return Result(_facts(arguments), table.rename(columns=names))
 
 
@@ -178,7 +185,7 @@ def report(arguments: Namespace, data: Data) -> Result:
     if arguments.by is not None:
         X[arguments.by] = X[arguments.by].map(label_text)
     prepare = Preparation(X, arguments)
-    arguments.family = arguments.family or _choose_family(arguments, prepare(X), data.y)
+    arguments.family, arguments.links = _choose_model(arguments, prepare(X), data.y)
     model = prepare.fit(make_estimator(arguments, arguments.family), data.y)
     write_report(
         model,
@@ -200,15 +207,23 @@ def report(arguments: Namespace, data: Data) -> Result:
     return Result(_facts(arguments) | {"interval": method, "report": arguments.output}, table)
 
 
-def _choose_family(arguments: Namespace, X: pd.DataFrame, y: Any) -> str:
-    """The Weibull, for each cause if there are several, unless another is clearly better."""
-    if arguments.fixed or arguments.method == "rank_regression":
-        return "weibull"
+def _choose_model(arguments: Namespace, X: pd.DataFrame, y: Any) -> tuple[str, Any]:
+    """A family and links: the Weibull, by cause if need be, unless another is clearly better."""
+    if arguments.family or arguments.fixed or arguments.method == "rank_regression":
+        return arguments.family or "weibull", None
     causes = y["cause"][~is_missing(y["cause"])] if "cause" in y.dtype.names else []
+    has_groups = arguments.by is not None and not covariates(arguments)
     for has_causes in (True, False) if len(set(causes)) > 1 else (False,):
-        names = usual_families(has_causes)
-        table = compare_models(X, y, names).query("status != 'failed'")
+        models = usual_models(has_causes, has_groups)
+        candidates = {
+            name: MaximumLikelihood(each[0], links=each[1]) for name, each in models.items()
+        }
+        table = compare_models(X, y, candidates)
+        # A group without failures has no spread of its own.
+        is_plain = [models[name][1] is None for name in table.index]
+        table = table[(table["status"] == "converged") | ((table["status"] != "failed") & is_plain)]
         if len(table):
-            is_close = names[0] in table.index and table.loc[names[0], "delta"] <= CLEARLY_BETTER
-            return names[0] if is_close else str(table.index[0])
-    return "weibull"  # whose error will say what is wrong
+            first = next(iter(models))
+            is_close = table["aic"].get(first, np.inf) <= table["aic"].min() + CLEARLY_BETTER
+            return models[first if is_close else table.index[0]]
+    return "weibull", None  # whose error will say what is wrong

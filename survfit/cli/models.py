@@ -53,7 +53,8 @@ def make_estimator(arguments: Namespace, family: str, may_show_progress: bool = 
         estimator = Weibayes(fixed.pop("shape"))
     else:
         raise ValueError("--method weibayes is a Weibull of known shape, as in --fixed shape=2.")
-    for option, value in ("fixed", fixed or None), ("l2_penalty", arguments.l2_penalty):
+    given = {"fixed": fixed or None, "l2_penalty": arguments.l2_penalty, "links": arguments.links}
+    for option, value in given.items():
         if value is not None and option not in estimator.get_params():
             flag = option.replace("_", "-")
             raise ValueError(f"--{flag} does not go with --method {arguments.method}.")

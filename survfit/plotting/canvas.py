@@ -90,8 +90,9 @@ def thinned(count: int, most: int = 2000) -> Array:
 
 
 def points(ax: Any, x: Array, y: Array, label: str, color: Any = DATA) -> None:
-    shown, size = thinned(len(x)), 4.5 if len(x) < 50 else 3
-    ax.plot(x[shown], y[shown], "o", color=color, markersize=size, label=label, gid=KEY)
+    shown = thinned(len(x))
+    style = {"ms": 5, "mec": "black", "mew": 0.6} if len(x) < 60 else {"ms": 3}
+    ax.plot(x[shown], y[shown], "o", color=color, label=label, gid=KEY, zorder=3, **style)
 
 
 def band(
@@ -106,7 +107,7 @@ def log_ages(ax: Any, ends: Sequence[float]) -> None:
     """A log x axis. Over few decades matplotlib's own labels are too few, so write them plainly."""
     ticker, ratio = require("matplotlib.ticker", "plot"), ends[1] / ends[0]
     ax.set(xscale="log", xlim=ends)
-    if ratio < 3000 and ends[0] > 1e-4 and ends[1] < 1e7:
+    if ratio < 3000 and ends[0] > 1e-3 and ends[1] < 1e6:
         steps = (1, 3) if ratio > 300 else (1, 2, 5) if ratio > 15 else (1, 1.5, 2, 3, 5, 7)
         locator = (
             ticker.LogLocator(subs=steps)
@@ -115,3 +116,8 @@ def log_ages(ax: Any, ends: Sequence[float]) -> None:
         )
         ax.xaxis.set(major_locator=locator, major_formatter="{x:.7g}")
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    elif ratio < 30:  # long labels must be few
+        ax.xaxis.set(
+            major_locator=ticker.LogLocator(subs=(1, 3)) if ratio > 9 else ticker.MaxNLocator(4)
+        )
+        ax.xaxis.set(major_formatter="{x:.3g}", minor_formatter=ticker.NullFormatter())

@@ -143,7 +143,7 @@ def _steps(ax: Any, seen: Evidence, ages: Array, color: Any) -> None:
     ends = np.unique(data.full("time")[has_survivors & (data.full("time") <= last)])
     if len(ends := ends[thinned(len(ends), 200)]):
         heights = 1 - np.append(seen.first_cdf, seen.cdf)[np.searchsorted(seen.ages, ends, "right")]
-        style = {"marker": "|", "s": 30, "linewidths": 0.8, "color": color}
+        style = {"marker": "|", "s": 55, "linewidths": 1.1, "color": color}
         ax.scatter(ends, heights, label="censored", gid=KEY, **style)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from ..common import Array, quiet
+from ..common import Array, every, quiet
 from ..data.description import describe
 from ..data.observations import Observations
 from ..families import Distribution
@@ -96,6 +96,12 @@ class Evidence:
         facts = describe(self.data)
         return f"{facts['failures']} of {facts['units']} failed"
 
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether these units had no failures, and the model gives their life no estimate."""
+        has_edge = self.fit is not None and self.rows is not None and not self.fit.is_interior
+        return has_edge and self.data is not None and not len(self.ages)
+
     def dots(self) -> tuple[Array, Array, str]:
         """The failures on probability paper, and what they are."""
         if isinstance(self.fit, RankFit) and self.data is self.fit.data:
@@ -116,7 +122,11 @@ class Evidence:
         assert self.fit is not None
         method, confidence = self.fit.reliable_method(), Confidence(level)
         table = self.fit.table(self._target(quantity), self.rows, method, confidence)
-        return np.asarray(table[["lower", "upper"]].to_numpy().T)
+        lower, upper = table[["lower", "upper"]].to_numpy().T
+        if isinstance(quantity, Survival) and every(np.diff(quantity._arguments[0]) >= 0):
+            # Survival only falls, but far in a tail its limits on the logit scale open up again.
+            lower, upper = np.maximum.accumulate(lower[::-1])[::-1], np.minimum.accumulate(upper)
+        return np.array([lower, upper])
 
     def _target(self, quantity: Quantity) -> Target:
         assert self.fit is not None

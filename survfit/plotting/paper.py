@@ -121,7 +121,7 @@ def plot_multi_stress(
         row = as_row(use, X, getattr(model, "feature_names_in_", None))
         (banded,) = gather(model, row, None, None)
         same = [each for each in series if np.array_equal(each.rows, banded.rows)]  # type: ignore[arg-type]
-        banded, series = (same[0], series) if same else (banded, [banded, *series])
+        banded, series = (same[0], series) if same else (banded, [*series, banded])
         banded.name = f"in use, {banded.name}"
     return _draw(series, axes(ax), level, color, time_range, time_unit, p, banded)
 
@@ -141,7 +141,7 @@ def _draw(
     if not fitted:
         raise ValueError("No group has an estimate, so there is no paper to draw on.")
     shares = Quantile([] if p is None else np.atleast_1d(p))._arguments[0]
-    marked = fitted if banded is None else [banded]
+    marked = [each for each in fitted if not each.is_unbounded] if banded is None else [banded]
     is_new = ax.get_yscale() != "function"
     is_log = not fitted[0].life._curve.has_linear_paper if is_new else ax.get_xscale() == "log"
     start, end = _age_range(series, [each.life.ppf(shares) for each in marked], is_log)

@@ -96,10 +96,17 @@ def plot_effects(model: Any, *, ax: Any = None, level: float = 0.95, color: Any 
     names = [f"{k} ({kind})" for k, kind in zip(names, table["kind"])] if len(kinds) > 1 else names
     ax.set_yticks(places, [literal(name) for name in names])
     ax.set_ylim(len(table) - 0.4, -0.6)
-    figures = [f"{r.ratio:.3g} ({r.lower:.3g} to {r.upper:.3g})" for r in table.itertuples()]
+    figures = [_with_limits(row.ratio, row.lower, row.upper) for row in table.itertuples()]
     ax.secondary_yaxis("right").set_yticks(places, figures, fontsize="small")
     what = kinds[0].capitalize() if len(kinds) == 1 else "Ratio"
     return finish(ax, f"{what}, with {percent(level)} limits", "", legend=False)
+
+
+def _with_limits(ratio: float, lower: float, upper: float) -> str:
+    """With enough digits to tell the limits apart."""
+    gap = (upper - lower) / ratio if upper > lower and ratio else 1
+    digits = int(np.clip(2 - np.floor(np.log10(gap)), 3, 10)) if np.isfinite(gap) else 3
+    return f"{ratio:.{digits}g} ({lower:.{digits}g} to {upper:.{digits}g})"
 
 
 def plot_forecast(table: pd.DataFrame, *, ax: Any = None, time_unit: str | None = None) -> Any:

@@ -69,7 +69,7 @@ def _of_models(models: Any, X: Any, by: Any) -> list[Evidence]:
     found: list[Evidence] = []
     for name, model in models.items() if isinstance(models, Mapping) else enumerate(models):
         own = gather(model, X, by, None)
-        stem = name if isinstance(models, Mapping) else fit_of(model).model.family.name
+        stem = name if isinstance(models, Mapping) else _name_among(model, models)
         for each in own:
             each.name = stem if len(own) == 1 else f"{stem}, {each.name}"
         found += own
@@ -77,6 +77,12 @@ def _of_models(models: Any, X: Any, by: Any) -> list[Evidence]:
         for each in found:
             each.is_shared = True
     return found
+
+
+def _name_among(model: Any, models: Any) -> str:
+    fit, fits = fit_of(model), [fit_of(each) for each in models]
+    is_mixed = len({each.estimator for each in fits}) > 1
+    return fit.model.family.name + f" ({fit.estimator})" * is_mixed
 
 
 def _have_same_data(one: Evidence, other: Evidence) -> bool:

@@ -63,8 +63,8 @@ def with_arrivals(survivors: Survivors, arrivals: Any) -> tuple[Survivors, Array
         )
     if survivors.X is not None:
         raise ValueError(
-            "This model has covariates, which arrivals lack. Add new units to y and X as survivors "
-            "of age 0, and shorten their horizon by their delay."
+            "This model has covariates, which arrivals lack. Forecast each lot by itself: give "
+            "it as y and X, as survivors of age 0, with the horizon less its delay."
         )
     new = np.broadcast_arrays(-1, 0.0, np.inf, units)
     row, age, cutoff, units = map(np.append, survivors[:4], new)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import exprel
+from scipy.special import exprel, ndtr, ndtri
 
 from ..common import Array, check_positive, quiet
 from ..estimators.plumbing.unwrap import fit_at
@@ -80,19 +80,27 @@ def replacement_age(
     lower = upper = np.full(len(age), np.nan)
     if fit.reliable_method() != ESTIMATES_ALONE:
         ends = [
-            np.quantile(
-                costs.best_for(draws, rows)[0],
-                confidence.tails,
-                axis=0,
-                method="inverted_cdf",
-                weights=draws.weights,
-            )
+            _limits(costs.best_for(draws, rows)[0], age, draws, confidence)
             for draws in reliable_draws(fit, rows, 5000 * len(age))
         ]
         lower, upper = confidence.limits(ends, 0.0, np.inf)
+    if not (fit.data.upper < np.inf).any() and fit.draws is None:
+        upper = np.full(len(age), np.inf)
     columns = {"age": age, "lower": lower, "upper": upper, "cost_rate": rate, "saving": saving}
     index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
     return pd.DataFrame({name: each[kind.ravel()] for name, each in columns.items()}, index)
+
+
+def _limits(drawn: Array, estimate: Array, draws: Ensemble, confidence: Confidence) -> Array:
+    """Quantiles of the draws, widened by their median bias as in Efron's (1981) correction.
+
+    The age is least at a middling shape, so draws on either side of it mostly give later ones.
+    """
+    below = draws.weights @ ((drawn < estimate) + (drawn == estimate) / 2)
+    bias = 0 * below if draws.source == "posterior" else ndtri(np.clip(below, 0.25, 0.75))
+    tails = ndtr(ndtri(confidence.tails)[:, None] + [np.minimum(bias, 0), np.maximum(bias, 0)])
+    options: dict[str, Any] = {"method": "inverted_cdf", "weights": draws.weights}
+    return np.transpose([np.quantile(*each, **options) for each in zip(drawn.T, tails.T)])
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,13 @@ CLEARLY_BETTER, _PLAUSIBLE = 2, 4
 
 
 def cautions(found: Findings) -> list[str]:
-    said = _of_failures(found), _of_status(found), *_of_ranking(found), *_of_reach(found)
+    said = (
+        _of_failures(found),
+        _of_assumptions(found),
+        _of_status(found),
+        *_of_ranking(found),
+        *_of_reach(found),
+    )
     return [each for each in said if each]
 
 
@@ -19,8 +25,8 @@ def _of_failures(found: Findings) -> str:
     count = found.facts["failures"]
     if not count:
         return (
-            "No unit failed, so the data set only a lower limit on life, and that rests on what "
-            "was assumed. Rely on the lower limits, and not on the estimates."
+            "No unit failed, so the data set only a lower limit on life, and an upper limit on "
+            "failures. Rely on those, and not on the estimates."
         )
     if count < _FEW_FAILURES:
         return (
@@ -28,6 +34,16 @@ def _of_failures(found: Findings) -> str:
             "by the limits, and not by the estimates."
         )
     return ""
+
+
+def _of_assumptions(found: Findings) -> str:
+    fixed = found.fit.model.options.get("fixed", {}) if found.fit.methods else {}
+    if not fixed:
+        return ""
+    held = ", ".join(f"{name} = {short(value)}" for name, value in fixed.items())
+    return (
+        f"Assumed, and not estimated: {held}. The limits take that as certain, so try other values."
+    )
 
 
 def _of_status(found: Findings) -> str:
@@ -44,7 +60,7 @@ def _of_status(found: Findings) -> str:
 
 
 def _of_ranking(found: Findings) -> list[str]:
-    table, name = found.ranking, found.fit.model.family.name
+    table, name = found.ranking, found.name
     if table.empty:
         return []
     said = []

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 from .. import plotting
 from ..common import require
+from ..data.paths import Paths
 from .findings import Findings
 
 _ON_PAPER = "Probability plot. If the model is right, the failures lie along its line."
 _SURVIVAL = "The share still working: the model's curve, and the data's own steps."
+_LATE = " Some units were watched only from a later age, so an early failure can be a large step."
 
 
 class Picture(NamedTuple):
@@ -33,16 +35,17 @@ def plots_of_fit(found: Findings, time_unit: str | None) -> Iterator[tuple[str, 
     model, table, use = found.model, found.X, found.asked.use
     X = None if table is None else found.given(table)
     style: dict[str, Any] = {"level": found.asked.level, "time_unit": time_unit}
-    rows = X if found.has_levels else None
+    rows = X if found.has_levels and not isinstance(found.fit.likelihood.X, Paths) else None
     is_by_cause = bool(found.fit.model.causes) and X is None
-    if use is not None and found.has_levels:
+    if use is not None and rows is not None:
         paper = partial(plotting.plot_multi_stress, model, X, use=use)
     else:
         paper = partial(plotting.plot_probability, model, rows, by="cause" if is_by_cause else None)
-    is_crowded = use is None and table is not None and found.has_levels and len(found.cases) > 3
+    is_crowded = use is None and rows is not None and len(found.cases) > 3
     several = style | {"level": None} if is_crowded else style
     yield _ON_PAPER, partial(paper, p=found.main_share, **several)
-    yield _SURVIVAL, partial(plotting.plot_fit, model, rows, **several)
+    is_late = "left" in found.facts["truncation"]
+    yield _SURVIVAL + _LATE * is_late, partial(plotting.plot_fit, model, rows, **several)
     if is_by_cause:
         caption = "The share failed from each cause, while the others go on taking units."
         yield caption, partial(plotting.plot_incidence, model, **style)

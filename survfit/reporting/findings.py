@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..common import Array
 from ..data.description import describe
+from ..data.paths import present
 from ..estimators.plumbing.unwrap import fit_at, training_table, unwrap
 from ..inference.quantities import Quantile, Quantity, Survival
 from ..inference.sides import Confidence
@@ -18,7 +19,7 @@ from ..prediction.forecast import forecast_table
 from ..prediction.periods import Periods
 from ..prediction.ranking import riskiest
 from ..prediction.survivors import Survivors
-from .ranking import rank_beside
+from .ranking import name_of, rank_beside
 
 _N_RISKIEST = 10
 
@@ -56,7 +57,12 @@ class Findings:
         else:
             self.model, self.X = self.estimator, own
         self.facts["covariates"] = [] if self.X is None else list(self.X.columns)
-        confidence, last = Confidence(asked.level), fit.data.last_age
+        self.name, last = name_of(fit), fit.data.last_age
+        #: Without failures there is but one limit, which then takes the whole level.
+        self.is_one_sided = not self.facts["failures"] and asked.level > 0.5
+        self.confidence = confidence = Confidence(
+            2 * asked.level - 1 if self.is_one_sided else asked.level
+        )
         self.method, self.cases = fit.reliable_method(), self._cases()
         self.shares = np.atleast_1d(np.asarray(asked.p, float))
         self.main_share = float(self.shares[np.argmin(abs(self.shares - 0.1))])
@@ -73,7 +79,7 @@ class Findings:
                 fit.model.names
             )
         )
-        self.ranking = rank_beside(fit, self.cases[0].rows, self.main_share)
+        self.ranking = rank_beside(fit, self.cases[0].rows, self.main_share, self.has_levels)
         self.forecast, self.risks = self._ahead(confidence)
 
     def row_of_file(self, row: int) -> str:
@@ -122,14 +128,26 @@ class Findings:
     def _table(self, quantity: Quantity) -> pd.DataFrame:
         parts = []
         for case in self.cases:
-            lower, upper = case.limits(quantity, self.asked.level)
+            lower, upper = case.limits(quantity, self.confidence.level)
             columns = {
                 "case": case.name,
                 "at": quantity._arguments[0],
                 "estimate": case.values(quantity),
             }
+            if self._has_no_estimate(case):
+                columns["estimate"], upper = (
+                    np.nan,
+                    np.inf if isinstance(quantity, Quantile) else 1.0,
+                )
             parts.append(pd.DataFrame(columns | {"lower": lower, "upper": upper}))
         return pd.concat(parts, ignore_index=True)
+
+    def _has_no_estimate(self, case: Evidence) -> bool:
+        """Whether it is a group without failures, whose effect has run to an edge."""
+        if self.fit.is_interior or case.rows is None or not self.fit.methods:
+            return False
+        is_own = np.isclose(present(self.fit.likelihood.X), case.rows).all(axis=1)
+        return bool(is_own.any() and (self.fit.data.full("upper")[is_own] == np.inf).all())
 
     def _round(self, ages: Array) -> Array:
         """Down to 1, 2 or 5 times a power of ten; and whole, if the data's ages are."""

@@ -1,5 +1,6 @@
 """`report`."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import version
@@ -102,7 +103,7 @@ def report(
         found=found,
         unit=f" {time_unit}" if time_unit else "",
         reading=[line.split(": ", 1) for line in reading_lines(found.facts, in_full=True)],
-        warnings=list(dict.fromkeys([*cautions(found), *map(str, [*notes, *caught])])),
+        warnings=list(dict.fromkeys([*cautions(found), *map(_plain, [*notes, *caught])])),
         limits=_LIMITS.get(found.method, f"by the method {found.method!r}"),
         pictures=pictures,
         forecast_picture=ahead,
@@ -110,6 +111,11 @@ def report(
     )
     Path(path).write_text(page, "utf-8", "backslashreplace")
     return Path(path)
+
+
+def _plain(warning: Any) -> str:
+    """Without the library's row numbers, which count from 0."""
+    return re.sub(r" \(rows [0-9, .]+\)", "", str(warning))
 
 
 def _number(value: float) -> str:

@@ -7,6 +7,7 @@ from ..likelihood.likelihood import Likelihood
 from ..model import Model
 from .estimates import BOUNDARY, MAX_ITER, NO_ESTIMATE
 from .newton import Ascent, newton
+from .race import TIED, Race
 from .ridge import follow_ridge
 from .space import Space, search_space
 
@@ -17,37 +18,23 @@ _CLEARLY_CURVED, _BARELY_CURVED = 1e-3, 1e-8
 _HOPELESS, _HOPELESS_AMONG_MANY = 5.0, 0.25
 
 
-def climb(likelihood: Likelihood, starts: Array, tol: Array, max_iter: int) -> tuple[Ascent, Array]:
-    """The best of the `starts` (starts, data sets, free) for each data set, and its status."""
+def climb(
+    likelihood: Likelihood, starts: Array, tol: Array, max_iter: int, earlier: Ascent | None = None
+) -> tuple[Ascent, Array]:
+    """The best of the `starts` (starts, data sets, free) for each data set, and its status.
+
+    `earlier` is the end of an earlier search, which these have to beat.
+    """
     n_starts, n_sets, size = starts.shape
     space, sets = search_space(likelihood, starts[0, 0]), np.arange(n_starts * n_sets) % n_sets
     start, tol = space.entered(starts.reshape(-1, size), sets), tol[sets]
-    ascent = _newton(space, start, sets, tol, max_iter)
+    # Where the likelihood is unbounded the leader may be climbing a spike, so there is no race.
+    has_rivals = (n_starts > 1 or earlier is not None) and not space.model.coordinates.no_maximum
+    race = Race(space, starts, earlier) if has_rivals else None
+    ascent = _newton(space, start, sets, tol, max_iter, race)
     status = _judge(space, ascent, _CLEARLY_CURVED)
-    margin = _HOPELESS if space.model.coordinates.n_components == 1 else _HOPELESS_AMONG_MANY
-    for round_ in range(_RIDGE_ROUNDS):
-        if not some(status == MAX_ITER):
-            break
-        heights = ascent.value
-        if space.model.coordinates.no_maximum:  # an unfinished search may be climbing a spike
-            heights = np.where(status <= BOUNDARY, heights, -np.inf)
-        leading = heights.reshape(n_starts, n_sets).max(axis=0)[sets]
-        has_hope = (ascent.n_iter < max_iter) & (ascent.value >= leading - margin)
-        live = np.flatnonzero((status == MAX_ITER) & has_hope & np.isfinite(ascent.value))
-        if not len(live):
-            break
-        heading, is_last = (ascent.theta - start)[live], round_ == _RIDGE_ROUNDS - 1
-        further, status[live] = _along_ridge(
-            space,
-            ascent.take(live),
-            sets[live],
-            heading,
-            leading[live],
-            tol[live],
-            max_iter,
-            is_last,
-        )
-        ascent.put(live, further)
+    if some(status == MAX_ITER):
+        _finish(space, ascent, status, start, sets, tol, max_iter, race)
     if n_starts > 1:
         winners = merit(space.model, ascent, status).reshape(n_starts, n_sets).argmax(axis=0)
         winners = winners * n_sets + np.arange(n_sets)
@@ -55,36 +42,80 @@ def climb(likelihood: Likelihood, starts: Array, tol: Array, max_iter: int) -> t
     return space.left(ascent), status
 
 
-def _newton(space: Space, start: Array, sets: Array, tol: Array, max_iter: int) -> Ascent:
-    steps, box = min(_FIRST_STEPS, max_iter), (space.lower, space.upper)
-    return newton(space.objective, start, sets, space.unit(start), *box, tol, steps)
-
-
-def _along_ridge(
+def _finish(
     space: Space,
     ascent: Ascent,
+    status: Array,
+    start: Array,
     sets: Array,
-    heading: Array,
-    leading: Array,
     tol: Array,
     max_iter: int,
-    is_last: bool,
-) -> tuple[Ascent, Array]:
-    """Follow the ridge on which Newton's method stalled, and try that method again from its end."""
-    before, box = ascent.value.copy(), (space.lower, space.upper)
-    on_plateau = follow_ridge(
-        space.objective, ascent, sets, heading, space.unit, *box, tol, leading
-    )
-    end = _newton(space, ascent.theta, sets, np.minimum(tol, 1e-10), max_iter)
-    end.n_iter += ascent.n_iter
+    race: Race | None,
+) -> None:
+    """In place: take the unfinished searches that may still win along their ridges."""
+    for round_ in range(_RIDGE_ROUNDS):
+        to_beat, has_hope = _prospects(space, ascent, status, race, is_first=round_ == 0)
+        has_hope &= (status == MAX_ITER) & (ascent.n_iter < max_iter) & np.isfinite(ascent.value)
+        if not len(live := np.flatnonzero(has_hope)):
+            return
+        stalled, heading = ascent.take(live), (ascent.theta - start)[live]
+        before = stalled.value.copy()
+        on_plateau = follow_ridge(space, stalled, sets[live], heading, tol[live], to_beat[live])
+        if race is not None:  # those that the ridge left behind need no polish
+            ascent.put(live, stalled)
+            kept = stalled.value + 10 * TIED > race.leader(ascent.theta, ascent.value)[0][live]
+            live, stalled, before, on_plateau = (
+                live[kept],
+                stalled.take(kept),
+                before[kept],
+                on_plateau[kept],
+            )
+            if not len(live):
+                return
+        end = _newton(space, stalled.theta, sets[live], np.minimum(tol[live], 1e-10), max_iter)
+        end.n_iter += stalled.n_iter
+        ascent.put(live, end)
+        is_last = round_ == _RIDGE_ROUNDS - 1
+        status[live] = _judge_after_ridge(space, end, before, stalled.value, on_plateau, is_last)
+
+
+def _prospects(
+    space: Space, ascent: Ascent, status: Array, race: Race | None, is_first: bool
+) -> tuple[Array, Array]:
+    """For each search, the log-likelihood that it must beat, and whether it still may."""
+    if race is not None:
+        to_beat, place = race.leader(ascent.theta, ascent.value)
+        is_apart = ~race.is_beaten & ~race.follows_leader(ascent.theta, place)
+        is_close = is_first & is_apart & (ascent.value > to_beat - _HOPELESS)
+        return to_beat, is_close | (ascent.value > to_beat)
+    heights, coordinates = ascent.value, space.model.coordinates
+    if coordinates.no_maximum:  # an unfinished search may be climbing a spike
+        heights = np.where(status <= BOUNDARY, heights, -np.inf)
+    by_start = heights.reshape(-1, space.likelihood.n_sets)
+    leading = np.tile(by_start.max(axis=0), len(by_start))
+    margin = _HOPELESS if coordinates.n_components == 1 else _HOPELESS_AMONG_MANY
+    return leading - 0.5, ascent.value >= leading - margin
+
+
+def _newton(
+    space: Space, start: Array, sets: Array, tol: Array, max_iter: int, race: Race | None = None
+) -> Ascent:
+    steps, box = min(_FIRST_STEPS, max_iter), (space.lower, space.upper)
+    return newton(space.objective, start, sets, space.unit(start), *box, tol, steps, race)
+
+
+def _judge_after_ridge(
+    space: Space, end: Ascent, before: Array, on_ridge: Array, on_plateau: Array, is_last: bool
+) -> Array:
+    """`before` and `on_ridge` are the log-likelihoods at the ridge's foot and at its end."""
     status = _judge(space, end, _BARELY_CURVED)
     is_flat = end.is_level & (end.curvature > -_BARELY_CURVED) & (status == MAX_ITER)
     is_loose = is_last & (end.curvature < 10 * _CLEARLY_CURVED)
-    gained_nothing = end.value < before + 1e-4
-    is_exhausted = (on_plateau | is_loose | _at_edge(space, end.theta)) & gained_nothing
-    stays_on_plateau = on_plateau & (end.value < ascent.value + 1e-5)
-    status[(is_flat | is_exhausted | stays_on_plateau) & (status != NO_ESTIMATE)] = BOUNDARY
-    return end, status
+    is_at_edge = _at_edge(space, end.theta)
+    is_exhausted = (on_plateau | is_loose | is_at_edge) & (end.value < before + TIED)
+    stays = (on_plateau | is_at_edge) & (end.value < on_ridge + 1e-5)
+    status[(is_flat | is_exhausted | stays) & (status != NO_ESTIMATE)] = BOUNDARY
+    return status
 
 
 def merit(model: Model, ascent: Ascent, status: Array) -> Array:
@@ -92,7 +123,7 @@ def merit(model: Model, ascent: Ascent, status: Array) -> Array:
 
     Where the likelihood is unbounded, height says nothing for a search that has not settled.
     """
-    doubt = 1e6 * np.maximum(status - BOUNDARY, 0) if model.coordinates.no_maximum else 0
+    doubt = np.maximum(status - BOUNDARY, 0) * (1e6 if model.coordinates.no_maximum else TIED)
     return ascent.value - 1e-6 * status - doubt
 
 

@@ -10,6 +10,7 @@ from ..likelihood.stand_in import stand_in
 from ..likelihood.start import starting_values
 from ..model import Model
 from .climb import climb
+from .end_points import end_point_starts
 from .estimates import BOUNDARY, CONVERGED, MAX_ITER, NO_ESTIMATE, Solution, inverse_information
 from .newton import Ascent
 from .restarts import search_again
@@ -72,6 +73,8 @@ def _solve(
 ) -> Solution:
     model = likelihood.model
     tolerance = tol * np.maximum(likelihood.n_exact, 1)
+    if not is_guess and (edges := end_point_starts(likelihood, starts)):
+        starts = np.concatenate([starts, edges])
     best, status = climb(likelihood, starts, tolerance, max_iter)
     if not is_guess:
         search_again(likelihood, starts[0], best, status, tolerance, max_iter)

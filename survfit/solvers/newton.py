@@ -50,11 +50,13 @@ def newton(
     upper: Array,
     tol: float | Array,
     max_iter: int,
+    give_up: Callable[[Array, Array, Array], Array] | None = None,
 ) -> Ascent:
     """Maximise objective(theta, labels), which returns values, gradients and Hessians.
 
     `labels` tells the objective which members it is given. A member is level when twice the gain
     of its Newton step is below `tol`; that last step is then taken without a further evaluation.
+    give_up(members, theta, values) may say, at each step, which of those still live to stop.
     """
     n_members = len(start)
     theta, evaluation, done = start, objective(start, labels), 0
@@ -93,6 +95,8 @@ def newton(
         # A loose tolerance must not end a long step, which may be the start of a ridge.
         is_level = (promise < tol) & ((length < 1e-2) | (promise < 1e-6))
         ended = is_level | (radius < _LEAST_RADIUS) | (iteration == max_iter)
+        if give_up is not None:
+            ended |= give_up(live, theta, value)
         if some(ended):
             is_level &= value > -np.inf
             polish = is_level & (length < 1e-2)
@@ -130,7 +134,7 @@ def newton(
         if iteration >= 3:  # down an exponential wall Newton's steps fall short: lengthen them
             short = better & (gain > 0.6 * promise) & (promise > 10)
             stretch = np.where(short[:, None], 2 * (1 if stretch is None else stretch), 1.0)
-        grown = np.minimum(np.maximum(radius, 2 * length), _MOST_RADIUS)
+        grown = np.minimum(np.maximum(radius, np.where(radius < 0.1, 4, 2) * length), _MOST_RADIUS)
         if every(better):
             theta, value, gradient, hessian = trial, new_value, new_gradient, new_hessian
             radius = grown

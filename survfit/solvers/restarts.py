@@ -10,7 +10,7 @@ from ..likelihood.likelihood import Likelihood
 from ..likelihood.start import starting_values
 from ..model import Model
 from .climb import climb, merit
-from .estimates import CONVERGED, MAX_ITER
+from .estimates import BOUNDARY, CONVERGED, MAX_ITER
 from .newton import Ascent
 
 #: Below this curvature a truncated fit may have a second top. A cutoff hides more than an entry.
@@ -56,7 +56,9 @@ def _retry(
     model, sets = likelihood.model, np.flatnonzero(chosen)
     part = likelihood if every(chosen) else likelihood.sets(sets)
     if len(starts := starts_of(part)):
-        found, verdict = climb(part, starts, tol[sets], max_iter)
+        earlier = best.take(sets)
+        earlier.value[status[sets] > BOUNDARY] = -np.inf
+        found, verdict = climb(part, starts, tol[sets], max_iter, earlier)
         better = merit(model, found, verdict) > merit(model, best, status)[sets] + 5e-7
         best.put(sets[better], found.take(better))
         status[sets[better]] = verdict[better]

@@ -5,25 +5,21 @@ an asymptote. So hold the coordinate that moves most along it, maximise over the
 advance it in growing strides.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..common import Array
-from .newton import Ascent, Objective, newton, pressing, without
+from .newton import Ascent, newton, pressing, without
+from .space import Space
 
-_LEVEL = 1e-7  # a change of the log-likelihood that counts as none
+_LEVEL = 2e-6  # a change of the log-likelihood that counts as none
 _ROUNDS, _INNER_STEPS = 60, 12
 
 
 def follow_ridge(
-    objective: Objective,
+    space: Space,
     best: Ascent,
     labels: Array,
     heading: Array,
-    unit_of: Callable[[Array], Array],
-    lower: Array,
-    upper: Array,
     tol: Array,
     rival: Array,
 ) -> Array:
@@ -32,25 +28,26 @@ def follow_ridge(
     `heading` is the way each member has come. A member is given up once it cannot reach
     `rival`, the best value that another start has on its data set.
     """
-    members = np.arange(len(labels))
-    unit, blocked = unit_of(best.theta), pressing(best.theta, best.gradient, lower, upper)
+    members, lower, upper = np.arange(len(labels)), space.lower, space.upper
+    unit, blocked = space.unit(best.theta), pressing(best.theta, best.gradient, lower, upper)
     flattest = np.linalg.eigh(without(blocked, _bend(best.hessian, unit)))[1][:, :, 0]
     held = np.abs(flattest).argmax(axis=1)
     is_held = np.eye(unit.shape[1], dtype=bool)[held]
     slope = np.vecdot(best.gradient, tangent(best.hessian, unit, is_held, blocked))
     sign = np.where(np.where(np.abs(slope) > _LEVEL, slope, heading[members, held]) < 0, -1, 1)
     stride, level_rounds = np.full(len(labels), 0.5), np.zeros(len(labels), int)
-    may_turn = np.ones(len(labels), bool)
+    may_turn, hope = np.ones(len(labels), bool), np.full(len(labels), 8.0)
+    tol, is_at_edge = np.maximum(tol, _LEVEL / 20), np.zeros(len(labels), bool)
     live, foot = members, best.take(members)
     for _ in range(_ROUNDS):
         here, mask = best.take(live), is_held[live]
-        unit = unit_of(here.theta)
+        unit = space.unit(here.theta)
         move = tangent(here.hessian, unit, mask, blocked[live]) * (sign * stride)[live, None]
         room = np.where(move > 0, upper - here.theta, lower - here.theta) / move
         share = np.where(mask, np.minimum(room, 1), 0).sum(axis=1, keepdims=True)
         start = np.clip(here.theta + move * share, lower, upper)
         box = np.where(mask, start, lower), np.where(mask, start, upper)
-        there = newton(objective, start, labels[live], unit, *box, tol[live], _INNER_STEPS)
+        there = newton(space.objective, start, labels[live], unit, *box, tol[live], _INNER_STEPS)
         best.n_iter[live] += there.n_iter
         there.n_iter = best.n_iter[live]
         gain = there.value - here.value
@@ -58,21 +55,26 @@ def follow_ridge(
         best.put(live[moved], there.take(moved))
         foot.put(live[gain > _LEVEL], there.take(gain > _LEVEL))
         level_rounds[live] = np.where(gain > _LEVEL, 0, level_rounds[live] + moved)
-        stride[live] *= np.where(moved, np.where(there.n_iter - here.n_iter < 7, 2, 1), 0.25)
+        steps = there.n_iter - here.n_iter
+        stride[live] *= np.select(
+            [~moved, steps < 4, steps < 7, there.is_level], [0.25, 4, 2, 1.5], 1
+        )
         at_edge = moved & (((there.theta <= lower) | (there.theta >= upper)) & (move != 0)).any(1)
+        is_at_edge[live] = at_edge
         fell = ~moved & (there.is_level | (stride[live] < 0.01))
         turns = fell & may_turn[live]
         sign[live[turns]] *= -1
         stride[live[turns]] = 0.5
         may_turn[live] &= ~(moved | turns)
-        hopeless = moved & (there.value + 20 * np.abs(gain) + 0.5 < rival[live])
+        hope[live] = np.where(moved, 8 * np.abs(gain), hope[live] / 4)
+        hopeless = best.value[live] + hope[live] < rival[live]
         live = live[~(at_edge | (fell & ~turns) | hopeless | (level_rounds[live] >= 3))]
         if not len(live):
             break
     # Nothing was gained on a plateau, so go back to where it begins.
     foot.n_iter = best.n_iter
     best.put(members, foot)
-    return level_rounds >= 2
+    return level_rounds + is_at_edge >= 2
 
 
 def _bend(hessian: Array, unit: Array) -> Array:

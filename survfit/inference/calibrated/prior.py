@@ -66,6 +66,10 @@ class MatchingPrior:
         exposure = (hazards * data.full("weight"))[inside]
         preference = np.where(sample.failed[inside], 1.0, 1e-3 * exposure / exposure.sum())
         moves = self._moves(estimate)[0][0] * model.unit(estimate)[:, self.open]
+        # On a plateau of survival there is no density, so a survivor's age moves without bound.
+        has_plateau = model.any_curve.may_never_fail or model.coordinates.n_components > 1
+        if has_plateau and _spans(moves[failed := sample.failed[inside]]):
+            inside, moves, preference = inside[failed], moves[failed], preference[failed]
         self._use(sample, inside[_spanning_rows(moves * preference[:, None])])
 
     def _choose_survivors(self, sample: Rows, hazards: Array, estimate: Array) -> None:
@@ -112,6 +116,10 @@ class MatchingPrior:
         log_shape = np.sum(log_shapes, axis=1, where=known) / known.sum(axis=1)
         counting = self.d * log_shape + self.c / 2 * self._log_total_hazard(theta)
         return np.log(sides).sum(axis=1) + counting
+
+
+def _spans(rows: Array) -> bool:
+    return len(rows) >= rows.shape[1] == np.linalg.matrix_rank(rows, rtol=1e-9)
 
 
 def _spanning_rows(matrix: Array) -> Array:

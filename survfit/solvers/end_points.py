@@ -1,0 +1,66 @@
+"""Starts at the edges where a family tends to a law with an end point.
+
+There, log T is the end point plus or minus an exponential, and the best end point is at or near the
+first or the last age. A search from the inside nears such an edge slowly, or not at all if a local
+maximum is in the way, so the limit is tried directly.
+"""
+
+import numpy as np
+
+from ..common import Array, some
+from ..families.named.standard import PARETO, POWER_LAW
+from ..likelihood.likelihood import Likelihood
+
+#: Widths, as logs of a share of the ages' range; and gaps to the end point, as shares of the width.
+_LOG_WIDTHS = np.array([-3, -2.5, -2, -1.5, -1, -0.5, 0, 0.5, 1.2, 2, 3, 6])
+_GAPS = np.array([2e-9, 0.01, 0.07, 0.3])
+#: At the limit of the search the end is still rounded, over a millionth of the width.
+_NUDGES = 1e-6 * np.array([0, 2, 4, 6, 8])
+#: With more terms than this, the data tell an edge from a maximum clearly.
+_MOST_CELLS = 4000
+
+
+def end_point_starts(likelihood: Likelihood, starts: Array) -> list[Array]:
+    """The best of a grid at each such edge, unless it is far below the other `starts`."""
+    model, found = likelihood.model, []
+    if model.size != 3 or not model.coordinates.widths or model.coordinates.scale_slot is None:
+        return []
+    if model.has_covariates or model.n_free < 3 or likelihood.n_cells > _MOST_CELLS:
+        return []
+    (centre,), (width,), data = model.coordinates.centres, model.coordinates.widths, likelihood.data
+    # The grid is coarse, which costs each failure up to about 0.03.
+    margin = 5 + 0.03 * (data.weight * (data.upper < np.inf)).sum(axis=1)
+    to_reach = _best(likelihood, starts)[1] - margin
+    for j, parameter in model.layout.plain.items():
+        for edge, limit in zip(parameter.edges, (model.lower[j], model.upper[j])):
+            if edge in (PARETO, POWER_LAW):
+                grid = _grid(likelihood, edge == POWER_LAW)
+                grid[:, :, j] = limit
+                theta, value = _best(likelihood, grid)
+                if some(value > to_reach):
+                    inward = np.exp(theta[:, width]) * (1 if edge == PARETO else -1)
+                    nudged = np.tile(theta, (len(_NUDGES), 1, 1))
+                    nudged[:, :, centre] += np.outer(_NUDGES, inward)
+                    found.append(_best(likelihood, nudged)[0])
+    return found
+
+
+def _best(likelihood: Likelihood, points: Array) -> tuple[Array, Array]:
+    """The highest of `points`, (points, data sets, free), for each data set; and its value."""
+    sets = np.arange(likelihood.n_sets)
+    values = likelihood.value(np.concatenate(points), np.tile(sets, len(points)))
+    values = values.reshape(len(points), -1)
+    return points[values.argmax(axis=0), sets], values.max(axis=0)
+
+
+def _grid(likelihood: Likelihood, is_upper: bool) -> Array:
+    model, data = likelihood.model, likelihood.data
+    first = np.log(likelihood.first_failure)
+    last = np.log(np.where(data.weight > 0, np.maximum(data.time, data.entry), 0).max(axis=1))
+    span = np.maximum(abs(last - first), 1e-6)
+    widths = np.exp(_LOG_WIDTHS)[:, None, None] * span
+    gaps = _GAPS[:, None] * np.where(_GAPS[:, None] < 1e-3, widths, np.minimum(widths, 3 * span))
+    grid = np.zeros((*gaps.shape, 3))
+    grid[..., model.coordinates.centres[0]] = last + gaps if is_upper else first - gaps
+    grid[..., model.coordinates.widths[0]] = np.log(widths)
+    return np.clip(grid.reshape(-1, *grid.shape[2:]), model.lower, model.upper)
