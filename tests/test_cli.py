@@ -210,3 +210,9 @@ def test_long_work_shows_progress_only_on_a_terminal(capsys, monkeypatch):
     assert (main(line), capsys.readouterr().err) == (0, "")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert main(line) == 0 and "100%" in capsys.readouterr().err
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "survfit", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--b-life" in done.stdout and "argparse" in done.stderr and "numpy" not in done.stderr

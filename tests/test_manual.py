@@ -39,6 +39,6 @@ def test_an_example_in_quick_mode(script, monkeypatch, capsys):
 
 
 def test_importing_loads_no_optional_package():
-    code = "import survfit, sys; print(*{m.split('.')[0] for m in sys.modules})"
+    code = "from survfit import *; import sys; print(*{m.split('.')[0] for m in sys.modules})"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "lifelines", "numba", "openpyxl", "arviz", "dask"} & set(loaded)

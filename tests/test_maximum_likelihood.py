@@ -77,19 +77,16 @@ def test_one_failure_in_a_thousand(family):
 
 
 @pytest.mark.parametrize("columns", [0, 3])
-def test_large_data_on_any_number_of_threads(columns):
+def test_large_data_give_least_squares(columns):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(600000, columns))
     logs = X.sum(axis=1) + rng.normal(size=len(X))
-    one, two = (
-        sf.MaximumLikelihood("lognormal", n_jobs=jobs).fit(X, np.exp(logs)) for jobs in (None, 2)
-    )
+    one = sf.MaximumLikelihood("lognormal").fit(X, np.exp(logs))
     coefficients, squares, *_ = np.linalg.lstsq(np.column_stack([np.ones(len(X)), X]), logs)
     assert_allclose(one.params_, [*coefficients, np.sqrt(squares[0] / len(X))], atol=1e-7)
     assert one.standard_errors_["sigma"] == pytest.approx(
         one.params_["sigma"] / (2 * len(X)) ** 0.5, rel=3e-4
     )
-    assert one.params_.equals(two.params_)
 
 
 @pytest.mark.parametrize("family", ["weibull", "gamma", "generalized_gamma"])
@@ -108,7 +105,7 @@ def test_a_start_from_binned_ages_ends_where_a_plain_start_does(family, monkeypa
     assert_allclose(binned.standard_errors_, plain.standard_errors_, rtol=1e-4)
 
 
-def test_a_large_fit_uses_the_threads_it_is_given_and_no_others(monkeypatch):
+def test_a_large_fit_uses_one_thread(monkeypatch):
     seen = set()
 
     def spy(*arguments):
@@ -118,10 +115,8 @@ def test_a_large_fit_uses_the_threads_it_is_given_and_no_others(monkeypatch):
 
     monkeypatch.setattr("survfit.families.location_scale.sums.term_sums", spy)
     times = np.random.default_rng(0).weibull(2, 600000)
-    sf.MaximumLikelihood().fit(times)
-    assert seen == {(threading.get_ident(), 1)}
     sf.MaximumLikelihood(n_jobs=2).fit(times)
-    assert len(seen) in (2, 3) and {blas for _, blas in seen} == {1}
+    assert seen == {(threading.get_ident(), 1)}
 
 
 def test_threads_are_not_started_inside_a_worker():

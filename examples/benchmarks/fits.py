@@ -79,12 +79,6 @@ def growth(small, large):
     print(f"time grew {long / short:.1f} times and memory {peaks[1] / peaks[0]:.1f} times")
 
 
-def two_threads(family, n, columns):
-    fit = partial(our_fit, family, *make_data(family, n, columns))
-    job = f"{family}, n = {n}, {columns} covariates, n_jobs=2"
-    show(job, "one thread", *side_by_side(partial(fit, n_jobs=2), fit))
-
-
 if __name__ == "__main__":
     quick = is_quick(__doc__)
     jobs = [job for job in JOBS if job[1] == 100] if quick else JOBS
@@ -94,5 +88,3 @@ if __name__ == "__main__":
         if job[0] in ("weibull", "lognormal") and job[1] * (1 + job[2]) < 2 * 10**6:
             against_survreg(*job)
     growth(*((10**4, 10**5) if quick else (10**6, 10**7)))
-    for family, columns in (("gamma", 3), ("weibull", 10), ("weibull", 0))[: 1 if quick else None]:
-        two_threads(family, 10**4 if quick else 10**6, columns)

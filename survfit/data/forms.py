@@ -137,7 +137,7 @@ def _columns(words: Array) -> list[Array]:
     # The columns are strided, so copy them block by block, and only once they are seen to vary.
     columns = list(first[:, None].copy())
     for start in range(0, len(words), _BLOCK):
-        block = words[start : start + _BLOCK].T.copy()
+        block = words[start : start + _BLOCK].T
         for j, column in enumerate(columns):
             if column.size == 1 and (varies[j] or some(block[j] != first[j])):
                 columns[j] = column = np.empty((1, len(words)), np.int64)

@@ -25,6 +25,7 @@ from ..likelihood.likelihood import Likelihood
 from ..likelihood.threads import without_blas_threads
 from ..solvers.estimates import STATUS_NAMES
 from .curves import predict_curves, risk_scores, unique_times
+from .plumbing.format_1 import _Old as _Components  # noqa: F401 (format 1 names it here)
 from .plumbing.format_1 import upgrade
 from .plumbing.inputs import (
     Problem,

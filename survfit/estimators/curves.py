@@ -1,5 +1,8 @@
 """Predictions in the forms that scikit-survival's tools expect."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -25,6 +28,21 @@ class SurvivalFunction:
         return self(self.x)
 
 
+class _OfRow(SurvivalFunction):
+    """It makes its distribution only when it is first called, so that many rows cost little."""
+
+    def __init__(self, shared: tuple[Fit, Array, Array, str], row: int) -> None:
+        self._shared, self._row, self.x, self._formula = shared, row, shared[2], shared[3]
+
+    @cached_property
+    def _distribution(self) -> Lifetime:  # type: ignore[override]
+        fit, X = self._shared[:2]
+        return fit.distribution(X[self._row, None])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SurvivalFunction, (self._distribution, self.x, self._formula)
+
+
 def unique_times(fit: Fit) -> Array:
     ages = np.unique(np.concatenate([fit.data.time[0], fit.data.upper[0]]))
     return ages[ages < np.inf]
@@ -34,8 +52,11 @@ def predict_curves(fit: Fit, X: Array | None, formula: str, as_array: bool) -> A
     ages = unique_times(fit)
     if as_array:
         return np.ascontiguousarray(getattr(fit.distribution(X), formula)(ages[:, None]).T)
-    rows = [None] if X is None else [X[i : i + 1] for i in range(len(X))]
-    return np.array([SurvivalFunction(fit.distribution(row), ages, formula) for row in rows])
+    if X is None:
+        return np.array([SurvivalFunction(fit.distribution(None), ages, formula)])
+    fit.check_draws(X)
+    shared = fit, X.copy(), ages, formula
+    return np.fromiter((_OfRow(shared, row) for row in range(len(X))), object, len(X))
 
 
 @quiet

@@ -45,7 +45,7 @@ class MaximumLikelihood(ClassicalEstimator):
         number of failures.
     max_iter : int, default 2000
     n_jobs : int, optional
-        Threads for large data; one by default, and always one inside a joblib worker.
+        It has no effect: one fit gains nothing from more threads.
 
     Examples
     --------

@@ -94,3 +94,6 @@ _COMPOSED = (
     ProportionalOdds,
 )
 COMPOSERS.update({each._word: each._from_text for each in _COMPOSED})
+
+#: Stored format 1 looks a family up under this name.
+get_family = BUILT_IN.__getitem__

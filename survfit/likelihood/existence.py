@@ -7,6 +7,7 @@ from ..data.paths import Paths, every_row
 from ..model import Model
 from .likelihood import Likelihood
 
+_FIRST_ROWS = 2000
 _BAYES = "or use MCMC with an informative prior"
 CAUSES = (
     "",
@@ -72,9 +73,7 @@ def aliased_slopes(likelihood: Likelihood) -> list[str]:
         designs = [
             t.design for t in likelihood.terms if not t.is_truncation and t.design is not None
         ]
-    gram = sum(
-        (each @ each.T for each in designs), np.zeros((1 + len(model.covariates.names),) * 2)
-    )
+    gram = gram_matrix(designs, 1 + len(model.covariates.names))
     count = sum(each.shape[1] for each in designs)
     for block in model.blocks:
         positions = np.arange(model.size)[block.slopes]
@@ -92,6 +91,19 @@ def aliased_slopes(likelihood: Likelihood) -> list[str]:
             )
         aliased += [model.names[k] for k in positions[is_free][is_repeat]]
     return aliased
+
+
+def gram_matrix(designs: list[Array], size: int) -> Array:
+    """The sum of D D', for its null space. If the first rows clearly have none, they are enough."""
+
+    def summed(rows: slice) -> Array:
+        return sum(((part := each[:, rows]) @ part.T for each in designs), np.zeros((size, size)))
+
+    if size and sum(each.shape[1] for each in designs) > 10 * _FIRST_ROWS:
+        values = np.linalg.eigvalsh(first := summed(slice(_FIRST_ROWS)))
+        if values[0] > 1e-4 * values[-1]:
+            return first
+    return summed(slice(None))
 
 
 def _repeats(gram: Array) -> Array:

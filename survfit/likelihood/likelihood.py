@@ -3,7 +3,7 @@
 A member is a parameter vector and the data set it is judged on.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,8 +39,6 @@ class Likelihood:
     ) -> None:
         self.model, self.data, self.X, self.n_sets = model, data, X, data.n_sets
         self.terms = build_terms(data, model, X, merge) if terms is None else terms
-        #: Replaced by a thread pool's `map` for large work.
-        self.map: Callable[..., Iterable[Any]] = map
         #: The number of exact failures in each data set, and the sum of their log times.
         self.n_exact = self.log_times = np.zeros(self.n_sets)
         self.truncation_kinds = {term.kind for term in self.terms if term.is_truncation}
@@ -110,7 +108,7 @@ class Likelihood:
         full, coordinates = self.model.expand(theta), self.model.coordinates
         if len(theta) == 1 and self._vectors:
             sums = coordinates.sums(list(full[0]), derivatives)
-            totals = list(map(sum, zip(*self.map(sums.of, self._vectors))))
+            totals = list(map(sum, zip(*map(sums.of, self._vectors))))
             return sums.finish(totals, self.n_exact[0], 1)
         sums = coordinates.sums(list(full.T), derivatives)
         by_member = self._added(
@@ -127,16 +125,12 @@ class Likelihood:
     ) -> list[Array]:
         """The totals, of these `shapes` for each member, over blocks of members and of rows."""
         step = max(1, self._block_size // max((b.n_rows for b in self.blocks), default=1))
-        pieces = [(slice(i, i + step), b) for i in range(0, n_members, step) for b in self.blocks]
-
-        def of_piece(piece: tuple[slice, Term]) -> list[Array]:
-            members, term = piece
-            return sums_of(members, term.sets(members if sets is None else sets[members]))
-
         totals = [np.zeros((n_members, *shape)) for shape in shapes]
-        for (members, _), sums in zip(pieces, self.map(of_piece, pieces)):
-            for total, each in zip(totals, sums):
-                total[members] += each
+        for members in (slice(first, first + step) for first in range(0, n_members, step)):
+            for block in self.blocks:
+                term = block.sets(members if sets is None else sets[members])
+                for total, each in zip(totals, sums_of(members, term)):
+                    total[members] += each
         return totals
 
     def _by_row(self, theta: Array, sets: Array | None, derivatives: bool) -> Sequence[Array]:

@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 from ..common import Array, some
 from ..data.paths import Paths
 from ..data.term import ABOVE, BELOW, BETWEEN, EXACT
+from .existence import gram_matrix
 from .likelihood import Likelihood
 
 
@@ -33,8 +34,8 @@ def find_separation(likelihood: Likelihood) -> Separation | None:
     designs: list[Any] = [
         term.design[rows] if len(rows) < len(term.design) else term.design for term in seen
     ]
-    pinned = (d @ d.T for d, term in zip(designs, seen) if term.kind in (EXACT, BETWEEN))
-    values, vectors = np.linalg.eigh(sum(pinned, np.zeros((len(rows), len(rows)))))
+    pinned = [d for d, term in zip(designs, seen) if term.kind in (EXACT, BETWEEN)]
+    values, vectors = np.linalg.eigh(gram_matrix(pinned, len(rows)))
     loose = vectors[:, values <= 1e-13 * values.max(initial=0)]
     sided = [(d, term) for d, term in zip(designs, seen) if term.kind in (ABOVE, BELOW)]
     if not loose.size or not sided:

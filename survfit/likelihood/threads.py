@@ -1,18 +1,13 @@
-"""Threads for large likelihoods, within what `n_jobs` allows."""
+"""Keeping other libraries' threads within what `n_jobs` allows."""
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache, partial
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from threading import current_thread, main_thread
 from typing import Any
 
 from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
-
-from ..common import quiet
-from .likelihood import Likelihood
 
 _LARGE = 4000  # OpenBLAS starts its own threads at about twice as many cells
 
@@ -39,28 +34,3 @@ def without_blas_threads(n_rows: int) -> AbstractContextManager[Any]:
     if n_rows < _LARGE or current_thread() is not main_thread():
         return nullcontext()
     return _controller().limit(limits=1, user_api="blas")
-
-
-def threads(likelihood: Likelihood, n_jobs: int | None) -> AbstractContextManager[None]:
-    """Spread the likelihood's blocks over `n_jobs` threads, if it has enough of them."""
-    count = min(thread_count(n_jobs), len(likelihood.blocks) // 8)
-    return _spread(likelihood, count) if count > 1 else nullcontext()
-
-
-@contextmanager
-def _spread(likelihood: Likelihood, count: int) -> Iterator[None]:
-    with ThreadPoolExecutor(count) as pool:
-        likelihood.map = partial(_map_in_shares, pool, count)
-        try:
-            yield
-        finally:
-            likelihood.map = map
-
-
-def _map_in_shares(
-    pool: ThreadPoolExecutor, count: int, function: Callable[[Any], Any], items: Sequence[Any]
-) -> list[Any]:
-    """One task a thread: handing over every block would cost more than the threads save."""
-    work = quiet(lambda k: list(map(function, items[k::count])))  # each thread has its own errstate
-    shares = list(pool.map(work, range(count)))
-    return [shares[i % count][i // count] for i in range(len(items))]

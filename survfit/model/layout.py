@@ -78,6 +78,8 @@ class Scaling:
         for start in range(0, count, 4096):
             part = slice(start, start + 4096)
             block = X[part] if rows is None else X.take(rows[part], axis=0)
-            np.subtract(block.T, self.centre[:, None], out=design[1:, part])
-            design[1:, part] /= self.deviation[:, None]
+            columns = design[1:, part]
+            columns[:] = block.T
+            columns -= self.centre[:, None]
+            columns *= 1 / self.deviation[:, None]
         return design

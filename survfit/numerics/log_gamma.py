@@ -60,25 +60,40 @@ def _log_peak(q: Array) -> tuple[Array, Array, Array]:
 def _bowl(w: Array, q: Array, derivatives: bool = True) -> tuple[Array, ...]:
     """g(w), and if asked its first two derivatives in q."""
     y = np.asarray(q * w)
-    rise, square = np.expm1(y), y * y
-    parts = [np.asarray((rise - y) / square)]
-    if derivatives:
-        parts.append(np.asarray(((y - 2) * rise + 2 * y) / (square * y)))
-        parts.append(np.asarray((rise + 1 + ((6 - 4 * y) * rise - 6 * y) / square) / square))
+    if every(np.abs(q) >= _SERIES_FROM):  # what cancels near y = 0 is then too small to matter
+        return _closed_bowl(y, 1 / q, derivatives)
     near = np.abs(y) < 0.05
-    if some(near):  # the quotients cancel: use a series for the last, and recur to the others
-        x = y[near]
-        bend = _TAYLOR[0]
-        for coefficient in _TAYLOR[1:]:
-            bend = bend * x + coefficient
-        value = (3 - x + x * x * bend) / (x * (x - 4) + 6)
-        for part, exact in zip(parts, (value, (value - x * bend) / (3 - x), bend)):
+    if every(near):
+        parts = _near_bowl(y)[: 3 if derivatives else 1]
+    else:
+        parts = tuple(map(np.asarray, _closed_bowl(y, 1 / y, derivatives)))
+        for part, exact in zip(parts, _near_bowl(y[near]) if some(near) else ()):
             part[near] = exact
-    power = w * w
-    for k in range(len(parts)):
-        parts[k] = parts[k] * power
-        power = power * w if derivatives else power
-    return tuple(parts)
+    square = w * w
+    if not derivatives:
+        return (parts[0] * square,)
+    return parts[0] * square, parts[1] * square * w, parts[2] * square * square
+
+
+def _closed_bowl(y: Array, inverse: Array, derivatives: bool) -> tuple[Array, ...]:
+    """`inverse` is 1 / q; or 1 / y, for the values at w = 1."""
+    rise, square = np.expm1(y), inverse * inverse
+    excess = rise - y
+    if not derivatives:
+        return (excess * square,)
+    product = y * rise
+    slope = product - 2 * excess
+    bend = y * (product + y) - product - 3 * slope
+    return excess * square, slope * (square * inverse), bend * (square * square)
+
+
+def _near_bowl(y: Array) -> tuple[Array, ...]:
+    """At w = 1, where the closed forms cancel: a series for the last, and the others from it."""
+    bend = _TAYLOR[0]
+    for coefficient in _TAYLOR[1:]:
+        bend = bend * y + coefficient
+    value = (3 - y + y * y * bend) / (y * (y - 4) + 6)
+    return value, (value - y * bend) / (3 - y), bend
 
 
 def _density(w: Array, q: Array) -> Jet:

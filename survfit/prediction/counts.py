@@ -9,6 +9,8 @@ BINS = 256
 _FEW_DRAWS, _RUN = 64, 0.2
 #: With a window of under 40 deviations, the characteristic function is below 1e-16 beyond these.
 _FREQUENCIES = 65
+#: A term below exp(-36) is lost in rounding.
+_NEGLIGIBLE = 36
 
 
 def binned(chances: Array, units: Array) -> tuple[Array, Array]:
@@ -54,15 +56,13 @@ def count_quantiles(
     origin = starts.min()
     mass = np.zeros((starts + lengths).max() - origin)
     for length in np.unique(lengths):
-        angles = 2 * np.pi * np.arange(min(length // 2 + 1, _FREQUENCIES)) / length
         alike = np.flatnonzero(lengths == length)
+        angles = 2 * np.pi * np.arange(min(length // 2 + 1, _FREQUENCIES)) / length
+        angles = angles[variance[alike].min() * (1 - np.cos(angles)) < _NEGLIGIBLE]
         step = max(1, 2**19 // max(len(angles) * units.shape[1], length))
         for draws in np.split(alike, range(step, len(alike), step)):
-            p, n = chances[draws, :, None], units[draws, None, :]
-            shrink = np.minimum(4 * p * (1 - p) * np.sin(angles / 2) ** 2, 1 - 1e-16)
-            turn = np.arctan2(p * np.sin(angles), 1 - p + p * np.cos(angles))
-            log_size, phase = (n @ np.log1p(-shrink))[:, 0] / 2, (n @ turn)[:, 0]
-            transform = np.exp(log_size - 1j * (phase - angles * starts[draws, None]))
+            logs = _log_transform(chances[draws], units[draws], angles)
+            transform = np.exp(logs + 1j * angles * starts[draws, None])
             cells = starts[draws, None] - origin + np.arange(length)
             mass += np.bincount(
                 cells.ravel(),
@@ -71,3 +71,19 @@ def count_quantiles(
             )
     total = np.cumsum(mass)
     return [int(origin + np.argmax(total >= level - 1e-12)) for level in levels]
+
+
+def _log_transform(chances: Array, units: Array, angles: Array) -> Array:
+    """log E[exp(-i angle count)], the sum of units * log(1 + chance * z): (draws, angles)."""
+    z = np.expm1(-1j * angles)
+    ratio = chances.max(initial=0) * abs(z).max()
+    if ratio < 0.6:  # the log's series then parts the survivors from the angles
+        orders = np.arange(1, 2 + _NEGLIGIBLE // -np.log(max(ratio, 1e-9)))
+        sums, term = [], units
+        for _ in orders:
+            sums.append((term := term * chances).sum(axis=1))
+        return -np.transpose(sums) @ ((-z) ** orders[:, None] / orders[:, None])
+    p, n = chances[:, :, None], units[:, None, :]
+    shrink = np.minimum(4 * p * (1 - p) * np.sin(angles / 2) ** 2, 1 - 1e-16)
+    turn = np.arctan2(p * np.sin(angles), 1 - p + p * np.cos(angles))
+    return (n @ np.log1p(-shrink))[:, 0] / 2 - 1j * (n @ turn)[:, 0]

@@ -17,7 +17,6 @@ from ...inference.information import expected_covariance, louis, sandwich
 from ...likelihood.existence import degenerate_causes
 from ...likelihood.likelihood import Likelihood
 from ...likelihood.separation import find_separation
-from ...likelihood.threads import threads
 from ...numerics.differences import jacobian
 from ...solvers.estimates import BOUNDARY, Solution
 from ...solvers.maximize import flat_covariance
@@ -60,8 +59,7 @@ class ClassicalEstimator(LifetimeEstimator):
         if problem.X is not None and not degenerate_causes(likelihood).any():
             likelihood = without_aliases(likelihood)
             apart = find_separation(likelihood)
-        with threads(likelihood, getattr(self, "n_jobs", None)):
-            solution, record = self._solve_and_record(likelihood)
+        solution, record = self._solve_and_record(likelihood)
         if apart is not None and solution.is_usable[0]:
             _mark_edge(likelihood, solution)
             report_separation(likelihood, apart)

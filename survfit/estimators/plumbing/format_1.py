@@ -1,18 +1,16 @@
-"""Opening stored format 1, which pickled internal objects. Nothing else knows of that layout.
+"""Opening stored format 1, which pickled internal objects. Only this knows their layout.
 
 Its estimates are theta in the coordinates of `families.location_scale.coordinates`. If those ever
 change, convert them here; the pickles in tests/stored show whether that is needed.
 """
 
-import sys
-from types import ModuleType
 from typing import Any, Self
 
 import numpy as np
 
 from ...common import quiet
 from ...data.observations import Observations
-from ...families import Distribution, get_family
+from ...families import Distribution
 from ...families.distributions.average import Average
 from ...families.family import BUILT_IN, ScipyFamily
 from ...families.location_scale import gamma_law, law, laws
@@ -62,8 +60,8 @@ class _OldAverage(Average):
         vars(self).update(state, _components=components)
 
 
-#: What each module of format 1 held that a pickle may name.
-_GONE: dict[str, dict[str, Any]] = {
+#: What a pickle may name in each module that is gone; see `survfit._old_modules`.
+OLD_NAMES: dict[str, dict[str, Any]] = {
     "likelihood.covariates": {"Covariates": _Old},
     "likelihood.model": {"Model": _Old},
     "likelihood.objective": {"Likelihood": _Old},
@@ -72,8 +70,6 @@ _GONE: dict[str, dict[str, Any]] = {
     "inference.losses": {"Loss": _Old},
     "inference.resampling": {"Resampler": _Old},
     "estimators.fitted": {"Draws": _Old},
-    "estimators.base": {"_Components": _Old},
-    "families.catalogue": {"get_family": get_family},
     "families.distribution": {"Distribution": _OldDistribution},
     "families.mixture": {"Mixture": _OldAverage},
     "families.law": vars(law),
@@ -84,13 +80,6 @@ _GONE: dict[str, dict[str, Any]] = {
     "families.inverse_gaussian": vars(inverse_gaussian),
     "families.scipy_family": {"ScipyFamily": ScipyFamily, "ScipyLaw": ScipyLaw},
 }
-
-
-def restore_names() -> None:
-    """Let pickle find those names. The package calls this once it is imported."""
-    for path, members in _GONE.items():
-        module = sys.modules.setdefault(f"survfit.{path}", ModuleType(f"survfit.{path}"))
-        vars(module).update({k: v for k, v in members.items() if not k.startswith("__")})
 
 
 _INTERNAL = (

@@ -1,0 +1,31 @@
+"""Stand-ins for the modules that a pickle of stored format 1 may name, and that are gone."""
+
+import sys
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+_GONE = {
+    "likelihood": "covariates model objective",
+    "solvers": "solution lindley",
+    "inference": "losses resampling",
+    "estimators": "fitted",
+    "families": "distribution mixture law laws gamma_law birnbaum_saunders gompertz "
+    "inverse_gaussian scipy_family",
+}
+
+
+def register() -> None:
+    for package, names in _GONE.items():
+        for path in (f"{package}.{name}" for name in names.split()):
+            module = sys.modules[f"survfit.{path}"] = ModuleType(f"survfit.{path}")
+            vars(module)["__getattr__"] = partial(_member, path)
+
+
+def _member(path: str, name: str) -> Any:
+    if not name.startswith("__"):
+        members = import_module("survfit.estimators.plumbing.format_1").OLD_NAMES[path]
+        if name in members:
+            return members[name]
+    raise AttributeError(name)
