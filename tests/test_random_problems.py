@@ -18,6 +18,8 @@ import survfit as sf
         pytest.param(1866, "boundary", id="truncated data fit half of a law"),
         pytest.param(517, "boundary", id="a slow ridge runs to the limits"),
         pytest.param(2271, "boundary", id="a Pareto edge lies above a local maximum"),
+        pytest.param(161, "boundary", id="a power law lies above a clear maximum"),
+        pytest.param(2004, "boundary", id="an unfinished tie does not displace an edge"),
         pytest.param(14684, "converged", id="a cutoff hides a second maximum behind a clear one"),
         pytest.param(21093, "boundary", id="right-truncated data fit the lower half of a law"),
     ],

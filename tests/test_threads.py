@@ -123,7 +123,7 @@ def test_the_library_leaves_the_warning_filters_alone():
         for path in package.rglob("*.py")
         if any(word in path.read_text("utf-8") for word in words)
     }
-    assert users == {"cli/__init__.py"}  # the command owns its process
+    assert users == {"cli/run.py"}  # the command owns its process
 
 
 def blas_threads():

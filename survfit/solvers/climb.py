@@ -13,7 +13,7 @@ from .space import Space, search_space
 
 _FIRST_STEPS, _RIDGE_ROUNDS = 25, 4
 #: A level point is a maximum at once above the first curvature, and never below the second.
-_CLEARLY_CURVED, _BARELY_CURVED = 1e-3, 1e-8
+_CLEARLY_CURVED, _BARELY_CURVED = 1e-3, 3e-6
 #: How far below the leader an unfinished search is given up. Components bring many starts.
 _HOPELESS, _HOPELESS_AMONG_MANY = 5.0, 0.25
 
@@ -109,7 +109,7 @@ def _judge_after_ridge(
 ) -> Array:
     """`before` and `on_ridge` are the log-likelihoods at the ridge's foot and at its end."""
     status = _judge(space, end, _BARELY_CURVED)
-    is_flat = end.is_level & (end.curvature > -_BARELY_CURVED) & (status == MAX_ITER)
+    is_flat = end.is_level & (end.curvature > -1e-8) & (status == MAX_ITER)
     is_loose = is_last & (end.curvature < 10 * _CLEARLY_CURVED)
     is_at_edge = _at_edge(space, end.theta)
     is_exhausted = (on_plateau | is_loose | is_at_edge) & (end.value < before + TIED)

@@ -16,6 +16,7 @@ TIED, _STALLED = 1e-4, 1e-7
 _WINDOW, _HOPE = 6, 3
 #: Searches times terms, beyond which a step costs more than its overhead.
 _AFFORDABLE = 2000
+_FAR = 8.0
 
 
 class Race:
@@ -33,6 +34,16 @@ class Race:
         reach = space.unit(starts[0]) / 2
         #: Beyond these ends of the starts, a search is on its way to an edge.
         self.hull = np.fmin.reduce(inner) - reach, np.fmax.reduce(inner) + reach
+        # A shape that is far beyond them is as good as at its limit.
+        placing = [space.model.blocks[j].start for j in space.model.coordinates.placing]
+        is_shape = np.isin(
+            space.model.free, [k for k in space.model.layout.plain if k not in placing]
+        )
+        far = np.where(is_shape, _FAR, np.inf)
+        self.edges = (
+            np.fmax(space.lower, self.hull[0] - far),
+            np.fmin(space.edge, self.hull[1] + far),
+        )
 
     def __call__(self, live: Array, theta: Array, values: Array) -> Array:
         now = self.history[-1].copy()
@@ -58,9 +69,9 @@ class Race:
     def follows_leader(self, theta: Array, place: Array) -> Array:
         """Whether each search is next to the leader, or on its way to the edge where that lies."""
         space, theta = self.space, theta.reshape(*self.shape, -1)
-        is_next = (abs(theta - place) < 0.1 * space.unit(place)).all(axis=2)
-        down = (place <= space.lower) & (theta < self.hull[0])
-        up = (place >= space.edge) & (theta > self.hull[1])
+        is_next = (abs(theta - place) < 0.25 * space.unit(place)).all(axis=2)
+        down = (place <= self.edges[0]) & (theta < self.hull[0])
+        up = (place >= self.edges[1]) & (theta > self.hull[1])
         return np.ravel(is_next | (down | up).any(axis=2))
 
     def _is_beaten(self, now: Array, steps: int) -> Array:

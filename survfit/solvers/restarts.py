@@ -15,6 +15,8 @@ from .newton import Ascent
 
 #: Below this curvature a truncated fit may have a second top. A cutoff hides more than an entry.
 _WEAKLY_CURVED, _WEAKLY_CURVED_WITH_CUTOFF = 2.0, 20.0
+#: Many searches creep toward one edge, and are not worth following for a smaller gain than this.
+_BETTER_THAN_EDGE = 2e-3
 
 
 def search_again(
@@ -57,9 +59,12 @@ def _retry(
     part = likelihood if every(chosen) else likelihood.sets(sets)
     if len(starts := starts_of(part)):
         earlier = best.take(sets)
-        earlier.value[status[sets] > BOUNDARY] = -np.inf
+        earlier.value += np.select(
+            [status[sets] > BOUNDARY, status[sets] == BOUNDARY], [-np.inf, _BETTER_THAN_EDGE]
+        )
         found, verdict = climb(part, starts, tol[sets], max_iter, earlier)
         better = merit(model, found, verdict) > merit(model, best, status)[sets] + 5e-7
+        better &= (verdict <= BOUNDARY) | (found.value > earlier.value)
         best.put(sets[better], found.take(better))
         status[sets[better]] = verdict[better]
 

@@ -11,7 +11,7 @@ from ..common import Array
 from .newton import Ascent, newton, pressing, without
 from .space import Space
 
-_LEVEL = 2e-6  # a change of the log-likelihood that counts as none
+_LEVEL = 5e-6  # a change of the log-likelihood that counts as none
 _ROUNDS, _INNER_STEPS = 60, 12
 
 
@@ -37,7 +37,7 @@ def follow_ridge(
     sign = np.where(np.where(np.abs(slope) > _LEVEL, slope, heading[members, held]) < 0, -1, 1)
     stride, level_rounds = np.full(len(labels), 0.5), np.zeros(len(labels), int)
     may_turn, hope = np.ones(len(labels), bool), np.full(len(labels), 8.0)
-    tol, is_at_edge = np.maximum(tol, _LEVEL / 20), np.zeros(len(labels), bool)
+    tol, is_at_edge = np.maximum(tol, _LEVEL / 10), np.zeros(len(labels), bool)
     live, foot = members, best.take(members)
     for _ in range(_ROUNDS):
         here, mask = best.take(live), is_held[live]
@@ -68,7 +68,7 @@ def follow_ridge(
         may_turn[live] &= ~(moved | turns)
         hope[live] = np.where(moved, 8 * np.abs(gain), hope[live] / 4)
         hopeless = best.value[live] + hope[live] < rival[live]
-        live = live[~(at_edge | (fell & ~turns) | hopeless | (level_rounds[live] >= 3))]
+        live = live[~(at_edge | (fell & ~turns) | hopeless | (level_rounds[live] >= 2))]
         if not len(live):
             break
     # Nothing was gained on a plateau, so go back to where it begins.
