@@ -220,7 +220,7 @@ def _choose_model(arguments: Namespace, X: pd.DataFrame, y: Any) -> tuple[str, A
         }
         table = compare_models(X, y, candidates)
         # A group without failures has no spread of its own.
-        is_plain = [models[name][1] is None for name in table.index]
+        is_plain = np.array([models[name][1] is None for name in table.index])
         table = table[(table["status"] == "converged") | ((table["status"] != "failed") & is_plain)]
         if len(table):
             first = next(iter(models))

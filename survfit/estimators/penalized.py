@@ -19,9 +19,10 @@ from .plumbing.learner import Learner
 class Penalized(Learner):
     """Maximum likelihood with an elastic-net penalty, for many columns or more columns than rows.
 
-    It maximises log L / n - alpha (l1_ratio |b|_1 + (1 - l1_ratio) |b|^2 / 2), where b holds the
-    slopes of the standardised columns. Slopes on log time are in units of its spread, which keeps
-    the likelihood bounded however many columns there are. It gives predictions, but no limits.
+    It maximises ``log L / n - alpha (l1_ratio |b|_1 + (1 - l1_ratio) |b|^2 / 2)``, where b holds
+    the slopes of the standardised columns. Slopes on log time are in units of its spread, which
+    keeps the likelihood bounded however many columns there are. It gives predictions, but no
+    limits.
 
     Parameters
     ----------

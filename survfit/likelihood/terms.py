@@ -28,45 +28,10 @@ def build_terms(
     if isinstance(X, Paths):
         return _along_paths(data, model, X)
     time, upper, entry, cutoff = data.time, data.upper, data.entry, data.cutoff
-    causes = (
-        None if data.cause is None or not model.causes else positions_in(model.causes, data.cause)
-    )
     has_entry, has_cutoff = some(entry), some(cutoff < np.inf)
-    has_removed, has_absent = some(data.removed), not every(data.weight)
-    terms: list[Term] = []
-
-    def add(kind: str, mask: Array, weight: Array, *ends: Array, negative: bool = False) -> None:
-        if causes is None or negative or kind == ABOVE or weight is not data.weight:
-            return add_term(kind, mask, weight, ends, negative, None)
-        for k in range(-1, len(model.causes)):
-            add_term(kind, mask & (causes == k), weight, ends, False, None if k < 0 else k)
-
-    def add_term(
-        kind: str, mask: Array, weight: Array, ends: tuple[Array, ...], negative: bool, cause: Any
-    ) -> None:
-        if has_absent:
-            mask = mask & (weight != 0)
-        if not some(mask):
-            return
-        ends, weight, rows = _gather(mask, ends, weight, data.n_rows, keep_columns=X is not None)
-        tied = merge if merge is not None else len(ends[0]) < data.n_sets or _has_many_ties(ends[0])
-        if tied and X is None and len(ends[0]) == 1:
-            (ends, weight), rows = _merged(ends, weight), None
-        weight = -weight if negative else weight
-        if kind == BETWEEN:
-            log_time, log_width = np.log(ends[0]), log_ratio(ends[1], ends[0])
-        else:  # the gathered ages are a copy, and fresh memory is dear in a large fit
-            log_time, log_width = np.log(ends[0], out=ends[0]), None
-        design = None if X is None else model.scaling.design(X, rows)
-        truncation = weight if negative else None
-        terms.append(Term(kind, log_time, weight, truncation, log_width, design, rows, cause=cause))
-
-    def add_interval(mask: Any, weight: Array, start: Array, end: Array, negative: bool) -> None:
-        started, ended = start > 0, end < np.inf
-        add(BELOW, mask & ~started & ended, weight, end, negative=negative)
-        add(BETWEEN, mask & started & ended, weight, start, end, negative=negative)
-        add(ABOVE, mask & started & ~ended, weight, start, negative=negative)
-
+    has_removed = some(data.removed)
+    collector = _Collector(data, model, X, merge)
+    add, add_interval = collector.add, collector.add_interval
     exact, survived = time == upper, upper == np.inf
     add(EXACT, exact, data.weight, time)
     if not has_cutoff and every(exact | survived):  # the usual case, in fewer passes
@@ -84,7 +49,72 @@ def build_terms(
         add_interval(True, data.units, entry, cutoff, True)
     elif has_entry:
         add(ABOVE, entry > 0, data.units, entry, negative=True)
-    return terms
+    return collector.terms
+
+
+class _Collector:
+    """Turns each choice of rows into terms. A negative one is a truncation."""
+
+    def __init__(self, data: Observations, model: Model, X: Array | None, merge: bool | None):
+        self.data, self.model, self.X, self.merge = data, model, X, merge
+        self.causes = None
+        if data.cause is not None and model.causes:
+            self.causes = positions_in(model.causes, data.cause)
+        self.has_absent = not every(data.weight)
+        self.terms: list[Term] = []
+
+    def add_interval(
+        self, mask: Any, weight: Array, start: Array, end: Array, negative: bool
+    ) -> None:
+        started, ended = start > 0, end < np.inf
+        self.add(BELOW, mask & ~started & ended, weight, end, negative=negative)
+        self.add(BETWEEN, mask & started & ended, weight, start, end, negative=negative)
+        self.add(ABOVE, mask & started & ~ended, weight, start, negative=negative)
+
+    def add(
+        self, kind: str, mask: Array, weight: Array, *ends: Array, negative: bool = False
+    ) -> None:
+        """Failures get a term for each cause, and one for those of unknown cause."""
+        is_failure = not negative and kind != ABOVE and weight is self.data.weight
+        if self.causes is None or not is_failure:
+            return self._append(kind, mask, weight, ends, negative, None)
+        for k in range(-1, len(self.model.causes)):
+            self._append(kind, mask & (self.causes == k), weight, ends, False, None if k < 0 else k)
+
+    def _append(
+        self,
+        kind: str,
+        mask: Array,
+        weight: Array,
+        ends: tuple[Array, ...],
+        negative: bool,
+        cause: int | None,
+    ) -> None:
+        if self.has_absent:
+            mask = mask & (weight != 0)
+        if not some(mask):
+            return
+        X = self.X
+        ends, weight, rows = _gather(
+            mask, ends, weight, self.data.n_rows, keep_columns=X is not None
+        )
+        if X is None and len(ends[0]) == 1 and self._should_merge(ends[0]):
+            (ends, weight), rows = _merged(ends, weight), None
+        weight = -weight if negative else weight
+        if kind == BETWEEN:
+            log_time, log_width = np.log(ends[0]), log_ratio(ends[1], ends[0])
+        else:  # the gathered ages are a copy, and fresh memory is dear in a large fit
+            log_time, log_width = np.log(ends[0], out=ends[0]), None
+        design = None if X is None else self.model.scaling.design(X, rows)
+        truncation = weight if negative else None
+        self.terms.append(
+            Term(kind, log_time, weight, truncation, log_width, design, rows, cause=cause)
+        )
+
+    def _should_merge(self, ages: Array) -> bool:
+        if self.merge is not None:
+            return self.merge
+        return len(ages) < self.data.n_sets or _has_many_ties(ages)
 
 
 def _along_paths(data: Observations, model: Model, paths: Paths) -> list[Term]:

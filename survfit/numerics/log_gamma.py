@@ -89,8 +89,8 @@ def _closed_bowl(y: Array, inverse: Array, derivatives: bool) -> tuple[Array, ..
 
 def _near_bowl(y: Array) -> tuple[Array, ...]:
     """At w = 1, where the closed forms cancel: a series for the last, and the others from it."""
-    bend = _TAYLOR[0]
-    for coefficient in _TAYLOR[1:]:
+    bend = _TAYLOR[0] * y + _TAYLOR[1]
+    for coefficient in _TAYLOR[2:]:
         bend = bend * y + coefficient
     value = (3 - y + y * y * bend) / (y * (y - 4) + 6)
     return value, (value - y * bend) / (3 - y), bend

@@ -126,6 +126,8 @@ def plot_fit(
         if seen.fit is not None and level is not None:
             limits = seen.limits(Survival(ages[COARSE], cutoff=seen.estimate.end), level)
             band(ax, ages[COARSE], limits, f"{percent(level)} band", own)
+        if has_steps:
+            _mark_survivors(ax, seen, ages[-1], ink)
         if has_steps and data_band:
             _data_band(ax, seen, level or 0.95, ink)
     return finish(ax, age_label(time_unit), "Survival")
@@ -139,6 +141,11 @@ def _steps(ax: Any, seen: Evidence, ages: Array, color: Any) -> None:
     survival = 1 - np.append(seen.first_cdf, seen.cdf[shown])
     x, y = [min(start, last), *seen.ages[shown], last], np.append(survival, survival[-1])
     ax.step(x, y, where="post", color=color, linewidth=1, label=seen.data_label, gid=KEY)
+
+
+def _mark_survivors(ax: Any, seen: Evidence, last: float, color: Any) -> None:
+    data = seen.data
+    assert data is not None
     has_survivors = (data.full("upper") == np.inf) | (data.full("removed") > 0)
     ends = np.unique(data.full("time")[has_survivors & (data.full("time") <= last)])
     if len(ends := ends[thinned(len(ends), 200)]):
@@ -153,7 +160,8 @@ def _data_band(ax: Any, seen: Evidence, level: float, color: Any) -> None:
     elif len(shown := thinned(len(seen.ages))):
         limits = (1 - seen.first_cdf) * greenwood_band(seen.data, seen.estimate, level)
         style = {"color": color, "linestyle": ":", "linewidth": 1, "where": "post", "gid": KEY}
-        ages, label = [*seen.ages[shown], seen.data.last_age], f"its {percent(level)} limits"
+        ages = [*seen.ages[shown], seen.data.last_age]
+        label = f"{percent(level)} limits from the data alone"
         ax.step(ages, limits.T[[*shown, -1]], label=label, **style)
 
 

@@ -52,13 +52,13 @@ def predict_removed(
           `forecast_failures`, so the limits keep their level. The estimate is the median; for a
           Bayes estimator it is the predictor under its loss (Maiti and Kayal 2022).
         - ``"maximum_likelihood"``: Y and the parameters maximise their joint likelihood, with
-          Wald limits (Y1 and PI1 of Sert et al. 2022).
-        - ``"pivot"``: the beta law's mean and quantiles, at those parameters (Y3 and PI3).
-        - ``"explicit"``: the same with the cumulative hazard made linear (Y5 and PI5).
+          Wald limits (Sert et al. 2022).
+        - ``"pivot"``: the beta law's mean and quantiles, at those parameters.
+        - ``"explicit"``: the same with the cumulative hazard made linear.
     level : float, default 0.95
     known : bool, default False
-        Treat the model's parameters as the truth. With "pivot" and "explicit" this gives Y2, PI2
-        and Y4, PI4. A model with every parameter fixed is always treated so.
+        Treat the model's parameters as the truth, so that the limits leave out their
+        uncertainty. A model with every parameter fixed is always treated so.
     side : {"both", "lower", "upper"}, default "both"
         One limit alone, at the full `level`. The other is then the end of the range.
 

@@ -44,20 +44,9 @@ class Findings:
         self.fit = fit = self.estimator._fit
         self.facts = describe(fit.data) | _reading(X)
         self.is_own_X = X is None
-        if not fit.model.has_covariates:
-            if asked.use is not None:
-                raise ValueError("use is a row of covariates, but this model has none.")
-            self.model, self.X = self.estimator, None
-        elif X is not None:
-            self.model, self.X = model, pd.DataFrame(X)
-        elif (own := training_table(self.estimator)) is None or (
-            asked.use is not None and model is not self.estimator
-        ):
-            raise ValueError("Also pass X, the covariates that the model was fitted to.")
-        else:
-            self.model, self.X = self.estimator, own
+        self.model, self.X = self._model_and_rows(model, X)
         self.facts["covariates"] = [] if self.X is None else list(self.X.columns)
-        self.name, last = name_of(fit), fit.data.last_age
+        self.name = name_of(fit)
         #: Without failures there is but one limit, which then takes the whole level.
         self.is_one_sided = not self.facts["failures"] and asked.level > 0.5
         self.confidence = confidence = Confidence(
@@ -67,18 +56,9 @@ class Findings:
         self.shares = np.atleast_1d(np.asarray(asked.p, float))
         self.main_share = float(self.shares[np.argmin(abs(self.shares - 0.1))])
         self.lives = self._table(Quantile(self.shares))
-        # Life in use may be far longer than the test.
-        reach = self.cases[0].life.ppf(self.main_share) if asked.use is not None else last
-        reach = reach if last < reach < np.inf else last
-        ages = self._round(reach * np.array([0.25, 0.5, 1])) if asked.ages is None else asked.ages
+        ages = self._default_ages() if asked.ages is None else asked.ages
         self.reliabilities = self._table(Survival(np.atleast_1d(ages)))
-        self.parameters = (
-            pd.DataFrame()
-            if not fit.methods
-            else fit.table(fit.target(None, None), None, self.method, confidence).set_axis(
-                fit.model.names
-            )
-        )
+        self.parameters = self._parameters()
         self.ranking = rank_beside(fit, self.cases[0].rows, self.main_share, self.has_levels)
         self.forecast, self.risks = self._ahead(confidence)
 
@@ -94,6 +74,32 @@ class Findings:
     @property
     def has_levels(self) -> bool:
         return self.X is not None and len(self.X.drop_duplicates()) <= MOST_CURVES
+
+    def _model_and_rows(self, model: Any, X: Any) -> tuple[Any, Any]:
+        """A pipeline takes the user's raw X; the estimator inside it takes the X that it kept."""
+        if not self.fit.model.has_covariates:
+            if self.asked.use is not None:
+                raise ValueError("use is a row of covariates, but this model has none.")
+            return self.estimator, None
+        if X is not None:
+            return model, pd.DataFrame(X)
+        own = training_table(self.estimator)
+        if own is None or (self.asked.use is not None and model is not self.estimator):
+            raise ValueError("Also pass X, the covariates that the model was fitted to.")
+        return self.estimator, own
+
+    def _default_ages(self) -> Array:
+        """Round ages up to the last one seen, or further if life in use outlasts the test."""
+        last = self.fit.data.last_age
+        reach = last if self.asked.use is None else self.cases[0].life.ppf(self.main_share)
+        return self._round((reach if last < reach < np.inf else last) * np.array([0.25, 0.5, 1]))
+
+    def _parameters(self) -> pd.DataFrame:
+        fit = self.fit
+        if not fit.methods:
+            return pd.DataFrame()
+        table = fit.table(fit.target(None, None), None, self.method, self.confidence)
+        return table.set_axis(fit.model.names)
 
     def _cases(self) -> list[Evidence]:
         """The kinds of unit to give figures for, the most important first."""

@@ -40,8 +40,8 @@ def goodness_of_fit(
 
     Each age becomes u = P(T <= age | the unit's window and covariates), which is uniform if the
     model holds. With G the Kaplan-Meier estimate of u among n units, the statistics are
-    max |G - u|, n * integral of (G - u)^2, and the same over u (1 - u), up to the largest u seen.
-    For complete data they are the classical ones.
+    ``max |G - u|``, n * integral of (G - u)^2, and the same over u (1 - u), up to the largest u
+    seen. For complete data they are the classical ones.
 
     The p-values come from repeating the experiment on the fitted model, as `Bootstrap` does, and
     refitting; on data that the model was not fitted to, nothing is refitted. A model fitted by

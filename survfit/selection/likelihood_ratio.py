@@ -24,7 +24,7 @@ from ..model import Model
 from ..solvers.estimates import BOUNDARY, CONVERGED, Solution, inverse_information
 from ..solvers.maximize import maximize
 from .compare import check_causes_alike
-from .nesting import Place, find_nesting, side_reached
+from .nesting import Nesting, Place, find_nesting, side_reached
 from .units import Units, same_units
 
 
@@ -77,42 +77,57 @@ def likelihood_ratio_test(
     weibull in generalized_gamma      0.482   1    0.488
     """
     small, large = fit_of(small), fit_of(large)
-    names = small.model.family.name, large.model.family.name
-    label = " in ".join(names)
-    for each in (small, large):
-        each.check_method(None)
-        if each.model.penalty is not None:
-            raise ValueError("The test needs maximum likelihood. Refit with l2_penalty=0.")
-    check_causes_alike(dict(zip(names, (small, large))))
-    _check_same_units(small, large)
+    _check_comparable(small, large)
     df = large.model.n_free - small.model.n_free
-    nesting = None
-    if df > 0:
-        nesting = find_nesting(small.likelihood, large.likelihood, small.theta)
-    if nesting is None:
-        reason = (
-            f"the first has {small.model.n_free} free parameters and the second "
-            f"{large.model.n_free}; give the smaller model first"
-            if df <= 0
-            else "the second cannot reproduce the first, with its family, covariates and limits"
-        )
-        raise ValueError(
-            f"The {names[0]} model is not nested in the {names[1]} model: {reason}. Use compare "
-            "for models that are not nested."
-        )
-    null, best = small.maximum, large.maximum
-    gain = float(best.log_likelihood[0] - null.log_likelihood[0])
+    nesting = _nesting(small, large, df)
+    gain = float(large.maximum.log_likelihood[0] - small.maximum.log_likelihood[0])
     if _loses_parameters(small.model, large.model):
         if large.data.cluster is not None:
             warn("y has a cluster, but this test takes the units as independent.")
         statistic = max(2 * gain, 0.0)
         drawn = _resampled(small, large, n_resamples, root_seed(random_state), n_jobs)
-        p_value = (1 + np.count_nonzero(drawn >= statistic - 1e-6)) / (1 + len(drawn))
-        table = pd.DataFrame({"statistic": statistic, "df": df, "p_value": p_value}, [label])
-        table.attrs.update(null_law="bootstrap", on_bound=[])
-        return table
+        p_value = (1 + int(np.count_nonzero(drawn >= statistic - 1e-6))) / (1 + len(drawn))
+        notes: dict[str, Any] = {"null_law": "bootstrap", "on_bound": []}
+    else:
+        statistic, p_value, notes = _asymptotic(small, large, nesting, gain, df)
+    label = f"{small.model.family.name} in {large.model.family.name}"
+    table = pd.DataFrame({"statistic": statistic, "df": df, "p_value": p_value}, [label])
+    table.attrs.update(notes)
+    return table
+
+
+def _check_comparable(small: Fit, large: Fit) -> None:
+    for each in (small, large):
+        each.check_method(None)
+        if each.model.penalty is not None:
+            raise ValueError("The test needs maximum likelihood. Refit with l2_penalty=0.")
+    check_causes_alike({each.model.family.name: each for each in (small, large)})
+    _check_same_units(small, large)
+
+
+def _nesting(small: Fit, large: Fit, df: int) -> Nesting:
+    if df <= 0:
+        reason = (
+            f"the first has {small.model.n_free} free parameters and the second "
+            f"{large.model.n_free}; give the smaller model first"
+        )
+    elif (found := find_nesting(small.likelihood, large.likelihood, small.theta)) is not None:
+        return found
+    else:
+        reason = "the second cannot reproduce the first, with its family, covariates and limits"
+    raise ValueError(
+        f"The {small.model.family.name} model is not nested in the {large.model.family.name} "
+        f"model: {reason}. Use compare for models that are not nested."
+    )
+
+
+def _asymptotic(
+    small: Fit, large: Fit, nesting: Nesting, gain: float, df: int
+) -> tuple[float, float, dict[str, Any]]:
+    """The statistic, its p-value by the law for large samples, and the notes on that law."""
     if gain < -1e-4:
         raise ValueError("The larger model fits worse, so its search stopped short. Refit it.")
+    null, best = small.maximum, large.maximum
     place, model = nesting.place(null), large.model
     reached = side_reached(model, best, large.data.n_units[0]) * (best.status[0] == BOUNDARY)
     n_shared = np.count_nonzero(reached * place.side > 0)
@@ -122,11 +137,8 @@ def likelihood_ratio_test(
     # Half the mixture can sit at 0, so rounding must not lift a statistic off it.
     statistic = 0.0 if n_shared == df else max(2 * gain, 0.0)
     law, notes = _null_law(large.likelihood, best, place, large.weights.unequal())
-    adjusted = statistic / notes.get("design_effect", 1)
-    row = {"statistic": adjusted, "df": df, "p_value": law.p_value(statistic)}
-    table = pd.DataFrame(row, [label])
-    table.attrs.update(notes, on_bound=[model.names[j] for j in model.free[place.side != 0]])
-    return table
+    notes = {**notes, "on_bound": [model.names[j] for j in model.free[place.side != 0]]}
+    return statistic / notes.get("design_effect", 1), law.p_value(statistic), notes
 
 
 def _loses_parameters(small: Model, large: Model) -> bool:

@@ -6,7 +6,7 @@ is not concave, and no further than a trust radius on any. Members finish separa
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv, dsyev
@@ -77,21 +77,9 @@ def newton(
         )
     live, result, stretch = np.arange(n_members), None, None
     for iteration in range(done, max_iter + 1):
-        slope, bend = gradient * unit, hessian * squared_unit
-        reach = unit
-        if some((theta <= lower) | (theta >= upper)):
-            blocked = pressing(theta, gradient, lower, upper)
-            slope, reach = slope * ~blocked, unit * ~blocked
-            bend = without(blocked, bend)
-        curvatures, axes = _eigen(bend)
-        pull = (slope[:, None] @ axes)[:, 0]
-        full = pull / np.maximum(np.abs(curvatures), 1e-300)
-        promise = np.vecdot(pull, full)
-        limit = radius[:, None]
-        along = np.minimum(np.maximum(full if stretch is None else full * stretch, -limit), limit)
-        trial = theta + (axes @ along[:, :, None])[:, :, 0] * reach
-        trial = np.minimum(np.maximum(trial, lower), upper)
-        length = np.abs(along).max(axis=1)
+        trial, length, promise, curvature, full_length = _propose(
+            theta, gradient, hessian * squared_unit, unit, (lower, upper), radius, stretch
+        )
         # A loose tolerance must not end a long step, which may be the start of a ridge.
         is_level = (promise < tol) & ((length < 1e-2) | (promise < 1e-6))
         ended = is_level | (radius < _LEAST_RADIUS) | (iteration == max_iter)
@@ -106,8 +94,8 @@ def newton(
                 gradient,
                 hessian,
                 is_level,
-                curvatures[:, 0],
-                np.abs(full).max(axis=1),
+                curvature,
+                full_length,
                 np.full(len(live), iteration + 1) - ~polish,
             )
             if result is None:
@@ -128,13 +116,11 @@ def newton(
             stretch = None if stretch is None else stretch[keep]
         new_value, new_gradient, new_hessian = objective(trial, labels)
         gain = new_value - value
-        # Near the top a true gain is smaller than the rounding of the value.
-        better = gain >= -2e-14 * np.abs(value) - 1e-13
-        better &= _is_finite(new_value, new_hessian * squared_unit)
+        better = _is_no_loss(gain, value) & _is_finite(new_value, new_hessian * squared_unit)
         if iteration >= 3:  # down an exponential wall Newton's steps fall short: lengthen them
             short = better & (gain > 0.6 * promise) & (promise > 10)
             stretch = np.where(short[:, None], 2 * (1 if stretch is None else stretch), 1.0)
-        grown = np.minimum(np.maximum(radius, np.where(radius < 0.1, 4, 2) * length), _MOST_RADIUS)
+        grown = _grown(radius, length)
         if every(better):
             theta, value, gradient, hessian = trial, new_value, new_gradient, new_hessian
             radius = grown
@@ -145,6 +131,54 @@ def newton(
             hessian = np.where(better[:, None, None], new_hessian, hessian)
             radius = np.where(better, grown, 0.3 * length)
     raise AssertionError("every member ends at the last iteration")
+
+
+class _Step(NamedTuple):
+    trial: Array
+    length: Array
+    #: Twice the gain of the full Newton step, if the surface were quadratic.
+    promise: Array
+    least_curvature: Array
+    full_length: Array
+
+
+def _propose(
+    theta: Array,
+    gradient: Array,
+    bend: Array,
+    unit: Array,
+    box: tuple[Array, Array],
+    radius: Array,
+    stretch: Array | None,
+) -> _Step:
+    """The next step, uphill along each axis of `bend` and cut to the radius and the box."""
+    (lower, upper), slope, reach = box, gradient * unit, unit
+    if some((theta <= lower) | (theta >= upper)):
+        blocked = pressing(theta, gradient, lower, upper)
+        slope, reach, bend = slope * ~blocked, unit * ~blocked, without(blocked, bend)
+    curvatures, axes = _eigen(bend)
+    pull = (slope[:, None] @ axes)[:, 0]
+    full = pull / np.maximum(np.abs(curvatures), 1e-300)
+    limit = radius[:, None]
+    along = np.minimum(np.maximum(full if stretch is None else full * stretch, -limit), limit)
+    trial = theta + (axes @ along[:, :, None])[:, :, 0] * reach
+    return _Step(
+        trial=np.minimum(np.maximum(trial, lower), upper),
+        length=np.abs(along).max(axis=1),
+        promise=np.vecdot(pull, full),
+        least_curvature=curvatures[:, 0],
+        full_length=np.abs(full).max(axis=1),
+    )
+
+
+def _is_no_loss(gain: Array, value: Array) -> Array:
+    """Near the top a true gain is smaller than the rounding of the value."""
+    return gain >= -2e-14 * np.abs(value) - 1e-13
+
+
+def _grown(radius: Array, length: Array) -> Array:
+    """The trust radius after a good step. A small one recovers faster."""
+    return np.minimum(np.maximum(radius, np.where(radius < 0.1, 4, 2) * length), _MOST_RADIUS)
 
 
 def _sprint(

@@ -29,25 +29,23 @@ def follow_ridge(
     `rival`, the best value that another start has on its data set.
     """
     members, lower, upper = np.arange(len(labels)), space.lower, space.upper
-    unit, blocked = space.unit(best.theta), pressing(best.theta, best.gradient, lower, upper)
-    flattest = np.linalg.eigh(without(blocked, _bend(best.hessian, unit)))[1][:, :, 0]
-    held = np.abs(flattest).argmax(axis=1)
-    is_held = np.eye(unit.shape[1], dtype=bool)[held]
-    slope = np.vecdot(best.gradient, tangent(best.hessian, unit, is_held, blocked))
-    sign = np.where(np.where(np.abs(slope) > _LEVEL, slope, heading[members, held]) < 0, -1, 1)
+    blocked = pressing(best.theta, best.gradient, lower, upper)
+    is_held, sign = _direction(best, space.unit(best.theta), blocked, heading)
     stride, level_rounds = np.full(len(labels), 0.5), np.zeros(len(labels), int)
     may_turn, hope = np.ones(len(labels), bool), np.full(len(labels), 8.0)
     tol, is_at_edge = np.maximum(tol, _LEVEL / 10), np.zeros(len(labels), bool)
     live, foot = members, best.take(members)
     for _ in range(_ROUNDS):
-        here, mask = best.take(live), is_held[live]
-        unit = space.unit(here.theta)
-        move = tangent(here.hessian, unit, mask, blocked[live]) * (sign * stride)[live, None]
-        room = np.where(move > 0, upper - here.theta, lower - here.theta) / move
-        share = np.where(mask, np.minimum(room, 1), 0).sum(axis=1, keepdims=True)
-        start = np.clip(here.theta + move * share, lower, upper)
-        box = np.where(mask, start, lower), np.where(mask, start, upper)
-        there = newton(space.objective, start, labels[live], unit, *box, tol[live], _INNER_STEPS)
+        here = best.take(live)
+        there, move = _step_along(
+            space,
+            here,
+            labels[live],
+            is_held[live],
+            blocked[live],
+            (sign * stride)[live],
+            tol[live],
+        )
         best.n_iter[live] += there.n_iter
         there.n_iter = best.n_iter[live]
         gain = there.value - here.value
@@ -75,6 +73,35 @@ def follow_ridge(
     foot.n_iter = best.n_iter
     best.put(members, foot)
     return level_rounds + is_at_edge >= 2
+
+
+def _direction(best: Ascent, unit: Array, blocked: Array, heading: Array) -> tuple[Array, Array]:
+    """The coordinate nearest the flattest axis, and its way uphill; on a level ridge, onward."""
+    flattest = np.linalg.eigh(without(blocked, _bend(best.hessian, unit)))[1][:, :, 0]
+    held = np.abs(flattest).argmax(axis=1)
+    is_held = np.eye(unit.shape[1], dtype=bool)[held]
+    slope = np.vecdot(best.gradient, tangent(best.hessian, unit, is_held, blocked))
+    onward = heading[np.arange(len(held)), held]
+    return is_held, np.where(np.where(np.abs(slope) > _LEVEL, slope, onward) < 0, -1, 1)
+
+
+def _step_along(
+    space: Space,
+    here: Ascent,
+    labels: Array,
+    is_held: Array,
+    blocked: Array,
+    stride: Array,
+    tol: Array,
+) -> tuple[Ascent, Array]:
+    """Move along the tangent and climb back with one coordinate held. Also returns the move."""
+    lower, upper, unit = space.lower, space.upper, space.unit(here.theta)
+    move = tangent(here.hessian, unit, is_held, blocked) * stride[:, None]
+    room = np.where(move > 0, upper - here.theta, lower - here.theta) / move
+    share = np.where(is_held, np.minimum(room, 1), 0).sum(axis=1, keepdims=True)
+    start = np.clip(here.theta + move * share, lower, upper)
+    box = np.where(is_held, start, lower), np.where(is_held, start, upper)
+    return newton(space.objective, start, labels, unit, *box, tol, _INNER_STEPS), move
 
 
 def _bend(hessian: Array, unit: Array) -> Array:

@@ -19,7 +19,7 @@ from survfit.cli.options import READER_OPTIONS
 from survfit.data.files import source
 from survfit.data.files.reader import ROLES
 
-EXPORTS = Path(__file__).parent / "exports"
+EXPORTS = Path(__file__).parents[1] / "exports"
 INF = np.inf
 #: Failures, units, and the Weibull's shape and scale from a separate fitter.
 RIGHT = {

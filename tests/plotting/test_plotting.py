@@ -315,5 +315,5 @@ def test_the_forest_and_the_ranking():
 
 def test_a_band_does_not_open_again_in_the_tail():
     ax = ML().fit(dataset("fleet_weibull")).plot(time_range=(0, 400))
-    ages, heights = ax.collections[-1].get_paths()[0].vertices.T
+    ages, heights = ax.collections[0].get_paths()[0].vertices.T
     assert heights[ages > 100].max() < 0.01
