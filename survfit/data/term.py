@@ -77,18 +77,22 @@ class Term(NamedTuple):
         return Term(self.kind, log_time, weight, truncation, log_width, None, None, time, *known)
 
     def can_join(self, other: "Term") -> bool:
-        """Whether `other` is a truncation of this kind, and both are of one data set."""
-        if not other.is_truncation or self.is_truncation or self.kind != other.kind:
+        """Whether the two are alike and of one data set, and their rows are nothing but ages."""
+        if (self.kind, self.branch, self.cause) != (other.kind, other.branch, other.cause):
             return False
         heights = map(len, (self.log_time, self.weight, other.log_time, other.weight))
-        return (
-            max(heights) == 1 and self.design is self.log_width is self.branch is self.cause is None
-        )
+        return max(heights) == 1 and self.design is other.design is self.time is other.time is None
 
     def joined(self, other: "Term") -> "Term":
         weight = np.concatenate((self.weight, other.weight), axis=1)
         log_time = np.concatenate((self.log_time, other.log_time), axis=1)
-        return Term(self.kind, log_time, weight, np.minimum(weight, 0.0))
+        truncation = np.minimum(weight, 0.0) if self.is_truncation or other.is_truncation else None
+        log_width = None
+        if self.log_width is not None and other.log_width is not None:
+            log_width = np.concatenate((self.log_width, other.log_width), axis=1)
+        return Term(
+            self.kind, log_time, weight, truncation, log_width, branch=self.branch, cause=self.cause
+        )
 
     def total(self, values: Number) -> Array:
         """The weighted sum over the rows."""

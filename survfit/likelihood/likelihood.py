@@ -173,10 +173,13 @@ def _blocks(terms: list[Term], size: int) -> list[Term]:
     """Large terms cut to the size of the cache. Small ones of a kind are joined, to save calls."""
     blocks: list[Term] = []
     for term in terms:
-        if blocks and term.n_rows + blocks[-1].n_rows <= size and blocks[-1].can_join(term):
-            blocks[-1] = blocks[-1].joined(term)
-        elif term.n_rows <= size:
-            blocks.append(term)
-        else:
+        if term.n_rows > size:
             blocks += [term.part(slice(i, i + size)) for i in range(0, term.n_rows, size)]
+            continue
+        for k, block in enumerate(blocks):
+            if block.can_join(term) and block.n_rows + term.n_rows <= size:
+                blocks[k] = block.joined(term)
+                break
+        else:
+            blocks.append(term)
     return blocks

@@ -8,6 +8,7 @@ shapes, so a tail is computed here as the density times a ratio R. A power serie
 it is short and keeps its digits; a Gauss-Legendre rule gives it elsewhere, smoothly through q = 0.
 """
 
+from collections.abc import Callable
 from math import factorial
 
 import numpy as np
@@ -105,13 +106,30 @@ def _density(w: Array, q: Array) -> Jet:
     return Jet(c - g, {0: slope, 1: c_q - g_q}, second)
 
 
-def log_gamma_tail(z: Number, shape: Number, upper: bool) -> Number:
+def log_gamma_tails(z: Number, shape: Number) -> Callable[[bool], Number]:
+    """A function that gives the log of the upper tail at z, or else of the lower."""
     w, q = np.asarray(plain(z), float), np.asarray(plain(shape), float)
-    if not any_jet(z, shape):
-        log_ratio, is_upper = _ratio(w, q, False)
-        direct = _log_peak(q)[0] - _bowl(w, q, False)[0] + log_ratio[0]
-        direct = patch(direct, np.isnan(direct) & ~np.isnan(w * q), lambda: -np.inf)
-        return np.where(is_upper == upper, direct, log1mexp(direct))
+    direct, is_upper = (_tail_jet if any_jet(z, shape) else _tail_value)(w, q)
+
+    def tail(upper: bool) -> Number:
+        wanted = is_upper == upper
+        logs = direct if every(wanted) else patch(log1mexp(direct), wanted, lambda: direct)
+        if not isinstance(logs, Jet):
+            return logs
+        return compose((z, shape), logs.value, logs.first, logs.second)
+
+    return tail
+
+
+def _tail_value(w: Array, q: Array) -> tuple[Number, Array]:
+    """The log of the tail that `_ratio` chooses, and whether it is the upper."""
+    log_ratio, is_upper = _ratio(w, q, False)
+    direct = _log_peak(q)[0] - _bowl(w, q, False)[0] + log_ratio[0]
+    return patch(direct, np.isnan(direct) & ~np.isnan(w * q), lambda: -np.inf), is_upper
+
+
+def _tail_jet(w: Array, q: Array) -> tuple[Number, Array]:
+    """The same, with variable 0 as w and 1 as q."""
     (log_ratio, ratio_q, ratio_qq), is_upper = _ratio(w, q, True)
     density = _density(w, q)
     slope = np.where(is_upper, -1.0, 1.0) * np.exp(-log_ratio)
@@ -124,10 +142,7 @@ def log_gamma_tail(z: Number, shape: Number, upper: bool) -> Number:
             (1, 1): density.second[1, 1] + ratio_qq,
         },
     )
-    direct = patch(direct, q * w > 700, lambda: -np.inf)
-    wanted = is_upper == upper
-    tail = direct if every(wanted) else patch(log1mexp(direct), wanted, lambda: direct)
-    return compose((z, shape), tail.value, tail.first, tail.second)
+    return patch(direct, q * w > 700, lambda: -np.inf), is_upper
 
 
 def _ratio(w: Array, q: Array, derivatives: bool) -> tuple[Array, Array]:
@@ -176,7 +191,7 @@ def _series(y: Array, q: Array, out: Array) -> None:
         for start in range(0, y.shape[1], rows):
             r = slice(start, start + rows)
             count = len(n)
-            if y.shape[1] > rows:  # young ages, such as entries, need fewer terms
+            if y.size > rows:  # young ages and small shapes need fewer terms
                 count = _n_terms(y[m, r].max(axis=1, keepdims=True, initial=-3.0), square[m])
             powers = _powers(np.exp(y[m, r] - top[m]), count)
             sums = table[:, :, :count] @ powers.transpose(1, 0, 2)

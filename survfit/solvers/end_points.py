@@ -16,33 +16,68 @@ _LOG_WIDTHS = np.array([-3, -2.5, -2, -1.5, -1, -0.5, 0, 0.5, 1.2, 2, 3, 6])
 _GAPS = np.array([2e-9, 0.01, 0.07, 0.3])
 #: At the limit of the search the end is still rounded, over a millionth of the width.
 _NUDGES = 1e-6 * np.array([0, 2, 4, 6, 8])
+#: Shares of the width over which an end is rounded, which is a positive shape itself, or 1 / q^2.
+#: Below the last, the curvature in the shape is lost in rounding.
+ROUNDED, _SHARP = (0.02, 0.002), 1e-5
 #: With more terms than this, the data tell an edge from a maximum clearly.
 _MOST_CELLS = 4000
 
 
-def end_point_starts(likelihood: Likelihood, starts: Array) -> list[Array]:
-    """The best of a grid at each such edge, unless it is far below the other `starts`."""
-    model, found = likelihood.model, []
+def end_point_edges(likelihood: Likelihood) -> list[tuple[int, float, str]]:
+    """The edges that are tried directly: the position in theta, its limit, and the law there."""
+    model = likelihood.model
     if model.size != 3 or not model.coordinates.widths or model.coordinates.scale_slot is None:
         return []
     if model.has_covariates or model.n_free < 3 or likelihood.n_cells > _MOST_CELLS:
         return []
-    (centre,), (width,), data = model.coordinates.centres, model.coordinates.widths, likelihood.data
+    return [
+        (j, limit, edge)
+        for j, parameter in model.layout.plain.items()
+        for edge, limit in zip(parameter.edges, (model.lower[j], model.upper[j]))
+        if edge in (PARETO, POWER_LAW)
+    ]
+
+
+def end_point_starts(likelihood: Likelihood, starts: Array) -> list[Array]:
+    """The best of a grid at each such edge, unless it is far below the other `starts`."""
+    if not (edges := end_point_edges(likelihood)):
+        return []
+    coordinates, data, found = likelihood.model.coordinates, likelihood.data, []
+    (centre,), (width,) = coordinates.centres, coordinates.widths
     # The grid is coarse, which costs each failure up to about 0.03.
     margin = 5 + 0.03 * (data.weight * (data.upper < np.inf)).sum(axis=1)
     to_reach = _best(likelihood, starts)[1] - margin
-    for j, parameter in model.layout.plain.items():
-        for edge, limit in zip(parameter.edges, (model.lower[j], model.upper[j])):
-            if edge in (PARETO, POWER_LAW):
-                grid = _grid(likelihood, edge == POWER_LAW)
-                grid[:, :, j] = limit
-                theta, value = _best(likelihood, grid)
-                if some(value > to_reach):
-                    inward = np.exp(theta[:, width]) * (1 if edge == PARETO else -1)
-                    nudged = np.tile(theta, (len(_NUDGES), 1, 1))
-                    nudged[:, :, centre] += np.outer(_NUDGES, inward)
-                    found.append(_best(likelihood, nudged)[0])
+    for j, limit, edge in edges:
+        grid = _grid(likelihood, edge == POWER_LAW)
+        grid[:, :, j] = limit
+        theta, value = _best(likelihood, grid)
+        if some(value > to_reach):
+            inward = np.exp(theta[:, width]) * (1 if edge == PARETO else -1)
+            nudged = np.tile(theta, (len(_NUDGES), 1, 1))
+            nudged[:, :, centre] += np.outer(_NUDGES, inward)
+            found.append(_best(likelihood, nudged)[0])
     return found
+
+
+def is_at_end_point(likelihood: Likelihood, theta: Array, within: float = _SHARP) -> Array:
+    """Whether each member's law has an end that is rounded over less than this share of it."""
+    if not (edges := end_point_edges(likelihood)):
+        return np.zeros(len(theta), bool)
+    j = edges[0][0]
+    is_log = likelihood.model.layout.plain[j].positive
+    return (np.exp(theta[:, j]) if is_log else theta[:, j] ** -2) < within
+
+
+def rounded_ends(likelihood: Likelihood, theta: Array) -> Array:
+    """Starts like `theta`, which is at an edge for each data set, but with the end rounded off.
+
+    A low maximum can lie there, between the edge and the searches that were on their way to it.
+    """
+    j, shares = end_point_edges(likelihood)[0][0], np.array(ROUNDED)[:, None]
+    is_log = likelihood.model.layout.plain[j].positive
+    starts = np.tile(theta, (len(shares), 1, 1))
+    starts[:, :, j] = np.log(shares) if is_log else np.sign(theta[:, j]) / np.sqrt(shares)
+    return starts
 
 
 def _best(likelihood: Likelihood, points: Array) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from ..likelihood.likelihood import Likelihood
 from ..likelihood.start import starting_values
 from ..model import Model
 from .climb import climb, merit
+from .end_points import ROUNDED, end_point_edges, is_at_end_point, rounded_ends
 from .estimates import BOUNDARY, CONVERGED, MAX_ITER
 from .newton import Ascent
 
@@ -24,49 +25,44 @@ def search_again(
 ) -> None:
     """Improve `best` and `status` in place. `start` is where each first search began."""
     model = likelihood.model
-    if some(status) and some(unsettled := (status != CONVERGED) & (best.n_iter < max_iter)):
-        _retry(
-            likelihood,
-            unsettled,
-            lambda part: starting_values(part, True),
-            best,
-            status,
-            tol,
-            max_iter,
-        )
-    if some(doubtful := _worth_retrying(likelihood, best, status, max_iter)):
-        _retry(
-            likelihood,
-            doubtful,
-            lambda _: _scattered(model, start[doubtful]),
-            best,
-            status,
-            tol,
-            max_iter,
-        )
+
+    def retry(chosen: Array, starts_of: Callable[[Likelihood], Array]) -> None:
+        if some(chosen):
+            part = likelihood if every(chosen) else likelihood.sets(np.flatnonzero(chosen))
+            _retry(part, np.flatnonzero(chosen), starts_of(part), best, status, tol, max_iter)
+
+    if some(status):
+        unsettled = (status != CONVERGED) & (best.n_iter < max_iter)
+        retry(unsettled, lambda part: starting_values(part, others=True))
+    doubtful = _worth_retrying(likelihood, best, status, max_iter)
+    if end_point_edges(likelihood):  # its starts were already of every kind
+        at_edge = (status == BOUNDARY) & is_at_end_point(likelihood, best.theta, ROUNDED[0])
+        retry(at_edge, lambda part: rounded_ends(part, best.theta[at_edge]))
+        doubtful &= status == MAX_ITER
+    retry(doubtful, lambda _: _scattered(model, start[doubtful]))
 
 
 def _retry(
-    likelihood: Likelihood,
-    chosen: Array,
-    starts_of: Callable[[Likelihood], Array],
+    part: Likelihood,
+    sets: Array,
+    starts: Array,
     best: Ascent,
     status: Array,
     tol: Array,
     max_iter: int,
 ) -> None:
-    model, sets = likelihood.model, np.flatnonzero(chosen)
-    part = likelihood if every(chosen) else likelihood.sets(sets)
-    if len(starts := starts_of(part)):
-        earlier = best.take(sets)
-        earlier.value += np.select(
-            [status[sets] > BOUNDARY, status[sets] == BOUNDARY], [-np.inf, _BETTER_THAN_EDGE]
-        )
-        found, verdict = climb(part, starts, tol[sets], max_iter, earlier)
-        better = merit(model, found, verdict) > merit(model, best, status)[sets] + 5e-7
-        better &= (verdict <= BOUNDARY) | (found.value > earlier.value)
-        best.put(sets[better], found.take(better))
-        status[sets[better]] = verdict[better]
+    """Keep what `starts` find in `part`, the likelihood of these `sets`, where it is better."""
+    if not len(starts):
+        return
+    earlier = best.take(sets)
+    earlier.value += np.select(
+        [status[sets] > BOUNDARY, status[sets] == BOUNDARY], [-np.inf, _BETTER_THAN_EDGE]
+    )
+    found, verdict = climb(part, starts, tol[sets], max_iter, earlier)
+    better = merit(part.model, found, verdict) > merit(part.model, best, status)[sets] + 5e-7
+    better &= (verdict <= BOUNDARY) | (found.value > earlier.value)
+    best.put(sets[better], found.take(better))
+    status[sets[better]] = verdict[better]
 
 
 def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array, max_iter: int) -> Array:

@@ -1,5 +1,7 @@
 """Prentice's (1974) log-gamma law; see `numerics.log_gamma`."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -8,7 +10,7 @@ from ...numerics.jets import chain, log1mexp, plain
 from ...numerics.log_gamma import (
     log_gamma_density,
     log_gamma_quantile,
-    log_gamma_tail,
+    log_gamma_tails,
     log_upper_gamma,
     rough_quantile,
 )
@@ -22,10 +24,14 @@ class LogGamma(Law):
         return log_gamma_density(z, q)
 
     def logsf(self, z: Number, q: Number) -> Number:
-        return log_gamma_tail(z, q, upper=True)
+        return log_gamma_tails(z, q)(True)
 
     def logcdf(self, z: Number, q: Number) -> Number:
-        return log_gamma_tail(z, q, upper=False)
+        return log_gamma_tails(z, q)(False)
+
+    def _tails(self, z: Number, *shapes: Number) -> Callable[[str], Number]:
+        tail = log_gamma_tails(z, shapes[0])
+        return lambda name: tail(name == "logsf")
 
     def isf(self, log_sf: Array, *shapes: Array) -> Array:
         return log_gamma_quantile(log1mexp(log_sf), log_sf, shapes[0])

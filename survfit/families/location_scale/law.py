@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from itertools import combinations
+from functools import partial
+from itertools import combinations, count
 
 import numpy as np
 
-from ...common import Array, Number
-from ...numerics.jets import any_jet, compose, log1mexp, patch, plain, where
+from ...common import Array, Number, some
+from ...numerics.jets import Jet, any_jet, compose, log1mexp, patch, plain, where
 from ...numerics.roots import solve_increasing
 
 _GAUSS_NODES = 0.5 + np.sqrt(0.15) * np.array([-1.0, 1.0])
@@ -70,6 +71,10 @@ class Law:
     def _log_tilted(self, power: Array, z: Array, *shapes: Array) -> Array | None:
         """log E[exp(power * W); W > z], if it has a closed form; NaN where that fails."""
         return None
+
+    def _tails(self, z: Number, *shapes: Number) -> Callable[[str], Number]:
+        """`logsf` or `logcdf` at z, by name. Override it where one comes cheaply from the other."""
+        return lambda name: evaluate(self, name, z, shapes)
 
     def _invert(self, log_cdf: Array, log_sf: Array, shapes: Sequence[Array]) -> Array:
         def logit(z: Array, *values: Array) -> Array:
@@ -148,12 +153,7 @@ def evaluate(law: Law, name: str, z: Number, shapes: Sequence[Number]) -> Number
 
 def log_between(law: Law, start: Number, width: Number, shapes: Sequence[Number]) -> Number:
     """log P(start < W <= start + width), both finite, at full precision however narrow."""
-    end = start + width
-    near, far = evaluate(law, "logsf", start, shapes), evaluate(law, "logsf", end, shapes)
-    low = plain(far) > -1e-30  # here survival rounds to 1 and its derivatives overflow
-    if np.any(low):
-        near = where(low, evaluate(law, "logcdf", end, shapes), near)
-        far = where(low, evaluate(law, "logcdf", start, shapes), far)
+    near, far = _tails_at_ends(law, start, start + width, shapes)
     drop = far - near
     result = patch(near + log1mexp(drop), plain(near) == -np.inf, lambda: -np.inf)
 
@@ -167,3 +167,34 @@ def log_between(law: Law, start: Number, width: Number, shapes: Sequence[Number]
 
     narrow = -plain(drop) < 0.01 * np.minimum(1, -plain(far))
     return patch(result, narrow, by_quadrature)
+
+
+def _tails_at_ends(law: Law, start: Number, end: Number, shapes: Sequence[Number]) -> list[Number]:
+    """The larger and the smaller log tail: survivals; or CDFs, where survival rounds to 1.
+
+    Both ends are evaluated at once, and in the law's own arguments, as that costs least.
+    """
+    values = [plain(each) for each in (start, end, *shapes)]
+    point = [np.stack(np.broadcast_arrays(*values)[:2]), *values[2:]]
+    has_derivatives = any_jet(start, end, *shapes)
+    tail = law._tails(*(map(Jet.variable, point, count()) if has_derivatives else point))
+
+    def at_ends(logs: Number) -> list[Number]:
+        if not has_derivatives:
+            return list(logs)
+        parts = [logs.map(partial(_half, point[0].ndim, k)) for k in range(2)]
+        return [
+            compose((z, *shapes), each.value, each.first, each.second)
+            for z, each in zip((start, end), parts)
+        ]
+
+    near, far = at_ends(tail("logsf"))
+    if some(is_low := plain(far) > -1e-30):
+        below_start, below_end = at_ends(tail("logcdf"))
+        near, far = where(is_low, below_end, near), where(is_low, below_start, far)
+    return [near, far]
+
+
+def _half(ndim: int, k: int, part: Number) -> Number:
+    """The part at end k. One that is the same at both has no axis for them."""
+    return part[k] if np.ndim(part) == ndim else part

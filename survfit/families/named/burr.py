@@ -25,8 +25,8 @@ class LogLomax(HazardLaw):
         return np.where(excess < -36, excess, np.exp(excess) + log1mexp(-np.exp(excess)))
 
     def _frame(self, *shapes: Number) -> tuple[Number, Number]:
-        inverse = np.exp(-shapes[0])
-        return inverse + log1mexp(-inverse), softplus(-shapes[0])
+        # As k falls the centre nears the Pareto's end point, whose wall is then straight.
+        return -softplus(shapes[0]), softplus(-shapes[0])
 
 
 class Burr12(Family):
