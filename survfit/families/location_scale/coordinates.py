@@ -17,7 +17,7 @@ from ..curve import Curve
 from ..sample import AgeScale, Moments, Sample
 from ..sums import Sums
 from .curve import LogLocationScale
-from .laws import Logistic, SmallestExtremeValue
+from .laws import Logistic, Normal, SmallestExtremeValue
 from .starts import Match, Start
 from .sums import DirectSums, FormSums
 
@@ -120,7 +120,10 @@ class Placed(Coordinates):
 
     def starts(self, sample: Sample) -> list[Point]:
         seen = sample.moments()
-        starts = [self._start(each, seen) for each in self.family._starts(seen.deviation)]
+        deviation = seen.deviation
+        if self.spread is None and len(self.uses) > 1:  # a shape must give what censoring hides
+            deviation = np.exp(Match(seen, Normal().isf).log_spread())
+        starts = [self._start(each, seen) for each in self.family._starts(deviation)]
         if self.spread is None or not self.uses[self.time].limits:
             return starts
         spread = self.uses[self.spread].limits
