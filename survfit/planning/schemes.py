@@ -157,8 +157,8 @@ def rank_schemes(
     Returns
     -------
     pandas.DataFrame
-        By scheme: `n`, `m`, `value`, `efficiency` (the best value over this one) and
-        `expected_duration`.
+        By scheme: `n` units, `m` failures, the criterion's `value` (lower is better),
+        `efficiency` (the best value over this one) and `expected_duration`.
 
     Examples
     --------

@@ -28,6 +28,35 @@ def test_a_case(seed, outcome):
     assert robustness.outcome(seed)[0] == outcome
 
 
+def test_a_low_maximum_just_inside_an_edge_is_found():
+    rng = np.random.default_rng(37)
+    life, entry = 10 * rng.weibull(rng.uniform(0.8, 3), 5000), rng.uniform(0, 10, 5000)
+    stop = entry + rng.uniform(5, 20, 5000)
+    y = sf.make_survival(np.minimum(life, stop).clip(entry), life < stop, entry=entry)
+    y = y[life > entry][:50]
+
+    def held(q):
+        return quietly(sf.MaximumLikelihood("generalized_gamma", fixed={"q": q}).fit, y)
+
+    model = sf.MaximumLikelihood("generalized_gamma").fit(y)
+    assert model.status_ == "converged"
+    assert model.log_likelihood_ >= held(8.7).log_likelihood_ > held(200).log_likelihood_ + 0.02
+
+
+@pytest.mark.parametrize("family", ["burr12", "generalized_gamma", "exponentiated_gumbel2"])
+@pytest.mark.parametrize("seed", range(8))
+def test_no_fit_is_below_the_pareto_law_at_its_edge(family, seed):
+    rng = np.random.default_rng(seed)
+    life, entry = np.exp(rng.normal(2, 0.9, 200)), rng.uniform(0, 10, 200)
+    cutoff = entry + rng.uniform(5, 20, 200)
+    life, entry, cutoff = np.array([life, entry, cutoff])[:, (life > entry) & (life < cutoff)]
+    power = np.geomspace(0.01, 5, 500)[:, None]
+    seen = np.maximum(entry, life.min()) ** -power - cutoff**-power
+    pareto = np.log(power * life ** (-power - 1) / seen).sum(axis=1).max()
+    y = sf.make_survival(life, entry=entry, cutoff=cutoff)
+    assert quietly(sf.MaximumLikelihood(family).fit, y).log_likelihood_ > pareto - 1e-3
+
+
 def test_more_starts_keep_an_identity_link_positive():
     _, y = robustness.make_problem(30145)
     X = np.random.default_rng(0).normal(1000, 10, (len(y), 1))

@@ -40,7 +40,7 @@ class SinhNormal(Law):
 class BirnbaumSaunders(ShapedScaleFamily):
     name, law = "birnbaum_saunders", SinhNormal()
     parameters = (
-        Parameter("shape", limits=(1e-9, 1e12), edges=("", "two halves far apart")),
+        Parameter("shape", limits=(1e-9, 1e12), edges=("", "a law in which half of the units fail at once and half very late")),
         Parameter("scale"),
     )
 
