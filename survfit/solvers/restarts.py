@@ -16,6 +16,8 @@ from .newton import Ascent
 
 #: Below this curvature a truncated fit may have a second top. A cutoff hides more than an entry.
 _WEAKLY_CURVED, _WEAKLY_CURVED_WITH_CUTOFF = 2.0, 20.0
+#: The same for a family whose end points were tried.
+_NEARLY_FLAT = 0.3
 #: Many searches creep toward one edge, and are not worth following for a smaller gain than this.
 _BETTER_THAN_EDGE = 2e-3
 
@@ -35,10 +37,10 @@ def search_again(
         unsettled = (status != CONVERGED) & (best.n_iter < max_iter)
         retry(unsettled, lambda part: starting_values(part, others=True))
     doubtful = _worth_retrying(likelihood, best, status, max_iter)
-    if end_point_edges(likelihood):  # its starts were already of every kind
+    if end_point_edges(likelihood):  # its first starts were of most kinds
         at_edge = (status == BOUNDARY) & is_at_end_point(likelihood, best.theta, ROUNDED[0])
         retry(at_edge, lambda part: rounded_ends(part, best.theta[at_edge]))
-        doubtful &= status == MAX_ITER
+        doubtful &= (status == MAX_ITER) | ((status == CONVERGED) & (best.curvature < _NEARLY_FLAT))
     retry(doubtful, lambda _: _scattered(model, start[doubtful]))
 
 

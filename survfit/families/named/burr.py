@@ -33,7 +33,7 @@ class Burr12(Family):
     name, law, spread_parameter, hazard_parameter = "burr12", LogLomax(), "c", "k"
     parameters = (
         Parameter("c"),
-        Parameter("k", starts=(1, 10, 0.1), limits=(1e-8, 1e12), edges=(PARETO, "the Weibull")),
+        Parameter("k", starts=(1, 10, 0.1), limits=(1e-10, 1e12), edges=(PARETO, "the Weibull")),
         SCALE,
     )
 
