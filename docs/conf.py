@@ -10,7 +10,8 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx_gallery.gen_gallery",
 ]
-default_role = "code"
+default_role = "py:obj"  # a name in backticks links to its page, if it has one
+toc_object_entries_show_parents = "hide"
 myst_heading_anchors = 3
 templates_path = exclude_patterns = ["_templates"]
 
