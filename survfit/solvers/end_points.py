@@ -21,6 +21,8 @@ _NUDGES = 1e-6 * np.array([0, 2, 4, 6, 8])
 ROUNDED, _SHARP = (0.02, 0.002), 1e-5
 #: With more terms than this, the data tell an edge from a maximum clearly.
 _MOST_CELLS = 4000
+#: Cutoffs times terms.
+_MOST_SCANNED = 30000
 
 
 def end_point_edges(likelihood: Likelihood) -> list[tuple[int, float, str]]:
@@ -56,6 +58,23 @@ def end_point_starts(likelihood: Likelihood, starts: Array) -> list[Array]:
             nudged = np.tile(theta, (len(_NUDGES), 1, 1))
             nudged[:, :, centre] += np.outer(_NUDGES, inward)
             found.append(_best(likelihood, nudged)[0])
+    return found
+
+
+def ending_at_a_cutoff(likelihood: Likelihood, theta: Array) -> list[Array]:
+    """The best power law that is as wide as `theta` and ends at one of the cutoffs.
+
+    The likelihood has a kink, and so perhaps a top, wherever the end point meets a cutoff.
+    """
+    data, (centre,) = likelihood.data, likelihood.model.coordinates.centres
+    cutoffs = np.unique(data.cutoff[data.cutoff < np.inf])
+    cutoffs = cutoffs[:: 1 + len(cutoffs) * likelihood.n_cells // _MOST_SCANNED]
+    found = []
+    for j, limit, edge in end_point_edges(likelihood):
+        if edge == POWER_LAW and len(cutoffs):
+            points = np.tile(theta, (len(cutoffs), 1, 1))
+            points[:, :, centre], points[:, :, j] = np.log(cutoffs)[:, None], limit
+            found.append(_best(likelihood, points)[0])
     return found
 
 

@@ -10,7 +10,7 @@ from ..likelihood.likelihood import Likelihood
 from ..likelihood.start import starting_values
 from ..model import Model
 from .climb import climb, merit
-from .end_points import ROUNDED, end_point_edges, is_at_end_point, rounded_ends
+from .end_points import ROUNDED, end_point_edges, ending_at_a_cutoff, is_at_end_point, rounded_ends
 from .estimates import BOUNDARY, CONVERGED, MAX_ITER
 from .newton import Ascent
 
@@ -40,8 +40,10 @@ def search_again(
     if end_point_edges(likelihood):  # its first starts were of most kinds
         at_edge = (status == BOUNDARY) & is_at_end_point(likelihood, best.theta, ROUNDED[0])
         retry(at_edge, lambda part: rounded_ends(part, best.theta[at_edge]))
-        doubtful &= (status == MAX_ITER) | ((status == CONVERGED) & (best.curvature < _NEARLY_FLAT))
-    retry(doubtful, lambda _: _scattered(model, start[doubtful]))
+        flat = doubtful & (status == CONVERGED) & (best.curvature < _NEARLY_FLAT)
+        retry(flat, lambda part: _beside_flat_top(part, start[flat], best.theta[flat]))
+        doubtful &= status == MAX_ITER
+    retry(doubtful, lambda _: _moved(model, start[doubtful], _grid(model) + _far_off(model)))
 
 
 def _retry(
@@ -78,15 +80,36 @@ def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array, max_ite
     return is_doubtful & (best.n_iter < max_iter)
 
 
-def _scattered(model: Model, start: Array) -> Array:
-    """Starts on a coarse grid around `start`."""
+def _beside_flat_top(likelihood: Likelihood, start: Array, top: Array) -> Array:
+    model = likelihood.model
+    return np.array([*_moved(model, start, _far_off(model)), *ending_at_a_cutoff(likelihood, top)])
+
+
+def _grid(model: Model) -> list[Array]:
+    """Coarse moves, in the model's units: to earlier and later ages, with one other turned."""
+    later, others = _axes(model)
+    turns = [*-1.5 * others, 0 * later, *1.5 * others]
+    return [turn + shift * later for shift in (-6, -3, -1, 1.5, 6) for turn in turns]
+
+
+def _far_off(model: Model) -> list[Array]:
+    """Moves to a law so wide and far away that only a tail of it lies on the data."""
+    widths = [model.blocks[j].start for j in model.coordinates.widths]
+    later, wider = _axes(model)[0], 3 * np.isin(np.arange(model.size), widths)
+    return [wider + shift * later for shift in (-60, 60)] if widths else []
+
+
+def _axes(model: Model) -> tuple[Array, Array]:
+    """The direction in which all lifetimes grow, and that of each other intercept."""
     intercepts = np.eye(model.size)[list(model.layout.intercepts.values())]
     is_time = np.isin(list(model.layout.intercepts), model.coordinates.stretching or 0)
-    later, others = intercepts[is_time].sum(axis=0), intercepts[~is_time]
-    turns = np.concatenate([-1.5 * others, 0 * later[None], 1.5 * others])
-    moves = np.concatenate([turns + shift * later for shift in (-6, -3, -1, 1.5, 6)])
-    moves, unit = np.unique(moves[:, model.free], axis=0)[:, None], model.unit(start)
+    return intercepts[is_time].sum(axis=0), intercepts[~is_time]
+
+
+def _moved(model: Model, start: Array, moves: list[Array]) -> Array:
+    """Starts at each of the `moves` from `start`."""
+    steps = np.unique(np.array(moves)[:, model.free], axis=0)[:, None] * model.unit(start)
     # An identity link's positive parameter moves by a factor, so that it stays positive.
     by_factor = np.isin(model.free, [b.start for b in model.blocks if b.is_exposed])
-    moved = np.where(by_factor, start * np.exp(moves * unit / start), start + moves * unit)
+    moved = np.where(by_factor, start * np.exp(steps / start), start + steps)
     return np.clip(moved, model.lower, model.upper)

@@ -21,6 +21,9 @@ import survfit as sf
         pytest.param(161, "boundary", id="a power law lies above a clear maximum"),
         pytest.param(2004, "boundary", id="an unfinished tie does not displace an edge"),
         pytest.param(14684, "converged", id="a cutoff hides a second maximum behind a clear one"),
+        pytest.param(6390, "boundary", id="a power law ends at a cutoff"),
+        pytest.param(12164, "boundary", id="a far tail of a wide law lies above a local maximum"),
+        pytest.param(19172, "boundary", id="truncated data fit the gap between two halves"),
         pytest.param(21093, "boundary", id="right-truncated data fit the lower half of a law"),
     ],
 )

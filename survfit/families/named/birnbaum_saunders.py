@@ -40,15 +40,20 @@ class SinhNormal(Law):
 class BirnbaumSaunders(ShapedScaleFamily):
     name, law = "birnbaum_saunders", SinhNormal()
     parameters = (
-        Parameter("shape", limits=(1e-9, 1e12), edges=("", "a law in which half of the units fail at once and half very late")),
+        Parameter(
+            "shape",
+            limits=(1e-9, 1e12),
+            edges=("", "a law in which half of the units fail at once and half very late"),
+        ),
         Parameter("scale"),
     )
 
     def _starts(self, deviation: Array) -> list[Start]:
         whole = np.log(2 * np.sinh(0.6 * np.minimum(deviation, 18)))
-        # A huge shape splits the law in two, and truncated data may fit one half alone.
+        # A huge shape splits the law in two, and truncated data may fit a half, or the gap between.
         return [
             Start({"shape": whole}),
             Start({"shape": 12.0}, lambda log_sf: log_sf - LOG_2),
             Start({"shape": 12.0}, lambda log_sf: log1mexp(log1mexp(log_sf) - LOG_2)),
+            Start({"shape": 25.0}, lambda log_sf: 1e-8 * (np.exp(log_sf) - 0.5) - LOG_2),
         ]
