@@ -124,10 +124,7 @@ def outcome(seed):
 
 if __name__ == "__main__":
     quick = is_quick(__doc__)
-    # With one or two failures the generalized F can take many minutes, so it is left out.
-    slow = list(FAMILIES).index("generalized_f")
-    seeds = [seed for seed in range(len(FAMILIES) * 20) if seed % len(FAMILIES) != slow]
-    seeds = seeds[:14:3] if quick else seeds
+    seeds = range(0, 14, 3) if quick else range(len(FAMILIES) * 20)
     results = Parallel(n_jobs=1 if quick else -1)(map(delayed(outcome), seeds))
     table = pd.DataFrame(results, columns=["outcome", "shortfall"])
     table["family"] = [list(FAMILIES)[seed % len(FAMILIES)] for seed in seeds]

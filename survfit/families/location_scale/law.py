@@ -136,18 +136,20 @@ def evaluate(law: Law, name: str, z: Number, shapes: Sequence[Number]) -> Number
     width = np.minimum(quartiles[0] - quartiles[1], 1.0)
     step = 2e-4 * width
 
-    def moved(sign: int, *which: int) -> Array:
-        return function(*(x + sign * step if i in which else x for i, x in enumerate(point)))
-
-    value = function(*point)
-    first, second, sums = {}, {}, []
-    for i in range(len(point)):
-        ahead, behind = moved(1, i), moved(-1, i)
-        sums.append(ahead + behind - 2 * value)
-        first[i], second[i, i] = (ahead - behind) / (2 * step), sums[i] / step**2
-    for i, j in combinations(range(len(point)), 2):
-        both = moved(1, i, j) + moved(-1, i, j) - 2 * value
-        second[i, j] = (both - sums[i] - sums[j]) / (2 * step**2)
+    # One call takes every point: the centre, then each move ahead, then each behind.
+    size, eye = len(point), np.eye(len(point))
+    pairs = list(combinations(range(size), 2))
+    moves = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
+    signs = np.vstack([0 * eye[0], moves, -moves]).T.reshape(
+        size, -1, *[1] * np.broadcast(*point).ndim
+    )
+    values = function(*(x + sign * step for x, sign in zip(point, signs)))
+    value, (ahead, behind) = values[0], np.split(values[1:], 2)
+    sums = ahead + behind - 2 * value
+    first = {i: (ahead[i] - behind[i]) / (2 * step) for i in range(size)}
+    second = {(i, i): sums[i] / step**2 for i in range(size)}
+    for k, (i, j) in enumerate(pairs, size):
+        second[i, j] = (sums[k] - sums[i] - sums[j]) / (2 * step**2)
     return compose((z, *shapes), value, first, second)
 
 
