@@ -11,6 +11,8 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import pandas as pd
+
 from survfit.cli import main
 
 #: Code, and the output that is shown below it, if any.
@@ -26,6 +28,8 @@ def outputs(text):
                 exec(compile(code, "the manual", "exec"), names)
             for line in re.findall(r"^survfit (.*)", code, re.M):
                 assert main(shlex.split(line)) == 0
+        # Importing the reliability package changes how pandas prints, on every later page too.
+        pd.reset_option("display.float_format")
         lines = printed.getvalue().rstrip().splitlines() if shown or language == "python" else []
         yield "\n".join(line.rstrip() for line in lines)
 

@@ -26,6 +26,7 @@ REPORTS = {
     PUBLIC / "transformers.csv": "",
     ROOT / "tests" / "exports" / "nevada.csv": "--until 6",
 }
+COMPOSED = ["cure(weibull)", "threshold(weibull)", "spline(2)", "mixture(weibull, weibull)"]
 
 
 def forecast(y):
@@ -55,14 +56,15 @@ def jobs():
         yield f"report, {path.stem}", partial(report_without_drawing, path, options)
 
 
-def random_fits(count):
+def random_fits(count, family=None):
+    """The seconds of each fit: of the problem's own family, unless one is given."""
     sys.path.append(str(ROOT / "examples"))
     from robustness import make_problem
 
-    for family, y in map(make_problem, range(count)):
+    for own, y in map(make_problem, range(count)):
         start = time.perf_counter()
         with contextlib.suppress(sf.NoEstimateError):
-            sf.MaximumLikelihood(family).fit(y)
+            sf.MaximumLikelihood(family or own).fit(y)
         yield time.perf_counter() - start
 
 
@@ -80,5 +82,8 @@ if __name__ == "__main__":
     times = np.array(list(random_fits(17 if quick else 2040))) / unit()[0]
     print("random fits: median, 90%, 99%, most:", np.quantile(times, [0.5, 0.9, 0.99, 1]).round(2))
     print(f"random fits within 2: {np.mean(times <= 2):.1%}; within 10: {np.mean(times <= 10):.2%}")
+    for family in [*sf.family_names()[17:], *COMPOSED]:
+        times = np.array(list(random_fits(1 if quick else 100, family))) / unit()[0]
+        print(f"{family}: median {np.median(times):.1f}, most {times.max():.1f}")
     ratio = start_up("-m", "survfit", "--help") / start_up("-c", "import pandas")
     print(f"survfit --help: {ratio:.2f} of importing pandas")
