@@ -20,6 +20,24 @@ def jacobian(function: Callable[[Array], Array], theta: Array, unit: Array) -> A
     return (np.where(ahead == behind, 0.0, ahead - behind) / (2 * steps[:, :, None])).swapaxes(1, 2)
 
 
+def stencil(size: int, mixed: bool = True) -> Array:
+    """The moves for `differences`, (points, size): none, then each ahead, then each behind."""
+    eye = np.eye(size)
+    pairs = combinations(range(size), 2) if mixed else ()
+    moves = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
+    return np.concatenate([np.zeros((1, size)), moves, -moves])
+
+
+def differences(values: Array, size: int) -> tuple[Array, dict[tuple[int, int], Array]]:
+    """First and second derivatives in steps of 1, from values with the stencil's points first."""
+    ahead, behind = np.split(values[1:], 2)
+    sums = ahead + behind - 2 * values[0]
+    second = {(i, i): sums[i] for i in range(size)}
+    for (i, j), both in zip(combinations(range(size), 2), sums[size:]):
+        second[i, j] = (both - sums[i] - sums[j]) / 2
+    return (ahead[:size] - behind[:size]) / 2, second
+
+
 def local_shape(
     function: Callable[[Array], Array], theta: Array, unit: Array, mixed: bool = True
 ) -> tuple[Array, Array, Array]:
@@ -28,16 +46,11 @@ def local_shape(
     `function` gets the points of each member together. Without `mixed`, the Hessian is zero.
     """
     n_members, size = theta.shape
-    eye = np.eye(size)
-    pairs = list(combinations(range(size), 2)) if mixed else []
-    moves = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
     steps = 2e-4 * unit
-    points = theta[:, None] + np.concatenate([np.zeros((1, size)), moves, -moves]) * steps[:, None]
+    points = theta[:, None] + stencil(size, mixed) * steps[:, None]
     values = function(points.reshape(-1, size)).reshape(n_members, -1)
-    ahead, behind = values[:, 1 : 1 + len(moves)], values[:, 1 + len(moves) :]
-    sums = ahead + behind - 2 * values[:, :1]
-    bend = sums[:, :size, None] * eye * mixed
-    for k, (i, j) in enumerate(pairs, size):
-        bend[:, i, j] = bend[:, j, i] = (sums[:, k] - sums[:, i] - sums[:, j]) / 2
-    slope = (ahead - behind)[:, :size] / (2 * steps)
-    return values[:, 0], slope, bend / (steps[:, :, None] * steps[:, None, :])
+    first, second = differences(values.T, size)
+    bend = np.zeros((n_members, size, size))
+    for (i, j), each in second.items():
+        bend[:, i, j] = bend[:, j, i] = each * mixed
+    return values[:, 0], first.T / steps, bend / (steps[:, :, None] * steps[:, None, :])

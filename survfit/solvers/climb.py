@@ -131,8 +131,7 @@ def merit(model: Model, ascent: Ascent, status: Array) -> Array:
 def _judge(space: Space, ascent: Ascent, least_curvature: float) -> Array:
     is_top = ascent.is_level & (ascent.curvature > least_curvature) & (ascent.last_step < 1e-2)
     status = np.where(is_top, _at_edge(space, ascent.theta), MAX_ITER)
-    if space.model.size == 3:
-        status[ascent.is_level & is_at_end_point(space.likelihood, ascent.theta)] = BOUNDARY
+    status[ascent.is_level & is_at_end_point(space.likelihood, ascent.theta)] = BOUNDARY
     if space.model.coordinates.no_maximum:
         status[space.is_degenerate(ascent) & (ascent.value > -np.inf)] = NO_ESTIMATE
     return status

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import combinations, count
+from itertools import count
 
 import numpy as np
 
 from ...common import Array, Number, some
+from ...numerics.differences import differences, stencil
 from ...numerics.jets import Jet, any_jet, compose, log1mexp, patch, plain, where
 from ...numerics.roots import solve_increasing
 
@@ -135,22 +136,11 @@ def evaluate(law: Law, name: str, z: Number, shapes: Sequence[Number]) -> Number
     quartiles = [law._rough_isf(np.log(np.array(p)), *point[1:]) for p in (0.25, 0.75)]
     width = np.minimum(quartiles[0] - quartiles[1], 1.0)
     step = 2e-4 * width
-
-    # One call takes every point: the centre, then each move ahead, then each behind.
-    size, eye = len(point), np.eye(len(point))
-    pairs = list(combinations(range(size), 2))
-    moves = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
-    signs = np.vstack([0 * eye[0], moves, -moves]).T.reshape(
-        size, -1, *[1] * np.broadcast(*point).ndim
-    )
-    values = function(*(x + sign * step for x, sign in zip(point, signs)))
-    value, (ahead, behind) = values[0], np.split(values[1:], 2)
-    sums = ahead + behind - 2 * value
-    first = {i: (ahead[i] - behind[i]) / (2 * step) for i in range(size)}
-    second = {(i, i): sums[i] / step**2 for i in range(size)}
-    for k, (i, j) in enumerate(pairs, size):
-        second[i, j] = (sums[k] - sums[i] - sums[j]) / (2 * step**2)
-    return compose((z, *shapes), value, first, second)
+    moves = stencil(len(point)).T.reshape(len(point), -1, *[1] * np.broadcast(*point).ndim)
+    values = function(*(x + move * step for x, move in zip(point, moves)))
+    first, second = differences(values, len(point))
+    second = {pair: each / step**2 for pair, each in second.items()}
+    return compose((z, *shapes), values[0], dict(enumerate(first / step)), second)
 
 
 def log_between(law: Law, start: Number, width: Number, shapes: Sequence[Number]) -> Number:
