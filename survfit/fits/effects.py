@@ -1,15 +1,25 @@
 """Slopes as ratios of time, of hazard or of odds."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ..common import Array, quiet
+from ..common import Array, quiet, warn
+from ..families.composed.base import Joined
+from ..families.composed.competing_risks import CompetingRisks
+from ..families.composed.cure import Cure
+from ..families.composed.mixture import Mixture
+from ..families.composed.threshold import Threshold
+from ..families.coordinates import Coordinates
 from ..inference.sides import Confidence
 from ..inference.targets import Target
 from ..model import Model
-from ..numerics.scales import LOG
+from ..numerics.scales import IDENTITY, LOG
 from .fit import Fit
+
+_TIME, _DIFFERENCE, _NO_RATIO = "time ratio", "difference", "no one ratio; use contrast"
 
 
 @quiet
@@ -19,27 +29,37 @@ def effects_table(fit: Fit, method: str | None, confidence: Confidence) -> pd.Da
         raise ValueError("This model has no covariates, so it has no effects. See summary().")
     slots = [j for j in model.layout.varying for _ in model.blocks[j].columns]
     at = np.concatenate([np.arange(model.size)[block.slopes] for block in model.blocks])
-    names, kinds = [model.names[k] for k in at], [_kind(model, j) for j in slots]
+    names, kinds = [model.names[k] for k in at], _kinds(model)
+    is_difference, has_none = (np.array(kinds) == each for each in (_DIFFERENCE, _NO_RATIO))
 
-    def log_ratios(theta: Array, of_model: Model = model) -> Array:
+    def effects(theta: Array, of_model: Model = model) -> Array:
+        """Return the log of each ratio, and each difference as it is."""
         if of_model is not model:
             return np.full((len(theta), len(at)), np.nan)
         point, slopes = model.point(theta), model.coefficients(theta)[:, at]
         stretches, gains = model.coordinates.stretches(point), model.coordinates.gains(point)
         for k, j in enumerate(slots):
-            if kinds[k] == "time ratio" and j in stretches:
+            if kinds[k].startswith(_TIME):
                 slopes[:, k] *= np.ravel(stretches[j] / gains[j])
         return slopes
 
-    ratios = fit.table(Target(names, np.full(len(at), LOG), log_ratios), None, method, confidence)
+    scales = np.where(is_difference | has_none, IDENTITY, LOG)
+    ratios = fit.table(Target(names, scales, effects), None, method, confidence)
     ratios = ratios.rename(columns={"estimate": "ratio"})[["ratio", "lower", "upper"]]
-    ratios[np.array(kinds) == "difference"] = np.nan
     estimate, error = fit.reported.params[at], fit.reported.errors[at]
-    ratios.loc[error == 0, ["lower", "upper"]] = np.nan  # it was held, not measured
+    ratios.loc[is_difference | has_none, "ratio"] = np.nan
+    # A slope without a standard error was held, not measured.
+    ratios.loc[has_none | (error == 0), ["lower", "upper"]] = np.nan
+    if has_none.any():
+        warn(
+            f"No ratio is given for {', '.join(np.array(names)[has_none])}: in this model the "
+            "ratio changes with age or with the other covariates. Use sf.contrast to compare two "
+            "rows of X at an age or a quantile."
+        )
     z = np.where(error > 0, estimate / error, np.nan)
     table = pd.DataFrame({"estimate": estimate, "standard_error": error, "z": z})
     table = table.assign(p_value=2 * ndtr(-abs(z))).join(ratios).assign(kind=kinds)
-    if model.family.name == "weibull" and set(kinds) == {"time ratio"}:
+    if model.family.name == "weibull" and set(kinds) == {_TIME}:
         table["hazard_ratio"] = np.exp(-fit.reported.params[0] * estimate)
     elif model.family.name == "proportional_hazards(weibull)" and set(kinds) == {"hazard ratio"}:
         table["hazard_ratio"] = table["ratio"]
@@ -47,12 +67,75 @@ def effects_table(fit: Fit, method: str | None, confidence: Confidence) -> pd.Da
     return table
 
 
-def _kind(model: Model, slot: int) -> str:
-    block = model.blocks[slot]
+def has_ratios(model: Model) -> bool:
+    """Return whether any slope of the model is the log of a ratio."""
+    return bool(set(_kinds(model)) - {_DIFFERENCE, _NO_RATIO})
+
+
+def _kinds(model: Model) -> list[str]:
+    return [_kind(model, j, c) for j in model.layout.varying for c in model.blocks[j].columns]
+
+
+def _kind(model: Model, slot: int, column: int) -> str:
+    """Say what the slope of this column on this slot measures.
+
+    A ratio of times, hazards or odds is first judged in the innermost family that has the slot.
+    Each family around that one then keeps the ratio, narrows it to some units, or spoils it.
+    """
+    block, (*outer, (inner, own_slot, _)) = model.blocks[slot], _nesting(model.coordinates, slot)
     name = block.parameter.name
+    if block.link == "identity" and not (block.is_natural and slot in model.coordinates.stretching):
+        return _DIFFERENCE
+    if block.has_intercept and own_slot not in _time_slots(inner):
+        return "odds ratio" if block.link == "logit" else f"ratio of {name}"
+    if _slots_with(inner, column) != {own_slot}:
+        return _NO_RATIO
     if not block.has_intercept:
-        kind = name.partition("_")[0]
-        return f"{kind} ratio" if kind in ("hazard", "odds") else "difference"
-    if block.is_natural and slot in model.coordinates.stretching:
-        return "time ratio"
-    return {"log": f"ratio of {name}", "logit": "odds ratio"}.get(block.link, "difference")
+        kind = f"{name.partition('_')[0]} ratio"
+    elif not block.is_natural or _depends_on_other_columns(inner, own_slot):
+        return _NO_RATIO
+    elif slot not in model.coordinates.stretching:  # it stretches the time since a threshold
+        return f"ratio of {name}"
+    else:
+        kind = _TIME
+    scope = ""
+    for coordinates, _, part in reversed(outer):
+        family: Any = coordinates.family
+        moves_own = any(column in use.columns for use in coordinates.uses[family._slices()[-1]])
+        if isinstance(family, Mixture | CompetingRisks):
+            word = "component" if isinstance(family, Mixture) else "risk"
+            scope += f" in {word} {family._labels()[part]}"
+        elif isinstance(family, Cure):
+            is_whole = kind == _TIME and not moves_own
+            scope += "" if is_whole else " among those that fail"
+        elif isinstance(family, Threshold):
+            scope += " since the threshold" if moves_own else ""
+        elif moves_own or kind not in (_TIME, f"{family._own[0].name} ratio"):
+            return _NO_RATIO  # a proportional family bends any ratio but these two
+    return kind + scope
+
+
+def _nesting(coordinates: Coordinates, slot: int) -> list[tuple[Coordinates, int, int]]:
+    """List the families that hold a slot, outermost first, with its position and its part."""
+    if isinstance(coordinates, Joined):
+        for part, (inner, span) in enumerate(zip(coordinates.parts, coordinates.slices)):
+            if slot < span.stop:
+                return [(coordinates, slot, part), *_nesting(inner, slot - span.start)]
+    return [(coordinates, slot, 0)]
+
+
+def _time_slots(coordinates: Coordinates) -> tuple[int, ...]:
+    return () if isinstance(coordinates, Joined) else coordinates.stretching
+
+
+def _slots_with(coordinates: Coordinates, column: int) -> set[int]:
+    return {j for j, use in enumerate(coordinates.uses) if column in use.columns}
+
+
+def _depends_on_other_columns(coordinates: Coordinates, slot: int) -> bool:
+    """Return whether a slope's effect on log time involves a shape that has covariates itself."""
+    rates = []
+    for value in 0.5, 0.7:
+        point: list[Any] = [value if use.columns else 0.5 for use in coordinates.uses]
+        rates.append(coordinates.stretches(point)[slot] / coordinates.gains(point)[slot])
+    return not np.allclose(*rates)

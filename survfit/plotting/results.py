@@ -81,7 +81,10 @@ def plot_effects(model: Any, *, ax: Any = None, level: float = 0.95, color: Any 
     _check_table(table, "ratio", "MaximumLikelihood().effects")
     level, table = table.attrs.get("level", level), table.dropna(subset="ratio")
     if table.empty:
-        raise ValueError("No slope of this model is a ratio. See effects() for the differences.")
+        raise ValueError(
+            "No slope of this model is a ratio. See effects() for the slopes, and use sf.contrast "
+            "to compare two rows of X."
+        )
     ax, places, kinds = axes(ax), np.arange(len(table)), table["kind"].unique()
     # A level without failures has an endless ratio, which must not squeeze the others.
     ends = np.clip(table[["lower", "ratio", "upper"]].to_numpy(), 1e-4, 1e4)
@@ -92,13 +95,14 @@ def plot_effects(model: Any, *, ax: Any = None, level: float = 0.95, color: Any 
     ax.axvline(1, color="0.4", linewidth=0.8, linestyle="--")
     log_ages(ax, (least / margin, most * margin))
     slots = {str(name).partition(":")[0] for name in table.index}
-    names = [name.partition(":")[2] if len(slots) == 1 else name for name in table.index]
-    names = [f"{k} ({kind})" for k, kind in zip(names, table["kind"])] if len(kinds) > 1 else names
+    is_plain = len(slots) == 1 and (kinds[0] != "odds ratio" or slots == {"odds"})
+    names = [name.partition(":")[2] if is_plain else name for name in table.index]
+    names = [f"{k}\n({kind})" for k, kind in zip(names, table["kind"])] if len(kinds) > 1 else names
     ax.set_yticks(places, [literal(name) for name in names])
     ax.set_ylim(len(table) - 0.4, -0.6)
     figures = [_with_limits(row.ratio, row.lower, row.upper) for row in table.itertuples()]
     ax.secondary_yaxis("right").set_yticks(places, figures, fontsize="small")
-    what = kinds[0].capitalize() if len(kinds) == 1 else "Ratio"
+    what = kinds[0][0].upper() + kinds[0][1:] if len(kinds) == 1 else "Ratio"
     return finish(ax, f"{what}, with {percent(level)} limits", "", legend=False)
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from .. import plotting
 from ..common import require
 from ..data.paths import Paths
+from ..fits.effects import has_ratios
 from .findings import Findings
 
 _ON_PAPER = "Probability plot. If the model is right, the failures lie along its line."
@@ -61,6 +62,6 @@ def plots_of_fit(found: Findings, time_unit: str | None) -> Iterator[tuple[str, 
                 plotting.plot_life_stress, model, X, use=found.rows_shown.iloc[0, 0], **style
             )
             yield "Life against stress, carried on to the stress in use.", plot
-    elif found.fit.methods and found.estimator.effects(method=found.method)["ratio"].notna().any():
+    elif found.fit.methods and has_ratios(found.fit.model):
         caption = "What one unit of each covariate does. Limits that cross 1 show no clear effect."
         yield caption, partial(plotting.plot_effects, model, level=found.asked.level)
