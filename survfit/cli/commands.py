@@ -106,7 +106,7 @@ def _plot(arguments: Namespace, model: Any, prepare: Preparation) -> Callable[..
         raise ValueError(f"--plot-kind {kind} needs a --stress.")
     if kind == "life_stress":
         column = next(iter(prepare.stresses), X.columns[0])
-        return partial(plot, X, column=column, use=None if use is None else use[column].item())
+        return partial(plot, X, column=column, use=use)
     if kind == "multi_stress":
         return partial(plot, X, use=use)
     has_levels = X.shape[1] and len(X.drop_duplicates()) <= MOST_CURVES

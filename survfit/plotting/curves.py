@@ -92,6 +92,7 @@ def plot_fit(
     by : array-like, column name or "cause", optional
         A curve for each group: a label for each row of y, or a column of the training X. A model
         with covariates is averaged over a group's units; one without is fitted to each group.
+        If covariates change with age, the average at each age is over the units then at risk.
         "cause" draws each cause's own lifetime.
     label, color : optional
         One, or one for each curve.
@@ -227,7 +228,8 @@ def plot_incidence(
     """The share failed from each cause, while the others go on taking units.
 
     The steps are Aalen and Johansen's estimate from the recorded causes, where the data have one.
-    `model` must tell causes apart. The arguments and result are those of `plot_fit`.
+    `model` must tell causes apart. With covariates, the curves are at the rows of X, by default
+    at the mean, and the legend says which. The arguments and result are those of `plot_fit`.
 
     Examples
     --------
@@ -252,7 +254,8 @@ def plot_incidence(
             x = [seen.estimate.start, *seen.ages[shown], data.last_age]
             style = {"where": "post", "color": own, "linewidth": 1, "gid": KEY}
             ax.step(x, [start, *steps[shown], steps[-1]], label="Aalen-Johansen", **style)
-        name = literal(causes[k] + (f", {seen.name}" if len(series) > 1 else ""))
+        is_one_of_many = len(series) > 1 or seen.rows is not None
+        name = literal(causes[k] + (f", {seen.name}" if is_one_of_many else ""))
         quantity = Incidence(ages, causes[k])
         ax.plot(ages, seen.values(quantity), color=own, linewidth=2, label=name, gid=CURVE)
         if level is not None:

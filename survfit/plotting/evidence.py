@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 from ..common import Array, every, quiet
 from ..data.description import describe
 from ..data.observations import Observations
+from ..data.paths import Paths
 from ..families import Distribution
 from ..fits.fit import Fit
 from ..fits.ranks import RankFit
@@ -20,6 +21,7 @@ from ..model import Model
 from ..numerics.jets import log1mexp
 from ..numerics.scales import LOG, LOGIT
 from .canvas import literal
+from .histories import along_histories
 
 _NONE = Estimate(np.empty(0), np.empty(0), 0.0, np.inf, "")
 
@@ -28,7 +30,8 @@ class Evidence:
     """The model at `rows` of X, averaged if they are several, or the life of one `cause`.
 
     Data say nothing of ages before the first entry, so the nonparametric estimate starts from the
-    model's probability there. Without a `fit`, there are only the data.
+    model's probability there. Without a `fit`, there are only the data. If the units' covariates
+    changed with age, the curve follows their `histories`, and `rows` only sets the paper.
     """
 
     @quiet
@@ -39,7 +42,9 @@ class Evidence:
         data: Observations | None,
         rows: Array | None = None,
         cause: int | None = None,
+        histories: Paths | None = None,
     ) -> None:
+        self.histories = histories
         self.fit, self.name, self.data, self.rows, self.cause = fit, name, data, rows, cause
         #: Whether the model moved the data's ages, and whether other curves have the same data.
         self.is_moved = self.is_shared = False
@@ -79,6 +84,11 @@ class Evidence:
         assert self.fit is not None
         row = None if self.rows is None else self.rows.mean(axis=0, keepdims=True)
         return self._own(self.fit.model).single_distribution(self.fit.theta, row)._only()
+
+    @property
+    def is_average(self) -> bool:
+        """Whether the curve is that of several rows of X, and so differs from `life`."""
+        return self.histories is not None or (self.rows is not None and len(self.rows) > 1)
 
     @property
     def label(self) -> str:
@@ -130,6 +140,8 @@ class Evidence:
 
     def _target(self, quantity: Quantity) -> Target:
         assert self.fit is not None
+        if self.histories is not None and self.data is not None:
+            return along_histories(self.fit.model, quantity, self.histories, self.data)
         if self.rows is not None and len(self.rows) > 1:
             return _averaged(self.fit.model, quantity, self.rows)
         plain, fitted = self.fit.target(quantity, self.rows), self.fit.model

@@ -227,7 +227,7 @@ def _caption(seen: Evidence) -> str:
 
 
 def _mark(ax: Any, seen: Evidence, shares: Array, color: Any, is_named: bool) -> None:
-    if seen.rows is not None and len(seen.rows) > 1:
+    if seen.is_average:
         return  # the curve is an average, and has another quantile than its mean row
     for share, age in zip(shares, seen.life.ppf(shares)):
         ax.axhline(share, color="0.4", linewidth=0.7, linestyle="--")

@@ -12,12 +12,18 @@ from ..common import Array, NoEstimateError, suggestion, warn
 from ..data.labels import label_text, positions_in
 from ..data.observations import Observations
 from ..data.paths import Paths, present
+from ..estimators.plumbing.inputs import names_by_input
 from ..estimators.plumbing.unwrap import fit_at, fit_of, training_table, unwrap
 from ..fits.fit import Fit
 from .evidence import Evidence
 
 MOST_CURVES = 12
 _MOST_AVERAGED = 100
+_AT_MEAN = "at the mean of X"
+_NO_ONE_GROUP = (
+    "so a unit is in no one group. Group by something that stays the same, or pass rows of X to "
+    "draw the lives at steady values."
+)
 
 
 def gather(model: Any, X: Any, by: Any, label: Any) -> list[Evidence]:
@@ -46,7 +52,7 @@ def single(model: Any, X: Any = None) -> Evidence:
     if not fit.model.has_covariates:
         return Evidence(fit, name, fit.data)
     if row is None:
-        return Evidence.moved(fit, f"{name} at the mean of X", fit.model.covariates.mean[None])
+        return Evidence.moved(fit, f"{name} {_AT_MEAN}", fit.model.covariates.mean[None])
     if len(row) != 1:
         raise ValueError(f"X is the one row to draw the model at; got {len(row)} rows.")
     return Evidence.moved(fit, f"{name} at {row_names(X)[0]}", row)
@@ -71,7 +77,8 @@ def _of_models(models: Any, X: Any, by: Any) -> list[Evidence]:
         own = gather(model, X, by, None)
         stem = name if isinstance(models, Mapping) else _name_among(model, models)
         for each in own:
-            each.name = stem if len(own) == 1 else f"{stem}, {each.name}"
+            alone = f"{stem} {_AT_MEAN}" if X is None and each.is_moved else stem
+            each.name = alone if len(own) == 1 else f"{stem}, {each.name}"
         found += own
     if len(found) > 1 and all(_have_same_data(found[0], each) for each in found):
         for each in found:
@@ -104,7 +111,7 @@ def _of_rows(model: Any, X: Any) -> list[Evidence]:
     own = fit.likelihood.X
     has_levels = not isinstance(own, Paths) and len(np.unique(own, axis=0)) <= 3 * MOST_CURVES  # type: ignore[arg-type]
     if len(first) == 1 and not has_levels:
-        return [single(model, X)] if len(rows) == 1 else [Evidence.moved(fit, "X", rows[:1])]
+        return [Evidence.moved(fit, f"{fit.model.family.name} at {row_names(X)[0]}", rows[:1])]
     shown = pd.DataFrame(X).iloc[first].set_axis(first)
     shown = shown.sort_values(list(shown.columns)) if len(first) < len(rows) else shown.sort_index()
     found = []
@@ -148,8 +155,10 @@ def _of_groups(model: Any, X: Any, by: Any) -> list[Evidence]:
         units = np.flatnonzero(which == k)
         name = (f"{labels.name} = " if labels.name is not None else "") + label_text(group)
         if fit.model.has_covariates:
-            rows = _typical(present(fit.likelihood.X)[units], fit.data.full("weight")[units])
-            found.append(Evidence(fit, name, fit.data.rows(units), rows))
+            own, data = fit.likelihood.X[units], fit.data.rows(units)  # type: ignore[index]
+            rows = _typical(present(own), data.full("weight") * (1 + data.full("removed")))
+            histories = own if isinstance(own, Paths) and own.size.max() > 1 else None
+            found.append(Evidence(fit, name, data, rows, histories=histories))
         else:
             found.append(_refitted(model, name, fit.data.rows(units)))
     return found
@@ -163,13 +172,29 @@ def _group_labels(model: Any, X: Any, by: Any) -> pd.Series:
         if by not in table.columns:
             hint = suggestion(by, table.columns) if table.shape[1] else ""
             raise ValueError(f"There is no column {by!r}. Give by as a label for each row. {hint}")
+        _check_steady(unwrap(model)[0], by)
         if X is None:
             return table[by]
         by = table[by]
     labels, rows = pd.Series(by), data.rows_of_y(np.arange(data.n_rows))
     if len(labels) <= rows.max() or (data.origin is None and len(labels) != len(rows)):
         raise ValueError(f"by has {len(labels)} rows, but the model's y had {rows.max() + 1}.")
+    if isinstance(paths := fit_of(model).likelihood.X, Paths):
+        # A unit has at least one row of y for each stretch, so a steady label needs as many rows.
+        needed = pd.Series(paths.size).groupby(labels.iloc[rows].to_numpy()).sum()
+        if (labels.value_counts().reindex(needed.index) < needed).any():
+            raise ValueError(f"The labels in by change within a unit, {_NO_ONE_GROUP}")
     return labels.iloc[rows]
+
+
+def _check_steady(estimator: Any, column: Any) -> None:
+    """Refuse groups by a changing covariate: its last value depends on how long a unit lived."""
+    X, by_input = estimator._fit.likelihood.X, names_by_input(estimator)
+    inputs = list(getattr(estimator, "feature_names_in_", range(len(by_input))))
+    if isinstance(X, Paths) and column in inputs:
+        names = estimator._fit.model.covariates.names
+        if any(X.changing[names.index(name)] for name in by_input[inputs.index(column)]):
+            raise ValueError(f"by={column!r} changes within a unit, {_NO_ONE_GROUP}")
 
 
 def _typical(rows: Array, weight: Array) -> Array:

@@ -1,19 +1,24 @@
 """Life against stress."""
 
+from numbers import Real
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from pandas.api.types import is_numeric_dtype
 from scipy.interpolate import make_interp_spline
 
 from ..common import Array, quiet, require, suggestion
 from ..data.paths import Paths
+from ..data.tables import as_pandas
 from ..estimators.plumbing.unwrap import fit_at, fit_of
 from ..fits.fit import Fit
 from ..inference.quantities import Quantile
-from ..prediction.accelerated import interval
-from .canvas import DATA, age_label, axes, band, finish, percent, short, thinned
+from ..numerics.jets import log1mexp
+from ..prediction.accelerated import as_row, interval
+from .canvas import DATA, age_label, axes, band, finish, literal, percent, short, thinned
 
 
 @quiet
@@ -22,7 +27,7 @@ def plot_life_stress(
     X: Any,
     *,
     column: Any = 0,
-    use: float | None = None,
+    use: Any = None,
     p: ArrayLike = (0.1, 0.5, 0.9),
     ax: Any = None,
     level: float = 0.95,
@@ -38,9 +43,10 @@ def plot_life_stress(
     X : array-like
         The stresses that the model was fitted to, before any transformer.
     column : int or str, default 0
-        The stress to vary. The others are held at their middle level.
-    use : float, optional
-        The stress in use, to which the lines are extended.
+        The stress to vary. Other columns are held at their values in `use`, or else at their
+        middle level, and the title says where. The model moves each unit's age to those values.
+    use : float, array-like or dict, optional
+        The stress in use, to which the lines are extended; or a whole row of X in use.
     p : array-like, default (0.1, 0.5, 0.9)
     ax : matplotlib.axes.Axes, optional
     level : float, default 0.95
@@ -57,7 +63,8 @@ def plot_life_stress(
     >>> sf.plotting.plot_life_stress(sf.MaximumLikelihood().fit(X, y), X, use=0).get_xlabel()
     'stress'
     """
-    fit, table = fit_of(model), pd.DataFrame(X)
+    X = as_pandas(X)
+    fit, table = fit_of(model), pd.DataFrame(X).infer_objects()
     data = fit.data
     own_rows = data.rows_of_y(np.arange(data.n_rows))
     n_rows = own_rows.max() + 1
@@ -65,22 +72,35 @@ def plot_life_stress(
         raise ValueError(
             f"X must be the {n_rows} rows that the model was fitted to; got {len(table)}."
         )
-    if column not in table.columns and column not in range(table.shape[1]):
-        raise ValueError(f"X has no column {column!r}. {suggestion(column, table.columns)}")
-    name = column if column in table.columns else table.columns[column]
+    name = _stress_column(table, column)
+    held = {each: _middle_level(table[each]) for each in table if each != name}
+    if use is not None and not isinstance(use, Real):
+        row = pd.DataFrame(as_row(use, X, getattr(model, "feature_names_in_", None)))
+        if row.shape != (1, table.shape[1]):
+            raise ValueError(f"use must be one stress, or one whole row of X; got {use!r}.")
+        held = row.set_axis(table.columns, axis=1).infer_objects().to_dict("records")[0]
+        use = held.pop(name)
+
+    def rows_at(stresses: Array) -> Any:
+        rows = pd.DataFrame({each: held.get(each, stresses) for each in table})
+        return rows if isinstance(X, pd.DataFrame | pd.Series) else rows.to_numpy()
+
     stress, shares = table[name].to_numpy(float), np.sort(np.atleast_1d(p))
     reach = stress if use is None else np.append(stress, use)
     levels = np.union1d(np.linspace(reach.min(), reach.max(), 40), _ticks(reach))
-    grid = pd.DataFrame(
-        {c: levels if c == name else np.sort(table[c])[len(table) // 2] for c in table}
-    )
-    grid = grid if isinstance(X, pd.DataFrame | pd.Series) else grid.to_numpy()
+    grid = rows_at(levels)
     found = interval(model, Quantile(shares), grid, fit.reliable_method(), level)
     estimate, lower, upper = (
         found[["estimate", "lower", "upper"]].to_numpy().T.reshape(3, len(levels), -1)
     )
     ax, middle = axes(ax), len(shares) // 2
-    _draw_units(ax, fit, stress[own_rows])
+    there = fit_at(model, rows_at(stress[own_rows]))[1]
+    is_changing = isinstance(fit.likelihood.X, Paths)
+    is_moved = fit.model.has_covariates and (
+        is_changing or (bool(held) and not np.allclose(there, fit.likelihood.X, 1e-9, 0))  # type: ignore[arg-type]
+    )
+    _draw_units(ax, fit, stress[own_rows], there if is_moved else None)
+    setting = ", ".join(_shown(*each) for each in held.items())
     shades = require("matplotlib", "plot").colormaps["viridis"](np.linspace(0, 0.75, len(shares)))
     for k, share in enumerate(shares):
         style = "-" if k == middle else "--" if k < middle else "-."
@@ -88,14 +108,42 @@ def plot_life_stress(
     label = f"{percent(level)} band for {percent(shares[middle])} failed"
     band(ax, levels, (lower[:, middle], upper[:, middle]), label, shades[middle])
     if use is not None:
-        ax.axvline(use, color="0.5", linestyle=":", label="use")
+        ax.axvline(
+            use, color="0.5", linestyle=":", label=literal(f"use, at {setting}" if held else "use")
+        )
+    if held:
+        title = f"At {setting}" + "; ages are moved there by the model" * is_moved
+        ax.set_title(literal(fill(title, 70)), fontsize="small")
     ax.set_yscale("log")
     _set_stress_scale(ax, levels, fit_at(model, grid)[1])
     if len(ticks := _ticks(reach)):
         ax.set_xticks(ticks, [short(each) for each in ticks])
-    is_moved = isinstance(fit.likelihood.X, Paths)
-    life = age_label(time_unit, "Life") + ", as if always at the last stress" * is_moved
+    life = age_label(time_unit, "Life") + ", as if always at the last stress" * is_changing
     return finish(ax, name if isinstance(name, str) else "Stress", life)
+
+
+def _stress_column(table: pd.DataFrame, column: Any) -> Any:
+    if column not in table.columns and column not in range(table.shape[1]):
+        raise ValueError(f"X has no column {column!r}. {suggestion(column, table.columns)}")
+    name = column if column in table.columns else table.columns[column]
+    if not is_numeric_dtype(table[name]):
+        numeric = [each for each in table if is_numeric_dtype(table[each])]
+        choice = f"Pass column={numeric[0]!r}, or draw" if numeric else "Draw"
+        raise ValueError(
+            f"The column {name!r} holds labels such as {table[name].iloc[0]!r}, but a stress must "
+            f"be a number. {choice} a line for each label with plot_probability(model, X)."
+        )
+    return name
+
+
+def _middle_level(values: pd.Series) -> Any:
+    levels = values.dropna().drop_duplicates().sort_values()
+    return levels.iloc[len(levels) // 2]
+
+
+def _shown(column: Any, value: Any) -> str:
+    name = column if isinstance(column, str) else f"x{column}"
+    return f"{name} = {short(value) if isinstance(value, float) else value}"
 
 
 def _ticks(stresses: Array) -> Array:
@@ -115,14 +163,14 @@ def _set_stress_scale(ax: Any, levels: Array, covariates: Any) -> None:
             ax.set_xscale("function", functions=maps)
 
 
-def _draw_units(ax: Any, fit: Fit, stress: Array) -> None:
-    time, end = _at_last_stress(fit)
+def _draw_units(ax: Any, fit: Fit, stress: Array, moved_to: Array | None) -> None:
+    time, end = _ages_at(fit, moved_to)
     n_survivors = fit.data.full("weight") * ((end == np.inf) + fit.data.full("removed"))
     for rows, ages, marker, label in (
         (end < np.inf, end, "x", "failed"),
         (n_survivors > 0, time, "^", "still working"),
     ):
-        shown = np.flatnonzero(rows & (ages > 0))
+        shown = np.flatnonzero(rows & (ages > 0) & (ages < np.inf))
         if len(shown := shown[thinned(len(shown))]):
             style = {"color": DATA, "fillstyle": "none", "markersize": 4}
             ax.plot(stress[shown], ages[shown], marker, label=label, **style)
@@ -131,10 +179,11 @@ def _draw_units(ax: Any, fit: Fit, stress: Array) -> None:
         ax.annotate(f" {count:g}", place, fontsize="x-small", va="bottom")
 
 
-def _at_last_stress(fit: Fit) -> Array:
-    """The two ends of each lifetime. Under changing stress, the ages of equal survival."""
-    ages, X = np.array([fit.data.full("time"), fit.data.full("upper")]), fit.likelihood.X
-    if not isinstance(X, Paths):
+def _ages_at(fit: Fit, rows: Array | None) -> Array:
+    """Return the two ends of each lifetime; with `rows`, the ages of equal survival there."""
+    ages = np.array([fit.data.full("time"), fit.data.full("upper")])
+    if rows is None:
         return ages
-    along, steady = (fit.model.distribution(fit.theta, each) for each in (X, X.now))
-    return np.where(ages < np.inf, steady.isf(along.sf(ages)), np.inf)
+    own, there = (fit.model.distribution(fit.theta, each) for each in (fit.likelihood.X, rows))
+    log_sf = own.logsf(ages)
+    return np.where(ages < np.inf, there._quantile(log1mexp(log_sf), log_sf), np.inf)

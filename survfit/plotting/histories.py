@@ -1,0 +1,88 @@
+"""The curve of a group whose covariates change with age.
+
+A unit's covariates are unknown once it has left, so its own curve cannot be drawn to the end. The
+group's hazard at each age is instead the mean hazard of the units that were at risk then, under
+the covariates that they had then. If the model is right, the group's Kaplan-Meier estimate
+follows the same curve, however the covariates came to change.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..common import Array, quiet
+from ..data.observations import Observations
+from ..data.paths import Paths, traits
+from ..inference.quantities import Quantity, Survival
+from ..inference.targets import Target
+from ..model import Model
+from ..numerics.jets import log1mexp
+from ..numerics.scales import LOG, LOGIT
+
+#: The least number of steps in age, and the most units that stand for those at risk in a step.
+_N_STEPS, _N_SAMPLED = 100, 100
+
+
+def along_histories(fitted: Model, quantity: Quantity, paths: Paths, data: Observations) -> Target:
+    """Return the group's survival or hazard, as a function of theta."""
+    (ages, _, cutoff), is_survival = quantity._arguments, isinstance(quantity, Survival)
+    ends = starts = ages
+    if is_survival:
+        changes = np.unique(paths.starts[paths.stretches()[1].last])
+        steps = np.linspace(0, ages.max(), _N_STEPS + 1)[1:]
+        exact = changes[changes > 0] if len(changes) <= _N_STEPS else []
+        ends = np.unique(np.concatenate([ages, steps, exact, cutoff[cutoff < np.inf]]))
+        starts = np.append(0, ends[:-1])
+    at_risk, step, share = _at_risk(paths, data, starts)
+    first_of_step = np.searchsorted(step, np.arange(len(starts)))
+
+    def mean_by_step(logs: Array) -> Array:
+        return np.logaddexp.reduceat(logs + np.log(share), first_of_step, axis=1)
+
+    def of_block(theta: Array, model: Model) -> Array:
+        life = model.distribution(theta, at_risk)
+        if not is_survival:
+            return mean_by_step(life.log_hazard(starts[step]))
+        before = np.where(step > 0, life.logsf(starts[step]), 0)
+        through = np.where(before > -np.inf, life.logsf(ends[step]) - before, -np.inf)
+        log_sf = np.cumsum(np.minimum(mean_by_step(through), 0), axis=1)
+        here = log_sf[:, np.searchsorted(ends, ages)]
+        never = log_sf[:, np.searchsorted(ends, cutoff)] if cutoff[0] < np.inf else None
+        alive = here if never is None else here + log1mexp(np.minimum(never - here, 0))
+        return alive - log1mexp(here)
+
+    @quiet
+    def values(theta: Array, model: Model = fitted) -> Array:
+        blocks = np.split(theta, range(16, len(theta), 16))
+        return np.concatenate([of_block(block, model) for block in blocks])
+
+    return Target(quantity._labels(), np.full(len(ages), LOGIT if is_survival else LOG), values)
+
+
+def _at_risk(paths: Paths, data: Observations, ages: Array) -> tuple[Paths, Array, Array]:
+    """Return the histories at risk just after each age, that age's position, and their shares.
+
+    At an age when no unit was watched, the units that were watched nearest to it stand in.
+    """
+    unit, upto = paths.stretches()
+    left = np.where(data.full("upper") < np.inf, data.full("upper"), data.full("time"))[unit]
+    is_last = upto.size == paths.size[unit]
+    start = np.maximum(paths.starts[upto.last], data.full("entry")[unit])
+    stop = np.where(is_last, left, paths.starts[upto.last + ~is_last])
+    weight = (data.full("weight") * (1 + data.full("removed")))[unit]
+    is_watched = (stop > start) & (weight > 0)
+    _, example, kind = np.unique(traits(upto), axis=0, return_index=True, return_inverse=True)
+    chosen, shares = [], []
+    for age in ages:
+        is_at_risk = is_watched & (start <= age) & (age < stop)
+        if not is_at_risk.any():
+            distance = np.where(is_watched, np.maximum(start - age, age - stop), np.inf)
+            is_at_risk = distance == distance.min()
+        totals = np.bincount(kind.ravel(), weight * is_at_risk)
+        if np.count_nonzero(totals) > _N_SAMPLED:
+            marks = (np.arange(_N_SAMPLED) + 0.5) / _N_SAMPLED * totals.sum()
+            totals = np.bincount(np.searchsorted(np.cumsum(totals), marks))
+        chosen.append(example[np.flatnonzero(totals)])
+        shares.append(totals[totals > 0] / totals.sum())
+    step = np.repeat(np.arange(len(ages)), [len(each) for each in chosen])
+    return replace(upto[np.concatenate(chosen)], is_past=True), step, np.concatenate(shares)
