@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
 from ..common import Array
 from ..data.alignment import check_aligned
 from ..data.checks import refuse
 from ..data.forms import as_observations
 from ..data.observations import Observations
+from ..data.tables import as_pandas
 
 
 def _by_unit(data: Observations, taker: str) -> tuple[Observations, Array]:
@@ -37,7 +39,7 @@ def to_sksurv(y: Any, X: Any = None, *, drop_entry: bool = False) -> Any:
     ----------
     y : survival array
     X : array-like, optional
-        If given, its rows are repeated to match, and the result is (X, y).
+        If given, its rows are repeated to match, and the result is (X, y). A sparse X stays sparse.
     drop_entry : bool, default False
         Accept the loss of the entry ages, which biases what is computed from the result.
 
@@ -61,9 +63,11 @@ def to_sksurv(y: Any, X: Any = None, *, drop_entry: bool = False) -> Any:
     array["event"], array["time"] = units.full("upper") < np.inf, units.full("time")
     if X is None:
         return array
-    if len(X) != data.n_rows:
-        raise ValueError(f"Lengths differ: X has {len(X)} rows but y has {data.n_rows}.")
-    return X.iloc[rows] if isinstance(X, pd.DataFrame) else np.asarray(X)[rows], array
+    X = X.tocsr() if issparse(X) else as_pandas(X)
+    X = X if issparse(X) or isinstance(X, pd.DataFrame) else np.asarray(X)
+    if X.shape[0] != data.n_rows:
+        raise ValueError(f"Lengths differ: X has {X.shape[0]} rows but y has {data.n_rows}.")
+    return X.iloc[rows] if isinstance(X, pd.DataFrame) else X[rows], array
 
 
 def to_durations(y: Any) -> dict[str, Array]:

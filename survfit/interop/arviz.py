@@ -1,4 +1,4 @@
-"""Posterior draws as ArviZ's InferenceData."""
+"""Posterior draws for ArviZ: an InferenceData, or from ArviZ 1 on a DataTree."""
 
 from typing import Any
 
@@ -29,7 +29,8 @@ def to_arviz(fit: PosteriorFit) -> Any:
     else:
         logs = _by_unit(fit.likelihood, theta)
         groups["log_likelihood"] = {"y": logs.reshape(*shape, logs.shape[1])}
-    return arviz.from_dict(**groups)
+    # ArviZ 0 takes the groups as keywords, and later versions take them as one dict.
+    return arviz.from_dict(**groups) if arviz.__version__[:2] == "0." else arviz.from_dict(groups)
 
 
 def _obstacle(likelihood: Likelihood, n_draws: int) -> str:

@@ -10,8 +10,10 @@ from lifelines.fitters import KnownModelParametricUnivariateFitter
 from lifelines.utils import CensoringType, survival_table_from_events
 
 from ..common import Array, NoEstimateError, quiet, warn
+from ..data.paths import Paths
 from ..estimators.base import LifetimeEstimator
 from ..estimators.plumbing.unwrap import fit_at, fit_of
+from ..fits.fit import ESTIMATES_ALONE
 from ..inference.quantities import Density, Hazard, Survival
 
 #: The class name that lifelines looks for, and its names for our parameters.
@@ -23,6 +25,8 @@ _KNOWN = {
 }
 #: lifelines tests a positive parameter against 1 and any other against 0, except for these.
 _NULLS = {("exponential", "scale"): 0.0, ("generalized_gamma", "q"): 1.0}
+#: With more distinct rows than this, and few units to each, X is taken as continuous.
+_MOST_LEVELS = 36
 
 
 class SurvfitFitter(KnownModelParametricUnivariateFitter):
@@ -50,21 +54,38 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         self._fitted_parameter_names = [labels[each] for each in order]
         super().__init__(alpha=1 - level, label=model.family.name)
         self._class_name, self._ci_labels = name, None
-        self._fitted_parameters_ = estimator.params_[order].to_numpy()
+        fit = fit_of(estimator)
+        self._fitted_parameters_ = pd.Series(fit.reported.params, model.names)[order].to_numpy()
         positive = {each.name for each in model.family.parameters if each.positive}
         self._compare_to_values = np.array(
             [_NULLS.get((model.family.name, each), float(each in positive)) for each in order]
         )
-        self.variance_matrix_ = (
-            estimator.covariance_.loc[order, order].rename(labels).rename(columns=labels)
-        )
+        # Penalized and Boosted give curves, but no covariance and so no bands.
+        covariance = getattr(estimator, "covariance_", pd.DataFrame(np.nan, order, order))
+        self.variance_matrix_ = covariance.loc[order, order].rename(labels).rename(columns=labels)
         self.log_likelihood_ = estimator.log_likelihood_
-        for parameter, value in model.parameters_at(fit_of(estimator).theta, values).items():
+        for parameter, value in model.parameters_at(fit.theta, values).items():
             setattr(self, renamed.get(parameter, f"{parameter}_"), value)
         self._set_data()
 
+    def _own_units(self) -> Array | None:
+        """Return the units that had this fitter's row of X, if X has levels and any unit did."""
+        fit, row = fit_at(self._estimator, self._X)
+        X = fit.likelihood.X
+        # A learner keeps only its scores, which different rows of X can share.
+        if row is None or isinstance(X, Paths) or fit.reliable_method() == ESTIMATES_ALONE:
+            return None
+        assert X is not None
+        units = np.flatnonzero(
+            np.isclose(X, row, 1e-9, 0).all(axis=1) & (fit.data.full("weight") > 0)
+        )
+        has_levels = len(np.unique(X, axis=0)) <= max(_MOST_LEVELS, fit.data.n_units[0] / 10)
+        return units if has_levels and len(units) else None
+
     def _set_data(self) -> None:
-        data = fit_of(self._estimator).data.split_removed()[0]
+        study, units = fit_of(self._estimator).data, self._own_units()
+        self._is_pooled = self._X is not None and units is None
+        data = (study if units is None else study.rows(units)).split_removed()[0]
         data = data.rows(np.flatnonzero(data.full("weight")))
         self._lower, self.upper_bound, self.weights = (
             np.array(data.full(n)) for n in ("time", "upper", "weight")
@@ -75,14 +96,13 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         self._last_seen = np.where(self._failed, self.upper_bound, self._lower)
         self._has_cutoff = bool((data.cutoff < np.inf).any())
         CensoringType.set_censoring_type(self, self._kind_of_censoring())
-        last = self._last_seen.max()
-        self.timeline = np.linspace(
-            min(self._last_seen[self._last_seen > 0].min(), last / 200), last, 200
-        )
+        seen = np.where(study.upper < np.inf, study.upper, study.time)
+        self.timeline = np.linspace(min(seen[seen > 0].min(), seen.max() / 200), seen.max(), 200)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        if "_lower" not in state:  # stored by survfit 0.1.0
+        if "_is_pooled" not in state:  # stored by an earlier version
+            self.__dict__.pop("event_table", None)
             self._set_data()
             self.timeline = state["timeline"]
 
@@ -113,14 +133,24 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         """lifelines reads the ages only to draw its own estimate beside the fit."""
         if self._has_cutoff:
             warn("lifelines' empirical curves ignore right truncation. Use sf.plotting.plot_qq.")
-        if self._X is not None:
+        if self._is_pooled:
             warn(
                 "lifelines' empirical curves pool all rows, but this fitter is for one row of X. "
                 "Use sf.plotting.plot_qq."
             )
 
-    @cached_property
+    @property
     def event_table(self) -> pd.DataFrame:
+        if self._is_pooled:
+            warn(
+                "These numbers at risk are those of all rows, since no group of units is known to "
+                "have had this row of X. For a group's own numbers, fit lifelines' "
+                "KaplanMeierFitter to sf.to_durations(y[group])."
+            )
+        return self._events
+
+    @cached_property
+    def _events(self) -> pd.DataFrame:
         """A failure within an interval is counted when it was found."""
         return survival_table_from_events(
             self._last_seen, self._failed, self.entry, weights=self.weights
