@@ -21,8 +21,9 @@ from ..solvers.estimates import BOUNDARY, STATUS_NAMES, Solution
 from .base import LifetimeEstimator
 from .explicit import ApproximateMLE, Pivotal
 from .maximum_likelihood import MaximumLikelihood
-from .plumbing.refitting import refit, refitter, report_refits, seeded
+from .plumbing.refitting import overrides, refit, refitted_part, refitter, report_refits, seeded
 from .plumbing.stored import open_resamples, store_resamples
+from .plumbing.subclasses import can_refit_through_fit, refit_through_fit
 from .plumbing.wrapper import Wrapper
 
 
@@ -143,6 +144,9 @@ class Bootstrap(Wrapper):
             )
         size = resampler.chunk_size if method._is_batched else 4
         work = partial(_refit, method, resampler)
+        if overrides(method, "fit") and can_refit_through_fit(refitted_part(fitted), inner):
+            columns = getattr(fitted, "feature_names_in_", None)
+            size, work = 4, partial(refit_through_fit, method, columns, resampler)
         refits = Solution.joined(
             list(run_chunks(work, total, size, seed, self.n_jobs, self.verbose))
         )

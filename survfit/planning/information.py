@@ -7,12 +7,12 @@ import pandas as pd
 
 from ..common import Array, quiet
 from ..data.observations import Observations
-from ..designs import Complete, Design, Progressive, TypeI, TypeII
+from ..designs import Complete, Design, TypeI
 from ..families import Family
 from ..inference.information import window_information
 from ..numerics.differences import jacobian
 from ..numerics.quadrature import heavy_tail_rule, order_statistic_rule
-from .ranks import RankTable, rank_chances
+from .ranks import RankTable, Watch, as_progressive, rank_chances
 from .truth import Truth, check_design, check_ends, check_regular, make_truth
 
 
@@ -20,17 +20,14 @@ def _scheme(design: Design, truth: Truth) -> tuple[RankTable, Array, Array] | No
     """The table and the ranks' chances of a design that stops at failures; None for Type I."""
     if isinstance(check_design(design), Complete | TypeI):
         return None
-    is_alike = truth.X is None and not np.ndim(design.entry) and not np.ndim(design.cutoff)
-    if isinstance(design, TypeII) and is_alike:
-        design = design._as_progressive()
-    if not (isinstance(design, Progressive) and design.time == np.inf and is_alike):
+    if (test := as_progressive(design)) is None or truth.X is not None:
         raise ValueError(
-            "Exact expectations are for Complete and TypeI designs, and for TypeII and "
-            f"Progressive ones with identical units and no time limit; got {design!r}. Use "
+            "Exact expectations are for Complete and TypeI designs; and, with identical units, for "
+            f"TypeII and Progressive ones and a Hybrid that stops first; got {design!r}. Use "
             "monte_carlo."
         )
-    table = RankTable(truth, design.n, design.n - design.removed[-1], design.entry, design.cutoff)
-    return table, *rank_chances(np.array([design.removed]), table.n_ranks)
+    table = RankTable(truth, test.n, test.n - test.removed[-1], Watch.of(test))
+    return table, *rank_chances(np.array([test.removed]), table.n_ranks)
 
 
 @quiet
@@ -46,7 +43,7 @@ def expected_information(
     ----------
     family, params, X, links
         As for `simulate`. X goes with Complete and TypeI designs.
-    design : Complete, TypeI, TypeII or Progressive
+    design : Complete, TypeI, TypeII, Progressive, or Hybrid with stop="first"
 
     Returns
     -------
@@ -96,13 +93,13 @@ def type_one_information(truth: Truth, design: Design) -> Array:
 def expected_duration(family: str | Family, params: Any, design: Design) -> float:
     """The expected age at which a life test ends; it may be infinite.
 
-    That is the mean of the last failure, or for a Type-I test of the earlier of it and `time`.
+    That is the mean of the last failure, or with a time limit of the earlier of it and `time`.
 
     Parameters
     ----------
     family, params
         As for `simulate`.
-    design : Complete, TypeI, TypeII or Progressive
+    design : Complete, TypeI, TypeII, Progressive, or Hybrid with stop="first"
         With identical units.
 
     Returns

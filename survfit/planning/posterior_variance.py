@@ -15,6 +15,7 @@ from ..model import Covariates, Model
 from ..solvers.estimates import inverse_information
 from ..solvers.mode import climb_posterior
 from .quantile_variance import QuantileVariance
+from .ranks import Watch
 
 
 class PosteriorVariance:
@@ -48,11 +49,12 @@ class PosteriorVariance:
         self.theta = self.model.theta_of_reported(np.column_stack(drawn))
         self.n_failed = self.n_fitted = 0
 
-    def __call__(self, scheme: Array) -> float:
+    def __call__(self, scheme: Array, watch: Watch) -> float:
         """Lindley's expansion of E[(u - u0)^2] about the mode, which exists for every sample."""
         model, count = self.model, len(self.theta)
         rng = np.random.default_rng([self.seed, 1])
-        data = Progressive(scheme)._draw(model.distribution(self.theta), None, rng, count)
+        design = Progressive(scheme, watch.time, entry=watch.entry, cutoff=watch.cutoff)
+        data = design._draw(model.distribution(self.theta), None, rng, count)
         posterior = Posterior(Likelihood(model, data, None), self.prior)
         mode = climb_posterior(posterior, self.theta, np.arange(count))
         covariance = inverse_information(-mode.hessian)

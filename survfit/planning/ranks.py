@@ -6,12 +6,14 @@ ranks with weights from 0 to 1. Nothing alternates in sign, so nothing cancels.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc
 
 from ..common import Array, quiet
 from ..data.term import ABOVE, BETWEEN, EXACT, Term
+from ..designs import Design, Hybrid, Progressive, TypeII
 from ..likelihood.rows import row_terms
 from ..numerics.floats import log_ratio
 from ..numerics.quadrature import (
@@ -43,19 +45,51 @@ def rank_chances(schemes: Array, n_ranks: int) -> tuple[Array, Array]:
     return seen.T, last.T
 
 
-class RankTable:
-    """What each of the first `n_ranks` order statistics of n brings, if it is seen to fail."""
+class Watch(NamedTuple):
+    """The truncation window and the time limit of a progressive test."""
 
-    def __init__(
-        self, truth: Truth, n: int, n_ranks: int, entry: float = 0, cutoff: float = np.inf
-    ) -> None:
-        self.truth, self.n, self.n_ranks, self.cutoff = truth, n, n_ranks, cutoff
-        self.life = truth.model.single_distribution(truth.theta, None).truncate(entry, cutoff)
+    entry: float = 0.0
+    cutoff: float = np.inf
+    time: float = np.inf
+
+    @classmethod
+    def of(cls, design: Progressive) -> "Watch":
+        if np.ndim(design.entry) or np.ndim(design.cutoff):
+            raise ValueError(
+                "Exact expectations need one entry age and one cutoff for all units; got "
+                f"{design!r}. Use monte_carlo."
+            )
+        return cls(float(design.entry), float(design.cutoff), float(design.time))
+
+
+def as_progressive(design: Design) -> Progressive | None:
+    """Return the same test as a progressive one, if it is a special case of that."""
+    if isinstance(design, Progressive):
+        return design
+    if isinstance(design, TypeII) or (isinstance(design, Hybrid) and design.stop == "first"):
+        time = getattr(design, "time", np.inf)
+        if not any(np.ndim(each) for each in (design.entry, design.cutoff, time)):
+            removed = [0] * (design.failures - 1) + [design.n - design.failures]
+            return Progressive(removed, time, entry=design.entry, cutoff=design.cutoff)
+    return None
+
+
+class RankTable:
+    """What each of the first `n_ranks` order statistics of n brings, if it is not withdrawn.
+
+    A failure after the age `watch.time` brings no information, and the test then lasts until
+    that age.
+    """
+
+    def __init__(self, truth: Truth, n: int, n_ranks: int, watch: Watch) -> None:
+        self.truth, self.n, self.n_ranks = truth, n, n_ranks
+        entry, self.cutoff, self.stop = watch
+        self.life = truth.model.single_distribution(truth.theta, None).truncate(entry, self.cutoff)
 
     def _rule(self, base: Rule) -> Rule:
         """Nodes for each rank, in pieces within which the quantile function is smooth."""
         ranks = np.arange(1, self.n_ranks + 1)
-        if breaks := self.life._curve.breaks():
+        if breaks := [*self.life._curve.breaks(), *[self.stop] * (self.stop < np.inf)]:
             ages, later = np.sort([np.ravel(age) for age in breaks], axis=0), self.n - ranks + 1
             below = betainc(ranks, later, self.life.cdf(ages))
             above = betainc(later, ranks, self.life.sf(ages))
@@ -69,13 +103,16 @@ class RankTable:
         nodes = self._rule(rule(1 / 8))
         ages = self.life._nodes(nodes).t
         usable = ((ages > 0) | (not self.truth.model.is_positive)) & (ages < self.cutoff)
-        weights = np.exp(nodes.log_weight) * usable
-        if weights.sum(axis=1).min() < 1 - 1e-8:
-            check_ends(self.life, np.inf)
+        weights, is_late = np.exp(nodes.log_weight), ages > self.stop
+        if (weights * (usable | is_late)).sum(axis=1).min() < 1 - 1e-8:
+            check_ends(self.life, self.stop)
             raise ValueError(
                 "The lifetimes reach beyond the range of a float. Check the parameters."
             )
-        ages = np.where(usable, ages, ages[usable][0]).reshape(1, -1)
+        usable &= ~is_late
+        if not usable.any():
+            raise ValueError(f"No unit can fail by the time limit, {self.stop:g}. Raise it.")
+        weights, ages = weights * usable, np.where(usable, ages, ages[usable][0]).reshape(1, -1)
         scores = _hazard_scores(self.truth, ages, self.cutoff).reshape(*weights.shape, -1)
         return (scores * weights[:, :, None]).transpose(0, 2, 1) @ scores
 
@@ -83,7 +120,8 @@ class RankTable:
     @quiet
     def mean_age(self) -> Array:
         nodes = self._rule(heavy_tail_rule())
-        return np.exp(log_integral(self.life._nodes(nodes).log, nodes))
+        log_ages = np.minimum(self.life._nodes(nodes).log, np.log(self.stop))
+        return np.exp(log_integral(log_ages, nodes))
 
     def total_information(self, seen: Array) -> Array:
         return np.tensordot(seen, self.information, 1)

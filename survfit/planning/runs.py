@@ -14,7 +14,13 @@ from ..data.observations import Observations
 from ..designs import Design
 from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.plumbing.inputs import Problem, read_covariates
-from ..estimators.plumbing.refitting import fit_together, interval_methods, is_batched, seeded
+from ..estimators.plumbing.refitting import (
+    fit_together,
+    interval_methods,
+    is_batched,
+    overrides,
+    seeded,
+)
 from ..estimators.plumbing.unwrap import fit_at, unwrap
 from ..inference.parallel import root_seed
 from ..inference.sides import Confidence
@@ -143,7 +149,7 @@ class Runner:
                 y, rows = self.design._as_given(data.sets([i]))
                 X = self.X if rows is None else _safe_indexing(self.X, rows)
                 fitted = seeded(self.estimators[name], seed + i).fit(X, y)
-                (fit, at), fitted = fit_at(fitted, self.at), unwrap(fitted)[0]
+                (fit, at), (fitted, row) = fit_at(fitted, self.at), unwrap(fitted, self.at)
                 if fitted.status_ == "max_iter":
                     raise NoEstimateError("the fit did not converge.")
             except NoEstimateError as error:
@@ -154,7 +160,11 @@ class Runner:
             # The parameters of a family that is chosen anew in each run must not be pooled.
             prefix = f"{model.family.name}." if hasattr(fitted, "best_name_") else ""
             for method in map(fit.check_method, self.methods[name]):
-                limits = fit.sided_limits(target, method, Confidence(self.level))
+                if overrides(fitted, "interval"):
+                    table = fitted.interval(self.of, row, method, self.level)
+                    limits = Limits(*(table[each].to_numpy()[None] for each in Limits._fields))
+                else:
+                    limits = fit.sided_limits(target, method, Confidence(self.level))
                 self._record(outcome, model, target, method, limits, prefix)
         return outcome
 

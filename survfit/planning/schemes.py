@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common import Array, check_choice, check_count, check_positive
-from ..designs import Progressive
-from ..designs.notation import read_scheme, write_scheme
+from ..common import Array, check_choice, check_count, check_positive, warn
+from ..designs import Design, Progressive
+from ..designs.notation import write_scheme
 from ..families import Family
 from .criteria import Criterion
+from .ranks import Watch, as_progressive
 from .search import beam_search, exhaustive
 
 #: What an exhaustive search may cost before "auto" gives it up: schemes times n times m.
@@ -130,6 +131,8 @@ def optimal_scheme(
     best = exhaustive(judge, n, m) if proven else beam_search(judge, n, m, width)
     values, durations = score(best[None])
     score.report()
+    if values[0] == np.inf:
+        raise ValueError(f"No scheme was found with a finite {score.name}. {score.why_infinite}")
     return Plan(tuple(best.tolist()), float(values[0]), proven, float(durations[0]))
 
 
@@ -150,7 +153,8 @@ def rank_schemes(
     ----------
     schemes : list or dict
         Each is a sequence of removals, the notation ``"5, 8*0, 5"`` or a `Progressive` design.
-        A dict names them.
+        A design's `time`, `entry` and `cutoff` count, and `TypeII` and `Hybrid` designs that stop
+        first are taken too. A dict names them.
     family, params, criterion, p, prior, n_simulations, random_state
         As for `optimal_scheme`.
 
@@ -171,17 +175,31 @@ def rank_schemes(
     Name: value, dtype: float64
     """
     score = Criterion(family, params, criterion, p, prior, n_simulations, random_state)
-    schemes = [schemes] if isinstance(schemes, str | Progressive) else schemes
+    schemes = [schemes] if isinstance(schemes, str | Design) else schemes
     named = schemes.items() if isinstance(schemes, Mapping) else ((None, s) for s in schemes)
     rows = {}
     for name, each in named:
-        removed = read_scheme(getattr(each, "removed", each))
-        (value,), (duration,) = score(np.array([removed]))
-        m = len(removed)
-        rows[name or write_scheme(removed)] = m + sum(removed), m, value, duration
+        design = _as_design(each)
+        watch = Watch.of(design)
+        (value,), (duration,) = score(np.array([design.removed]), watch)
+        own_name = write_scheme(design.removed) if watch == Watch() else repr(each)
+        rows[own_name if name is None else name] = design.n, design.m, value, duration
     score.report()
+    if endless := [name for name, row in rows.items() if row[2] == np.inf]:
+        warn(f"The {score.name} is infinite for {endless}. {score.why_infinite}")
     table = pd.DataFrame.from_dict(
         rows, orient="index", columns=["n", "m", "value", "expected_duration"]
     )
     table.insert(3, "efficiency", table["value"].min() / table["value"])
     return table.sort_values("value", kind="stable").rename_axis("scheme")
+
+
+def _as_design(scheme: Any) -> Progressive:
+    scheme = scheme.design if isinstance(scheme, Plan) else scheme
+    design = as_progressive(scheme) if isinstance(scheme, Design) else Progressive(scheme)
+    if design is None:
+        raise ValueError(
+            f"{scheme!r} is not a removal scheme of identical units. Use expected_information or "
+            "monte_carlo for it."
+        )
+    return design

@@ -1,12 +1,14 @@
 """Where to put the units of an accelerated life test."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq, minimize_scalar
 from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
 
 from ..common import Array, check_choice, check_count, check_positive, quiet, warn
 from ..designs import TypeI
@@ -20,6 +22,10 @@ from .truth import check_regular, make_truth
 
 _MIDDLE_SHARE = {"optimum": 0.0, "compromise": 0.2}
 _FEW_FAILURES = 4
+_ONE_STRESS = (
+    "optimal_stress_plan varies one stress. Hold any other at one level, and add its term to the "
+    "intercept; or compare plans of your own with expected_information and X."
+)
 
 
 @quiet
@@ -79,6 +85,11 @@ def optimal_stress_plan(
     """
     middle = _MIDDLE_SHARE[check_choice("kind", kind, _MIDDLE_SHARE)]
     n = check_count("n", n, 5 if middle else 2)
+    for name, value in ("use", use), ("highest", highest):
+        if not isinstance(value, Real) and not (np.shape(value) == () and hasattr(value, "dtype")):
+            raise ValueError(f"{name} must be one number; got {value!r}. {_ONE_STRESS}")
+    if isinstance(stress, ColumnTransformer | list | tuple | Mapping):
+        raise ValueError(f"stress must be one transformer of one column. {_ONE_STRESS}")
     if not (np.isfinite([use, highest]).all() and use != highest) or np.ndim(p):
         raise ValueError(f"Give one p, and two different stresses; got {use=} and {highest=}.")
     test = _Test(family, params, stress, use, highest, check_positive("time", time), p)
@@ -175,6 +186,8 @@ def _columns(params: Any, count: int) -> list[str]:
     """The transformed stress is called whatever the planning values call it."""
     named = (str(name).partition(":")[2] for name in getattr(params, "keys", tuple)())
     found = list(dict.fromkeys(name for name in named if name not in ("", "intercept")))
+    if len(found) > count:
+        raise ValueError(f"params has slopes for {', '.join(found)}. {_ONE_STRESS}")
     defaults = [f"x{j}" for j in range(count)]
     if len(found) != count or set(found) == set(defaults):
         return defaults

@@ -22,6 +22,7 @@ from ..estimators.plumbing.unwrap import unwrap
 from ..families import get_family
 from ..families.family import ScaledByData
 from ..inference.few_failures import Failures
+from ..inference.parallel import with_config
 from ..inference.sides import Confidence
 from ..inference.targets import make_target
 from ..likelihood.existence import CAUSES, UNBOUNDED, degenerate_causes
@@ -105,7 +106,7 @@ def fit_groups(
             )
             for rows in np.split(order, first[1:])
         )
-    by_batch = pd.concat(Parallel(n_jobs)(delayed(job)() for job in jobs))
+    by_batch = pd.concat(Parallel(n_jobs)(delayed(with_config(job))() for job in jobs))
     table = by_batch.take(np.argsort(np.concatenate(batches)))
     if count := table.pop("is_doubtful").sum():
         warn(f"The limits of {count} of {len(table)} groups may not keep their level. See message.")

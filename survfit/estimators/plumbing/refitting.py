@@ -90,8 +90,15 @@ def report_refits(status: Array, name: str = "") -> None:
 
 
 def is_batched(estimator: Any) -> bool:
-    """Whether an estimator can solve many data sets at once."""
-    return getattr(estimator, "_is_batched", False)
+    """Whether an estimator can solve many data sets at once, without its `fit` and `interval`."""
+    is_changed = overrides(estimator, "fit") or overrides(estimator, "interval")
+    return getattr(estimator, "_is_batched", False) and not is_changed
+
+
+def overrides(estimator: Any, method: str) -> bool:
+    """Whether a user's subclass has replaced this method, so that no fast path may skip it."""
+    owner = next((each for each in type(estimator).__mro__ if method in vars(each)), None)
+    return owner is not None and owner.__module__.partition(".")[0] != "survfit"
 
 
 def interval_methods(estimator: Any) -> tuple[str, ...]:
