@@ -8,13 +8,17 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..common import Array, check_choice
+from ..common import Array, check_choice, warn
 from ..data.checks import refuse
 from .plumbing.inputs import column_names, n_axes, read_table
 
 #: Boltzmann's constant in electronvolts a kelvin, exact in the 2019 SI.
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19
 _TO_KELVIN = {"celsius": (273.15, 1.0), "kelvin": (0.0, 1.0), "fahrenheit": (459.67, 5 / 9)}
+#: Few life tests are colder than this many kelvins.
+_COLDEST = 200
+#: A new temperature this far outside those of the test may be in another unit.
+_FAR = 125
 
 
 class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -57,13 +61,20 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return converted
 
 
+def _look_like_kelvins(values: Array) -> bool:
+    """Whether the coolest would be 0 to 150 Celsius, or all are round Celsius values plus 273."""
+    is_round = np.isin((values % 5).round(2), (3, 3.15, 3.2)).all()
+    return bool(273 <= values.min() <= 425 or (values.min() >= _COLDEST and is_round))
+
+
 class Arrhenius(_StressTransformer):
     """Temperature as 1 / (k T), so that its slope on log time is the activation energy in eV.
 
     Parameters
     ----------
     unit : {"celsius", "kelvin", "fahrenheit"}, default "celsius"
-        The unit of every column of X.
+        The unit of every column of X. Temperatures that look like kelvins but are read as
+        Celsius, or the reverse, get a warning.
 
     Examples
     --------
@@ -75,6 +86,42 @@ class Arrhenius(_StressTransformer):
 
     def __init__(self, unit: str = "celsius") -> None:
         self.unit = unit
+
+    def transform(self, X: ArrayLike) -> Array:
+        """The covariates for these temperatures."""
+        check_is_fitted(self)
+        stress = self._read(X, reset=False)
+        covariates = self._convert(stress)
+        if hasattr(self, "_tested"):  # a transformer stored by an earlier version lacks it
+            lowest, highest = self._tested
+            # Kelvins that are read as Celsius seem far too hot, and the reverse far too cold.
+            beyond = stress - highest if self.unit == "celsius" else lowest - stress
+            self._check_unit(stress, beyond > _FAR)
+        return covariates
+
+    def _learn(self, stress: Array) -> None:
+        self._kelvin(stress)  # an impossible temperature is an error, and needs no warning too
+        self._tested = stress.min(axis=0), stress.max(axis=0)
+        self._check_unit(stress, np.ones(stress.shape, bool))
+
+    def _check_unit(self, stress: Array, is_suspect: Array) -> None:
+        """Warn if the suspect temperatures of a column look as if they are in another unit."""
+        for j, name in enumerate(column_names(self, stress)):
+            if not len(values := stress[is_suspect[:, j], j]):
+                continue
+            span = " to ".join(dict.fromkeys(f"{end:g}" for end in (values.min(), values.max())))
+            seen = f"{type(self).__name__} reads {span} in X column {name!r} as"
+            if self.unit == "celsius" and _look_like_kelvins(values):
+                warn(
+                    f"{seen} degrees Celsius, but they look like kelvins. If they are, use "
+                    "unit='kelvin'. If not, the result is right; adding 273.15 and using "
+                    "unit='kelvin' avoids this warning."
+                )
+            elif self.unit == "kelvin" and values.min() < _COLDEST:
+                warn(
+                    f"{seen} kelvins, which is below {_COLDEST - 273:g} degrees Celsius. If they "
+                    "are degrees Celsius, use unit='celsius' throughout."
+                )
 
     def _kelvin(self, stress: Array) -> Array:
         offset, factor = _TO_KELVIN[check_choice("temperature unit", self.unit, _TO_KELVIN)]

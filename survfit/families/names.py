@@ -1,5 +1,6 @@
 """Finding a family by its name or its text form, such as ``"cure(weibull)"``."""
 
+import re
 from collections.abc import Callable
 from itertools import accumulate, pairwise
 
@@ -9,6 +10,40 @@ from .family import BUILT_IN, Family
 MOST_NESTED = 5
 #: By the word of its text form, what makes each composed family. `catalogue` fills it.
 COMPOSERS: dict[str, Callable[[list[str]], Family]] = {}
+#: What flexsurv, survreg, SciPy, lifelines and reliability call our families. These names are
+#: suggested and not accepted, since the parameters often differ.
+_OTHER_NAMES = {
+    "exponential": "exp expon exponential1p",
+    "weibull": "weibullmin weibull2p",
+    "lognormal": "lnorm lognorm loggaussian lognormal2p",
+    "loglogistic": "llogis fisk loglogistic2p",
+    "gamma": "erlang gamma2p",
+    "generalized_gamma": "gengamma ggamma generalisedgamma",
+    "generalized_gamma_stacy": "gengammaorig stacy",
+    "generalized_f": "genf genforig generalisedf",
+    "inverse_weibull": "invweibull frechet",
+    "inverse_gaussian": "invgauss wald",
+    "birnbaum_saunders": "fatiguelife bisa",
+    "exponentiated_weibull": "exponweib",
+    "half_normal": "halfnorm",
+    "burr12": "burrxii singhmaddala",
+    "lomax": "pareto2 paretoii",
+    "normal": "norm gaussian normal2p",
+    "logistic": "logis",
+    "smallest_extreme_value": "extreme gumbell sev gumbel2p",
+    "largest_extreme_value": "gumbelr lev",
+    "proportional_hazards(weibull)": "weibullph",
+    "threshold(weibull)": "weibull3p",
+    "threshold(lognormal)": "lognormal3p",
+    "threshold(loglogistic)": "loglogistic3p",
+    "threshold(gamma)": "gamma3p",
+    "threshold(exponential)": "exponential2p",
+    "mixture(weibull, weibull)": "weibullmixture",
+    "competing_risks(weibull, weibull)": "weibullcr",
+    "cure(weibull)": "mixturecure flexsurvcure weibullds",
+    "spline(2)": "survspline flexsurvspline roystonparmar splinefitter crcspline",
+    "piecewise(<ages>)": "piecewiseexponential pwexp pexp",
+}
 
 
 def get_family(family: str | Family) -> Family:
@@ -40,6 +75,11 @@ def get_family(family: str | Family) -> Family:
     if family in BUILT_IN:
         return BUILT_IN[family]
     word, arguments = _split(family.strip().lower())
+    if word not in COMPOSERS and word not in BUILT_IN and (ours := _our_name(word)):
+        raise ValueError(
+            f"Unknown family {family!r}. Did you mean {ours!r}? Its parameters may have other "
+            "names and meanings than in the package that you know."
+        )
     if word in COMPOSERS:
         return COMPOSERS[word](arguments or [])
     if arguments is not None:
@@ -50,6 +90,16 @@ def get_family(family: str | Family) -> Family:
             f"'cure(weibull)', with {', '.join(COMPOSERS)}."
         )
     return BUILT_IN[word]
+
+
+def _our_name(word: str) -> str | None:
+    """Return the family that another package calls `word`, in any case and punctuation."""
+    plain = re.sub(r"[^a-z0-9]", "", word)
+    known = {name.replace("_", ""): name for name in BUILT_IN}
+    known |= {other: ours for ours, others in _OTHER_NAMES.items() for other in others.split()}
+    # lifelines adds "Fitter" or "AFTFitter" to a name, and reliability "Fit_" or "_Distribution".
+    bare = re.sub(r"^fit|(aft|regression)?fitter$|aft$|distribution$", "", plain)
+    return known.get(plain) or known.get(bare)
 
 
 def _split(text: str) -> tuple[str, list[str] | None]:

@@ -1,6 +1,7 @@
 """Text forms, the arguments of composed families, and choosing among them all."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -134,3 +135,31 @@ def test_text_forms_on_the_command_line(capsys, tmp_path):
     assert {row["model"] for row in json.loads(capsys.readouterr().out)["rows"]} == set(names)
     assert main(["fit", str(path), "--family", "cure(weibull"]) != 0
     assert "brackets" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ("llogis", "loglogistic"),
+        ("lnorm", "lognormal"),
+        ("gengamma", "generalized_gamma"),
+        ("gengamma.orig", "generalized_gamma_stacy"),
+        ("genf", "generalized_f"),
+        ("weibullPH", "proportional_hazards(weibull)"),
+        ("exp", "exponential"),
+        ("gaussian", "normal"),
+        ("extreme", "smallest_extreme_value"),
+        ("weibull_min", "weibull"),
+        ("invgauss", "inverse_gaussian"),
+        ("gumbel_r", "largest_extreme_value"),
+        ("LogNormalAFTFitter", "lognormal"),
+        ("GeneralizedGammaRegressionFitter", "generalized_gamma"),
+        ("Fit_Weibull_3P", "threshold(weibull)"),
+        ("log-logistic", "loglogistic"),
+        ("cure(lnorm)", "lognormal"),
+    ],
+)
+def test_the_names_of_other_packages_lead_to_the_same_family(theirs, ours):
+    with pytest.raises(ValueError, match=re.escape(f"Did you mean {ours!r}?")):
+        sf.get_family(theirs)
+    assert sf.get_family(ours).name == ours
