@@ -1,7 +1,9 @@
 """Random problems for the composed and further families, and for every family with covariates.
 
 Each fit is set against 30 searches from random points, and against the family nested in it. A
-global search is no judge here, since it ends on a spike.
+global search is no judge here, since it ends on a spike. Mixtures have the most maxima, so they get
+further problems of their own. The study fails on any fault, except that 1 mixture in 40 may end
+below another maximum.
 """
 
 import warnings
@@ -43,14 +45,24 @@ FAMILIES = {
     "gompertz_rate": None,
     "standard": None,
 }
-FAULTS = ("crash", "not finite", "converged below the nested family")
+MIXTURES = {
+    "mixture(weibull, weibull)": "weibull",
+    "mixture(lognormal, weibull)": "lognormal",
+    "cure(mixture(gompertz, lognormal))": "cure(lognormal)",
+    "mixture(loglogistic, gamma)": "gamma",
+}
+BELOW = ("converged below another maximum", "boundary below another maximum")
+FAULTS = ("crash", "not finite", "converged below the nested family", *BELOW)
+MOST_MIXTURES_BELOW = 1 / 40
+#: The solver was developed on seeds below this one.
+FIRST_SEED = 24000
 
 
-def make_problem(seed):
+def make_problem(seed, families=FAMILIES):
     """A family, X and y. The lifetimes are one population or two, and half have covariates."""
     rng = np.random.default_rng([1, seed])
     family, n = (
-        list(FAMILIES)[seed % len(FAMILIES)],
+        list(families)[seed % len(families)],
         int(np.exp(rng.uniform(np.log(10), np.log(501)))),
     )
     spread, X = np.exp(rng.uniform(np.log(0.1), np.log(2))), np.empty((n, 0))
@@ -67,7 +79,7 @@ def make_problem(seed):
         **first, **second, weight_1=weight
     )
     y = make_sample(rng, life, n, spread)
-    nested = FAMILIES[family]
+    nested = families[family]
     if family == "piecewise":
         family = sf.Piecewise(
             np.unique(np.quantile(y["upper"].clip(max=y["time"].max() / 2), [0.3, 0.6]))
@@ -91,8 +103,8 @@ def best_of_random_starts(fit, rng, count=30):
     return max((end.value[0] for end, status in ends if status[0] == 0), default=-np.inf)
 
 
-def outcome(seed):
-    family, nested, X, y = make_problem(seed)
+def outcome(seed, families=FAMILIES):
+    family, nested, X, y = make_problem(seed, families)
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # so a stray NumPy warning is a crash
         warnings.simplefilter("ignore", ConvergenceWarning)
@@ -118,16 +130,34 @@ def outcome(seed):
     with np.errstate(all="ignore"):
         highest = best_of_random_starts(model._fit, np.random.default_rng(seed))
     if (shortfall := highest - model.log_likelihood_) > 1e-3:
-        return f"{model.status_} below an interior maximum", shortfall
+        return f"{model.status_} below another maximum", shortfall
     return model.status_, 0
+
+
+def study(seeds, families, n_jobs):
+    results = Parallel(n_jobs=n_jobs)(delayed(outcome)(seed, families) for seed in seeds)
+    table = pd.DataFrame(results, index=seeds, columns=["outcome", "shortfall"])
+    return table.assign(family=[list(families)[seed % len(families)] for seed in seeds])
+
+
+def check(table):
+    """Fail on any fault. Only mixtures may end below another maximum, and only rarely."""
+    is_mixture = table["family"].str.contains("mixture")
+    is_allowed = is_mixture & table["outcome"].isin(BELOW)
+    n_fitted = (is_mixture & ~table["outcome"].str.startswith("no estimate")).sum()
+    print(f"{is_allowed.sum()} of {n_fitted} fitted mixtures are below another maximum.")
+    assert not (table["outcome"].isin(FAULTS) & ~is_allowed).any()
+    assert is_allowed.sum() <= MOST_MIXTURES_BELOW * n_fitted
 
 
 if __name__ == "__main__":
     quick = is_quick(__doc__)
-    seeds = range(0, 14, 3) if quick else range(len(FAMILIES) * 20)
-    results = Parallel(n_jobs=1 if quick else -1)(map(delayed(outcome), seeds))
-    table = pd.DataFrame(results, columns=["outcome", "shortfall"])
-    table["family"] = [list(FAMILIES)[seed % len(FAMILIES)] for seed in seeds]
+    seeds = range(FIRST_SEED, FIRST_SEED + 20 * len(FAMILIES))
+    more = range(seeds.stop, seeds.stop + (4 if quick else 240))
+    n_jobs = 1 if quick else -1
+    table = pd.concat(
+        [study(seeds[:14:3] if quick else seeds, FAMILIES, n_jobs), study(more, MIXTURES, n_jobs)]
+    ).rename_axis("seed")
     print(table[table["outcome"].isin(FAULTS) | (table["shortfall"] > 0)].to_string())
-    print(pd.crosstab(table["family"], table["outcome"], margins=True).T.to_string())
-    assert not table["outcome"].isin(FAULTS).any()
+    print(pd.crosstab(table["family"], table["outcome"], margins=True).to_string())
+    check(table)

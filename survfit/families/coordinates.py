@@ -75,6 +75,11 @@ class Coordinates(ABC):
     widths: tuple[int, ...] = ()
     #: The slots that place the distribution, and along which a profile has but one branch.
     placing: tuple[int, ...] = ()
+    #: The slots that are thresholds of components. Another component can account for a failure
+    #: before such a threshold, so it is free to pass over failures.
+    passing: tuple[int, ...] = ()
+    #: Whether the distribution has an end point that moves, and that is not one of the `walls`.
+    has_moving_end = False
     #: Whether X may be centred: `absorbed` must then move any effect to the parameters.
     may_centre = True
     #: With more than one, the likelihood has several maxima that are far apart.
@@ -157,6 +162,13 @@ class Coordinates(ABC):
 
     def other_starts(self, sample: Sample) -> list[Point]:
         """More, for when the first lead to no interior maximum."""
+        return []
+
+    def reseeded(self, point: Point, sample: Sample, share: Array) -> list[tuple[range, Point]]:
+        """Return, for each component at any depth, its slots and `point` with it started afresh.
+
+        The component is started from `sample`, and in a mixture it gets this `share` of the units.
+        """
         return []
 
     @abstractmethod

@@ -15,6 +15,8 @@ from .ages import Ages, Span
 #: Two Gauss-Legendre nodes on (0, 1).
 _NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _SEARCH_STEPS = 200
+#: The kind of term whose value is `Curve.log_room`.
+ROOM = "log_room"
 
 
 class Curve(ABC):
@@ -114,6 +116,13 @@ class Curve(ABC):
     def onset(self) -> Number:
         """The age before which none can fail, if that depends on the parameters; else -inf."""
         return reduce(np.maximum, (part.onset() for part in self.parts()), -np.inf)
+
+    def log_room(self, ages: Ages) -> Number:
+        """Return a log distance from each age to the end points that move with the parameters.
+
+        It is -inf at such an end point, and tends to 0 far from any.
+        """
+        return sum(part.log_room(ages) for part in self.parts())
 
     def flaw(self) -> tuple[Any, str]:
         """Which parameters give no distribution at all, and why."""

@@ -32,6 +32,9 @@ class Resumed(Curve):
     def log_between(self, span: Span) -> Number:
         return self.life.log_between(Span(Ages(span.start.t + self.lead), span.length))
 
+    def log_room(self, ages: Ages) -> Number:
+        return self.life.log_room(Ages(ages.t + self.lead))
+
     def log_term(self, term: Term) -> Number:
         if term.kind not in (EXACT, ABOVE) or term.is_truncation:
             return super().log_term(term)

@@ -9,14 +9,21 @@ from ..likelihood.existence import CAUSES, UNBOUNDED, degenerate_causes
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.separation import Separation
 from ..model import Model
+from ..solvers.barrier import touches_failure
 from ..solvers.estimates import BOUNDARY, MAX_ITER, NO_ESTIMATE, Solution
+from ..solvers.singularities import component_thresholds, gap_to_next_failure
 from ..solvers.space import walls_reached
+from .unseen import DoubtfulFitWarning, unseen_ages
 
 #: A curvature that counts as none, and a share of the largest move that counts as standing still.
 _FLAT, _NEGLIGIBLE = 1e-12, 0.01
 _SPIKES = (
     " Any search that narrowed a component to a spike, where the likelihood is unbounded, was "
     "passed over. Try fewer components, or hold or bound their shapes."
+)
+_STALLED_AT_END = (
+    "An end point of the distribution met a failure, and the search could not go on, so the "
+    "maximum may be much higher. Hold that end point with fixed, or use a family without one."
 )
 
 
@@ -27,7 +34,20 @@ def why_no_estimate(likelihood: Likelihood, solution: Solution) -> str:
             "fixed and bounds, and their time unit."
         )
     cause = CAUSES[degenerate_causes(likelihood)[0]]
-    return cause or likelihood.model.coordinates.no_maximum or UNBOUNDED
+    return cause or _with_own_thresholds(likelihood.model) or UNBOUNDED
+
+
+def _with_own_thresholds(model: Model) -> str:
+    """Return the family's account of an unbounded likelihood, with this model's parameter names."""
+    names = [name for name in np.array(model.names)[model.free] if name.startswith("threshold")]
+    held = f"fixed={dict.fromkeys(map(str, names), 0)}"
+    text = model.coordinates.no_maximum
+    if names and model.coordinates.passing:
+        return (
+            f"{text} A threshold that runs into a failure is such a spike. Fit the family without "
+            f"thresholds, or hold them with {held}."
+        )
+    return text.replace("fixed={'threshold': 0}", held) if names else text
 
 
 def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> None:
@@ -38,17 +58,27 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
     if status == BOUNDARY:
         _refuse_unseen(likelihood, solution.theta)
         spikes = _SPIKES if model.coordinates.n_components > 1 else ""
+        doubt = unseen_ages(likelihood, solution)
         warn(
-            f"The best {model.family.name} fit is at an edge: {_edge(likelihood, solution)}. The "
-            "likelihood and predictions hold, but standard errors and Wald limits do not." + spikes,
-            ConvergenceWarning,
+            f"The best {model.family.name} fit is at an edge: {_edge(likelihood, solution)}. "
+            f"Standard errors and Wald limits do not hold there.{spikes} {doubt}".rstrip(),
+            DoubtfulFitWarning if doubt else ConvergenceWarning,
         )
     elif status == MAX_ITER:
+        advice = _STALLED_AT_END if _ends_at_failure(likelihood, solution) else advice
         warn(
             f"The {model.family.name} fit stopped after {solution.n_iter[0]} iterations without "
             f"reaching a maximum. {advice}",
-            ConvergenceWarning,
+            DoubtfulFitWarning,
         )
+    elif doubt := unseen_ages(likelihood, solution):
+        warn(f"This {model.family.name} fit is extrapolated. {doubt}", DoubtfulFitWarning)
+
+
+@quiet
+def _ends_at_failure(likelihood: Likelihood, solution: Solution) -> bool:
+    has_end = likelihood.model.coordinates.has_moving_end
+    return has_end and bool(touches_failure(likelihood, solution.theta, np.zeros(1, int))[0])
 
 
 def report_separation(likelihood: Likelihood, apart: Separation) -> None:
@@ -94,6 +124,12 @@ def _edge(likelihood: Likelihood, solution: Solution) -> str:
         return ", ".join(f"{names[j]} is at its bound, {values[j]:.6g}" for j in pressed)
     for j in walls_reached(likelihood, solution.theta):
         return f"{names[j]} is at the first failure, {values[j]:.6g}"
+    for j in component_thresholds(likelihood):
+        gap = gap_to_next_failure(likelihood, theta[j, None], np.zeros(1, int))
+        if gap[0] < 1e-8 * model.scale.deviation:
+            return f"{names[j]} is at a failure, {values[j]:.6g}"
+    if _ends_at_failure(likelihood, solution):
+        return "an end point of the distribution is at a failure"
     parameters, coordinates = model.layout.plain, model.coordinates
     covariance = _looseness(likelihood, solution)
     if (low | high).any():

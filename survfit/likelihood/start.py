@@ -30,12 +30,17 @@ def starting_values(likelihood: Likelihood, others: bool = False) -> Array:
     return np.minimum(np.maximum(starts, model.lower), model.upper)
 
 
+def typical_log_times(term: Term) -> Array:
+    """Return a log age for each row, which for an interval is its middle."""
+    return term.log_time if term.log_width is None else term.log_time + 0.5 * term.log_width
+
+
 def _sample(likelihood: Likelihood) -> tuple[Sample, Array | None]:
     model = likelihood.model
     terms = [term for term in likelihood.terms if not term.is_truncation]
     if not terms:
         terms = [Term(ABOVE, np.full((1, 1), model.scale.log_time), np.ones((1, 1)))]
-    points = [t.log_time if t.log_width is None else t.log_time + 0.5 * t.log_width for t in terms]
+    points = list(map(typical_log_times, terms))
     slopes = None
     if (
         terms[0].design is not None

@@ -11,13 +11,14 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from tqdm.auto import tqdm
 
-from ..common import check_choice, collect_warnings
+from ..common import check_choice, collect_warnings, warn
 from ..estimators.base import LifetimeEstimator
 from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.plumbing.inputs import n_rows_without_columns, read_training_data, split_arguments
 from ..estimators.plumbing.naming import named_estimators
 from ..estimators.plumbing.unwrap import fit_of, unwrap
 from ..fits.fit import Fit
+from ..fits.unseen import DoubtfulFitWarning
 
 CRITERIA = ("aic", "aicc", "bic")
 
@@ -60,6 +61,11 @@ def compare(
         ``"failed"``. `message` holds its error or its warnings; other libraries' steps warn as
         usual.
 
+    Warns
+    -----
+    ConvergenceWarning
+        If the first candidate reached no maximum, or the data do not determine its predictions.
+
     Examples
     --------
     >>> import survfit as sf
@@ -67,7 +73,11 @@ def compare(
     >>> sf.compare(y, candidates=["lognormal", "weibull", "gamma"])["aic"].round(2).to_dict()
     {'weibull': 418.82, 'gamma': 421.56, 'lognormal': 425.24}
     """
-    return fit_and_rank(X, y, candidates, criterion, sample_weight, verbose)[0]
+    table, _, notes = fit_and_rank(X, y, candidates, criterion, sample_weight, verbose)
+    for note in notes[table.index[0]]:
+        if isinstance(note, DoubtfulFitWarning):
+            warn(f"{table.index[0]} ranks first, but its fit is in doubt. {note}", type(note))
+    return table
 
 
 def fit_and_rank(

@@ -4,16 +4,18 @@ import numpy as np
 
 from ..common import Array, quiet, some
 from ..families.parameter import Share, Vanishing
+from ..likelihood.distinct import with_distinct_rows
 from ..likelihood.existence import degenerate_causes
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.stand_in import stand_in
 from ..likelihood.start import starting_values
 from ..model import Model
+from .barrier import finish_at_end_point
 from .climb import climb
 from .end_points import end_point_starts
 from .estimates import BOUNDARY, CONVERGED, MAX_ITER, NO_ESTIMATE, Solution, inverse_information
 from .newton import Ascent
-from .restarts import search_again
+from .restarts import reseed_components, search_again
 
 _STAND_IN_FROM, _WEAKLY_CURVED = 6000, 1e-2
 
@@ -38,17 +40,21 @@ def maximize(
         solution = Solution.empty(likelihood.n_sets, 0)
         solution.log_likelihood, solution.status[:] = likelihood.value(solution.theta), CONVERGED
         return solution
+    # A resample is refitted from the estimate, and is meant to find the maximum that is near it.
+    is_thorough = start is None and model.coordinates.n_components > 1
+    if is_thorough:
+        likelihood = with_distinct_rows(likelihood)
     if start is None and likelihood.n_sets == 1 and likelihood.n_cells > _STAND_IN_FROM:
         start = _rough_estimate(likelihood)
         if likelihood.n_cells > 10**5:  # the last pass would only refine the Hessian's fifth digit
             tol *= 100
     if start is None:
-        return _solve(likelihood, starting_values(likelihood), tol, max_iter)
+        return _solve(likelihood, starting_values(likelihood), tol, max_iter, is_thorough)
     guesses = start.repeat(likelihood.n_sets, axis=0)[None]
     solution = _solve(likelihood, guesses, tol, max_iter, is_guess=True)
     if len(doubtful := np.flatnonzero(solution.status != CONVERGED)):
         again = likelihood.sets(doubtful)
-        afresh = _solve(again, starting_values(again), tol, max_iter)
+        afresh = _solve(again, starting_values(again), tol, max_iter, is_thorough)
         first = solution.take(doubtful)
         better = ~(_height(afresh) < _height(first))
         solution.put(doubtful[better], afresh.take(better))
@@ -64,12 +70,18 @@ def _rough_estimate(likelihood: Likelihood) -> Array | None:
     small = stand_in(likelihood)
     if small is None:
         return None
-    solution = _solve(small, starting_values(small), 1e-7, 2000)
+    has_components = small.model.coordinates.n_components > 1
+    solution = _solve(small, starting_values(small), 1e-7, 2000, has_components)
     return solution.theta if solution.status[0] == CONVERGED else None
 
 
 def _solve(
-    likelihood: Likelihood, starts: Array, tol: float, max_iter: int, is_guess: bool = False
+    likelihood: Likelihood,
+    starts: Array,
+    tol: float,
+    max_iter: int,
+    is_thorough: bool = False,
+    is_guess: bool = False,
 ) -> Solution:
     model = likelihood.model
     tolerance = tol * np.maximum(likelihood.n_exact, 1)
@@ -78,6 +90,10 @@ def _solve(
     best, status = climb(likelihood, starts, tolerance, max_iter)
     if not is_guess:
         search_again(likelihood, starts[0], best, status, tolerance, max_iter)
+    if is_thorough:
+        reseed_components(likelihood, best, status, tolerance, max_iter)
+    if model.coordinates.has_moving_end:
+        finish_at_end_point(likelihood, starts[0], best, status, tolerance, max_iter)
     if model.coordinates.no_maximum:
         # Without exact failures the likelihood is bounded, so a last-resort spike is only an edge.
         status[(status == NO_ESTIMATE) & (likelihood.n_exact == 0)] = BOUNDARY

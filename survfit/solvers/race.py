@@ -17,6 +17,28 @@ _WINDOW, _HOPE = 6, 3
 #: Searches times terms, beyond which a step costs more than its overhead.
 _AFFORDABLE = 2000
 _FAR = 8.0
+#: `Challenge` measures progress over this many steps, and hopes for it this many times again.
+_RECENT_STEPS, _REPEATS = 4, 6
+
+
+class Challenge:
+    """The rule for stopping searches where the likelihood is unbounded, so that no leader is safe.
+
+    A search stops when it has become a spike, or when it gains too slowly to reach `to_beat`, the
+    height of an earlier maximum. `sets` and `to_beat` have a value for each search.
+    """
+
+    def __init__(self, space: Space, sets: Array, to_beat: Array) -> None:
+        self.space, self.sets, self.to_beat = space, sets, to_beat
+        self.history: list[Array] = []
+
+    def __call__(self, live: Array, theta: Array, values: Array) -> Array:
+        self.history.append(np.full(len(self.sets), -np.inf))
+        self.history[-1][live] = values
+        if len(self.history) <= 2 * _RECENT_STEPS:
+            return np.zeros(len(live), bool)
+        hope = 1 + _REPEATS * (values - self.history[-1 - _RECENT_STEPS][live])
+        return (values + hope < self.to_beat[live]) | self.space.is_spike(theta, self.sets[live])
 
 
 class Race:

@@ -13,6 +13,7 @@ from .climb import climb, merit
 from .end_points import ROUNDED, end_point_edges, ending_at_a_cutoff, is_at_end_point, rounded_ends
 from .estimates import BOUNDARY, CONVERGED, MAX_ITER
 from .newton import Ascent
+from .reseeding import reseeded_starts
 
 #: Below this curvature a truncated fit may have a second top. A cutoff hides more than an entry.
 _WEAKLY_CURVED, _WEAKLY_CURVED_WITH_CUTOFF = 2.0, 20.0
@@ -20,6 +21,8 @@ _WEAKLY_CURVED, _WEAKLY_CURVED_WITH_CUTOFF = 2.0, 20.0
 _NEARLY_FLAT = 0.3
 #: Many searches creep toward one edge, and are not worth following for a smaller gain than this.
 _BETTER_THAN_EDGE = 2e-3
+#: Components are reseeded again while that finds a higher maximum, up to this many times.
+_MOST_RESEEDINGS = 4
 
 
 def search_again(
@@ -44,6 +47,24 @@ def search_again(
         retry(flat, lambda part: _beside_flat_top(part, start[flat], best.theta[flat]))
         doubtful &= status == MAX_ITER
     retry(doubtful, lambda _: _moved(model, start[doubtful], _grid(model) + _far_off(model)))
+
+
+def reseed_components(
+    likelihood: Likelihood, best: Ascent, status: Array, tol: Array, max_iter: int
+) -> None:
+    """Improve `best` and `status` in place, by searches with one component moved elsewhere."""
+    model = likelihood.model
+    sets = np.flatnonzero(np.isfinite(best.value) & (best.n_iter < max_iter))
+    for round_ in range(_MOST_RESEEDINGS):
+        if not len(sets):
+            return
+        part = likelihood if len(sets) == likelihood.n_sets else likelihood.sets(sets)
+        before = merit(model, best, status)[sets]
+        # Like components are put in order, so that the starts do not depend on their labels.
+        starts = reseeded_starts(part, model.ordered(best.theta[sets]), round_)
+        _retry(part, sets, starts, best, status, tol, max_iter)
+        has_risen = merit(model, best, status)[sets] > before + _BETTER_THAN_EDGE
+        sets = sets[has_risen & (status[sets] <= BOUNDARY)]
 
 
 def _retry(

@@ -36,15 +36,19 @@ class Space:
     def entered(self, theta: Array, sets: Array) -> Array:
         return theta
 
+    def as_theta(self, point: Array, sets: Array) -> Array:
+        return point
+
     def left(self, ascent: Ascent) -> Ascent:
         """The ends of the search, one a data set, in theta."""
         return ascent
 
-    def is_degenerate(self, ascent: Ascent) -> Any:
+    def is_degenerate(self, ascent: Ascent, sets: Array) -> Any:
         """Whether each member has ended at a spike, where the likelihood has no maximum."""
-        return self._is_spike(ascent.theta)
+        return self.is_spike(ascent.theta, sets)
 
-    def _is_spike(self, theta: Array) -> Any:
+    def is_spike(self, point: Array, sets: Array) -> Any:
+        theta = self.as_theta(point, sets)
         return np.ravel(self.model.coordinates.is_spike(self.model.point(theta)))
 
 
@@ -93,6 +97,9 @@ class WalledSpace(Space):
         point[:, self.at] = np.where(share > 0, np.log(share), self.first_gap)
         return np.clip(point, self.lower, self.upper)
 
+    def as_theta(self, point: Array, sets: Array) -> Array:
+        return self._theta(point, sets)[0]
+
     def left(self, ascent: Ascent) -> Ascent:
         theta, gap = self._theta(ascent.theta, slice(None))
         far = np.where(self.reach > 0, self.model.upper[self.at], self.model.lower[self.at])
@@ -103,11 +110,10 @@ class WalledSpace(Space):
         hessian /= slope[:, :, None] * slope[:, None, :]
         return replace(ascent, theta=theta, gradient=ascent.gradient / slope, hessian=hessian)
 
-    def is_degenerate(self, ascent: Ascent) -> Any:
+    def is_degenerate(self, ascent: Ascent, sets: Array) -> Any:
         is_at_wall = ascent.theta[:, self.at] < self.lower[self.at] + 1
         is_rising = ascent.gradient[:, self.at] < -_STILL_RISING
-        theta = self._theta(ascent.theta, self.typical)[0]
-        return (is_at_wall & is_rising).any(axis=1) | self._is_spike(theta)
+        return (is_at_wall & is_rising).any(axis=1) | self.is_spike(ascent.theta, sets)
 
 
 def walls_of(likelihood: Likelihood) -> dict[int, Wall]:

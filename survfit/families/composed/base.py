@@ -117,11 +117,12 @@ class Joined(Coordinates):
             part._coordinates(uses[at], self._scale_of(k))
             for k, (part, at) in enumerate(zip(family._parts, self.slices))
         ]
-        self.stretching, self.centres, self.widths, self.placing = (
+        self.stretching, self.centres, self.widths, self.placing, self.passing = (
             tuple(at.start + j for part, at in self._pairs() for j in getattr(part, name))
-            for name in ("stretching", "centres", "widths", "placing")
+            for name in ("stretching", "centres", "widths", "placing", "passing")
         )
         self.may_centre = all(part.may_centre for part in self.parts)
+        self.has_moving_end = any(part.has_moving_end for part in self.parts)
         self.n_components = sum(part.n_components for part in self.parts)
         self.no_maximum = self.no_maximum or max(part.no_maximum for part in self.parts)
 
@@ -202,8 +203,22 @@ class Joined(Coordinates):
     def walls(self, first_failure: Array) -> list[Wall]:
         return self.parts[0].walls(first_failure)
 
+    def reseeded(self, point: Point, sample: Sample, share: Array) -> list[tuple[range, Point]]:
+        return [
+            (range(at.start + slots.start, at.start + slots.stop), spliced(point, at, moved))
+            for part, at in self._pairs()
+            for slots, moved in part.reseeded(point[at], sample, share)
+        ]
+
     def has_several_starts(self) -> bool:
         return True
+
+
+def spliced(point: Point, at: slice, values: Point) -> Point:
+    """Return a copy of `point` with `values` in the slots `at`."""
+    point = list(point)
+    point[at] = values
+    return point
 
 
 def by_set(point: Point) -> Point:

@@ -19,7 +19,7 @@ from ..family import Family
 from ..names import get_family
 from ..parameter import Parameter
 from ..sample import AgeScale, Sample
-from .base import Composed, Joined
+from .base import Composed, Joined, spliced
 
 MOST_COMPONENTS = 8
 #: Where the ordered failures are cut, as shares of them: in a first search, and in a second.
@@ -126,6 +126,17 @@ class ComponentCoordinates(Joined):
         # Without exact failures a spike is a true edge, and one that fits far better.
         alone = self._alone(sample) if sample.has_exact else []
         return self._shared_out(sample, _CUTS[1], _WINDOWS[1]) + alone
+
+    def reseeded(self, point: Point, sample: Sample, share: Array) -> list[tuple[range, Point]]:
+        found = super().reseeded(point, sample, share)
+        for k, (part, at) in enumerate(self._pairs()):
+            moved = spliced(point, at, part.starts(sample)[0])
+            moved[self.own] = self._own_with_share(point[self.own], k, share)
+            found.append((range(at.start, at.stop), moved))
+        return found
+
+    def _own_with_share(self, own: Point, component: int, share: Array) -> Point:
+        return own
 
     def _alone(self, sample: Sample) -> list[Point]:
         """Each kind of component with the others out of the way, in case the data need no more."""

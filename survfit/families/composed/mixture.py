@@ -154,6 +154,13 @@ class MixtureCoordinates(ComponentCoordinates):
         odds = np.take_along_axis(np.array([*blocks, 0 * blocks[0]]), order[:, :, None], axis=0)
         return list(odds[:-1] - odds[-1]) if self.are_odds else blocks
 
+    def _own_with_share(self, own: Point, component: int, share: Array) -> Point:
+        weights = np.exp(np.array(self._logs(own))) + 1e-3
+        weights[component] = 0
+        weights *= (1 - share) / weights.sum(axis=0)
+        weights[component] = share
+        return self._from_logs(list(np.log(self._allowed(weights))))
+
     def _own_alone(self, component: int) -> Point:
         weights = np.where(np.arange(len(self.parts)) == component, 1.0, 1e-12)
         return self._from_logs(list(np.log(self._allowed(weights / weights.sum()))))

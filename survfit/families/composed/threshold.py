@@ -52,7 +52,8 @@ class Threshold(Composed):
         return Shifted(parts[0], own[0])
 
     def _coordinates(self, uses: Sequence[Use], scale: AgeScale) -> Coordinates:
-        is_free = uses[-1].is_free and not uses[-1].columns
+        # A component's threshold may lie among the failures, where the gap has no log.
+        is_free = uses[-1].is_free and not uses[-1].columns and not scale.is_shared
         return (GapCoordinates if is_free else ThresholdCoordinates)(self, uses, scale)
 
 
@@ -77,6 +78,10 @@ class Shifted(Curve):
 
     def log_between(self, span: Span) -> Number:
         return self.life.log_between(Span(self._since(span.start), span.length))
+
+    def log_room(self, ages: Ages) -> Number:
+        since = self._since(ages)
+        return self.life.log_room(since) + since.log - np.log(since.t + ages.t)
 
     def isf(self, log_sf: Array) -> Array:
         return self.threshold + np.exp(self.life.isf(log_sf))
@@ -103,6 +108,18 @@ class ThresholdCoordinates(Joined):
         self.stretching = ()  # they stretch only the time since the threshold
         #: A typical distance between failures: from the first to their geometric mean.
         self.step = max(np.exp(scale.log_time) - scale.first, 1e-3 * scale.deviation)
+        if uses[-1].columns:
+            self.has_moving_end = True
+        elif scale.is_shared:
+            self.passing = (*self.passing, len(uses) - 1)
+
+    def log_width(self, point: Point) -> Number:
+        """The family's own width is that of the time since the threshold, and not of age."""
+        width = super().log_width(point)
+        if not self.scale.is_shared:
+            return width
+        log_median = self.parts[0].rough_log_quantile(point[:-1], np.log(np.array(0.5)))
+        return width - np.log(np.abs(1 + point[-1] * np.exp(-log_median)))
 
     def is_positive(self) -> bool:
         return not self.uses[-1].columns and bool(self.uses[-1].allowed(-1.0) >= 0)
@@ -138,6 +155,11 @@ class ThresholdCoordinates(Joined):
 
     def other_starts(self, sample: Sample) -> list[Point]:
         return self._starts_at(sample, [0.01, 0.07, 2, 30])
+
+    def reseeded(self, point: Point, sample: Sample, share: Array) -> list[tuple[range, Point]]:
+        since = np.exp(sample.log_time) - np.reshape(point[-1], (-1, 1))
+        later = sample._replace(log_time=np.log(np.maximum(since, 1e-3 * self.step)))
+        return super().reseeded(point, later, share)
 
     def _starts_at(self, sample: Sample, gaps: list[float]) -> list[Point]:
         ages, starts = np.exp(sample.log_time), []
@@ -216,6 +238,10 @@ class GapCoordinates(ThresholdCoordinates):
 
     def walls(self, first_failure: Array) -> list[Wall]:
         return [Wall(len(self.uses) - 1, self._log_gap(first_failure), 1)]
+
+    def reseeded(self, point: Point, sample: Sample, share: Array) -> list[tuple[range, Point]]:
+        found = self.plain.reseeded(self._plain(point), sample, share)
+        return [(slots, self._from_plain(moved)) for slots, moved in found]
 
     def _starts_at(self, sample: Sample, gaps: list[float]) -> list[Point]:
         return [self._from_plain(each) for each in super()._starts_at(sample, gaps)]

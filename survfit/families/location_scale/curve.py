@@ -10,7 +10,7 @@ from ...common import Array, Number, some
 from ...data.term import BETWEEN, EXACT, Term
 from ...numerics.jets import Jet, is_variable, patch, plain, where
 from ..ages import Ages, Span
-from ..curve import Curve
+from ..curve import ROOM, Curve
 from .law import Law, evaluate, log_between
 
 
@@ -69,6 +69,12 @@ class LocationScale(Curve):
         z, width = where(is_open, 0.0, z), where(is_open, 1.0, width)
         return where(is_open, self.logcdf(span.end), log_between(self.law, z, width, self.shapes))
 
+    def log_room(self, ages: Ages) -> Number:
+        if not self.law._has_end:
+            return 0.0
+        room = evaluate(self.law, "_room", self._standard(ages), self.shapes)
+        return np.log(room) - np.log1p(room)
+
     def isf(self, log_sf: Array) -> Array:
         return self.location + np.exp(self.log_spread) * self.law.isf(log_sf, *self.shapes)
 
@@ -89,7 +95,7 @@ class LogLocationScale(LocationScale):
         return super().logpdf(ages) - patch(ages.log, is_end, lambda: 0.0)
 
     def log_term(self, term: Term) -> Number:
-        if term.time is not None or term.kind == BETWEEN:
+        if term.time is not None or term.kind in (BETWEEN, ROOM):
             return super().log_term(term)
         # The ages of a likelihood are finite, which saves several passes over the rows.
         z = self._standard(Ages(log=term.log_time))

@@ -46,6 +46,10 @@ class Law:
     exact_derivatives = False
     #: Whether the centre that `_frame` gives depends on the shapes.
     _moves = False
+    #: Whether some shapes give it a finite end point. It then has `_room`, the distance from z to
+    #: the nearer end, which is negative beyond it.
+    _has_end = False
+    _room: Callable[..., Array]
     logpdf: Callable[..., Number]
     logsf: Callable[..., Number]
     logcdf: Callable[..., Number]
@@ -136,6 +140,8 @@ def evaluate(law: Law, name: str, z: Number, shapes: Sequence[Number]) -> Number
     quartiles = [law._rough_isf(np.log(np.array(p)), *point[1:]) for p in (0.25, 0.75)]
     width = np.minimum(quartiles[0] - quartiles[1], 1.0)
     step = 2e-4 * width
+    if law._has_end and name != "_room":  # The differences must not reach across the end point.
+        step = np.minimum(step, np.maximum(np.abs(law._room(*point)) / 30, 1e-13))
     moves = stencil(len(point)).T.reshape(len(point), -1, *[1] * np.broadcast(*point).ndim)
     values = function(*(x + move * step for x, move in zip(point, moves)))
     first, second = differences(values, len(point))

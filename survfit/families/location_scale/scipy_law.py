@@ -1,6 +1,8 @@
 """Any positive SciPy distribution as a law."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,9 @@ from ...numerics.jets import log1mexp, patch
 from ..parameter import Parameter
 from .law import Law
 
+#: The distance in log age that stands for that to an infinite end.
+_FAR = 1e3
+
 
 class ScipyLaw(Law):
     """The log of the distribution at scale 1. Its derivatives are left to the fallback."""
@@ -18,9 +23,22 @@ class ScipyLaw(Law):
     def __init__(self, distribution: Any, positive: list[bool]) -> None:
         self.distribution, self.positive = distribution, positive
 
+    def _values(self, shapes: Iterable[Array]) -> list[Array]:
+        return [np.exp(each) if is_log else each for each, is_log in zip(shapes, self.positive)]
+
     def _call(self, name: str, x: Array, shapes: tuple[Array, ...]) -> Array:
-        values = (np.exp(each) if is_log else each for each, is_log in zip(shapes, self.positive))
-        return getattr(self.distribution, name)(x, *values)
+        return getattr(self.distribution, name)(x, *self._values(shapes))
+
+    @cached_property
+    def _has_end(self) -> bool:  # type: ignore[override]
+        trials = np.array(list(product((-0.5, 0.5, 2.0), repeat=len(self.positive)))).T
+        with np.errstate(all="ignore"):
+            low, high = self.distribution.support(*self._values(trials))
+        return bool(np.any((low > 0) | (high < np.inf)))
+
+    def _room(self, z: Array, *shapes: Array) -> Array:
+        low, high = map(np.log, self.distribution.support(*self._values(shapes)))
+        return np.minimum(np.minimum(z - low, high - z), _FAR)
 
     def logpdf(self, z: Array, *shapes: Array) -> Array:
         return self._call("logpdf", np.exp(z), shapes) + z
