@@ -11,6 +11,7 @@ from ..data.description import describe, reading_lines
 from ..data.files.headings import CAUSE, Heading
 from ..data.files.reader import read_survival
 from ..data.forms import as_observations
+from ..data.labels import label_text
 from .options import READER_OPTIONS
 
 
@@ -39,7 +40,9 @@ def read(arguments: Namespace) -> Data:
         if "codes" in options:
             options["codes"] = dict(options["codes"])
         X, y = read_survival(arguments.file, covariates=wanted, **options)
-        return Data(X, y, X.attrs | ({"covariates": wanted} if wanted else {}))
+        return Data(
+            _with_text_levels(X, arguments), y, X.attrs | ({"covariates": wanted} if wanted else {})
+        )
     if options:
         raise ValueError(
             f"--{next(iter(options)).replace('_', '-')} is for reading a FILE, not a --dataset."
@@ -49,6 +52,17 @@ def read(arguments: Namespace) -> Data:
         raise ValueError(f"{arguments.dataset} has no covariates. Leave --covariates out.")
     X = X[[check_choice("covariate", name, X.columns) for name in wanted]]
     return Data(X, y, describe(as_observations(y)) | {"columns": {}})
+
+
+def _with_text_levels(X: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
+    """Levels become text, as they are typed after `--use`. A stress needs its numbers instead."""
+    stresses = [column or X.columns[0] for column, _ in arguments.stress if X.shape[1]]
+    for name, column in X.select_dtypes("category").items():
+        if name in stresses and column.cat.categories.dtype.kind in "iuf":
+            X[name] = column.astype(float)
+        else:
+            X[name] = column.cat.remove_unused_categories().cat.rename_categories(label_text)
+    return X
 
 
 def covariates(arguments: Namespace) -> list[str]:

@@ -1,5 +1,6 @@
 """What a survival array must satisfy, and the message for each fault."""
 
+from datetime import timedelta
 from typing import Any, NoReturn
 
 import numpy as np
@@ -9,6 +10,10 @@ from ..common import Array, every, some
 from .observations import Observations
 
 _LARGEST_COUNT = 2.0**53
+_AS_AN_AGE = (
+    "it must be an age in one unit, the same as for every other age. For hours, pass "
+    "(end - start) / pd.Timedelta(hours=1)"
+)
 
 
 class RowError(ValueError):
@@ -47,12 +52,8 @@ def as_numbers(field: str, values: Any, remedy: str = "it must be a number") -> 
     if array.dtype.kind in "biuf":
         return array.astype(float, copy=False)
     if array.dtype.kind in "mM":
-        refuse(
-            field,
-            np.ones(array.shape, bool),
-            pd.Index(array.ravel()).astype(str).to_numpy(),
-            "it must be an age in one unit, such as (end - start) / pd.Timedelta(days=365.25)",
-        )
+        shown = pd.Index(array.ravel()).astype(str).to_numpy()
+        refuse(field, np.ones(array.shape, bool), shown, _AS_AN_AGE)
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {field} must be real.")
     # Through `values`, since NumPy turns a list with one string into all strings.
@@ -60,12 +61,14 @@ def as_numbers(field: str, values: Any, remedy: str = "it must be a number") -> 
     missing = pd.isna(items)
     text = np.array([not _is_number(item) for item in items], bool) & ~missing
     if text.any():
-        refuse(field, text, items, remedy)
+        is_span = isinstance(items[text.argmax()], timedelta | np.timedelta64)
+        refuse(field, text, items, _AS_AN_AGE if is_span else remedy)
     return np.where(missing, np.nan, items).astype(float).reshape(array.shape)
 
 
 def _is_number(item: Any) -> bool:
-    return not isinstance(item, str | bytes) and hasattr(item, "__float__")
+    is_other = isinstance(item, str | bytes | np.timedelta64 | np.datetime64)
+    return not is_other and hasattr(item, "__float__")
 
 
 def as_flags(values: Any) -> Array:

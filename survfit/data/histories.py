@@ -95,7 +95,11 @@ class Histories:
         return spells, Paths(X.take(kept, axis=0), starts, first, size, changing, gap)
 
 
-_NEW_UNIT = "A unit fails once; give a repaired one a new unit_id, and both the same cluster"
+_NEW_UNIT = (
+    "A unit fails once, and there is no model of repairs yet. Keep its rows up to its first "
+    "failure; or, if a repair makes it as good as new, count its age from 0 again and give it a "
+    "new unit_id, and both the same cluster"
+)
 _STRETCHES = "Each row is the stretch (entry, time], so a row's entry is the time of the one before"
 _CUTOFF = "Give it one unbroken history, with the same cutoff in each row"
 _CHANGING = (

@@ -1,14 +1,16 @@
 """Tables from other libraries, and the coding of their text and category columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any, TypeAlias
 
 import narwhals.stable.v1 as nw
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
 from ..common import Array, some
+from .alignment import check_aligned
 from .checks import as_numbers, refuse
 from .labels import label_text
 
@@ -18,18 +20,62 @@ _MOST_NUMBERS_AS_TEXT = 20
 
 
 def as_pandas(table: Any) -> Any:
-    """A polars or Arrow table as a DataFrame; anything else as it is."""
-    if table is None or isinstance(table, np.ndarray | pd.DataFrame | list):
+    """A polars or Arrow table, or a dict of columns, as a DataFrame; anything else as it is."""
+    if table is None or isinstance(table, np.ndarray | list) or issparse(table):
         return table
-    frame = nw.from_native(table, eager_only=True, pass_through=True)
+    if isinstance(table, pd.DataFrame):
+        return _with_pandas_categories(table)
+    if isinstance(table, Mapping):
+        return _with_pandas_categories(_from_dict(table))
+    frame = nw.from_native(table, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
     if not isinstance(frame, nw.DataFrame):
         return table
     return pd.DataFrame({name: _as_column(frame[name]) for name in frame.columns})
 
 
+def _from_dict(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """Rows are matched by position. A single value holds for all rows, or makes the only one."""
+    lengths: dict[Any, int] = {}
+    values = {}
+    for name, column in columns.items():
+        if isinstance(column, pd.Series):
+            column = column.array
+        elif isinstance(
+            series := nw.from_native(column, allow_series=True, pass_through=True), nw.Series
+        ):
+            column = pd.Series(_as_column(series)).array
+        if isinstance(column, Mapping | set) or np.ndim(column) > 1:
+            raise ValueError(f"The column {name!r} must be one value, or a list of one a row.")
+        values[name] = column
+        lengths |= {name: len(column)} if np.ndim(column) else {}
+    if len(set(lengths.values())) > 1:
+        raise ValueError(
+            f"Lengths differ among the columns: {lengths}. Give one value a row, or a scalar."
+        )
+    indexed = {str(name): each for name, each in columns.items() if isinstance(each, pd.Series)}
+    check_aligned(**indexed)
+    indexes = [each.index for each in indexed.values()] or [range(max(lengths.values(), default=1))]
+    return pd.DataFrame(values, index=indexes[0])
+
+
+def _with_pandas_categories(table: pd.DataFrame) -> pd.DataFrame:
+    """A DataFrame can hold Arrow's dictionary columns, which pandas does not take as categories."""
+    for j, dtype in enumerate(table.dtypes.tolist()):
+        if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type"):
+            table = table.copy(deep=False)
+            table.isetitem(j, table.iloc[:, j].array.__arrow_array__().to_pandas().array)
+    return table
+
+
 def _as_column(column: Any) -> Any:
     if column.dtype == nw.Enum:
         return pd.Categorical(column.to_list(), column.cat.get_categories().to_list())
+    if column.dtype == nw.Categorical:
+        # An Arrow dictionary has its levels in order. Those of polars have none, and are sorted.
+        is_arrow = column.implementation.is_pyarrow()
+        return column.to_native().to_pandas() if is_arrow else pd.Categorical(column.to_list())
     is_plain = column.dtype.is_numeric() or column.dtype in (nw.Date, nw.Datetime, nw.Duration)
     return column.to_numpy() if is_plain else pd.Series(column.to_list())
 

@@ -63,7 +63,7 @@ REMEDIES = {
     ),
     "pd.Timedelta": (
         lambda: make(pd.to_timedelta(AGES, "D")),
-        lambda: ML().fit(make(pd.to_timedelta(AGES, "D") / pd.Timedelta(days=365.25))),
+        lambda: ML().fit(make(pd.to_timedelta(AGES, "D") / pd.Timedelta(hours=1))),
     ),
     "reset_index": (
         lambda: ML().fit(TABLE[::-1], pd.Series(AGES)),

@@ -40,6 +40,7 @@ _DOUBTFUL = re.compile(
     r"\bno\b|\bnot\b|\bpm\b|good|servic|\brun"
 )
 _SURPYVAL = {"0": EXACT, "1": RIGHT, "-1": LEFT, "2": INTERVAL}
+_SURE_PILE = 5
 _SETTLE = "Set failure_code to the code for a failure."
 
 
@@ -136,6 +137,15 @@ class Decoder:
             raise self._unknown(unknown)
         return {each: found[each] for each in self.column.codes.items}
 
+    def warn_of_unlisted_failures(self, meanings: dict[str, str], told: Any) -> None:
+        """Warn if `failure_code` makes survivors of codes whose words say that they failed."""
+        spelled, told = self._by_words(), set(map(code, told or ()))
+        survivors = {each for each, kind in meanings.items() if kind == RIGHT} - told - MISSING
+        if missed := sorted(each for each in survivors if spelled.get(each) == EXACT):
+            warn(
+                f"The codes {missed} are read as survivors, since failure_code does not list them."
+            )
+
     def kinds(self, meanings: dict[str, str]) -> Array:
         """Each row's position in `KINDS`."""
         return self.column.codes.map(lambda each: KINDS.index(meanings[each]), np.int8)
@@ -172,8 +182,12 @@ class Decoder:
         meaning = meaning_of_yes(self.heading)
         is_open = len(self.present) == 2 and not told
         piled = piled_code(self.column, self.ages) if is_open else None
-        if self.present == {"1", "2"} or (meaning is None and yes | no):
-            return {e: RIGHT if e == piled else EXACT for e in self.present} if piled else {}
+        if self.present - MISSING == {"1", "2"}:
+            return {}
+        if meaning is None and yes | no:
+            # A few ties at the greatest age can be chance, so only a real pile settles the codes.
+            is_sure = piled and piled_code(self.column, self.ages, least=_SURE_PILE)
+            return {e: RIGHT if e == piled else EXACT for e in self.present} if is_sure else {}
         found = dict.fromkeys(yes, meaning or "") | dict.fromkeys(no, _other(meaning or ""))
         if piled and found.get(piled) == EXACT and not self.heading.has(words.FAILED):
             raise self._fault(
@@ -208,10 +222,6 @@ class Decoder:
         spelled = self._by_words()
         sided = {each: kind for each, kind in spelled.items() if kind in (LEFT, INTERVAL)}
         others = self.present - chosen - MISSING - sided.keys()
-        if missed := sorted(each for each in others if spelled.get(each) == EXACT):
-            warn(
-                f"The codes {missed} are read as survivors, since failure_code does not list them."
-            )
         rest = others or {
             each for each in self.present & MISSING if len(self.present & MISSING) < 2
         }

@@ -1,6 +1,7 @@
 """One column of a file. Its text is looked at only where pandas' numbers do not suffice."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -30,6 +31,15 @@ class Distinct(NamedTuple):
 class Column:
     """`parsed` are its numbers under `mark`, if all cells are numbers or missing."""
 
+    #: If the source held spans of time, the unit in which they were made numbers.
+    span_unit: str | None = None
+    #: If the source held categories, they are kept here with the order of their levels.
+    categories: pd.Categorical | None = None
+    #: Whether the source, unlike a text file, declares that the column is text.
+    is_typed_as_text = False
+    #: Whether a workbook hides the column, and whether it merges any of its cells over rows.
+    is_hidden = is_merged = False
+
     def __init__(
         self,
         name: Any,
@@ -51,9 +61,14 @@ class Column:
     def take(self, rows: Array) -> "Column":
         sample = [self.sample[k] for k in rows[: len(self.sample)] if k < len(self.sample)]
         parsed = None if self.parsed is None else self.parsed[rows]
-        return Column(
-            self.name, self.position, sample, lambda: self.load_cells()[rows], parsed, self.mark
-        )
+        taken = copy(self)
+        for name, member in vars(Column).items():
+            if isinstance(member, cached_property):
+                vars(taken).pop(name, None)
+        taken.sample, taken.parsed = sample, parsed
+        taken.load_cells = lambda: self.load_cells()[rows]
+        taken.categories = None if self.categories is None else self.categories[rows]
+        return taken
 
     @cached_property
     def cells(self) -> Distinct:
@@ -158,6 +173,20 @@ class Column:
     @property
     def is_flag(self) -> bool:
         return bool(self.few_codes) and self.few_codes <= {"0", "1"}
+
+    @property
+    def is_flag_of_rows(self) -> bool:
+        """Whether it is a flag in a table long enough for that to tell: two ages can be 0 and 1."""
+        return self.is_flag_with_gaps and len(self.sample) > 2
+
+    @property
+    def is_ages(self) -> bool:
+        return self.is_numeric and not self.is_dates
+
+    @property
+    def is_flag_with_gaps(self) -> bool:
+        """Whether it holds 0 and 1 alone, once its missing cells are set aside."""
+        return self.is_flag or self.few_codes - cells.MISSING == {"0", "1"}
 
     def numbers(self, field: str, decimal: str, may_be_marked: bool = False) -> Array:
         """Every cell as a number, with NaN where it is missing."""

@@ -15,11 +15,22 @@ _REGIONS = {"EU", "EMEA", "APAC", "LATAM"}  # beside which NA is North America
 
 
 def read_covariate(name: str, column: Column, decimal: str, is_encoding_assumed: bool) -> Any:
-    """Numbers, unless most cells are words: a slip of the finger must not make a category."""
+    """A column of categories stays so. Any other is numbers, unless most of its cells are words.
+
+    A slip of the finger in one cell must not turn a column of numbers into categories.
+    """
     field = f"covariate {name}"
-    if is_mostly_numbers(column):
+    values: Any
+    if column.categories is not None:
+        values, missing = column.categories.copy(), column.categories.isna()
+    elif is_mostly_numbers(column):
         values = column.numbers(field, decimal)
         missing = ~np.isfinite(values)
+        if column.is_typed_as_text and 2 < len(column.few_codes) <= len(values) / 2:
+            warn(
+                f"The {field} is text that looks like numbers, and is read as numbers. If they "
+                "are labels, make it a category first; if not, convert it to numbers."
+            )
     else:
         values = column.cells.map(lambda cell: tidy(cell, "NFC"), object)
         levels = {tidy(cell, "NFC") for cell in column.cells.items}
@@ -32,6 +43,8 @@ def read_covariate(name: str, column: Column, decimal: str, is_encoding_assumed:
 
 
 def is_mostly_numbers(column: Column) -> bool:
+    if column.categories is not None:
+        return False
     if column.parsed is not None:
         return True
     read = [any_number(cell) for cell in column.cells.items]

@@ -20,6 +20,8 @@ MONTHS += ["october", "november", "december"]
 #: The columns of dates: when a unit began, failed, was last seen working, and came under watch.
 DATED = ("installed", "failed", "last_seen", "entered")
 _SERIAL_OF_1970, _LAST_SERIAL = 25569, 2958466
+#: A day's number is less by this much in a workbook that counts from 1904.
+_SERIAL_OF_1904 = 1462
 _PLACEHOLDER_YEAR = 2099
 _CLOCK = r"(?:[ t,]+([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?\s?([ap]m)?)?"
 _DATE = re.compile(
@@ -125,6 +127,8 @@ def ages_from_dates(
     """The fields of the survival array. With `event`, a survivor's date is its last sighting."""
     length = DAYS[check_choice("unit", unit, DAYS)]
     cells = {role: search.roles[role].cells for role in DATED if search.has(role)}
+    shift = _SERIAL_OF_1904 * search.table.counts_from_1904
+    cells = {role: _with_serials_shifted(each, shift) for role, each in cells.items()}
     window = {
         name: Distinct(np.zeros(1, int), ["" if each is None else each])
         for name, each in (("start", start), ("end", end))
@@ -134,7 +138,8 @@ def ages_from_dates(
         raise ValueError(f"start, {start}, must be before end, {end}.")
     search.note(f"Ages are in {unit}.")
     if any(_is_serial(cell) for cell in cells["installed"].items[:10]):
-        search.note("Numbers are read as a spreadsheet's dates, in which 36526 is 2000-01-01.")
+        first = 36526 - shift
+        search.note(f"Numbers are read as a spreadsheet's dates, in which {first} is 2000-01-01.")
     born, left = days["installed"], days["failed"]
     if some(is_far := _is_placeholder(left)):
         shown = str(search.roles["failed"].cell(int(is_far.argmax())))
@@ -152,6 +157,13 @@ def ages_from_dates(
         "entry": np.fmax(first_seen - born, 0) / length,
         "follow_up": (days["end"] - born) / length,
     }
+
+
+def _with_serials_shifted(cells: Distinct, shift: int) -> Distinct:
+    def shifted(cell: Any) -> Any:
+        return min((any_number(cell) or 0) + shift, _LAST_SERIAL) if _is_serial(cell) else cell
+
+    return Distinct(cells.which, list(map(shifted, cells.items))) if shift else cells
 
 
 def _check_order(

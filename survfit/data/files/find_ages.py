@@ -7,15 +7,17 @@ import numpy as np
 
 from ...common import every, some
 from . import headings as words
-from .codes import INTERVAL, LEFT, Ages, piled_code, spelled_kind
+from .codes import INTERVAL, LEFT, spelled_kind
 from .column import Column
 from .dates import rough_days
-from .find_events import event_rank
-from .headings import AGE, LIKELY, POSSIBLE, USUAL
+from .endpoints import could_be_lifetime
+from .find_events import is_event
+from .find_time import find_time, times
+from .headings import POSSIBLE, USUAL
+from .repeats import chained_labels
 from .search import Search, is_rare, keyed, listed, only
 
 _STATA = {"_t": "time", "_t0": "entry", "_d": "event"}
-_TALLIES = {"risk", "inspected", "deaths", "events", "suspended", "withdrawn"}
 _OF_AGES = words.TIME | words.UNITS | words.PERIODS | words.FILLER | words.ENDPOINT | {"age"}
 
 
@@ -25,15 +27,11 @@ def find_ages(search: Search) -> None:
         _find_lists(search)
         _find_pair(search)
         if not search.has("time"):
-            _find_time(search)
+            find_time(search, _date_pair(search))
     if search.has("time"):
         _find_window(search)
     else:
         _find_dates(search)
-
-
-def _is_ages(column: Column) -> bool:
-    return column.is_numeric and not column.is_dates
 
 
 def _find_truncation(search: Search) -> None:
@@ -45,7 +43,7 @@ def _find_truncation(search: Search) -> None:
     if search.has("truncation_side") and not search.has("truncation", "entry", "cutoff"):
         search.free.append(search.roles.pop("truncation_side"))
     if search.where(keyed("x", "xl")):  # SurPyval's names
-        if search.where(keyed("c")) and not _times(search, POSSIBLE):
+        if search.where(keyed("c")) and not times(search, POSSIBLE):
             search.find("time", keyed("x"))
         search.find("entry", keyed("tl"))
         search.find("cutoff", keyed("tr"))
@@ -75,19 +73,19 @@ def _find_lists(search: Search) -> None:
             lambda c: (
                 c.heading.has(vocabulary)
                 and c.heading.has_only(vocabulary, *others)
-                and (c.is_empty or (_is_ages(c) and not c.is_flag))
+                and (c.is_empty or (c.is_ages and not c.is_flag))
             )
         )
 
     if not search.has("suspensions"):
         failures = [search.roles["time"]] if search.has("time") else lists(words.FAILED)
         survivors = lists(words.SURVIVED | words.CENSORING)
-        rivals = [c for c in _times(search, USUAL) if c not in failures + survivors]
+        rivals = [c for c in times(search, USUAL) if c not in failures + survivors]
         if len(failures) != 1 or len(survivors) != 1 or rivals or search.has("event"):
             return
         if search.where(lambda column: column.heading.has({"risk"})):  # then they are counts
             return
-        if not failures[0].heading.has(words.FAILED) or search.where(_is_event):
+        if not failures[0].heading.has(words.FAILED) or search.where(is_event):
             return
         _check_are_lists(failures[0], survivors[0])
         search.give("time", failures[0])
@@ -99,12 +97,6 @@ def _find_lists(search: Search) -> None:
 
 def _counts(column: Column, vocabulary: frozenset[str]) -> bool:
     return column.heading.has(vocabulary) and column.heading.has(words.NUMBER, words.COUNT)
-
-
-def _is_event(column: Column) -> bool:
-    if event_rank(column) is None or column.is_empty or len(column.few_codes) > 4:
-        return False
-    return column.is_flag or not column.is_numeric
 
 
 def _check_are_lists(failures: Column, survivors: Column) -> None:
@@ -122,7 +114,7 @@ def _check_are_lists(failures: Column, survivors: Column) -> None:
 def _pairs(search: Search, first: frozenset[str], second: frozenset[str]) -> list[list[Column]]:
     """Columns whose headings differ only by a word from each vocabulary."""
     own = [search.roles[role] for role in ("time", "upper") if role in search.roles]
-    columns = own + search.where(lambda column: _is_ages(column) or column.is_empty)
+    columns = own + search.where(lambda column: column.is_ages or column.is_empty)
     firsts = [column for column in columns if column.heading.has(first)]
     return [
         [a, b]
@@ -142,9 +134,14 @@ def _find_pair(search: Search) -> None:
 
     def is_of_ages(pair: list[Column]) -> bool:
         shared = pair[0].heading.words & pair[1].heading.words
-        has_no_rival = not (search.has("time") or _times(search, POSSIBLE))
-        is_named = shared <= _OF_AGES | words.BOUND and not (pair[0].is_flag and pair[1].is_flag)
-        return is_named or has_no_rival
+        if all(column.is_flag_of_rows for column in pair):
+            return False
+        if shared <= _OF_AGES | words.BOUND:
+            return True
+        # Columns such as x1 and x2 are a pair of ages only if nothing else could be the time.
+        is_numbered = all(word.isdigit() for word in pair[0].heading.words ^ pair[1].heading.words)
+        others = search.where(lambda column: column not in pair and could_be_lifetime(column))
+        return not (search.has("time") or times(search, POSSIBLE) or (is_numbered and others))
 
     bounds = [pair for pair in _pairs(search, words.LOWER, words.UPPER) if is_of_ages(pair)]
     spans = [pair for pair in _pairs(search, words.START, words.STOP) if is_of_ages(pair)]
@@ -157,10 +154,10 @@ def _find_pair(search: Search) -> None:
 
 def _read_span(search: Search, start: Column, stop: Column) -> None:
     """A start and an end bracket a failure (as in Minitab), or a stretch of watching (as in R)."""
-    rivals = [column for column in _times(search, USUAL) if column not in (start, stop)]
+    rivals = [column for column in times(search, USUAL) if column not in (start, stop)]
     if rivals or not is_rare(start.values > stop.values):
         return
-    events = [search.roles["event"]] if search.has("event") else search.where(_is_event)
+    events = [search.roles["event"]] if search.has("event") else search.where(is_event)
     kinds = {spelled_kind(code) for column in events for code in column.few_codes}
     is_open = some(~np.isfinite(stop.values)) or (not events and some(start.missing))
     ends = np.append(stop.values, [0, np.fmin.reduce(start.values)])
@@ -168,7 +165,7 @@ def _read_span(search: Search, start: Column, stop: Column) -> None:
     is_watching = stop.heading.has({"stop", "exit"}) or start.heading.has({"entry", "enter"})
     if is_open or kinds & {LEFT, INTERVAL} or (are_visits and not events and not is_watching):
         roles = "time", "upper"
-    elif is_watching or (events and _are_histories(search, start, stop)):
+    elif is_watching or (events and chained_labels(search, start.values, stop.values)):
         roles = "entry", "time"
     else:
         raise ValueError(
@@ -183,97 +180,6 @@ def _read_span(search: Search, start: Column, stop: Column) -> None:
     search.give(roles[1], stop)
 
 
-def _are_histories(search: Search, start: Column, stop: Column) -> bool:
-    """Whether a unit's next row begins where its last ended."""
-    for column in search.where(lambda column: column.heading.is_identity):
-        goes_on = np.diff(column.cells.which) == 0
-        if some(goes_on) and np.mean((start.values[1:] == stop.values[:-1])[goes_on]) > 0.5:
-            return True
-    return False
-
-
-def _times(search: Search, worst: int) -> list[Column]:
-    """The open columns that have a name and values for a lifetime, down to the rank `worst`."""
-
-    def could_be(column: Column) -> bool:
-        heading = column.heading
-        if heading.time_rank is None or heading.time_rank > worst or not _is_ages(column):
-            return False
-        is_calendar = heading.has({"year", "yr"}) and column.could_be_dates
-        return heading.time_rank <= LIKELY or not (is_calendar or _is_flag(column))
-
-    return search.where(could_be)
-
-
-def _is_flag(column: Column) -> bool:
-    return column.is_flag and len(column.sample) > 2
-
-
-def _find_time(search: Search) -> None:
-    named = _times(search, AGE)
-    rank = min((column.heading.time_rank or 0 for column in named), default=AGE + 1)
-    best = [column for column in named if column.heading.time_rank == rank]
-    if rank <= USUAL:
-        return search.give("time", only("time", best))
-    dates = _date_pair(search)
-    if dates and not (len(best) == 1 and _is_their_difference(best[0], *dates)):
-        return None
-    # A person's age, or a name that only mentions time, must have no rival.
-    rivals = search.where(lambda column: column not in best and _could_be_lifetime(column))
-    rivals = [column for column in rivals if not (best and column.is_row_label)]
-    if len(best) == 1 and (dates or not rivals or _is_beside_outcome(search, best[0])):
-        return search.give("time", best[0])
-    beside = [column for column in best if _is_before_status(search, column)]
-    if len(beside) == 1 and rank < AGE:
-        return search.give("time", beside[0])
-    if not best and len(rivals) == 1 and _is_all_else_known(search, rivals[0]):
-        return search.give("time", rivals[0])
-    if best:
-        only("time", best + rivals)
-    search.find("time", lambda c: c.heading.time_rank in (0, LIKELY, USUAL) and not c.is_dates)
-    return None
-
-
-def _could_be_lifetime(column: Column) -> bool:
-    heading = column.heading
-    if not _is_ages(column) or _is_flag(column) or (column.is_serial and len(column.sample) > 3):
-        return False
-    if heading.is_trait or heading.is_identity or heading.has(words.COUNT, words.ENTRY):
-        return False
-    is_count = heading.has(words.NUMBER, _TALLIES) and column.is_whole
-    is_code = column.few_codes and column.few_codes <= {"-1", "0", "1", "2"}
-    return not (is_count or is_code or some(column.values < 0))
-
-
-def _is_all_else_known(search: Search, lifetime: Column) -> bool:
-    """A column with an unknown name is the lifetime only if the table is plainly of lifetimes."""
-    others = search.where(lambda column: column is not lifetime)
-    if any(column.is_dates for column in others):
-        return False
-    return any(map(_is_event, others)) or all(
-        column.is_numeric or column.heading.is_trait or column.heading.is_identity
-        for column in others
-    )
-
-
-def _is_before_status(search: Search, column: Column) -> bool:
-    """Whether the table's one column of events comes next."""
-    events = search.where(lambda other: event_rank(other) is not None)
-    is_next = [other.position for other in events] == [column.position + 1]
-    return is_next and events[0].heading.has(words.STATUS, words.CENSORING, {"event"})
-
-
-def _is_beside_outcome(search: Search, column: Column) -> bool:
-    if column.heading.time_rank == AGE:
-        return False
-    return any(
-        len(other.few_codes) in (2, 3)
-        and (event_rank(other) is not None or piled_code(other, Ages(column.values), least=3))
-        for other in search.table.columns
-        if abs(other.position - column.position) == 1
-    )
-
-
 def _find_window(search: Search) -> None:
     """The other ages of a row: the end of its interval, and when it was watched."""
     time = search.roles["time"]
@@ -283,14 +189,14 @@ def _find_window(search: Search) -> None:
         return (
             heading.has({"entry", "enter", "entered"})
             and heading.has_only(words.ENTRY, _OF_AGES, {"study"})
-            and _is_ages(column)
+            and column.is_ages
             and not column.is_flag
             and is_rare(column.values > time.values)
         )
 
     def is_last_inspection(column: Column) -> bool:
         is_named = column.heading.has({"last", "previous"})
-        return is_named and column.heading.has({"inspected", "inspection"}) and _is_ages(column)
+        return is_named and column.heading.has({"inspected", "inspection"}) and column.is_ages
 
     for role in "upper", "entry", "cutoff", "follow_up":
         search.find(role, keyed(role), partial(_has_usual_name, role))
@@ -317,7 +223,7 @@ def _date_columns(search: Search) -> dict[str, list[Column]]:
     def with_any(*vocabularies: Collection[str]) -> list[Column]:
         return search.where(lambda column: _is_dates_of(column, *vocabularies))
 
-    failed, ended = with_any(words.FAILED), with_any(words.ENDED)
+    failed, ended = with_any(words.FAILED, {"return"}), with_any(words.ENDED)
     seen = with_any({"last", "seen", "contact", "fu", "followup"}, words.CENSORING, words.SURVIVED)
     later = failed + ended + seen
     installed = [column for column in with_any(words.INSTALLED) if column not in later]
@@ -337,15 +243,17 @@ def _date_pair(search: Search) -> list[Column]:
     return pair if len(pair) == 2 else []
 
 
-def _is_their_difference(age: Column, installed: Column, failed: Column) -> bool:
-    span = rough_days(failed) - rough_days(installed)
-    known = np.isfinite(span) & np.isfinite(age.values) & (span > 0)
-    if some(known) < 2:
-        return False
-    unit = np.median(age.values[known] / span[known])
-    return bool(
-        np.all(abs(span[known] * unit - age.values[known]) <= 0.03 * age.values[known].max())
-    )
+def _date_hint(search: Search) -> str:
+    """Of two columns of dates, the earlier is likely the installation, whatever their names."""
+    dates = [column for column in search.table.columns if column.is_dates]
+    for first, second in (dates, dates[::-1]) if len(dates) == 2 else ():
+        born, ended = rough_days(first), rough_days(second)
+        if some(ended > born) and is_rare(ended < born):
+            return (
+                f" If each unit began on its {first!r} and failed on its {second!r}, pass "
+                f"installed={first!r} and failed={second!r}."
+            )
+    return ""
 
 
 def _find_dates(search: Search) -> None:
@@ -354,7 +262,7 @@ def _find_dates(search: Search) -> None:
     if not {"installed", "failed"} <= search.roles.keys():
         raise ValueError(
             f"No column of times was found among {listed(search.table.columns)}. Name it with "
-            "time=, or name columns of dates with installed= and failed=."
+            f"time=, or name columns of dates with installed= and failed=.{_date_hint(search)}"
         )
     search.find(
         "entered", lambda c: c.is_dates and c.heading.has({"entry", "enrolled", "monitoring"})

@@ -19,7 +19,8 @@ from .codes import (
     spelled_kind,
 )
 from .column import Column
-from .headings import POSSIBLE, USUAL
+from .endpoints import could_be_event, endpoint_of, open_times, partners
+from .headings import USUAL
 from .search import Search, keyed, only
 
 #: From the surest to the least sure sign that a column says who failed.
@@ -52,6 +53,12 @@ def event_rank(column: Column) -> int | None:
     is_named |= heading.key in ("in_service", "running", "state", "c", "d", "ok")
     is_named |= heading.key.endswith(("stat", "event")) and not heading.is_trait
     return POSSIBLY if is_answer and is_named else None
+
+
+def is_event(column: Column) -> bool:
+    if event_rank(column) is None or column.is_empty or len(column.few_codes) > 4:
+        return False
+    return column.is_flag or not column.is_numeric
 
 
 def find_counts(search: Search) -> None:
@@ -163,9 +170,9 @@ def _find_event(search: Search, ages: Ages) -> None:
         return _is_cause(column) and (has_survivors or column.heading.has(words.FAILED, {"cause"}))
 
     ranks = {column: rank for column in search.free if (rank := event_rank(column)) is not None}
+    ranks = {column: rank for column, rank in ranks.items() if not column.is_empty} or ranks
     if ranks:
-        filled = {column: rank for column, rank in ranks.items() if not column.is_empty}
-        search.give("event", _best_event(search, filled or ranks, ages))
+        search.give("event", _event_of_time(search, ranks, ages))
     elif not search.has("cause"):
         search.find(
             "event",
@@ -203,7 +210,44 @@ def _kinds(column: Column, ages: Ages) -> Array | None:
         return None
 
 
-def _best_event(search: Search, ranks: dict[Column, int], ages: Ages) -> Column:
+def _event_of_time(search: Search, ranks: dict[Column, int], ages: Ages) -> Column:
+    """With several endpoints, the event must be the one that goes with the time."""
+    time = search.roles.get("time")
+    if time is None or not (other_times := open_times(search)):
+        return _best_event(ranks, ages, has_other_times=False)
+    flags = search.where(lambda column: column in ranks or could_be_event(column))
+    claimed = [flag for other in other_times for flag in partners(other, flags)]
+    own = partners(time, flags)
+    unclaimed = {c: rank for c, rank in ranks.items() if c not in claimed or c in own}
+    # A flag that shares the time's name may be only a covariate, unless other times have theirs.
+    if len(own) == 1 and (own[0] in ranks or claimed):
+        return own[0]
+    if not unclaimed:
+        raise ValueError(
+            f"By its name {next(iter(ranks))!r} is the event of another time than {time!r}. Choose "
+            "a pair with time= and event=; or, if every row is a failure, pass all_failed=True and "
+            f"ignore={next(iter(ranks))!r}."
+        )
+    is_usual = time.heading.time_rank in range(USUAL + 1)
+    is_plain = is_usual and not endpoint_of(time)
+    best = _best_event(unclaimed, ages, has_other_times=not is_plain)
+    if is_plain or (is_usual and "time" not in search.named):
+        return best
+    # A flag with no known name is a rival if it shares the time's name, or is the nearer to it.
+    rivals = [
+        flag
+        for flag in flags
+        if flag not in (best, *claimed)
+        and (flag in own or (_are_near(time, flag) and not _are_near(time, best)))
+    ]
+    return only("event", [best, *rivals])
+
+
+def _are_near(one: Column, other: Column) -> bool:
+    return abs(one.position - other.position) == 1
+
+
+def _best_event(ranks: dict[Column, int], ages: Ages, has_other_times: bool) -> Column:
     """The surest, unless another that is nearly as sure tells another story."""
     best, *rivals = sorted(ranks, key=ranks.__getitem__)
     if not rivals:
@@ -218,7 +262,6 @@ def _best_event(search: Search, ranks: dict[Column, int], ages: Ages) -> Column:
         if not (may_not_be_codes and best.is_numeric):
             rivals = [column for column in rivals if ranks[column] < POSSIBLY]
         return only("event", [best, *rivals])
-    has_other_times = _has_other_times(search)
 
     def disagrees(rival: Column) -> bool:
         if (theirs := kinds[rival]) is None:
@@ -237,14 +280,6 @@ def _best_event(search: Search, ranks: dict[Column, int], ages: Ages) -> Column:
 
 def _splits_alike(one: Column, other: Column) -> bool:
     return np.array_equal(one.codes.which, other.codes.which)
-
-
-def _has_other_times(search: Search) -> bool:
-    """With several endpoints, each has its own time and event, which must not be mixed."""
-    own = search.roles["time"].heading.time_rank if search.has("time") else 0
-    return (own is None or own > USUAL) and bool(
-        search.where(lambda c: c.is_numeric and c.heading.time_rank in range(POSSIBLE + 1))
-    )
 
 
 def _find_cause(search: Search, ages: Ages) -> None:

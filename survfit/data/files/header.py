@@ -13,14 +13,22 @@ Row = tuple[int, list[Any]]
 HEAD = 200
 _MOST_COLUMNS = 300
 _SHORT_UNITS = {"h", "s", "d", "min", "sec", "yr", "mo", "wk", "mi", "pcs", "ea", "units", "count"}
+#: Orange, R and databases write each column's type or role under its name.
+_TYPE = re.compile(
+    r"<?(?:continuous|discrete|nominal|ordinal|categorical|factor|fctr?|numeric|number|num|real|"
+    r"double|dbl|float|decimal|int|integer|bool|boolean|logical|lgl|string|str|text|character|chr|"
+    r"varchar|object|meta|class|ignore|feature|target)(?:16|32|64)?>?"
+)
+_MOST_DESCRIBING_ROWS = 3
 
 
 class Header(NamedTuple):
     #: None if the file has no header.
     names: list[Any] | None
-    #: The last line before the data, and that of a row of units, if there is one.
+    #: The last line before the data.
     last_line: int
-    units_line: int | None
+    #: The lines under the names that describe the columns, as a row of units does.
+    skipped: list[int]
     #: Higher for a more convincing reading of the file.
     merit: tuple[int, ...]
     #: Whether any column holds numbers or dates.
@@ -33,27 +41,34 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
     rows = [(line, cells) for line, cells in rows if not all(map(is_missing, cells))]
     numeric = _numeric_columns(rows)
     best, best_merit, has_passed_data = None, (0, 0, 0, 0), False
+    n_describing = 0
     for k, (_, cells) in enumerate(rows):
+        is_next = best is not None and k == best + n_describing + 1
+        if is_next and _describes_columns(cells, rows[best or 0][1], numeric):
+            n_describing += 1
+            continue
         over = [cells[j] for j in numeric if j < len(cells)] if numeric else cells
         names = [cell for cell in over if not (is_missing(cell) or is_like_a_value(cell))]
         if not names:
             has_passed_data = True
-        elif not (best == k - 1 and _is_row_of_units(cells, rows[k - 1][1])):
+        else:
             merit = _merit(cells, names, wanted)
             # A slip in a row of data must not make it the header, and lose the rows above it.
             is_credible = merit[0] or not (has_passed_data or len(names) < len(over) / 2)
             if is_credible and (
                 merit > best_merit or (merit == best_merit and not has_passed_data)
             ):
-                best, best_merit = k, merit
+                best, best_merit, n_describing = k, merit, 0
     if best is None or not (best_merit[0] or numeric):
         return _without_header(rows) if numeric else None
-    (line, names), units_line = rows[best], None
-    if best + 1 < len(rows) and _is_row_of_units(rows[best + 1][1], names):
-        line = units_line = rows[best + 1][0]
-    elif line + 1 in dashes:
-        line = units_line = line + 1
-    return Header(names, line, units_line, (1, best_merit[0], *best_merit[2:]), bool(numeric))
+    line, names = rows[best]
+    skipped = [line + 1] * (line + 1 in dashes)
+    for below, cells in rows[best + 1 : best + 1 + _MOST_DESCRIBING_ROWS]:
+        if not (_describes_columns(cells, names, numeric) or _is_all_words(cells, numeric)):
+            break
+        skipped.append(below)
+    merit = (1, best_merit[0], *best_merit[2:])
+    return Header(names, max([line, *skipped]), skipped, merit, bool(numeric))
 
 
 def _numeric_columns(rows: Sequence[Row]) -> list[int]:
@@ -83,6 +98,31 @@ def _merit(
     return min(n_known(names), 1), len(names), n_known(filled), len(filled)
 
 
+def _describes_columns(cells: list[Any], names: list[Any], numeric: list[int]) -> bool:
+    return _is_row_of_units(cells, names) or _is_row_of_types(cells, names, numeric)
+
+
+def _is_row_of_types(cells: list[Any], names: list[Any], numeric: list[int]) -> bool:
+    if not numeric or any(j >= len(names) or is_missing(names[j]) for j in numeric):
+        return False
+    filled = [plain_text(cell) for cell in cells if not is_missing(cell)]
+    over = [plain_text(cells[j]) for j in numeric if j < len(cells) and not is_missing(cells[j])]
+    if any(any_number(text) is not None or is_like_a_date(text) for text in over):
+        return False
+    # Orange also abbreviates its types to one letter.
+    are_initials = len(filled) > 1 and set(filled) <= set("cdstmi") and set(over) <= set("cdtmi")
+    is_mostly_types = 2 * sum(bool(_TYPE.fullmatch(text)) for text in filled) >= len(filled)
+    return are_initials or is_mostly_types
+
+
+def _is_all_words(cells: list[Any], numeric: list[int]) -> bool:
+    """One word among numbers is a slip, but words over two or more such columns are labels."""
+    over = [cells[j] for j in numeric if j < len(cells) and not is_missing(cells[j])]
+    has_digits = any(re.search(r"\d|^[+-]?inf", plain_text(cell)) for cell in over)
+    are_labels = all(isinstance(cell, str) for cell in over) and len(set(over)) == len(numeric)
+    return len(numeric) > 1 and are_labels and not has_digits
+
+
 def _is_row_of_units(cells: list[Any], above: list[Any]) -> bool:
     filled = [plain_text(cell) for cell in cells if not is_missing(cell)]
     if any(any_number(text) is not None or is_like_a_date(text) for text in filled):
@@ -103,7 +143,7 @@ def _is_dashes(cells: list[Any]) -> bool:
 
 def _without_header(rows: Sequence[Row]) -> Header:
     n_values = sum(any_number(cell) is not None or is_like_a_date(cell) for cell in rows[-1][1])
-    return Header(None, 0, None, (0, n_values), True)
+    return Header(None, 0, [], (0, n_values), True)
 
 
 def no_table(rows: Sequence[Row]) -> ValueError:

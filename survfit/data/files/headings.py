@@ -60,6 +60,7 @@ ITEMS = _words(
     "units unit items parts cases case events observations obs specimens samples subjects "
     "patients devices systems components state group records"
 )
+TALLIES = _words("risk inspected deaths events suspended withdrawn")
 SHIPPED = _words("shipped shipments shipment ship ships sold sales produced production volume")
 INSTALLED = _words(
     "installed install installation commissioned commissioning start started service inservice "
@@ -134,6 +135,14 @@ class Heading:
     def is_identity(self) -> bool:
         words = IDENTITY, {"no", "number", "nr", "num", "case"}
         return self.has(IDENTITY) and self.has_only(*words)
+
+    @property
+    def names_a_unit(self) -> bool:
+        """Whether it is an identity, or the number of some thing, as "Press No" and RANDID are."""
+        if self.is_identity:
+            return True
+        is_numbered = re.search(r"(?:[a-z]Id|ID|[ _.](?i:id|no|nr|number))\.?$", self.text[:200])
+        return bool(is_numbered) and not self.has(TRAITS, FAILED, SURVIVED, TALLIES, COUNT, CAUSE)
 
     @cached_property
     def time_rank(self) -> int | None:

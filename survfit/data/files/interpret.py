@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...common import Array, check_choice, some, warn
+from ...common import Array, check_choice, every, some, warn
+from ..checks import RowError
 from ..histories import Histories
 from ..labels import LABELS, label_text
 from ..observations import Observations
@@ -20,7 +21,9 @@ from .fields import NUMERIC, Rows
 from .find_ages import find_ages
 from .find_events import find_counts, find_event
 from .questions import check_left_out
+from .repeats import Fates, chained_labels, check_repeats, first_copies
 from .search import Search, keyed
+from .units import in_one_unit
 from .warranty import find_shipments, from_warranty_table
 
 
@@ -63,7 +66,7 @@ class Interpretation:
         self._check_dates_stand_alone()
         find_counts(search)
         self.decimal = self._decimal_mark({k: c for k, c in search.roles.items() if k in NUMERIC})
-        numbers = layouts.read_numbers(search, self.decimal)
+        numbers = in_one_unit(search, layouts.read_numbers(search, self.decimal), options.unit)
         ages = self._ages(numbers)
         find_event(search, ages)
         if search.has("suspensions"):
@@ -73,6 +76,7 @@ class Interpretation:
             rows = self._with_rest(layouts.from_tallies(search, numbers), numbers)
             check_left_out(search, {"time": ages.time, "upper": ages.time}, all_failed=True)
             return rows
+        kept = self._one_row_a_unit(ages, numbers)
         kinds = self._kinds(ages)
         if search.has("installed"):
             found = self._from_dates(kinds)
@@ -81,7 +85,48 @@ class Interpretation:
         found |= {role: numbers[role] for role in ("count", "removed") if role in numbers}
         rows = self._with_rest(Rows(found), numbers)
         check_left_out(search, rows.fields, options.all_failed)
-        return rows
+        if kept is None:
+            return rows
+        n_rows = search.table.n_rows
+        return Rows({k: np.broadcast_to(v, n_rows)[kept] for k, v in rows.fields.items()}, kept)
+
+    def _one_row_a_unit(self, ages: Ages, numbers: dict[str, Array]) -> Array | None:
+        """The rows to keep, if some are copies. Other repeats of a unit stop the read.
+
+        This comes before any question about codes or zeros, whose answer would only lead on to
+        reading repairs or visits as lifetimes.
+        """
+        search = self.search
+        is_counted = search.has("removed") or not every(numbers.get("count", np.ones(1)) == 1)
+        could_repeat = search.has("unit_id") or (search.free and not is_counted)
+        if not could_repeat or search.has("entry", "truncation", "entered"):
+            return None
+        fates = self._fates(ages, numbers)
+        check_repeats(search, fates)
+        return first_copies(search, fates, self.covariates) if search.has("unit_id") else None
+
+    def _fates(self, ages: Ages, numbers: dict[str, Array]) -> Fates:
+        roles, options = self.search.roles, self.options
+        time, failed = ages.time, None
+        if "installed" in roles:
+            failed = ~np.isnan(time)
+            time = np.where(failed, time - rough_days(roles["installed"]), np.inf)
+        elif "upper" in numbers:
+            failed = numbers["upper"] < np.inf
+        elif (marked := layouts.marked_kinds(roles["time"])) is not None:
+            failed = marked != KINDS.index(RIGHT)
+        if (column := roles.get("event")) is None:
+            return Fates(time, failed)
+        if column.is_dates:
+            return Fates(time, ~column.missing)
+        try:
+            decoder = Decoder(column, ages)
+            kinds = decoder.kinds(decoder.meanings(options.failure_code, options.codes))
+        except RowError:
+            # Of a unit's repairs and its end, the repairs are the more common.
+            which = column.codes.which
+            return Fates(time, which == np.bincount(which).argmax(), is_guess=True)
+        return Fates(time, kinds != KINDS.index(RIGHT))
 
     def _check_dates_stand_alone(self) -> None:
         roles, options = self.search.roles, self.options
@@ -129,6 +174,8 @@ class Interpretation:
         else:
             decoder = Decoder(column, ages)
             self.meanings = decoder.meanings(options.failure_code, options.codes)
+            if options.failure_code is not None:
+                decoder.warn_of_unlisted_failures(self.meanings, options.codes)
             kinds = decoder.kinds(self.meanings)
         if marked is None:
             return kinds
@@ -188,7 +235,9 @@ class Interpretation:
         """Start-stop rows with a repeated id are histories, if they can be."""
         search = self.search
         search.find("unit_id", keyed("unit_id"))
-        for column in search.where(lambda column: column.heading.is_identity):
+        named = search.where(lambda column: column.heading.is_identity)
+        chained = [] if named else chained_labels(search, found["entry"], found["time"])
+        for column in named or chained:
             index = column.codes.which if column.parsed is None else column.parsed
             if search.has("unit_id") or some(column.missing) or len(np.unique(index)) == len(index):
                 continue
@@ -199,9 +248,10 @@ class Interpretation:
                 Histories(rows)
             except ValueError:
                 warn(
-                    f"Rows with the same {column!r} overlap or go on after a failure, so each is "
-                    "read as a unit of its own. To allow for their dependence, pass "
-                    f"cluster={column!r}."
+                    f"Rows with the same {column!r} overlap, or go on after a failure as repairs "
+                    "do. Each is read as a unit of its own, so a fit is not that of one unit's "
+                    "lifetime. For that, keep each unit's rows up to its first failure. If they "
+                    f"are different units of one group, pass cluster={column!r}."
                 )
             else:
                 search.give("unit_id", column)

@@ -1,5 +1,6 @@
 """From any source to a table of its rows of data."""
 
+import base64
 import io
 import re
 from collections.abc import Collection
@@ -60,11 +61,39 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
             batches.append(batch)
             if (size := size + batch.nbytes) > source.MOST_BYTES:
                 raise source.too_large()
-        return arrow.Table.from_batches(batches, file.schema_arrow).to_pandas(ignore_metadata=True)
+        frame = arrow.Table.from_batches(batches, file.schema_arrow).to_pandas(ignore_metadata=True)
+        return _with_categories(frame, about.metadata or {}, arrow)
     except MemoryError:
         raise
     except (arrow.ArrowException, OSError) as error:
         raise ValueError(f"The Parquet file is damaged ({error}). Write it again.") from None
+
+
+def _with_categories(frame: pd.DataFrame, metadata: dict[bytes, bytes], arrow: Any) -> pd.DataFrame:
+    """Parquet keeps categories only if they are text, but the writer's schema names them all."""
+    if (stored := metadata.get(b"ARROW:schema")) is None:
+        return frame
+    for field in arrow.ipc.read_schema(arrow.py_buffer(base64.b64decode(stored))):
+        if arrow.types.is_dictionary(field.type) and list(frame.columns).count(field.name) == 1:
+            column = frame[field.name].astype("category")
+            if (levels := _polars_levels(field.metadata or {})) is not None:
+                column = column.cat.set_categories(levels or sorted(column.cat.categories))
+            frame[field.name] = column
+    return frame
+
+
+def _polars_levels(metadata: dict[bytes, bytes]) -> list[str] | None:
+    """The levels of a polars Enum; none for its Categorical, which has no order; or else None."""
+    if not any(name.startswith(b"_PL_") for name in metadata):
+        return None
+    # They are written one after another, each as its length in bytes, a semicolon and its text.
+    rest = metadata.get(b"_PL_ENUM_VALUES2") or metadata.get(b"_PL_ENUM_VALUES", b"")
+    levels = []
+    while rest:
+        length, _, rest = rest.partition(b";")
+        levels.append(rest[: int(length)].decode())
+        rest = rest[int(length) :]
+    return levels
 
 
 def _trimmed(table: Table) -> Table:

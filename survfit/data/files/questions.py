@@ -11,16 +11,15 @@ from . import headings as words
 from .cells import MISSING
 from .codes import NO, YES, Ages, piled_code, spelled_kind
 from .column import Column
+from .endpoints import could_be_event, partners
 from .headings import USUAL
-from .search import Search, is_rare, keyed, listed
+from .search import Search, is_rare, listed
 
 _FATE = re.compile(
     r"fail|cens|susp|surviv|dead|died|death|alive|broke|working|running|servic|remov"
 )
 _COUNTS = words.COUNT | words.NUMBER | {"risk", "tested", "total", "size"}
 _COUNTED = words.FILLER | words.ITEMS | words.FAILED | words.SURVIVED | {"sample"}
-_ENDPOINT_NAMES = ("etype", "endpoint", "event_type", "enum", "paramcd", "param")
-_FEWEST_REPEATED = 2
 
 
 def check_left_out(search: Search, fields: dict[str, Array], all_failed: bool) -> None:
@@ -28,7 +27,7 @@ def check_left_out(search: Search, fields: dict[str, Array], all_failed: bool) -
     if not search.free:
         return
     time, upper = fields["time"], fields["upper"]
-    failed = upper < np.inf
+    failed = upper != np.inf  # a missing age is refused later, with its line
     if not search.has("event", "n_failed") and every(failed):
         _ask_of_tallies(search, time)
         if not all_failed:
@@ -36,11 +35,9 @@ def check_left_out(search: Search, fields: dict[str, Array], all_failed: bool) -
     for column in search.free:
         _ask_of_mixed_units(column)
         if column.is_numeric and not column.is_dates:
-            _ask_how_many(search, column, failed)
+            _ask_how_many(search, column, time, failed)
             _ask_from_when(search, column, time, upper)
         _ask_of_misspelling(search, column)
-        if column.heading.is_identity and not search.has("entry", "count", "n_failed"):
-            _ask_of_repeats(search, column, time, failed)
 
 
 def _or_ignore(column: Column) -> str:
@@ -98,9 +95,9 @@ def _ask_who_failed(search: Search, ages: Ages) -> None:
         return
     first = suspects[0]
     remedy = f"pass event={first!r}" if len(suspects) == 1 else "name it with event="
-    if first.few_codes:
-        remedy += f", and set failure_code to its code for a failure ({first!r} has "
-        remedy += f"{sorted(first.few_codes)[:8]})"
+    if coded := [column for column in suspects[:6] if column.few_codes]:
+        shown = "; ".join(f"{column!r} has {sorted(column.few_codes)[:8]}" for column in coded)
+        remedy += f", and set failure_code to its code for a failure ({shown})"
     is_of_survivors = first.heading.has(words.SURVIVED, words.CENSORING)
     if is_of_survivors and first.is_numeric and not first.is_flag:
         remedy += f"; or n_suspended={first!r} if it counts survivors"
@@ -134,11 +131,12 @@ def _is_two_way(column: Column) -> bool:
     if column.is_serial or (column.is_row_label and len(codes) == len(column.sample)):
         return False
     if column.is_numeric:
-        return codes - MISSING <= {"-1", "0", "1", "2", "3"} and (len(codes) == 2 or "0" in codes)
+        is_two_way = 2 in (len(codes), len(codes - MISSING)) or "0" in codes
+        return is_two_way and codes - MISSING <= {"-1", "0", "1", "2", "3"}
     return codes <= YES | NO | MISSING or (len(codes) == 2 and len(column.sample) > 2)
 
 
-def _ask_how_many(search: Search, column: Column, failed: Array) -> None:
+def _ask_how_many(search: Search, column: Column, time: Array, failed: Array) -> None:
     heading = column.heading
     if search.has("count") or not column.is_whole or _is_explained(column):
         return
@@ -153,16 +151,30 @@ def _ask_how_many(search: Search, column: Column, failed: Array) -> None:
                 + _or_ignore(column)
             )
         return
-    if column.is_flag:
+    if column.is_flag_with_gaps:
         return
     has_identity = any(each.heading.is_identity for each in search.table.columns)
     has_ones = some(column.values == 1) or not heading.has({"weight", "wt", "risk"})
-    is_suggested = is_named and has_ones and not has_identity and heading.key != "risk"
+    # The weights of bodies or parts lie within a narrow range, and counts seldom do.
+    is_wide = np.nanmax(column.values) >= 4 * np.nanmin(column.values)
+    is_suggested = is_named and (has_ones or is_wide) and heading.key != "risk"
+    is_suggested = not has_identity and (is_suggested or _is_cross_table(search, column, time))
     if is_suggested or _is_lumped(column.values, failed):
         raise ValueError(
             f"The column {column!r} could say how many units each row stands for. If it does, pass "
             f"count={column!r}. {_or_ignore(column)}"
         )
+
+
+def _is_cross_table(search: Search, column: Column, time: Array) -> bool:
+    """Whether the other columns list each combination of a few ages, fates and groups once."""
+    others = [each for each in search.table.columns if each is not column and not each.is_serial]
+    if len(time) < 4 or not all(each.few_codes for each in others) or len(others) < 2:
+        return False
+    n_combinations = np.prod([len(each.few_codes) for each in others], dtype=float)
+    is_full = len(time) >= 0.6 * n_combinations and len(time) >= 1.5 * len(np.unique(time))
+    cells = pd.DataFrame({each.position: each.codes.which for each in others})
+    return bool(is_full and not cells.duplicated().any())
 
 
 def _numbers_the_rows(column: Column) -> bool:
@@ -181,7 +193,7 @@ def _is_lumped(values: Array, failed: Array) -> bool:
 
 def _ask_from_when(search: Search, column: Column, time: Array, upper: Array) -> None:
     heading, values = column.heading, column.values
-    if heading.is_trait or column.is_flag or not some(values > 0):
+    if heading.is_trait or column.is_flag_with_gaps or not some(values > 0):
         return
     is_age = heading.time_rank is not None or heading.has({"age"}) or len(heading.words) == 1
     is_rival = search.has("upper") and heading.time_rank in range(USUAL + 1)
@@ -194,7 +206,9 @@ def _ask_from_when(search: Search, column: Column, time: Array, upper: Array) ->
             f"The time runs from {column!r} to {exits[0]!r}. To model the age, pass "
             f"entry={column!r} and time={exits[0]!r}. {_or_ignore(column)}"
         )
-    if may_enter and is_rare(values > np.where(upper < np.inf, upper, time)):
+    last = np.where(upper < np.inf, upper, time)
+    is_unnamed_entry = not search.has("entry", "installed") and _precedes(search, column, last)
+    if (may_enter and is_rare(values > last)) or is_unnamed_entry:
         raise ValueError(
             f"The column {column!r} could be the age from which each unit was watched. If it is, "
             f"pass entry={column!r}. If a failure came between it and the time, pass "
@@ -206,6 +220,41 @@ def _ask_from_when(search: Search, column: Column, time: Array, upper: Array) ->
             f"came between the two, cutoff={column!r} if only units that failed by then are in the "
             f"data, or follow_up={column!r} if watching would have ended then. {_or_ignore(column)}"
         )
+
+
+def _precedes(search: Search, column: Column, ages: Array) -> bool:
+    """Whether its values keep below each row's age in a way that a mere covariate would not."""
+    values, heading = np.nan_to_num(column.values), column.heading
+    if some((values > ages) | (values < 0)) or np.mean(values < ages) < 0.9:
+        return False
+    is_other = heading.names_a_unit or column.is_serial or column.is_row_label
+    is_other |= heading.has(words.COUNT, words.NUMBER, {"downtime", "repair", "cost"})
+    is_other |= heading.time_rank is not None and bool(some(column.missing))  # an earlier event's
+    is_code = bool(column.few_codes) and column.few_codes - MISSING <= set("0123")
+    if is_other or is_code or _numbers_the_rows(column) or _restates(values, ages):
+        return False
+    if partners(column, [each for each in search.table.columns if could_be_event(each)]):
+        return False  # it is the time of an earlier endpoint
+    # This is the chance that the values, dealt to the rows at random, would all fit below the ages.
+    n_rows = len(ages)
+    n_open = n_rows - np.searchsorted(np.sort(ages), np.sort(values)[::-1]) - np.arange(n_rows)
+    chance = np.exp(np.sum(np.log(np.maximum(n_open, 1) / np.arange(n_rows, 0, -1))))
+    # Entry ages are a fair share of the ages, or else 0 for units that were watched from new.
+    is_late = values > 0
+    share = np.median(values[is_late] / ages[is_late])
+    is_unlikely = chance < (0.5 if len(heading.key) <= 2 else 0.02)
+    return bool((is_unlikely and share > 0.1) or (share > 0.2 and not every(is_late)))
+
+
+def _restates(values: Array, ages: Array) -> bool:
+    """Whether they are the ages again: in another unit, rounded, or as logarithms."""
+    if not every(np.diff(values[np.argsort(ages, kind="stable")]) >= 0):
+        return False
+    if len(ages) > 12 or np.ptp(values) == 0 or not every((ages > 0) & (ages < np.inf)):
+        return True
+    return any(
+        np.corrcoef(values, each)[0, 1] > 0.999 for each in (ages, np.log(ages)) if np.ptp(each)
+    )
 
 
 def _is_sum(column: Column, first: Array, second: Array) -> bool:
@@ -225,35 +274,3 @@ def _ask_of_misspelling(search: Search, column: Column) -> None:
                 f"The column {column!r} looks like {role!r}. If it is, pass {role}={column!r}. "
                 + _or_ignore(column)
             )
-
-
-def _ask_of_repeats(search: Search, column: Column, time: Array, failed: Array) -> None:
-    """Several rows for one id may be several lifetimes, but not if they follow one clock."""
-    if len(set(column.sample)) == len(column.sample) and len(column.sample) < len(time):
-        return
-    rows = pd.DataFrame({"id": column.cells.which, "time": time, "failed": failed})
-    rows = rows[rows.duplicated("id", keep=False)].sort_values(
-        ["id", "time", "failed"], ascending=[True, True, False]
-    )
-    if (n_repeated := rows["id"].nunique()) < _FEWEST_REPEATED:
-        return
-    is_last, n_ages = ~rows.duplicated("id", keep="last"), len(rows.drop_duplicates(["id", "time"]))
-    is_ordered = n_ages == len(rows) and rows.index.is_monotonic_increasing
-    if (rows["failed"] != is_last).all():
-        seems = "repeated failures of one system, at its total age"
-    elif n_ages == n_repeated:
-        seems = "copies of one lifetime"
-    elif is_ordered and (
-        not rows["failed"][~is_last].any() or 2 * rows["time"].nunique() < len(rows)
-    ):
-        seems = "visits to one unit"
-    elif endpoints := search.where(keyed(*_ENDPOINT_NAMES)):
-        seems = f"one unit's several endpoints, as told by {endpoints[0]!r}"
-    else:
-        search.note(f"{column!r} repeats, but each row is read as a unit of its own.")
-        return
-    raise ValueError(
-        f"Rows with the same {column!r} look like {seems}, and not like separate lifetimes. Give "
-        f"each lifetime one row. If they are separate, pass cluster={column!r}, or else "
-        f"ignore={column!r}."
-    )

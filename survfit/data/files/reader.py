@@ -18,6 +18,7 @@ from .headings import key
 from .interpret import Interpretation, Options
 from .load import load_table
 from .search import Search
+from .sheets import check_used_columns
 from .table import Table
 
 #: The arguments of `read_survival` that name a column.
@@ -98,7 +99,8 @@ def read_survival(
     start, end : date, str or year, optional
         When records began, which left truncates older units, and when watching stopped.
     unit : {"years", "months", "weeks", "days", "hours"}, default "years"
-        The unit of ages made from dates. A year has 365.25 days.
+        The unit of ages made from dates. A year has 365.25 days. Any but "years" is also the
+        unit for spans of time, which are otherwise days in a table and hours in a workbook.
     failure_code : value or list, optional
         What marks a failure in the event column; any other code marks a survivor. Several codes
         also become the `cause`.
@@ -119,8 +121,8 @@ def read_survival(
     Returns
     -------
     X : pandas.DataFrame
-        The covariates, numbers or text. Its ``attrs`` has `columns` (the column for each role),
-        `codes`, `left_out`, `notes`, `units`, `failures`, `censoring` and `truncation`.
+        The covariates: numbers, text or categories. Its ``attrs`` has `columns` (the column for
+        each role), `codes`, `left_out`, `notes`, `units`, `failures`, `censoring` and `truncation`.
     y : numpy.ndarray
         The survival array.
 
@@ -167,6 +169,12 @@ def _read_table(
         }
     except RowError as error:
         raise _in_place(error, search, None) from None
+    check_used_columns(table, search.roles)
+    table.notes += [
+        f"The covariate {name!r} is in {column.span_unit}."
+        for name, column in asked.items()
+        if column.span_unit
+    ]
     data, origin = _observations(read, zeros), read.rows.origin
     frame = pd.DataFrame(
         X, index=pd.RangeIndex(table.n_rows) if table.index is None else table.index

@@ -26,6 +26,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     #: A DataFrame's own row labels.
     index: pd.Index | None = None
+    #: Whether a workbook numbers its days from 1904, as older Macs did, instead of from 1900.
+    counts_from_1904: bool = False
 
     def take(self, rows: Array) -> "Table":
         return replace(
@@ -61,12 +63,16 @@ def column_names(header: Header, width: int) -> list[str]:
 def header_notes(header: Header) -> list[str]:
     if header.names is None:
         return ["The file has no header, so its columns are numbered from 1."]
-    return [f"Line {header.units_line} gives units, and is skipped."] if header.units_line else []
+    return [f"Line {line} describes the columns, and is skipped." for line in header.skipped]
+
+
+def rows_of_data(rows: Iterable[Row], header: Header) -> list[Row]:
+    return [row for row in rows if row[0] > header.last_line and not all(map(is_blank, row[1]))]
 
 
 def table_of_rows(rows: Iterable[Row], header: Header) -> Table:
     """From cells that are already split. This is the slow way, which can name any fault."""
-    body = [row for row in rows if row[0] > header.last_line and not all(map(is_blank, row[1]))]
+    body = rows_of_data(rows, header)
     if not body:
         raise ValueError("The file has a header but no rows of data.")
     names = column_names(header, max(len(cells) for _, cells in body[:HEAD]))
@@ -78,12 +84,12 @@ def table_of_rows(rows: Iterable[Row], header: Header) -> Table:
                 "cell that holds the delimiter, such as a decimal comma."
             )
         grid[k, : len(cells)] = cells[: len(names)]
-    columns = [_column_of_cells(name, j, grid[:, j]) for j, name in enumerate(names)]
+    columns = [column_of_cells(name, j, grid[:, j]) for j, name in enumerate(names)]
     lines = [line for line, _ in body]
     return Table(columns, len(body), lambda row: f"line {lines[row]}", notes=header_notes(header))
 
 
-def _column_of_cells(name: str, position: int, cells: Array) -> Column:
+def column_of_cells(name: str, position: int, cells: Array) -> Column:
     return Column(name, position, cells[:HEAD].tolist(), lambda: cells)
 
 
@@ -95,13 +101,13 @@ def table_of_frame(frame: pd.DataFrame) -> Table:
         _column_of_series(f"column {j}" if is_unnamed else name, j, series)
         for j, (name, series) in enumerate(frame.items())
     ]
-    notes = ["Spans of time are in days."] * any(each.kind == "m" for each in frame.dtypes)
-    return Table(columns, len(frame), lambda row: f"row {row}", notes=notes, index=frame.index)
+    return Table(columns, len(frame), lambda row: f"row {row}", index=frame.index)
 
 
 def _column_of_series(name: Any, position: int, series: pd.Series) -> Column:
-    if series.dtype.kind == "m":
-        series = series / pd.Timedelta(days=1)
+    held = pd.api.types.infer_dtype(series) if series.dtype.kind in "OUT" else None
+    if is_span := series.dtype.kind == "m" or held in ("timedelta", "timedelta64"):
+        series = pd.to_timedelta(series) / pd.Timedelta(days=1)
 
     def as_cells(part: pd.Series = series) -> Array:
         cells = part.to_numpy(object, copy=True)
@@ -111,7 +117,11 @@ def _column_of_series(name: Any, position: int, series: pd.Series) -> Column:
 
     is_numeric = series.dtype.kind in "biuf"
     parsed = series.to_numpy(float, na_value=np.nan, copy=True) if is_numeric else None
-    return Column(name, position, as_cells(series.iloc[:HEAD]).tolist(), as_cells, parsed)
+    column = Column(name, position, as_cells(series.iloc[:HEAD]).tolist(), as_cells, parsed)
+    column.span_unit = "days" if is_span else None
+    column.categories = series.array if held == "categorical" else None
+    column.is_typed_as_text = held == "string"
+    return column
 
 
 def _hashable(cell: Any) -> Any:

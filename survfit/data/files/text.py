@@ -20,8 +20,10 @@ from .header import HEAD, Header, Row, find_header, no_table
 from .table import Table, column_names, header_notes, table_of_rows
 
 _CHUNK_CELLS = 2**18
-#: Above this size pandas' quick conversion is used, which can be off in the 16th digit.
+#: From version 3.1 pandas reads every number exactly. Before that it does so only on request,
+#: and slowly, so a file above this size is read the quick way, which can be off in the 16th digit.
 _EXACT_BYTES = 2**20
+_IS_PANDAS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _MISSING = ["", "NA", "N/A", "NaN", "nan", "NULL", "#N/A", "*", "."]
 _SPACINGS = {" ": re.compile(r'"[^"]*"|\S+'), "  ": re.compile(r"\S+(?: \S+)*")}
 
@@ -43,7 +45,8 @@ def read_text(
     }
     if not headers:
         raise no_table(tops[delimiter or ","])
-    mark = max(headers, key=lambda each: headers[each].merit)
+    # Under a wrong delimiter each line is one cell of text, and any of them can look like a name.
+    mark = max(headers, key=lambda each: (headers[each].has_values, headers[each].merit))
     header = _with_row_names(headers[mark], tops[mark], mark)
     table = None if mark in _SPACINGS else _parse(content, mark, header, tops[mark])
     table = table or table_of_rows(_checked_rows(content, mark, header), header)
@@ -191,6 +194,8 @@ class _Irregular(Exception):
 def _read_chunks(
     content: bytes, start: int, mark: str, width: int, decimal: str, **options: Any
 ) -> Iterator[pd.DataFrame]:
+    if not _IS_PANDAS_EXACT and len(content) < _EXACT_BYTES:
+        options["float_precision"] = "round_trip"
     # The first line tells pandas the width, and is then dropped.
     stream = _Prefixed((mark * (width - 1) + "\n").encode(), content, start)
     with pd.read_csv(
@@ -204,7 +209,6 @@ def _read_chunks(
         keep_default_na=False,
         low_memory=False,
         chunksize=max(_CHUNK_CELLS // width, 100),
-        float_precision="round_trip" if len(content) < _EXACT_BYTES else None,
         **options,
     ) as chunks:
         yield from chunks

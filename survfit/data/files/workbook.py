@@ -5,12 +5,13 @@ import re
 import zipfile
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...common import require, suggestion
 from . import source
 from .header import HEAD, Row, find_header, no_table
-from .table import Table, table_of_rows
+from .sheets import Layout, fill_across, fill_down, read_layout, report_layout, spans_as_hours
+from .table import Table, rows_of_data, table_of_rows
 
 MOST_UNPACKED_BYTES = 1000 * 10**6
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
@@ -27,8 +28,17 @@ class Uncomputed:
         return "?"  # it looks like a missing value until `check_computed` refuses it
 
 
+class Workbook(NamedTuple):
+    rows: dict[str, list[Row]]
+    layouts: dict[str, Layout]
+    #: The names of the hidden sheets that were passed over.
+    hidden: list[str]
+    counts_from_1904: bool
+
+
 def read_workbook(content: bytes, wanted: Collection[str], sheet: str | int | None) -> Table:
-    sheets = _sheets(content, sheet)
+    book = _load(content, sheet)
+    sheets = book.rows
     headers = {name: find_header(rows[:HEAD], wanted) for name, rows in sheets.items()}
     found = {name: header for name, header in headers.items() if header}
     if not found:
@@ -43,7 +53,13 @@ def read_workbook(content: bytes, wanted: Collection[str], sheet: str | int | No
         raise ValueError(
             f"The sheets {', '.join(map(repr, best))} all hold lifetimes. Choose one with sheet=."
         )
-    table = table_of_rows(sheets[best[0]], found[best[0]])
+    rows, header, layout = sheets[best[0]], found[best[0]], book.layouts[best[0]]
+    fill_across(rows, layout, header.last_line, len(header.names or rows[-1][1]))
+    table = table_of_rows(rows, header)
+    table.counts_from_1904 = book.counts_from_1904
+    spans_as_hours(table)
+    report_layout(table, layout, [line for line, _ in rows_of_data(rows, header)])
+    table.notes += [f"The hidden sheet {name!r} is not read." for name in book.hidden]
     if len(found) > 1:
         table.notes.append(f"Only the sheet {best[0]!r} is read.")
     return table
@@ -60,7 +76,7 @@ def check_computed(table: Table, ignored: Collection[Any]) -> None:
                 )
 
 
-def _sheets(content: bytes, sheet: str | int | None) -> dict[str, list[Row]]:
+def _load(content: bytes, sheet: str | int | None) -> Workbook:
     """The rows of the chosen sheet, or of every visible one."""
     openpyxl = require("openpyxl", "excel")
     _check_size(content)
@@ -75,6 +91,10 @@ def _sheets(content: bytes, sheet: str | int | None) -> dict[str, list[Row]]:
             if sheet in (each.title, number) or (sheet is None and each.sheet_state == "visible")
         }
         _mark_uncomputed(openpyxl, content, book, sheets)
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            layouts = {
+                name: read_layout(archive.read(book[name]._worksheet_path)) for name in sheets
+            }
     except MemoryError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise
@@ -83,7 +103,11 @@ def _sheets(content: bytes, sheet: str | int | None) -> dict[str, list[Row]]:
         ) from None
     if not sheets:
         raise ValueError(f"The workbook has no sheet {sheet!r}. {suggestion(sheet, names)}")
-    return {name: list(rows.items()) for name, rows in sheets.items()}
+    for name, rows in sheets.items():
+        fill_down(rows, layouts[name])
+    hidden = [name for name in names if name not in sheets and sheet is None]
+    lines = {name: list(rows.items()) for name, rows in sheets.items()}
+    return Workbook(lines, layouts, hidden, book.epoch.year == 1904)
 
 
 def _check_size(content: bytes) -> None:
