@@ -1,6 +1,7 @@
 """What every estimator offers."""
 
 import math
+import sys
 from functools import lru_cache
 from typing import Any, Self
 
@@ -31,9 +32,11 @@ from .plumbing.inputs import (
     Problem,
     check_lengths,
     n_rows_without_columns,
+    names_by_input,
     read_covariates,
     read_problem,
     split_arguments,
+    warn_of_unused_columns,
 )
 from .plumbing.stored import STORED_FORMAT, store_fit
 
@@ -50,7 +53,8 @@ class LifetimeEstimator(BaseEstimator):
         ``"scale:<column>"``, on the scale of its link. A fixed one has a standard error of 0.
     covariance_ : pandas.DataFrame
     coef_ : numpy.ndarray
-        The change in log time for a unit change in each column of X, where there is one.
+        The change in log time for a unit change in each column of X, where there is one. A
+        category has a value for each level but the first.
     intercept_ : float
         The log of the time scale at X = 0.
     family_ : Family
@@ -74,6 +78,8 @@ class LifetimeEstimator(BaseEstimator):
     _interval_methods: tuple[str, ...] = ()
     #: Whether it works on a sparse X as it is, and whether X may have missing values.
     _takes_sparse = _takes_missing = False
+    #: Whether it can fit any number of columns, as an estimator without a covariance matrix can.
+    _takes_wide = False
     _fitted: Fit
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
@@ -95,6 +101,7 @@ class LifetimeEstimator(BaseEstimator):
         problem = read_problem(self, X, y, sample_weight)
         with without_blas_threads(problem.data.n_rows):
             self._make_fit(problem)
+        warn_of_unused_columns(self)
         return self
 
     def _make_fit(self, problem: Problem) -> None:
@@ -185,6 +192,15 @@ class LifetimeEstimator(BaseEstimator):
 
     @property
     def coef_(self) -> Array:
+        slopes = self._slopes_on_log_time()
+        # scikit-learn's selectors read coef_ as one value for each column of the user's table, but
+        # users have one for each level of a category. A selector gets the category's largest.
+        if sys._getframe(1).f_globals.get("__name__", "").startswith("sklearn.feature_selection"):
+            ends = np.cumsum([len(names) for names in names_by_input(self)])[:-1]
+            return np.array([max(each, key=abs, default=0.0) for each in np.split(slopes, ends)])
+        return slopes
+
+    def _slopes_on_log_time(self) -> Array:
         columns, line = self._fit.model.on_log_time(self._fit.theta)
         coef = np.zeros(len(self._fit.model.covariates.names))
         coef[list(columns)] = line[1:]

@@ -1,18 +1,20 @@
 """Gradient boosting on the likelihood."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..common import Array, check_count, check_positive, require
+from ..common import Array, check_count, check_positive, require, some, warn
 from ..families import Family
 from ..inference.parallel import root_seed
 from ..likelihood.scored import Scored
 from ..likelihood.threads import thread_count
 from ..solvers.elastic_net import Columns, best_baseline
-from .plumbing.folds import PathSearch, folds_of
-from .plumbing.inputs import names_by_input
+from .plumbing.folds import Folds
+from .plumbing.inputs import input_names, names_by_input
 from .plumbing.learner import Learner
+from .plumbing.path_search import PathSearch
 
 #: Rounds between looks at the held-out rows, and looks without a gain before it stops.
 _ROUNDS, _PATIENCE = 10, 5
@@ -22,10 +24,11 @@ _L1_RATIO, _MOST_EXPLAINED = 0.2, 2000
 class Boosted(Learner):
     """Trees that move a family's parameters, grown by LightGBM on the exact likelihood.
 
-    The rows are dealt into folds. For each, an elastic net and then trees are fitted to the other
+    The units are dealt into folds. For each, an elastic net and then trees are fitted to the other
     folds, until the held-out likelihood stops rising. The other parameters are fitted to the
     held-out scores, so the spread is not flattered. Predictions average the folds' scores, and
-    come without limits. X may have missing values. It needs the ``boost`` extra.
+    come without limits. X may have missing values; in a column that had none in training, one is
+    taken at the column's mean, with a warning. It needs the ``boost`` extra.
 
     Parameters
     ----------
@@ -39,7 +42,9 @@ class Boosted(Learner):
         The most rounds of trees.
     num_leaves : int, default 8
     min_child_samples : int, default 20
+        The fewest units in a leaf.
     cv : int or splitter, default 5
+        As for `Penalized`.
     random_state : int, Generator or RandomState, default 0
     n_jobs : int, optional
         LightGBM's threads; by default 1.
@@ -65,6 +70,10 @@ class Boosted(Learner):
     """
 
     _takes_missing, _advice = True, "Raise max_iter or learning_rate."
+    #: The trees see X less this origin, and these columns had no missing value in training. The
+    #: defaults serve models that were stored without them.
+    _origin_: Any = 0.0
+    _is_complete_: Any = False
 
     def __init__(
         self,
@@ -115,12 +124,17 @@ class Boosted(Learner):
             "verbosity": -1,
         }
 
-    def _learn(self, scored: Scored, baseline: Array, X: Any) -> tuple[Array, int, bool]:
+    def _learn(
+        self, scored: Scored, baseline: Array, X: Any, make_folds: Callable[[], Folds]
+    ) -> tuple[Array, int, bool]:
         lightgbm, options = require("lightgbm", "boost"), self._options(len(scored.slots))
+        units, X, folds = make_folds()
+        scored, weight = Scored(scored.model, units), units.full("weight")
         known = ~np.isnan(X)
-        self._fill_ = X.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)
-        columns = Columns.of(self._filled(X), np.broadcast_to(scored.data.units[0], len(X)))
-        folds = folds_of(self.cv, scored.data, X)
+        self._fill_ = weight @ np.where(known, X, 0) / np.maximum(weight @ known, 1e-300)
+        # LightGBM reads a kind of missing value that it has not met as 0, so 0 must be the mean.
+        self._origin_, self._is_complete_ = self._fill_, known.all(axis=0)
+        columns, centred = Columns.of(self._filled(X), weight), X - self._origin_
         search = PathSearch(scored, columns, _L1_RATIO, baseline, folds)
         linear = search.slopes[search.best]
         forests = [
@@ -128,7 +142,7 @@ class Boosted(Learner):
                 lightgbm,
                 options | {"seed": options["seed"] + k},
                 scored,
-                X,
+                centred,
                 columns.scores(slopes),
                 *fold,
             )
@@ -162,13 +176,22 @@ class Boosted(Learner):
         """The mean over the folds of what their trees give: (rows, scores, any further axis)."""
         booster, count = require("lightgbm", "boost").Booster, len(self._slopes_)
         options |= {"raw_score": True, "num_threads": thread_count(self.n_jobs)}
-        each = (booster(model_str=text).predict(X, **options) for text in self._trees_)
+        each = (
+            booster(model_str=text).predict(X - self._origin_, **options) for text in self._trees_
+        )
         return (
             sum((found.reshape(len(X), count, -1) for found in each), np.zeros((1, 1, 1)))
             / self._n_folds_
         )
 
     def _as_model_sees(self, X: Any) -> Array:
+        if some(is_new := np.isnan(X) & self._is_complete_):
+            row, column = np.argwhere(is_new)[0]
+            names = np.repeat(input_names(self), [len(each) for each in names_by_input(self)])
+            warn(
+                f"X column {str(names[column])!r} is missing in row {row}, but never was in "
+                "training, so it is taken at its training mean. Fill it in if you know better."
+            )
         return self._filled(X) @ self._slopes_.T + self._offset_ + self._of_trees(X)[:, :, 0]
 
     def _importances(self, X: Array) -> Array:
@@ -204,10 +227,15 @@ class _Forest:
     ) -> None:
         self.scored, self.linear = Scored(scored.model, scored.data.rows(train)), linear[:, train]
         self.held_out, self.X_held_out, self.n_rounds = linear[:, test], X[test], 0
-        rows = lightgbm.Dataset(X[train], np.zeros(len(train)), params=options)
-        self.booster = lightgbm.Booster(options, rows)
+        rows = lightgbm.Dataset(X[train], np.zeros(len(train)), params=options).construct()
+        # LightGBM raises an error if no column can be split. Such a fold keeps its linear fit.
+        can_split = any(rows.feature_num_bin(j) > 1 for j in range(X.shape[1]))
+        self.booster: Any = lightgbm.Booster(options, rows) if can_split else None
 
     def grow(self, baseline: Array) -> None:
+        if self.booster is None:
+            return
+
         def derivatives(of_trees: Array, _: Any) -> tuple[Array, ...]:
             local = self.scored.slopes(baseline, self.linear + of_trees.T)
             # Truncation can take away a row's curvature, and a leaf's step would have no end.

@@ -1,5 +1,6 @@
 """The elastic net."""
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -11,9 +12,10 @@ from ..families import Family
 from ..likelihood.scored import Scored
 from ..numerics.scales import from_scale
 from ..solvers.elastic_net import Columns, ElasticNet
-from .plumbing.folds import PathSearch, folds_of
+from .plumbing.folds import Folds
 from .plumbing.inputs import column_names
 from .plumbing.learner import Learner
+from .plumbing.path_search import PathSearch
 
 
 class Penalized(Learner):
@@ -32,7 +34,8 @@ class Penalized(Learner):
     l1_ratio : float, default 0.5
         From 0, a ridge, to 1, the lasso.
     cv : int or splitter, default 5
-        A number deals out the rows by outcome and age, and keeps each cluster whole.
+        A number deals out the units by outcome and age, and keeps each cluster whole. A splitter
+        is given `cluster`, or else `unit_id`, as its groups. Listed splits refer to rows of y.
 
     Attributes
     ----------
@@ -72,7 +75,9 @@ class Penalized(Learner):
         self.l1_ratio = l1_ratio
         self.cv = cv
 
-    def _learn(self, scored: Scored, baseline: Array, X: Any) -> tuple[Array, int, bool]:
+    def _learn(
+        self, scored: Scored, baseline: Array, X: Any, make_folds: Callable[[], Folds]
+    ) -> tuple[Array, int, bool]:
         if not isinstance(self.l1_ratio, Real) or not 0 <= float(self.l1_ratio) <= 1:
             raise ValueError(f"l1_ratio must be from 0 to 1; got {self.l1_ratio!r}.")
         columns = Columns.of(X, np.broadcast_to(scored.data.units[0], X.shape[0]))
@@ -80,8 +85,13 @@ class Penalized(Learner):
             columns.mean = 0 * columns.mean
         net = ElasticNet(scored, columns, self.l1_ratio, baseline)
         if self.alpha is None:
+            units, X_of_units, splits = make_folds()
             search = PathSearch(
-                scored, columns, self.l1_ratio, baseline, folds_of(self.cv, scored.data, X)
+                Scored(scored.model, units),
+                Columns(X_of_units, columns.mean, columns.factor),
+                self.l1_ratio,
+                baseline,
+                splits,
             )
             self.alpha_ = float(search.alphas[search.best])
             counts = np.count_nonzero(search.slopes, axis=(2, 3)).mean(axis=1)
@@ -124,8 +134,7 @@ class Penalized(Learner):
                 params |= {f"{name}:{each}": slope for each, slope in zip(names, slopes)}
         return pd.Series(params)
 
-    @property
-    def coef_(self) -> Array:
+    def _slopes_on_log_time(self) -> Array:
         return self._fit.model.on_log_time(self._fit.theta)[1][1] * self._slopes_[0]
 
     @property

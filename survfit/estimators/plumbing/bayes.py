@@ -112,17 +112,17 @@ class BayesEstimator(LifetimeEstimator):
         if not np.array_equal(model.constraints.box, stated.model.constraints.box):
             fit.solution.log_likelihood[0] = _highest(stated)  # the criteria ignore the prior
         self._keep(fit)
-        self._warn_of_doubts(fit)
+        self._warn_of_doubts(fit, summary)
         _warn_of_conflict(fit, stated)
         report_medians(np.compress(summary.is_median, model.names).tolist())
 
-    def _warn_of_doubts(self, fit: PosteriorFit) -> None:
+    def _warn_of_doubts(self, fit: PosteriorFit, summary: Summary) -> None:
         if unbounded := fit.survey.posterior.unbounded_flat:
             warn(
                 f"The prior is flat and unbounded in {', '.join(unbounded)}, so the "
                 "posterior may be improper however well the draws look. Give bounds."
             )
-        if complaint := self._complaint(fit)[0]:
+        if complaint := self._complaint(fit)[0] or fit.doubt_of(summary, fit.model.names):
             warn(complaint, ConvergenceWarning)
 
     def _open(self, stored: dict[str, Any]) -> Fit:

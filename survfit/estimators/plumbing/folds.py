@@ -1,76 +1,113 @@
-"""Choosing a penalty by held-out likelihood."""
+"""The rows that a learner fits, and the folds in which it holds some of them out."""
 
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import PredefinedSplit, check_cv
 
 from ...common import Array, NoEstimateError, check_count, some
 from ...data.clusters import clusters_of
+from ...data.labels import label_text
 from ...data.observations import Observations
-from ...likelihood.scored import Scored
-from ...solvers.elastic_net import Columns, ElasticNet
+from ...solvers.elastic_net import Columns
 
-_RATIO, _MOST_ALPHAS, _PATIENCE = 0.8, 60, 4
+#: Counted rows are written out as single units until the table has this many rows or cells.
+_MOST_ROWS, _MOST_CELLS = 20_000, 2e7
 
 
-def folds_of(cv: Any, data: Observations, X: Any) -> list[tuple[Array, Array]]:
-    """Rows to fit and to hold out. A number deals them out by outcome and age, clusters whole."""
-    if not isinstance(cv, Integral):
-        groups = {} if data.cluster is None else {"groups": data.full("cluster")}
-        return list(check_cv(cv).split(X, data.full("upper") < np.inf, **groups))
-    count, cluster = check_count("cv", cv, 2), clusters_of(data)
-    if cluster is None:
-        order = np.lexsort(
-            (data.full("time"), data.full("upper") == np.inf, data.full("weight") == 0)
-        )
-        cluster = np.argsort(order)
-    if some(data.full("weight") * (data.full("upper") < np.inf)) < count:
+class Folds(NamedTuple):
+    data: Observations
+    X: Any
+    #: For each fold, the rows to fit and the rows to hold out.
+    splits: list[tuple[Array, Array]]
+
+
+def make_folds(cv: Any, data: Observations, X: Any, unit_of_row: Array | None) -> Folds:
+    """Split the units into folds, so that neither counts nor the order of the rows matter.
+
+    `data` and X have a row a unit. For histories, `unit_of_row` has the `unit_id` of each row of
+    the user's y, since splits that the user wrote out refer to those rows.
+    """
+    units, row = _as_single_units(data, X)
+    order = _standard_order(units, _fingerprints(X, data)[row])
+    units, row = units.rows(order), row[order]
+    if isinstance(cv, Integral):
+        splits = _dealt(check_count("cv", cv, 2), units)
+    else:
+        splits = [
+            (np.flatnonzero(np.isin(row, train)), np.flatnonzero(np.isin(row, test)))
+            for train, test in _given_splits(cv, data, X, unit_of_row)
+        ]
+    return Folds(units, X[row], splits)
+
+
+def _as_single_units(data: Observations, X: Any) -> tuple[Observations, Array]:
+    """Write each counted row out as its units, and return the row that each came from.
+
+    A fold must hold out some of a row's units and not the whole row, and a tree's leaf counts
+    rows. Where the units are too many, a row is cut into fewer pieces of equal weight.
+    """
+    data, row = data.split_removed()
+    weight = data.full("weight")
+    pieces = weight if (weight % 1 == 0).all() else np.sign(weight)
+    room = min(_MOST_ROWS, _MOST_CELLS / X.shape[1])
+    if pieces.sum() > room:
+        pieces = np.minimum(pieces, max(room // len(pieces), 5))
+    piece_of = np.arange(len(pieces)).repeat(pieces.astype(int))
+    shares = weight[piece_of] / pieces[piece_of]
+    return data.rows(piece_of).weighted(shares[None]), row[piece_of]
+
+
+def _fingerprints(X: Any, data: Observations) -> Array:
+    """Give each row of X a number that depends on its values alone, and not on their units."""
+    if isinstance(X, np.ndarray) and some(is_missing := np.isnan(X)):
+        X = np.hstack([np.where(is_missing, np.fmin.reduce(X, initial=np.inf), X), is_missing])
+        X = np.nan_to_num(X, posinf=0.0)  # A column may be missing in every row.
+    columns = Columns.of(X, np.broadcast_to(data.units[0], X.shape[0]))
+    return X @ (columns.factor * np.sin(1 + np.arange(X.shape[1])))
+
+
+def _standard_order(units: Observations, fingerprints: Array) -> Array:
+    """Sort failures before survivors, and each by age. The other fields only break ties."""
+    full = units.full
+    ties = full("weight"), fingerprints, full("cutoff"), full("entry"), full("upper")
+    return np.lexsort((*ties, full("time"), full("upper") == np.inf))
+
+
+def _dealt(count: int, units: Observations) -> list[tuple[Array, Array]]:
+    """Deal the sorted units out like cards, so that the folds are alike. Clusters stay whole."""
+    if some(units.full("upper") < np.inf) < count:
         raise NoEstimateError(
-            f"There are fewer rows with failures (n_samples = {data.n_rows}) than the {count} "
+            f"There are fewer rows with failures (n_samples = {units.n_rows}) than the {count} "
             "folds. Lower cv."
         )
-    fold = cluster % count
+    cluster = clusters_of(units)
+    fold = (np.arange(units.n_rows) if cluster is None else cluster) % count
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
 
 
-class PathSearch:
-    """The path of the elastic net in every fold, while the held-out likelihood may rise."""
-
-    def __init__(
-        self,
-        scored: Scored,
-        columns: Columns,
-        l1_ratio: float,
-        baseline: Array,
-        folds: list[tuple[Array, Array]],
-    ) -> None:
-        whole = ElasticNet(scored, columns, l1_ratio, baseline)
-        self.alphas = max(whole.largest_alpha(), 1e-12) * _RATIO ** np.arange(_MOST_ALPHAS)
-
-        def part(rows: Array) -> tuple[Scored, Columns]:
-            return Scored(scored.model, scored.data.rows(rows)), columns.rows(rows)
-
-        nets = [ElasticNet(*part(train), l1_ratio, baseline) for train, _ in folds]
-        tests = [part(test) for _, test in folds]
-        #: For each alpha tried: the mean held-out log-likelihood, and each fold's slopes.
-        self.values: list[float] = []
-        self.slopes: list[list[Array]] = []
-        for alpha in self.alphas:
-            for net in nets:
-                net.solve(alpha, 1e-4)
-            held_out = (
-                s.value(net.baseline, c.scores(net.slopes)) for net, (s, c) in zip(nets, tests)
+def _given_splits(
+    cv: Any, data: Observations, X: Any, unit_of_row: Array | None
+) -> list[tuple[Array, Array]]:
+    """Return the user's splits as rows of `data`. A splitter's groups are clusters, or units."""
+    splitter, groups = check_cv(cv), data.unit_id if data.cluster is None else data.cluster
+    routing = getattr(splitter, "get_metadata_routing", None)
+    takes_groups = routing is None or routing().consumes("split", ["groups"])
+    extra = {"groups": groups[0]} if groups is not None and takes_groups else {}
+    splits = list(splitter.split(X, data.full("upper") < np.inf, **extra))
+    is_written_out = isinstance(cv, PredefinedSplit) or not hasattr(cv, "split")
+    last = max(np.max(rows, initial=0) for split in splits for rows in split)
+    if unit_of_row is None or not is_written_out or last < data.n_rows < len(unit_of_row):
+        return splits
+    for train, test in splits:
+        if len(cut := np.intersect1d(unit_of_row[train], unit_of_row[test])):
+            raise ValueError(
+                f"A split in cv has rows of the unit {label_text(cut[0])!r} on both sides. Keep "
+                "each history whole, as cv=GroupKFold() or cv=5 does."
             )
-            self.values.append(sum(held_out) / sum(s.n_units for s, _ in tests))
-            self.slopes.append([net.slopes for net in nets])
-            recent = self.values[-_PATIENCE:]
-            has_levelled = np.ptp(recent) < 1e-4 and len(self.values) > 3 * _PATIENCE
-            if len(self.values) - self.best > _PATIENCE or has_levelled:
-                break
-        self.alphas = self.alphas[: len(self.values)]
 
-    @property
-    def best(self) -> int:
-        return int(np.argmax(self.values))
+    def units_in(rows: Array) -> Array:
+        return np.flatnonzero(np.isin(data.full("unit_id"), unit_of_row[rows]))
+
+    return [(units_in(train), units_in(test)) for train, test in splits]

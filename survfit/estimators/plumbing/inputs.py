@@ -26,6 +26,7 @@ from ...likelihood.existence import aliased_slopes
 from ...likelihood.likelihood import Likelihood
 from ...model import Covariates, Model
 from ...model.links import is_link_with_columns
+from .width import check_enough_rows, check_levels, check_width
 
 
 def split_arguments(X: Any, y: Any, sample_weight: Any = None) -> tuple[Any, Any]:
@@ -71,7 +72,12 @@ def read_covariates(estimator: Any, X: Any, reset: bool) -> Any:
     """
     X = as_pandas(X)
     if reset and isinstance(X, pd.DataFrame) and (found := find_levels(X)):
+        is_penalized = estimator._takes_wide or bool(getattr(estimator, "l2_penalty", 0))
+        check_levels(X.columns, found, len(X), is_penalized)
         estimator._levels = found
+    if reset and not estimator._takes_wide and len(shape := getattr(X, "shape", ())) == 2:
+        levels = vars(estimator).get("_levels", {}).values()
+        check_width(shape[1] + sum(len(each) - 2 for each in levels))
     if not issparse(X):
         return read_table(estimator, X, reset, estimator._takes_missing)
     if "_levels" in vars(estimator) or not estimator._takes_sparse or not np.isfinite(X.sum()):
@@ -211,8 +217,25 @@ def _on_levels(estimator: Any, link: Any) -> Any:
     return link[0], [name for each in chosen for name in meaning.get(each, [each])]
 
 
+def warn_of_unused_columns(estimator: Any) -> None:
+    """`links` replaces the default use of X, so a column that it leaves out does nothing."""
+    model = estimator._fit.model
+    if not model.options.get("links"):
+        return
+    used = {model.covariates.names[j] for block in model.blocks for j in block.columns}
+    coded = zip(input_names(estimator), names_by_input(estimator))
+    if unused := [name for name, columns in coded if columns and used.isdisjoint(columns)]:
+        shown = ", ".join(map(repr, unused[:10])) + (", ..." if len(unused) > 10 else "")
+        warn(
+            f"links does not use {shown} of X, so the fit ignores "
+            f"{'that column' if len(unused) == 1 else 'those columns'}. Name every column in "
+            "links, or leave out of X those that should have no effect."
+        )
+
+
 def without_aliases(likelihood: Likelihood) -> Likelihood:
     """The same, with the slope of each column that repeats earlier ones held at 0."""
+    check_enough_rows(likelihood)
     if not (aliased := aliased_slopes(likelihood)):
         return likelihood
     shown = ", ".join(aliased[:10]) + (", ..." if len(aliased) > 10 else "")

@@ -1,5 +1,7 @@
 """What `Penalized` and `Boosted` share: they learn scores, and the family takes those as its X."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +29,7 @@ from ...model import Covariates, Model
 from ...solvers.estimates import CONVERGED, MAX_ITER
 from ...solvers.maximize import maximize
 from ..base import LifetimeEstimator
+from .folds import Folds, make_folds
 from .inputs import Problem, build_likelihood, kept_family, read_training_data
 from .stored import open_classical
 
@@ -38,7 +41,8 @@ _NO_LIMITS = (
 
 class Learner(LifetimeEstimator):
     family: str | Family
-    _advice = "Raise alpha."
+    cv: Any
+    _advice, _takes_wide = "Raise alpha.", True
 
     def fit(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model; the arguments are those of `LifetimeEstimator.fit`, and X is required."""
@@ -46,14 +50,18 @@ class Learner(LifetimeEstimator):
         data, values = read_training_data(self, X, y, sample_weight)
         if values is None or not values.shape[1]:
             raise ValueError(f"{type(self).__name__} needs X. Without it, use MaximumLikelihood.")
+        unit_of_row = None if data.unit_id is None else data.full("unit_id")
         data, values = _one_row_a_unit(data, values)
+        folds = partial(make_folds, self.cv, data, values, unit_of_row)
         with without_blas_threads(data.n_rows), np.errstate(all="ignore"):
             scored, start = self._baseline(data)
-            baseline, n_iter, has_settled = self._learn(scored, start, values)
+            baseline, n_iter, has_settled = self._learn(scored, start, values, folds)
             self._keep_scores(scored, baseline, self._as_model_sees(values), n_iter, has_settled)
         return self
 
-    def _learn(self, scored: Scored, baseline: Array, X: Any) -> tuple[Array, int, bool]:
+    def _learn(
+        self, scored: Scored, baseline: Array, X: Any, make_folds: Callable[[], Folds]
+    ) -> tuple[Array, int, bool]:
         """Learn what `_as_model_sees` needs. Give the baseline, the steps, and if they settled."""
         raise NotImplementedError
 
