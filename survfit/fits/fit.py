@@ -22,6 +22,7 @@ from ..model import Model
 from ..solvers.estimates import CONVERGED, Solution
 from ..solvers.maximize import maximize
 from .ensemble import Ensemble
+from .odd_limits import warn_of_odd_limits
 from .reported import Reported
 from .weights import Weights
 
@@ -149,7 +150,15 @@ class Fit(ABC):
         self.check_draws(X)
         limits = self.sided_limits(target, method, confidence)
         self.warn_of(method)
+        self.explain(limits, target.labels, method)
         return pd.DataFrame({name: each[0] for name, each in limits._asdict().items()})
+
+    def explain(self, limits: Limits, labels: list[str], method: str) -> None:
+        """Warn of each NaN in limits that users will see, and of an estimate outside them."""
+        if method != ESTIMATES_ALONE:
+            is_local = method in ("transformed", "wald") and "calibrated" in self.methods
+            remedy = "Use method='calibrated'." if is_local else ""
+            warn_of_odd_limits(limits, labels, method, remedy)
 
     def target(self, of: Any, X: Array | None) -> Target:
         return make_target(self.model, of, X, self.theta)

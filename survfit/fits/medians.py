@@ -7,6 +7,7 @@ from functools import wraps
 from typing import ParamSpec, TypeVar
 
 from ..common import warn
+from .odd_limits import listed
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -19,7 +20,7 @@ def report_medians(labels: list[str]) -> None:
     if held is not None:
         held += names
     elif names:
-        shown = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        shown = listed(names, [True] * len(names))
         warn(
             f"The estimate for {shown} is the posterior median: the posterior mean that the loss "
             "needs does not exist, or is ruled by a tail that draws hardly reach. A standard "

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common import Array, NoEstimateError, quiet
+from ..common import Array, NoEstimateError, quiet, warn
 from ..families import Lifetime
 from ..inference.loss import Loss
 from ..inference.propriety import HIERARCHICAL_REMEDY, stop_at_valleys
@@ -26,10 +26,16 @@ from ..solvers.survey import Walk, probe, walk_outward
 from .ensemble import Ensemble
 from .fit import Fit
 from .medians import report_medians
+from .odd_limits import listed, warn_of_undefined_draws
 from .predictive import Predictive
 from .status import why_no_estimate
 
 _MEDIAN, _N_BATCHES = Loss("absolute"), 32
+#: A mean that has less than this share of the draws beyond it is set by the few extreme ones.
+_OUTSKIRTS = 0.01
+#: Lindley's estimate is off if it misses by this share of its value, and by this many posterior
+#: standard deviations.
+_MOST_RELATIVE_MISS, _MOST_STANDARD_MISS = 0.05, 0.15
 
 
 class Summary(NamedTuple):
@@ -42,6 +48,8 @@ class Summary(NamedTuple):
     is_median: Array
     #: The draws from which `error` comes.
     counted: Array
+    #: The values at the probes, which stand for the posterior whatever the draws are.
+    probed: Array
 
 
 class Survey:
@@ -115,18 +123,29 @@ class PosteriorFit(Fit):
     def summarize(self, target: Target) -> Summary:
         (_, theta, weights, _), probes, loss = self.draws, self.survey.probes, self.loss
         drawn = target.plain(target.values(theta))
-        tails = Tails(target.plain(_where_defined(target, probes.theta)), probes.weights)
+        probed = target.plain(_where_defined(target, probes.theta))
+        tails = Tails(probed, probes.weights)
         # However skewed a probability is, the unseen tails add next to nothing to its moments.
         is_unbounded = target.scales != LOGIT
         is_judged = is_unbounded | loss.has_pole
         is_median = tails.rule_estimate(loss) & is_judged
         calm = np.where(is_judged, tails.without_freaks(drawn, weights, loss), drawn)
         estimate = self._estimate(target, calm, is_median)
+        # The probes can miss a tail, which then shows as a mean beyond nearly all of the draws.
+        bulk = quantiles(drawn, np.array([[_OUTSKIRTS], [1 - _OUTSKIRTS]]), weights)
+        is_ruled = ~((estimate >= bulk[0]) & (estimate <= bulk[1])) & (bulk[0] < bulk[1])
+        is_ruled = (is_ruled & is_judged) | np.isnan(drawn).any(axis=0) | target.lacks_mean
+        is_median = (is_median | is_ruled) & (loss.name != "absolute")
         if is_median.any():
             estimate = np.where(is_median, _MEDIAN.estimate(drawn, weights, []), estimate)
         counted = np.where(is_unbounded, tails.without_freaks(drawn, weights), drawn)
-        error = np.where(tails.rule_spread() & is_unbounded, np.inf, spread(counted, weights))
-        return Summary(drawn, estimate, error, is_median, counted)
+        has_no_spread = (tails.rule_spread() & is_unbounded) | is_ruled
+        error = np.where(has_no_spread, np.inf, spread(counted, weights))
+        return Summary(drawn, estimate, error, is_median, counted, probed)
+
+    def doubt_of(self, summary: Summary, labels: list[str]) -> str:
+        """Say why these estimates may be far from the posterior's own; or say nothing."""
+        return ""
 
     @quiet
     def monte_carlo_errors(self, of_means: Array) -> Array:
@@ -157,6 +176,9 @@ class PosteriorFit(Fit):
         else:
             ends = quantiles(drawn, np.array([[0.5 - level / 2], [0.5 + level / 2]]), weights)
         report_medians(np.compress(summary.is_median, target.labels).tolist())
+        warn_of_undefined_draws(drawn, weights, target.labels)
+        if doubt := self.doubt_of(summary, target.labels):
+            warn(doubt)
         return Limits(summary.estimate[None], summary.error[None], ends[:1], ends[1:])
 
     def distribution(self, X: Array | None, draws: Ensemble | None = None) -> Lifetime:
@@ -183,6 +205,27 @@ class LindleyFit(PosteriorFit):
                 "the prior is too strong or the sample too small for it. Use MCMC."
             )
         return estimate
+
+    @quiet
+    def doubt_of(self, summary: Summary, labels: list[str]) -> str:
+        """Set the estimates against the probes, which are an importance sample of the posterior."""
+        weights = self.survey.probes.weights
+        low, middle, high = quantiles(summary.probed, np.array([[0.16], [0.5], [0.84]]), weights)
+        values = np.where(np.isnan(summary.probed), middle, summary.probed)
+        values = np.clip(values, *quantiles(values, np.array([[1e-4], [1 - 1e-4]]), weights))
+        sampled = np.where(summary.is_median, middle, self.loss.estimate(values, weights, labels))
+        noise = 4 * np.sqrt(weights @ weights)
+        allowed = np.maximum(
+            _MOST_RELATIVE_MISS * abs(sampled), max(_MOST_STANDARD_MISS, noise) * (high - low) / 2
+        )
+        if not (is_off := abs(summary.estimate - sampled) > allowed).any():
+            return ""
+        k = int(is_off.argmax())
+        return (
+            f"Lindley's expansion is not to be trusted for {listed(labels, is_off)}: it gives "
+            f"{summary.estimate[k]:.3g} where a sample of the posterior gives about "
+            f"{sampled[k]:.3g}. Use MCMC."
+        )
 
     def caution(self, method: str) -> str:
         return self.too_few("Lindley's limits", "Use MCMC.") if self.has_too_few("lindley") else ""

@@ -252,8 +252,8 @@ class RestrictedMean(_AtAge, AgeAtFailure):
 
     def __init__(self, t: ArrayLike, given: ArrayLike = 0) -> None:
         super().__init__(t, given)
-        if (self._arguments[0] <= self._arguments[1]).any():
-            raise ValueError(f"t must be after the age given, {given!r}; got {t!r}.")
+        if (self._arguments[0] < self._arguments[1]).any():
+            raise ValueError(f"t must not be before the age given, {given!r}; got {t!r}.")
 
     def _age(self, distribution: Lifetime, argument: Array) -> Array:
         return distribution._restricted_mean(argument)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from ..common import Array, quiet
+from ..common import Array, quiet, some
 
 
 def _equal(draws: Array) -> Array:
@@ -35,8 +35,11 @@ def quantiles(draws: Array, levels: Array, weights: Array | None = None) -> Arra
     else:
         order = np.argsort(draws, axis=0)
         ordered, mass = np.take_along_axis(draws, order, axis=0), weights[order]
+        last = np.maximum((is_defined := ~np.isnan(ordered)).sum(axis=0) - 1, 0)
+        mass = mass / (mass * is_defined).sum(axis=0)
         middles, ranks = np.cumsum(mass, axis=0) - mass / 2, np.arange(len(draws))
         position = np.array([np.interp(p, c, ranks) for p, c in zip(levels.T, middles.T)]).T
+        position = np.minimum(np.nan_to_num(position), last)
     low, high = (
         np.take_along_axis(ordered, rank(position).astype(int), axis=0)
         for rank in (np.floor, np.ceil)
@@ -50,10 +53,10 @@ def shortest_interval(draws: Array, level: float, weights: Array) -> Array:
     """The shortest interval with the share `level` (Chen and Shao 1999): shape (2, columns)."""
     ends = np.empty((2, draws.shape[1]))
     for k, column in enumerate(draws.T):
-        order = np.argsort(column)
+        order = np.argsort(column)[: max(some(~np.isnan(column)), 1)]  # NaN sorts last.
         ordered, total = column[order], np.cumsum(weights[order])
-        last = np.searchsorted(total, total - weights[order] + level - 1e-12)
-        first = np.flatnonzero(last < len(column))
+        last = np.searchsorted(total, total - weights[order] + (level - 1e-12) * total[-1])
+        first = np.flatnonzero(last < len(order))
         widths = np.nan_to_num(ordered[last[first]] - ordered[first], nan=np.inf, posinf=np.inf)
         # If every interval reaches infinity, the one that starts last is the shortest.
         is_endless = widths.min() == np.inf and ordered[-1] == np.inf

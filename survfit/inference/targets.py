@@ -28,6 +28,8 @@ class Target:
     pick: Callable[[Array, Array], Array] | None = None
     #: The least and most that each component can be, (2, K), if narrower than its scale allows.
     ends: Array | None = None
+    #: Which components have no mean over draws, as a ratio whose divisor passes through 0 has none.
+    lacks_mean: Any = False
 
     @property
     def range(self) -> Array:

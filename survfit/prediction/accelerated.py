@@ -10,8 +10,8 @@ from ..common import quiet
 from ..estimators.plumbing.unwrap import fit_at, unwrap
 from ..inference.quantities import Quantile
 from ..inference.sides import Confidence
-from ..inference.targets import Target
 from ..numerics.scales import LOG
+from .contrast import ratio_target
 
 
 def interval(
@@ -105,14 +105,15 @@ def acceleration_factor(
     rows = np.vstack([normal, tested])  # type: ignore[list-item]
     lives = fit.target(Quantile(p), rows)
 
-    def log_ratios(*arguments: Any) -> Any:
-        logs = lives.values(*arguments)
-        logs = logs if lives.scales[0] == LOG else np.log(logs)
-        return logs[:, :1] - logs[:, 1:]
+    @quiet
+    def ratios(*arguments: Any) -> Any:
+        found = lives.values(*arguments)
+        if lives.scales[0] == LOG:  # The quantiles may be beyond the floats while the ratio is not.
+            return np.exp(found[:, :1] - found[:, 1:])
+        return found[:, :1] / found[:, 1:]
 
-    target = Target(
-        ["acceleration factor"] * (len(rows) - 1), np.full(len(rows) - 1, LOG), quiet(log_ratios)
-    )
+    labels = ["acceleration factor"] * (len(rows) - 1)
+    target = ratio_target(fit, labels, ratios, None, lives.scales[0] != LOG)
     table = fit.table(target, rows, method, Confidence(level, side))
     return table.set_axis(X.index) if isinstance(X, pd.DataFrame | pd.Series) else table
 

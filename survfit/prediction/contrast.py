@@ -1,5 +1,6 @@
 """One quantity, compared between two settings of the covariates."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,10 @@ import pandas as pd
 
 from ..common import Array, check_choice, quiet, some
 from ..estimators.plumbing.unwrap import fit_at
+from ..fits.fit import Fit
 from ..inference.sides import Confidence
 from ..inference.targets import Target
-from ..numerics.scales import IDENTITY, LOG
+from ..numerics.scales import IDENTITY, LOG, to_scale
 
 
 def contrast(
@@ -66,13 +68,13 @@ def contrast(
             raise ValueError(
                 f"of must give a value for each row, as sf.Quantile(0.5) does; got {each!r}."
             )
-        target = _compared(first, second, is_ratio, average)
+        target = _compared(fit, first, second, is_ratio, average)
         table = fit.table(target, ours, method, Confidence(level, side))
         tables.append(table.set_axis(target.index(X)))
     return pd.concat(tables)
 
 
-def _compared(first: Target, second: Target, is_ratio: bool, average: bool) -> Target:
+def _compared(fit: Fit, first: Target, second: Target, is_ratio: bool, average: bool) -> Target:
     assert first.rows is not None
     width = some(first.rows == 0)
 
@@ -81,10 +83,26 @@ def _compared(first: Target, second: Target, is_ratio: bool, average: bool) -> T
         return found.mean(axis=1, keepdims=True) if average else found
 
     @quiet
-    def values(*arguments: Any) -> Array:
+    def compared(*arguments: Any) -> Array:
         ours, theirs = by_row(first, *arguments), by_row(second, *arguments)
-        return (np.log(ours / theirs) if is_ratio else ours - theirs).reshape(len(ours), -1)
+        return (ours / theirs if is_ratio else ours - theirs).reshape(len(ours), -1)
 
-    labels = first.labels[:width] if average else first.labels
-    scales = np.full(len(labels), LOG if is_ratio else IDENTITY)
-    return Target(labels, scales, values, None if average else first.rows)
+    labels, rows = (first.labels[:width], None) if average else (first.labels, first.rows)
+    if is_ratio:
+        return ratio_target(fit, labels, compared, rows, IDENTITY in first.scales)
+    return Target(labels, np.full(len(labels), IDENTITY), compared, rows)
+
+
+def ratio_target(
+    fit: Fit, labels: list[str], ratios: Callable[..., Array], rows: Array | None, is_signed: bool
+) -> Target:
+    """Make ratios a target, on the log scale unless they are negative at the estimate or a draw.
+
+    `is_signed` says that the quantity can be below 0, as an age can under a negative threshold.
+    """
+    scales = np.full(len(labels), LOG)
+    if is_signed:
+        theta = fit.theta if fit.draws is None else np.vstack([fit.theta, fit.draws.theta])
+        scales[(ratios(theta) < 0).any(axis=0)] = IDENTITY
+    values = quiet(lambda *arguments: to_scale(ratios(*arguments), scales))
+    return Target(labels, scales, values, rows, lacks_mean=scales == IDENTITY)

@@ -16,6 +16,7 @@ from ..fits.medians import reports_medians_once
 from ..inference.quantities import AgeAtFailure, MeanLife, Quantile, Quantity, Survival
 from ..inference.sides import Confidence
 from ..inference.targets import paired_target
+from ..inference.wald import Limits
 from .survivors import Survivors, read_horizon
 
 
@@ -120,7 +121,7 @@ def limits_by_survivor(
     fit.check_draws(survivors.X)
     n_draws = 2000 if method == "calibrated" else 100
     n_draws = n_draws if fit.draws is None else max(n_draws, len(fit.draws.theta))
-    results = np.empty((3, len(first)))
+    results, names = np.empty((4, 1, len(first))), []
     for start in range(0, len(first), step := max(1, 2**21 // n_draws)):
         chosen = first[start : start + step]
         part = survivors.take(chosen)
@@ -129,7 +130,9 @@ def limits_by_survivor(
         target = paired_target(
             fit.model, quantity, part.X, np.arange(len(chosen)), arguments, labels
         )
-        estimate, _, lower, upper = fit.sided_limits(target, method, confidence)
-        results[:, start : start + step] = np.concatenate([estimate, lower, upper])
+        results[:, :, start : start + step] = fit.sided_limits(target, method, confidence)
+        names += labels
     fit.warn_of(method)
-    return results[:, kind]
+    results[1] = 0  # No standard error is shown, so a missing one needs no explanation.
+    fit.explain(Limits(*results), names, method)
+    return results[[0, 2, 3], 0][:, kind]

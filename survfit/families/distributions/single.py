@@ -90,10 +90,14 @@ class Distribution(Lifetime):
             return self._log_mass(self._start, self._cutoff)
         return np.zeros(np.broadcast(self._entry, self._cutoff).shape)
 
+    def _within_window(self, start: ArrayLike, end: ArrayLike) -> tuple[Array, Array]:
+        start, end = np.asarray(start, float), np.asarray(end, float)
+        return np.maximum(start, self._start), np.minimum(end, self._cutoff)
+
     @quiet
     def log_probability(self, start: ArrayLike, end: ArrayLike) -> Array:
         """Log of P(start < T <= end). An infinite `end` takes in the units that never fail."""
-        start, end = np.maximum(start, self._start), np.minimum(end, self._cutoff)
+        start, end = self._within_window(start, end)
         result = np.minimum(self._log_mass(start, end) - self._log_window(), 0.0)
         return patch(result, np.isnan(end), lambda: np.nan)[()]
 
@@ -103,7 +107,7 @@ class Distribution(Lifetime):
 
     @quiet
     def _log_incidence(self, cause: int, start: ArrayLike, end: ArrayLike) -> Array:
-        start, end = np.maximum(start, self._start), np.minimum(end, self._cutoff)
+        start, end = self._within_window(start, end)
         mass = log_cause_mass(self._curve.risks(), cause, start, end)
         return patch(np.minimum(mass - self._log_window(), 0.0), np.isnan(end), lambda: np.nan)[()]
 
@@ -116,7 +120,8 @@ class Distribution(Lifetime):
     def _restricted_mean(self, t: ArrayLike) -> Array:
         t = np.asarray(t, float)
         failed = self.cdf(t)
-        early = self.truncate(0, np.where(t > self._entry, t, np.inf)).mean()
+        end = np.minimum(np.where(failed > 0, t, np.inf), self._cutoff)
+        early = Distribution(self._curve, self._entry, end).mean()
         late = np.where(t < np.inf, t * self.sf(t), 0.0)
         return (np.where(failed > 0, failed * early, 0.0) + late)[()]
 

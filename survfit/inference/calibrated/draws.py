@@ -32,6 +32,11 @@ def calibrated_draws(
     if not model.n_free:
         return estimate, np.ones(1), np.inf
     unit, information = model.unit(estimate)[0], -likelihood.objective(estimate)[2][0]
+    if (
+        robust is not None
+        and not np.isfinite(robust + inverse_information(information[None])).all()
+    ):
+        return estimate, np.ones(1), 0.0  # Without two covariances there is nothing to stretch.
     power = 1.0 if robust is None else model.n_free / np.trace(information @ robust)
     factor = _root(power * information, unit)
     sample = Rows.of(likelihood)
