@@ -133,7 +133,8 @@ class PosteriorFit(Fit):
         estimate = self._estimate(target, calm, is_median)
         # The probes can miss a tail, which then shows as a mean beyond nearly all of the draws.
         bulk = quantiles(drawn, np.array([[_OUTSKIRTS], [1 - _OUTSKIRTS]]), weights)
-        is_ruled = ~((estimate >= bulk[0]) & (estimate <= bulk[1])) & (bulk[0] < bulk[1])
+        of_draws = loss.estimate(calm, weights, target.labels)
+        is_ruled = ~((of_draws >= bulk[0]) & (of_draws <= bulk[1])) & (bulk[0] < bulk[1])
         is_ruled = (is_ruled & is_judged) | np.isnan(drawn).any(axis=0) | target.lacks_mean
         is_median = (is_median | is_ruled) & (loss.name != "absolute")
         if is_median.any():
