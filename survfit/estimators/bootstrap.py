@@ -47,7 +47,8 @@ class Bootstrap(Wrapper):
     estimator : LifetimeEstimator, default MaximumLikelihood()
         It is cloned. Of a `BestFamily`, every candidate within 6 of the best criterion is
         resampled, and the limits of quantities and predictions span those of them all.
-        Estimates and parameters are the winner's.
+        Estimates and parameters are the winner's. If your own subclass overrides `fit`, that is
+        called for each resample, or a warning says why it cannot be.
     n_resamples : int, default 2000
     design : Design, optional
         The experiment to repeat. By default it is inferred from the data.

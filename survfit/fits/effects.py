@@ -11,6 +11,7 @@ from ..families.composed.base import Joined
 from ..families.composed.competing_risks import CompetingRisks
 from ..families.composed.cure import Cure
 from ..families.composed.mixture import Mixture
+from ..families.composed.spline import Spline
 from ..families.composed.threshold import Threshold
 from ..families.coordinates import Coordinates
 from ..inference.sides import Confidence
@@ -53,8 +54,8 @@ def effects_table(fit: Fit, method: str | None, confidence: Confidence) -> pd.Da
     if has_none.any():
         warn(
             f"No ratio is given for {', '.join(np.array(names)[has_none])}: in this model the "
-            "ratio changes with age or with the other covariates. Use sf.contrast to compare two "
-            "rows of X at an age or a quantile."
+            "ratio changes with age, the time unit or the other covariates. Use sf.contrast to "
+            "compare two rows of X at an age or a quantile."
         )
     z = np.where(error > 0, estimate / error, np.nan)
     table = pd.DataFrame({"estimate": estimate, "standard_error": error, "z": z})
@@ -86,14 +87,14 @@ def _kind(model: Model, slot: int, column: int) -> str:
     name = block.parameter.name
     if block.link == "identity" and not (block.is_natural and slot in model.coordinates.stretching):
         return _DIFFERENCE
+    if _depends_on_time_unit(inner):
+        return _NO_RATIO
     if block.has_intercept and own_slot not in _time_slots(inner):
         return "odds ratio" if block.link == "logit" else f"ratio of {name}"
-    if _slots_with(inner, column) != {own_slot}:
+    if _slots_with(inner, column) != {own_slot} or not block.is_natural:
         return _NO_RATIO
     if not block.has_intercept:
         kind = f"{name.partition('_')[0]} ratio"
-    elif not block.is_natural or _depends_on_other_columns(inner, own_slot):
-        return _NO_RATIO
     elif slot not in model.coordinates.stretching:  # it stretches the time since a threshold
         return f"ratio of {name}"
     else:
@@ -103,8 +104,8 @@ def _kind(model: Model, slot: int, column: int) -> str:
         family: Any = coordinates.family
         moves_own = any(column in use.columns for use in coordinates.uses[family._slices()[-1]])
         if isinstance(family, Mixture | CompetingRisks):
-            word = "component" if isinstance(family, Mixture) else "risk"
-            scope += f" in {word} {family._labels()[part]}"
+            word = "in component" if isinstance(family, Mixture) else "for cause"
+            scope += f" {word} {family._labels()[part]}"
         elif isinstance(family, Cure):
             is_whole = kind == _TIME and not moves_own
             scope += "" if is_whole else " among those that fail"
@@ -132,10 +133,20 @@ def _slots_with(coordinates: Coordinates, column: int) -> set[int]:
     return {j for j, use in enumerate(coordinates.uses) if column in use.columns}
 
 
-def _depends_on_other_columns(coordinates: Coordinates, slot: int) -> bool:
-    """Return whether a slope's effect on log time involves a shape that has covariates itself."""
-    rates = []
-    for value in 0.5, 0.7:
-        point: list[Any] = [value if use.columns else 0.5 for use in coordinates.uses]
-        rates.append(coordinates.stretches(point)[slot] / coordinates.gains(point)[slot])
-    return not np.allclose(*rates)
+def _depends_on_time_unit(coordinates: Coordinates) -> bool:
+    """Return whether covariates on a shape make this family another model in another time unit.
+
+    That is so if the shape is a power of time, as in exp(-rate t^shape), and has a column for
+    which the rate cannot make up.
+    """
+    if isinstance(coordinates.family, Spline):
+        level, slope, *_, effect = (set(use.columns) for use in coordinates.uses)
+        return bool(slope - level - effect)
+    for slot in _time_slots(coordinates):
+        rates = []
+        for value in 0.5, 0.7:
+            point: list[Any] = [value if use.columns else 0.5 for use in coordinates.uses]
+            rates.append(coordinates.stretches(point)[slot] / coordinates.gains(point)[slot])
+        if not np.allclose(*rates):
+            return True
+    return False

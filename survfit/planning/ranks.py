@@ -89,7 +89,8 @@ class RankTable:
     def _rule(self, base: Rule) -> Rule:
         """Nodes for each rank, in pieces within which the quantile function is smooth."""
         ranks = np.arange(1, self.n_ranks + 1)
-        if breaks := [*self.life._curve.breaks(), *[self.stop] * (self.stop < np.inf)]:
+        limit = [np.array(self.stop)] if self.stop < np.inf else []
+        if breaks := [*self.life._curve.breaks(), *limit]:
             ages, later = np.sort([np.ravel(age) for age in breaks], axis=0), self.n - ranks + 1
             below = betainc(ranks, later, self.life.cdf(ages))
             above = betainc(later, ranks, self.life.sf(ages))

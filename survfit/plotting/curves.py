@@ -254,8 +254,10 @@ def plot_incidence(
             x = [seen.estimate.start, *seen.ages[shown], data.last_age]
             style = {"where": "post", "color": own, "linewidth": 1, "gid": KEY}
             ax.step(x, [start, *steps[shown], steps[-1]], label="Aalen-Johansen", **style)
-        is_one_of_many = len(series) > 1 or seen.rows is not None
-        name = literal(causes[k] + (f", {seen.name}" if is_one_of_many else ""))
+        # A lone model needs no name, but the covariates at which it is drawn do.
+        family = seen.fit.model.family.name if seen.fit and len(series) == 1 else ""
+        setting = str(seen.name).removeprefix(family).strip()
+        name = literal(f"{causes[k]}, {setting}" if setting else causes[k])
         quantity = Incidence(ages, causes[k])
         ax.plot(ages, seen.values(quantity), color=own, linewidth=2, label=name, gid=CURVE)
         if level is not None:

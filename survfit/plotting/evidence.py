@@ -141,7 +141,9 @@ class Evidence:
     def _target(self, quantity: Quantity) -> Target:
         assert self.fit is not None
         if self.histories is not None and self.data is not None:
-            return along_histories(self.fit.model, quantity, self.histories, self.data)
+            return along_histories(
+                self.fit.model, self.fit.theta, quantity, self.histories, self.data
+            )
         if self.rows is not None and len(self.rows) > 1:
             return _averaged(self.fit.model, quantity, self.rows)
         plain, fitted = self.fit.target(quantity, self.rows), self.fit.model

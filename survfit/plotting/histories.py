@@ -6,6 +6,7 @@ the covariates that they had then. If the model is right, the group's Kaplan-Mei
 follows the same curve, however the covariates came to change.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,27 +21,55 @@ from ..numerics.jets import log1mexp
 from ..numerics.scales import LOG, LOGIT
 
 #: The least number of steps in age, and the most units that stand for those at risk in a step.
-_N_STEPS, _N_SAMPLED = 100, 100
+_FINE, _ROUGH = (100, 200), (10, 12)
+_MOST_CHANGES, _GOLDEN = 100, 0.6180339887
 
 
-def along_histories(fitted: Model, quantity: Quantity, paths: Paths, data: Observations) -> Target:
-    """Return the group's survival or hazard, as a function of theta."""
+@quiet
+def along_histories(
+    fitted: Model, theta: Array, quantity: Quantity, paths: Paths, data: Observations
+) -> Target:
+    """Return the group's survival or hazard as a function of the parameters.
+
+    A band asks for thousands of parameter values. So the value at the estimate `theta` is found
+    finely, and only the change from there is found with fewer steps and units.
+    """
+    fine, rough = (_curve(quantity, paths, data, *sizes) for sizes in (_FINE, _ROUGH))
+    gap = np.nan_to_num(fine(theta, fitted) - rough(theta, fitted), posinf=0, neginf=0)
+
+    @quiet
+    def values(theta: Array, model: Model = fitted) -> Array:
+        blocks = np.split(theta, range(128, len(theta), 128))
+        return gap + np.concatenate([rough(block, model) for block in blocks])
+
+    scale = LOGIT if isinstance(quantity, Survival) else LOG
+    return Target(quantity._labels(), np.full(gap.shape[1], scale), values)
+
+
+def _curve(
+    quantity: Quantity, paths: Paths, data: Observations, n_steps: int, n_sampled: int
+) -> Callable[[Array, Model], Array]:
+    """Return a function that gives the logit of survival, or the log of the hazard."""
     (ages, _, cutoff), is_survival = quantity._arguments, isinstance(quantity, Survival)
     ends = starts = ages
     if is_survival:
         changes = np.unique(paths.starts[paths.stretches()[1].last])
-        steps = np.linspace(0, ages.max(), _N_STEPS + 1)[1:]
-        exact = changes[changes > 0] if len(changes) <= _N_STEPS else []
+        steps = np.linspace(0, ages.max(), n_steps + 1)[1:]
+        exact = changes[changes > 0] if len(changes) <= _MOST_CHANGES else np.empty(0)
         ends = np.unique(np.concatenate([ages, steps, exact, cutoff[cutoff < np.inf]]))
         starts = np.append(0, ends[:-1])
-    at_risk, step, share = _at_risk(paths, data, starts)
+    # Survival adds the steps up, so sampling other units in each lets their errors cancel.
+    offsets = (0.5 + is_survival * _GOLDEN * np.arange(len(starts))) % 1
+    marks = (np.arange(n_sampled) + offsets[:, None]) / n_sampled
+    at_risk, step, share = _at_risk(paths, data, starts, marks)
     first_of_step = np.searchsorted(step, np.arange(len(starts)))
 
     def mean_by_step(logs: Array) -> Array:
         return np.logaddexp.reduceat(logs + np.log(share), first_of_step, axis=1)
 
+    @quiet
     def of_block(theta: Array, model: Model) -> Array:
-        life = model.distribution(theta, at_risk)
+        life = model.distribution(theta, at_risk)  # type: ignore[arg-type]
         if not is_survival:
             return mean_by_step(life.log_hazard(starts[step]))
         before = np.where(step > 0, life.logsf(starts[step]), 0)
@@ -51,18 +80,16 @@ def along_histories(fitted: Model, quantity: Quantity, paths: Paths, data: Obser
         alive = here if never is None else here + log1mexp(np.minimum(never - here, 0))
         return alive - log1mexp(here)
 
-    @quiet
-    def values(theta: Array, model: Model = fitted) -> Array:
-        blocks = np.split(theta, range(16, len(theta), 16))
-        return np.concatenate([of_block(block, model) for block in blocks])
-
-    return Target(quantity._labels(), np.full(len(ages), LOGIT if is_survival else LOG), values)
+    return of_block
 
 
-def _at_risk(paths: Paths, data: Observations, ages: Array) -> tuple[Paths, Array, Array]:
+def _at_risk(
+    paths: Paths, data: Observations, ages: Array, marks: Array
+) -> tuple[Paths, Array, Array]:
     """Return the histories at risk just after each age, that age's position, and their shares.
 
-    At an age when no unit was watched, the units that were watched nearest to it stand in.
+    Where they are many, those at the quantiles `marks` stand for them. At an age when no unit was
+    watched, the units that were watched nearest to it stand in.
     """
     unit, upto = paths.stretches()
     left = np.where(data.full("upper") < np.inf, data.full("upper"), data.full("time"))[unit]
@@ -73,15 +100,14 @@ def _at_risk(paths: Paths, data: Observations, ages: Array) -> tuple[Paths, Arra
     is_watched = (stop > start) & (weight > 0)
     _, example, kind = np.unique(traits(upto), axis=0, return_index=True, return_inverse=True)
     chosen, shares = [], []
-    for age in ages:
+    for age, quantiles in zip(ages, marks):
         is_at_risk = is_watched & (start <= age) & (age < stop)
         if not is_at_risk.any():
             distance = np.where(is_watched, np.maximum(start - age, age - stop), np.inf)
             is_at_risk = distance == distance.min()
         totals = np.bincount(kind.ravel(), weight * is_at_risk)
-        if np.count_nonzero(totals) > _N_SAMPLED:
-            marks = (np.arange(_N_SAMPLED) + 0.5) / _N_SAMPLED * totals.sum()
-            totals = np.bincount(np.searchsorted(np.cumsum(totals), marks))
+        if np.count_nonzero(totals) > len(quantiles):
+            totals = np.bincount(np.searchsorted(np.cumsum(totals), quantiles * totals.sum()))
         chosen.append(example[np.flatnonzero(totals)])
         shares.append(totals[totals > 0] / totals.sum())
     step = np.repeat(np.arange(len(ages)), [len(each) for each in chosen])

@@ -1,6 +1,6 @@
 """Life against stress."""
 
-from numbers import Real
+from collections.abc import Mapping
 from textwrap import fill
 from typing import Any
 
@@ -74,7 +74,7 @@ def plot_life_stress(
         )
     name = _stress_column(table, column)
     held = {each: _middle_level(table[each]) for each in table if each != name}
-    if use is not None and not isinstance(use, Real):
+    if isinstance(use, Mapping) or np.ndim(use):
         row = pd.DataFrame(as_row(use, X, getattr(model, "feature_names_in_", None)))
         if row.shape != (1, table.shape[1]):
             raise ValueError(f"use must be one stress, or one whole row of X; got {use!r}.")

@@ -53,6 +53,8 @@ def measured(model, column, kind):
             {"hazard": None, "gamma_1": on_a("identity")},
             ["difference", NONE, "hazard ratio"],
         ),
+        ("spline(1)", {"hazard": (None, ["b"]), "gamma_1": on_a(None)}, ["difference", NONE]),
+        ("generalized_half_normal_rate", {"rate": (None, ["b"]), "shape": on_a(None)}, [NONE] * 2),
         ("spline(1, odds)", None, ["odds ratio"] * 2),
         (
             "proportional_hazards(weibull)",
@@ -85,7 +87,7 @@ def test_a_ratio_holds_at_every_age_and_in_every_time_unit(family, links, kinds)
     ("family", "links", "kind"),
     [
         ("mixture(weibull, weibull)", {"scale_2": on_a("log")}, "time ratio in component 2"),
-        ("competing_risks(weibull, weibull)", {"scale_1": on_a("log")}, "time ratio in risk 1"),
+        ("competing_risks(weibull, weibull)", {"scale_1": on_a("log")}, "time ratio for cause 1"),
         (
             "cure(weibull)",
             {"scale": on_a("log"), "cure": on_a("logit")},
