@@ -51,13 +51,15 @@ def reseeded_starts(likelihood: Likelihood, best: Array, round_: int) -> Array:
         rng = np.random.default_rng(round_)
         moved = _moved(one, theta, round(effort * _N_MOVED), round(effort * _N_LINES), rng)
         n_scattered = round(effort * _N_MOVED) + round(effort * _N_SCATTERED) - len(moved)
-        by_set.append(np.concatenate([moved, _scattered(one.model, theta, n_scattered, rng)]))
+        scattered = scattered_starts(one.model, theta[None], n_scattered, round_)[:, 0]
+        by_set.append(np.concatenate([moved, scattered]))
     return np.stack(by_set, axis=1)
 
 
-def _scattered(model: Model, theta: Array, count: int, rng: np.random.Generator) -> Array:
-    moves = np.minimum(model.unit(theta[None]), 3) * rng.normal(size=(count, model.n_free))
-    return np.clip(theta + moves, model.lower, model.upper)
+def scattered_starts(model: Model, theta: Array, count: int, round_: int = 0) -> Array:
+    """Return `count` starts around each row of theta: shape (starts, data sets, free)."""
+    steps = np.random.default_rng([1, round_]).normal(size=(count, 1, model.n_free))
+    return np.clip(theta + np.minimum(model.unit(theta), 3) * steps, model.lower, model.upper)
 
 
 def _moved(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..common import Array, every, some
-from ..data.term import ABOVE
+from ..data.term import ABOVE, BETWEEN
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.start import starting_values
 from ..model import Model
@@ -13,7 +13,8 @@ from .climb import climb, merit
 from .end_points import ROUNDED, end_point_edges, ending_at_a_cutoff, is_at_end_point, rounded_ends
 from .estimates import BOUNDARY, CONVERGED, MAX_ITER
 from .newton import Ascent
-from .reseeding import reseeded_starts
+from .reseeding import reseeded_starts, scattered_starts
+from .space import walls_of
 
 #: Below this curvature a truncated fit may have a second top. A cutoff hides more than an entry.
 _WEAKLY_CURVED, _WEAKLY_CURVED_WITH_CUTOFF = 2.0, 20.0
@@ -23,6 +24,8 @@ _NEARLY_FLAT = 0.3
 _BETTER_THAN_EDGE = 2e-3
 #: Components are reseeded again while that finds a higher maximum, up to this many times.
 _MOST_RESEEDINGS = 4
+#: The number of further starts around a maximum of a likelihood that has kinks.
+_N_AROUND_KINKS = 12
 
 
 def search_again(
@@ -39,6 +42,9 @@ def search_again(
     if some(status):
         unsettled = (status != CONVERGED) & (best.n_iter < max_iter)
         retry(unsettled, lambda part: starting_values(part, others=True))
+    if _has_kinks(likelihood):
+        inside = status == CONVERGED
+        retry(inside, lambda _: scattered_starts(model, best.theta[inside], _N_AROUND_KINKS))
     doubtful = _worth_retrying(likelihood, best, status, max_iter)
     if end_point_edges(likelihood):  # its first starts were of most kinds
         at_edge = (status == BOUNDARY) & is_at_end_point(likelihood, best.theta, ROUNDED[0])
@@ -88,6 +94,13 @@ def _retry(
     better &= (verdict <= BOUNDARY) | (found.value > earlier.value)
     best.put(sets[better], found.take(better))
     status[sets[better]] = verdict[better]
+
+
+def _has_kinks(likelihood: Likelihood) -> bool:
+    """Return whether a threshold passes entry ages or ends of intervals, with maxima between."""
+    if likelihood.model.coordinates.n_components > 1 or not walls_of(likelihood):
+        return False
+    return any(term.is_truncation or term.kind == BETWEEN for term in likelihood.terms)
 
 
 def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array, max_iter: int) -> Array:
