@@ -84,6 +84,13 @@ def test_a_file_is_read_without_a_question(source, options, expected):
         ("T,dauer,status / 80,905,0 / 120,37,1 / 90,412,1", {}, {"time": "dauer"}, (2, 3, 1354)),
         ("miles,los,died / 12,905,0 / 9,37,1 / 14,412,1", {}, {"time": "los"}, (2, 3, 1354)),
         ("los,sleep_hours,died / 905,7,0 / 37,5,1 / 412,8,1", {}, {"time": "los"}, (2, 3, 1354)),
+        ("los,HR (bpm),died / 905,72,0 / 37,99,1 / 412,91,1", {}, {"time": "los"}, (2, 3, 1354)),
+        (
+            "hrs,los,sex,died / 40,905,m,0 / 35,37,f,1 / 38,412,m,1",
+            {},
+            {"time": "los"},
+            (2, 3, 1354),
+        ),
         ("several_endpoints", {}, {"time": "OverallDays"}, (6, 8, 611)),
         (ROTTERDAM, {"time": "rtime"}, {"event": "rec"}, (3, 5, 19)),
         (ROTTERDAM, {"event": "rec"}, {"time": "rtime"}, (3, 5, 19)),
@@ -135,6 +142,12 @@ def test_a_flag_with_empty_cells_is_offered_as_the_event():
 
 def test_a_slip_in_the_first_row_is_not_taken_for_a_description():
     assert "line 2 is 'abc'" in question("time,status / abc,F / 5,F / 7,S / 8,F")
+
+
+def test_a_header_with_no_known_name_over_its_numbers():
+    header, rows = "Lot,Pull (g),Censoring / ", "a,265,Failed / b,380,Censored / b,512,Failed"
+    assert totals("Bond test / Operator,Kim / " + header + rows) == (2, 3, 1157)
+    assert "line 2 is 'about 410'" in question(header + "a,about 410,Failed / " + rows)
 
 
 REPAIRS = "a,40,1 / a,95,1 / a,130,0 / b,61,1 / b,148,0 / c,77,1 / c,102,1 / c,160,1 / c,170,0"

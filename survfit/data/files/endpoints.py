@@ -26,7 +26,9 @@ _GENERAL |= {
     "surv",
     "survival",
 }
-_FUSED = re.compile(r"^(?:time|days)(?=..)|(?<=.)(?:time|days|status|stat|event|cens)$")
+_FUSED = re.compile(
+    r"^(?:time|days)(?:to(?=...))?(?=..)|(?<=.)(?:time|days|status|stat|event|cens)$"
+)
 
 
 def endpoint_of(column: Column) -> frozenset[str]:
@@ -37,7 +39,7 @@ def endpoint_of(column: Column) -> frozenset[str]:
 
 
 def partners(column: Column, others: list[Column]) -> list[Column]:
-    """Find the `others` with the column's endpoint, or else with a longer or shorter name for it."""
+    """Find the `others` that name the column's endpoint, or else do so in more or fewer words."""
     if not (ours := endpoint_of(column)):
         return []
     theirs = {other: endpoint_of(other) for other in others if other is not column}

@@ -244,8 +244,12 @@ def _date_pair(search: Search) -> list[Column]:
 
 
 def _date_hint(search: Search) -> str:
-    """Of two columns of dates, the earlier is likely the installation, whatever their names."""
+    """Say what the dates could be. Of two columns, the earlier is likely the installation."""
     dates = [column for column in search.table.columns if column.is_dates]
+    if len(dates) == 1 and dates[0].heading.time_rank is not None:
+        return f" If {dates[0]!r} holds durations in a workbook, give it the format [h]:mm."
+    if len(dates) == 1:
+        return " A log with one date a row, as of repairs or measurements, holds no lifetimes."
     for first, second in (dates, dates[::-1]) if len(dates) == 2 else ():
         born, ended = rough_days(first), rough_days(second)
         if some(ended > born) and is_rare(ended < born):

@@ -220,7 +220,8 @@ def _event_of_time(search: Search, ranks: dict[Column, int], ages: Ages) -> Colu
     own = partners(time, flags)
     unclaimed = {c: rank for c, rank in ranks.items() if c not in claimed or c in own}
     # A flag that shares the time's name may be only a covariate, unless other times have theirs.
-    if len(own) == 1 and (own[0] in ranks or claimed):
+    is_named_alike = [c for c in own if c in ranks and endpoint_of(c) == endpoint_of(time)]
+    if len(own) == 1 and (is_named_alike or claimed):
         return own[0]
     if not unclaimed:
         raise ValueError(

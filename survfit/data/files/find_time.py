@@ -8,7 +8,7 @@ from .column import Column
 from .dates import rough_days
 from .endpoints import could_be_event, could_be_lifetime, endpoint_of, open_times, partners
 from .find_events import event_rank, is_event
-from .headings import AGE, LIKELY, POSSIBLE, TIME, USUAL
+from .headings import AGE, LIKELY, POSSIBLE, TIME, UNITS, USUAL
 from .search import Search, only
 
 #: Lifetimes mostly vary by more than this share of their mean, and vital signs by less.
@@ -80,9 +80,16 @@ def _rivals_of_usual_name(search: Search, time: Column) -> list[Column]:
         return []
     rivals = search.where(lambda c: c is not time and could_be_lifetime(c) and not c.is_row_label)
     outcomes = _outcomes_beside(search, time)
-    if len(heading.key) > 2 or heading.aside:
-        is_better_placed = [c for c in rivals if not outcomes and _outcomes_beside(search, c)]
-        return [c for c in is_better_placed if _spread(c) > _spread(time)]
+    if len(heading.key) > 2 or heading.aside in UNITS | {"h"}:
+        # A whole word gives way only to a column that is more like lifetimes and better placed.
+        is_narrow = bool(rivals) and _spread(time) < _SPREAD_OF_LIFETIMES / 2
+        return [
+            rival
+            for rival in rivals
+            if not (outcomes or rival.heading.has({"repair", "downtime", "cost"}))
+            and (is_narrow or _outcomes_beside(search, rival))
+            and _spread(rival) > max(_spread(time), _SPREAD_OF_LIFETIMES)
+        ]
     if heading.key == "hr":
         return rivals
     # Textbooks write T beside E or D.

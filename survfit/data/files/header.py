@@ -41,7 +41,7 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
     rows = [(line, cells) for line, cells in rows if not all(map(is_missing, cells))]
     numeric = _numeric_columns(rows)
     best, best_merit, has_passed_data = None, (0, 0, 0, 0), False
-    n_describing = 0
+    n_describing = widest_above = 0
     for k, (_, cells) in enumerate(rows):
         is_next = best is not None and k == best + n_describing + 1
         if is_next and _describes_columns(cells, rows[best or 0][1], numeric):
@@ -49,16 +49,22 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
             continue
         over = [cells[j] for j in numeric if j < len(cells)] if numeric else cells
         names = [cell for cell in over if not (is_missing(cell) or is_like_a_value(cell))]
+        width = sum(not is_missing(cell) for cell in cells)
         if not names:
             has_passed_data = True
         else:
             merit = _merit(cells, names, wanted)
-            # A slip in a row of data must not make it the header, and lose the rows above it.
-            is_credible = merit[0] or not (has_passed_data or len(names) < len(over) / 2)
+            # A slip in a row of data must not make it the header, and lose the rows above it. So a
+            # row with no known name over its numbers must be wider than any earlier choice, and
+            # than any data, though a title or a line of settings may stand above it.
+            is_below_titles = merit[2] and width > widest_above
+            is_new = (is_below_titles or not has_passed_data) and width > best_merit[3]
+            is_credible = merit[0] or (is_new and len(names) >= len(over) / 2)
             if is_credible and (
                 merit > best_merit or (merit == best_merit and not has_passed_data)
             ):
                 best, best_merit, n_describing = k, merit, 0
+        widest_above = max(widest_above, width)
     if best is None or not (best_merit[0] or numeric):
         return _without_header(rows) if numeric else None
     line, names = rows[best]
@@ -127,11 +133,9 @@ def _is_row_of_units(cells: list[Any], above: list[Any]) -> bool:
     filled = [plain_text(cell) for cell in cells if not is_missing(cell)]
     if any(any_number(text) is not None or is_like_a_date(text) for text in filled):
         return False
-    is_unit = [
-        text in UNITS | PERIODS | _SHORT_UNITS or bool(re.fullmatch(r"[(\[].*[)\]]", text))
-        for text in filled
-    ]
     headings = [Heading(cell) for cell in above if not is_missing(cell)]
+    units = UNITS | PERIODS | _SHORT_UNITS | {heading.aside for heading in headings}
+    is_unit = [text in units or bool(re.fullmatch(r"[(\[].*[)\]]", text)) for text in filled]
     is_under_names = len(headings) > 1 or headings[0].time_rank is not None
     return any(is_unit) and is_under_names and len(filled) <= len(headings)
 
