@@ -1,7 +1,6 @@
 """What every estimator offers."""
 
 import math
-import sys
 from functools import lru_cache
 from typing import Any, Self
 
@@ -32,9 +31,9 @@ from .plumbing.inputs import (
     Problem,
     check_lengths,
     n_rows_without_columns,
-    names_by_input,
     read_covariates,
     read_problem,
+    slopes_for_caller,
     split_arguments,
     warn_of_unused_columns,
 )
@@ -53,8 +52,8 @@ class LifetimeEstimator(BaseEstimator):
         ``"scale:<column>"``, on the scale of its link. A fixed one has a standard error of 0.
     covariance_ : pandas.DataFrame
     coef_ : numpy.ndarray
-        The change in log time for a unit change in each column of X, where there is one. A
-        category has a value for each level but the first.
+        The change in the log of the time scale for a unit change in each column of X, where there
+        is one. A category has a value for each level but the first.
     intercept_ : float
         The log of the time scale at X = 0.
     family_ : Family
@@ -192,19 +191,10 @@ class LifetimeEstimator(BaseEstimator):
 
     @property
     def coef_(self) -> Array:
-        slopes = self._slopes_on_log_time()
-        # scikit-learn's selectors read coef_ as one value for each column of the user's table, but
-        # users have one for each level of a category. A selector gets the category's largest.
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("sklearn.feature_selection"):
-            ends = np.cumsum([len(names) for names in names_by_input(self)])[:-1]
-            return np.array([max(each, key=abs, default=0.0) for each in np.split(slopes, ends)])
-        return slopes
-
-    def _slopes_on_log_time(self) -> Array:
         columns, line = self._fit.model.on_log_time(self._fit.theta)
         coef = np.zeros(len(self._fit.model.covariates.names))
         coef[list(columns)] = line[1:]
-        return coef
+        return slopes_for_caller(self, coef)
 
     @property
     def intercept_(self) -> float:
@@ -390,8 +380,9 @@ class LifetimeEstimator(BaseEstimator):
         -------
         pandas.DataFrame
             `estimate`, `standard_error`, `z` and `p_value`; the `ratio`, with its `lower` and
-            `upper` limit by `method`; and its `kind`, such as "time ratio". Where a slope gives
-            no ratio, that is NaN. A Weibull also has `hazard_ratio`.
+            `upper` limit by `method`; and its `kind`, such as "time ratio". The limits of a
+            "difference" are those of `estimate`. Where a slope has no one ratio, that is NaN, and a
+            warning names `contrast`. A Weibull also has `hazard_ratio`.
         """
         return effects_table(self._fit, method, Confidence(level))
 

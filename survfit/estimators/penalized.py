@@ -13,7 +13,7 @@ from ..likelihood.scored import Scored
 from ..numerics.scales import from_scale
 from ..solvers.elastic_net import Columns, ElasticNet
 from .plumbing.folds import Folds
-from .plumbing.inputs import column_names
+from .plumbing.inputs import column_names, slopes_for_caller
 from .plumbing.learner import Learner
 from .plumbing.path_search import PathSearch
 
@@ -134,8 +134,10 @@ class Penalized(Learner):
                 params |= {f"{name}:{each}": slope for each, slope in zip(names, slopes)}
         return pd.Series(params)
 
-    def _slopes_on_log_time(self) -> Array:
-        return self._fit.model.on_log_time(self._fit.theta)[1][1] * self._slopes_[0]
+    @property
+    def coef_(self) -> Array:
+        per_score = self._fit.model.on_log_time(self._fit.theta)[1][1]
+        return slopes_for_caller(self, per_score * self._slopes_[0])
 
     @property
     def intercept_(self) -> float:

@@ -1,5 +1,6 @@
 """Reading the X and y that estimators are given."""
 
+import sys
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -75,9 +76,9 @@ def read_covariates(estimator: Any, X: Any, reset: bool) -> Any:
         is_penalized = estimator._takes_wide or bool(getattr(estimator, "l2_penalty", 0))
         check_levels(X.columns, found, len(X), is_penalized)
         estimator._levels = found
-    if reset and not estimator._takes_wide and len(shape := getattr(X, "shape", ())) == 2:
+    if reset and not estimator._takes_wide and getattr(X, "ndim", 0) == 2:
         levels = vars(estimator).get("_levels", {}).values()
-        check_width(shape[1] + sum(len(each) - 2 for each in levels))
+        check_width(X.shape[1] + sum(len(each) - 2 for each in levels))
     if not issparse(X):
         return read_table(estimator, X, reset, estimator._takes_missing)
     if "_levels" in vars(estimator) or not estimator._takes_sparse or not np.isfinite(X.sum()):
@@ -149,6 +150,19 @@ def input_names(estimator: Any) -> list[str]:
 def names_by_input(estimator: Any) -> list[list[str]]:
     """For each column of the user's X, the columns that the model sees."""
     return coded_names(input_names(estimator), vars(estimator).get("_levels", {}))
+
+
+def slopes_for_caller(estimator: Any, slopes: Array) -> Array:
+    """Return `coef_` in the shape that whoever asked for it expects.
+
+    Users get a slope for each level of a category. scikit-learn's selectors need one value for
+    each column of the user's table, and have no other way to ask, so they get its largest slope.
+    """
+    caller = sys._getframe(2).f_globals.get("__name__", "")
+    if not caller.startswith("sklearn.feature_selection"):
+        return slopes
+    ends = np.cumsum([len(names) for names in names_by_input(estimator)])[:-1]
+    return np.array([max(each, key=abs, default=0.0) for each in np.split(slopes, ends)])
 
 
 def read_training_data(
