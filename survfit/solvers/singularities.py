@@ -10,6 +10,7 @@ from ..common import Array
 from ..data.term import EXACT
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.rows import row_terms
+from .space import walls_of
 
 #: The density at a failure is compared with that at ages this far to either side. The distance is
 #: a share of the range of the log failure ages.
@@ -29,9 +30,11 @@ def is_singular(likelihood: Likelihood, theta: Array, sets: Array) -> Array:
     exact = [block for block in likelihood.blocks if block.kind == EXACT]
     if not exact or not len(theta):
         return found
+    has_components = model.coordinates.n_components > 1
+    if not (has_components or model.coordinates.has_moving_end or walls_of(likelihood)):
+        return found  # The user holds the threshold back, so the likelihood is bounded.
     span = max(each.log_time.max() for each in exact) - min(each.log_time.min() for each in exact)
     shift = _BESIDE * (span or 1.0)
-    has_components = model.coordinates.n_components > 1
     highest = _ABOVE_NARROWEST - model.scale.least_log_width if has_components else np.inf
     for term in (block.sets(sets) for block in exact):
         before, at, after = (
