@@ -79,7 +79,9 @@ class Preparation:
     def __init__(self, X: pd.DataFrame, arguments: Namespace) -> None:
         self.X, self.stresses = X, {}
         words = X.select_dtypes(exclude="number")
-        self.levels = {name: sorted(column.unique()) for name, column in words.items()}
+        self.levels = {
+            name: column.drop_duplicates().sort_values().tolist() for name, column in words.items()
+        }
         for name, levels in self.levels.items():
             if not 1 < len(levels) <= _MOST_CATEGORIES:
                 raise ValueError(
@@ -94,7 +96,7 @@ class Preparation:
             self.stresses[name] = transformer.set_output(transform="pandas").fit(X[[name]])
 
     def __call__(self, X: pd.DataFrame) -> pd.DataFrame:
-        """Each category is measured against the first in alphabetical order."""
+        """Each category is measured against its first level; text is in alphabetical order."""
         parts = [
             self.stresses[name].transform(X[[name]]) if name in self.stresses else X[[name]]
             for name in X.columns.difference(list(self.levels), sort=False)
