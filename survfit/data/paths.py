@@ -136,6 +136,11 @@ def every_row(X: Any) -> Any:
     return X.stretches()[1].now if isinstance(X, Paths) else X
 
 
+def changing_columns(X: Any) -> Array:
+    """Return, for each column, whether it changes within some unit."""
+    return X.changing if isinstance(X, Paths) else np.zeros(X.shape[1], bool)
+
+
 def present(X: Any) -> Any:
     """Each unit's last covariates."""
     return X.now if isinstance(X, Paths) else X

@@ -18,7 +18,7 @@ from ..data.histories import by_unit, check_not_split
 from ..data.paths import Paths
 from ..data.tables import as_pandas
 from ..families import Family, Lifetime
-from ..fits.effects import effects_table
+from ..fits.effects import effects_table, warn_of_time_unit
 from ..fits.fit import Fit
 from ..inference.sides import Confidence
 from ..likelihood.likelihood import Likelihood
@@ -101,6 +101,7 @@ class LifetimeEstimator(BaseEstimator):
         with without_blas_threads(problem.data.n_rows):
             self._make_fit(problem)
         warn_of_unused_columns(self)
+        warn_of_time_unit(self._fit.model)
         return self
 
     def _make_fit(self, problem: Problem) -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ..common import Array, quiet, warn
+from ..data.paths import changing_columns
 from ..families.composed.base import Joined
 from ..families.composed.competing_risks import CompetingRisks
 from ..families.composed.cure import Cure
@@ -61,11 +62,45 @@ def effects_table(fit: Fit, method: str | None, confidence: Confidence) -> pd.Da
     table = pd.DataFrame({"estimate": estimate, "standard_error": error, "z": z})
     table = table.assign(p_value=2 * ndtr(-abs(z))).join(ratios).assign(kind=kinds)
     if model.family.name == "weibull" and set(kinds) == {_TIME}:
-        table["hazard_ratio"] = np.exp(-fit.reported.params[0] * estimate)
+        table["hazard_ratio"] = _weibull_hazard_ratios(fit, estimate)
     elif model.family.name == "proportional_hazards(weibull)" and set(kinds) == {"hazard ratio"}:
         table["hazard_ratio"] = table["ratio"]
     table.index, table.attrs = names, {"level": confidence.level}
     return table
+
+
+def _weibull_hazard_ratios(fit: Fit, slopes: Array) -> Array:
+    """Return exp(-shape * slope), which holds only between units whose covariate never changed."""
+    model = fit.model
+    columns = list(model.blocks[model.layout.varying[0]].columns)
+    is_changing = changing_columns(fit.likelihood.X)[columns]
+    if is_changing.any():
+        names = np.array(model.covariates.names)[columns][is_changing]
+        warn(
+            f"No hazard ratio is given for {', '.join(names)}, which changes within units: in this "
+            "model the hazard also depends on past values. The time ratio holds. For one hazard "
+            "ratio, fit 'proportional_hazards(weibull)'."
+        )
+    return np.where(is_changing, np.nan, np.exp(-fit.reported.params[0] * slopes))
+
+
+def warn_of_time_unit(model: Model) -> None:
+    """Warn of a column that acts on a power of time alone, which ties its curves at the age 1."""
+    for slot in model.layout.varying if "links" in model.options else ():
+        coordinates, own_slot, _ = _nesting(model.coordinates, slot)[-1]
+        levels = [*coordinates.family._regressed, *[0] * isinstance(coordinates.family, Spline)]
+        columns = set(coordinates.uses[own_slot].columns)
+        columns -= {column for j in levels for column in coordinates.uses[j].columns}
+        if columns and _depends_on_time_unit(coordinates):
+            name, level = (
+                model.blocks[j].parameter.name for j in (slot, slot - own_slot + levels[-1])
+            )
+            warn(
+                f"{model.covariates.names[min(columns)]} acts on {name} alone, which makes the "
+                "curves meet at the age 1, so this fit depends on the time unit. In links, let it "
+                f"act on {level} too."
+            )
+            return
 
 
 def has_ratios(model: Model) -> bool:

@@ -1,5 +1,7 @@
 """Every ratio in `effects()` is what its label says, whatever the time unit."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,3 +117,32 @@ def test_a_difference_has_the_limits_of_its_slope(family):
     slopes = model.summary(0.9).loc[table.index]
     assert_allclose(table[["lower", "upper"]], slopes[["lower", "upper"]], 1e-6)
     assert (table["lower"] < table["estimate"]).all()
+
+
+def test_a_column_that_changes_has_no_hazard_ratio_on_log_time():
+    hours = 1 + np.random.default_rng(0).weibull(2, 40)
+    y = sf.make_survival(
+        np.append(np.ones(40), hours),
+        np.repeat([0, 1], 40),
+        entry=np.repeat([0, 1], 40),
+        unit_id=np.tile(np.arange(40), 2),
+    )
+    X = pd.DataFrame({"hot": np.append(np.zeros(40), np.arange(40) % 2), "lot": np.arange(80) % 5})
+    with pytest.warns(UserWarning, match="No hazard ratio is given for hot,"):
+        table = sf.MaximumLikelihood().fit(X, y).effects()
+    assert table["hazard_ratio"].isna().tolist() == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("family", "shape", "level"),
+    [("spline(1)", "gamma_1", "gamma_0"), ("generalized_half_normal_rate", "shape", "rate")],
+)
+def test_a_fit_that_depends_on_the_time_unit_names_the_link_that_frees_it(family, shape, level):
+    X, hours = np.arange(80)[:, None] % 2, 900 * np.random.default_rng(0).weibull(2, 80)
+    with pytest.warns(UserWarning, match=f"depends on the time unit.*act on {level} too"):
+        sf.MaximumLikelihood(family, links={shape: None}).fit(X, hours)
+    model = sf.MaximumLikelihood(family, links={shape: None, level: None})
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        medians = [model.fit(X, hours / unit).predict(X[:2]) * unit for unit in (1, 24)]
+    assert medians[0] == pytest.approx(medians[1], rel=1e-5)
