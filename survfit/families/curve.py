@@ -199,7 +199,8 @@ class Curve(ABC):
             gap = gap - goal
             low, high = np.where(gap < 0, point, low), np.where(gap < 0, high, point)
             is_close = abs(gap) < 1e-9
-            point = point - np.where(gap == 0, 0.0, gap / slope)
+            # Beyond the floats the slope is lost, and the next round halves the bracket instead.
+            point = point - np.where(np.isnan(step := gap / slope), 0.0, step)
             result[live] = np.where(is_close, np.clip(point, low, high), high)
             kept = ~is_close & (high - low > 4e-16 * abs(low))
             live, goal, low, high, point = (each[kept] for each in (live, goal, low, high, point))

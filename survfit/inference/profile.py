@@ -18,7 +18,7 @@ from ..likelihood.likelihood import Likelihood
 from ..numerics.differences import local_shape
 from ..solvers.estimates import Solution
 from ..solvers.newton import Ascent, newton
-from ..solvers.space import walls_reached
+from ..solvers.space import walls_of, walls_reached
 from .branches import branch_points, points_inside
 from .targets import Target
 from .wald import Limits, delta_method, wald_limits
@@ -29,6 +29,8 @@ _FARTHEST = 1e3  # on a log or logit scale, beyond what a float can show
 _NEAR_MISS = 1.0
 #: A branch must be higher by more than the error of the comparison.
 _CLEARLY_HIGHER = 2e-3
+#: The share of the estimate's own distance from a wall that a profile keeps from it.
+_NEAREST_TO_WALL = 1e-4
 _MOST_SWITCHES, _PROBES_AT_ONCE = 3, 4096
 
 
@@ -74,6 +76,7 @@ def profile_ends(likelihood: Likelihood, best: Solution, target: Target, roots: 
         owners, theta, value = branch_points(likelihood, best, floor)
         ends, points = _pairs(sets[live], owners)
         is_near = value[points] >= search.floor(live[ends]) - _NEAR_MISS
+        is_near &= (np.clip(theta, *search.box) == theta).all(axis=1)[points]
         ends, points = live[ends[is_near]], points[is_near]
         for start in range(0, len(ends), _PROBES_AT_ONCE):
             part = slice(start, start + _PROBES_AT_ONCE)
@@ -216,10 +219,15 @@ class _Search:
 
 
 def _box(likelihood: Likelihood, best: Solution) -> tuple[Array, Array]:
-    """The model's limits and the user's bounds. A wall that the estimate lies on is a bound too."""
+    """Return the limits of theta, and which of them end a profile: the user's bounds, and walls.
+
+    The likelihood may be unbounded at a wall, such as the first failure for a threshold. Any value
+    of a target would then fit the data, so the profile stops just short of the wall.
+    """
     model = likelihood.model
     box, is_hard = np.array([model.lower, model.upper]), model.bounded.copy()
-    for j, wall in walls_reached(likelihood, best.theta).items() if len(best.theta) == 1 else ():
-        side = int(wall.side < 0)
-        box[side, j], is_hard[side, j] = best.theta[0, j], True
+    for j, wall in walls_of(likelihood).items() if len(best.theta) == 1 else ():
+        side, gap = int(wall.side < 0), best.theta[0, j] - wall.value[0]
+        share = 1.0 if j in walls_reached(likelihood, best.theta) else _NEAREST_TO_WALL
+        box[side, j], is_hard[side, j] = best.theta[0, j] - (1 - share) * gap, True
     return box, is_hard
