@@ -44,7 +44,8 @@ def test_text_and_categories_are_coded_against_their_first_level():
     assert_allclose(model.params_.sort_values(), twin.params_.sort_values(), rtol=1e-7)
     assert_allclose(model.predict(X[3:5].astype({"grade": int})), twin.predict(dummies[3:5]))
     assert_allclose(sf.Bootstrap(n_resamples=5).fit(X, y).estimator_.predict(X), model.predict(X))
-    assert len(ML(links={"scale": ("log", ["site", 3])}).fit(X, y).params_) == 5
+    with pytest.warns(UserWarning, match="links does not use"):
+        assert len(ML(links={"scale": ("log", ["site", 3])}).fit(X, y).params_) == 5
 
 
 def test_polars_sparse_and_scipy_inputs():

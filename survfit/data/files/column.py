@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from datetime import time
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -196,12 +197,17 @@ class Column:
         items = [cells.split_bound(item)[0] for item in items] if may_be_marked else items
         read = [cells.number(item, decimal) for item in items]
         if None in read:
-            raise self.fault(
-                field,
-                index == read.index(None),
+            first = read.index(None)
+            remedy = (
                 f"it must be a number, here with {decimal!r} as its decimal mark. Mend the cell, "
-                "or delete the line if it is a note or a total.",
+                "or delete the line if it is a note or a total."
             )
+            if self.span_unit or isinstance(items[first], time):
+                remedy = (
+                    "it is not stored as a duration. In the workbook, give the cell the format "
+                    "[h]:mm, and check that it shows the right hours and minutes."
+                )
+            raise self.fault(field, index == first, remedy)
         return np.array(read, float)[index]
 
 

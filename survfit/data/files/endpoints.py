@@ -79,3 +79,11 @@ def open_times(search: Search) -> list[Column]:
         return could_be_lifetime(column) and bool(is_named or partners(column, events))
 
     return search.where(is_time)
+
+
+def are_two_endpoints(search: Search, one: Column, other: Column) -> bool:
+    """Whether `other` has an event of its own beside that of `one`, as time2 has in status2."""
+    events = [c for c in search.table.columns if could_be_event(c) or c.is_flag_of_rows]
+    theirs = [event for event in partners(other, events) if event is not one]
+    ours = partners(one, events) or [e for e in events if e.heading.has(words.STATUS, words.FAILED)]
+    return bool(theirs) and any(event not in theirs for event in ours)

@@ -10,7 +10,7 @@ from . import headings as words
 from .codes import INTERVAL, LEFT, spelled_kind
 from .column import Column
 from .dates import rough_days
-from .endpoints import could_be_lifetime
+from .endpoints import are_two_endpoints, could_be_lifetime
 from .find_events import is_event
 from .find_time import find_time, times
 from .headings import POSSIBLE, USUAL
@@ -136,6 +136,8 @@ def _find_pair(search: Search) -> None:
         shared = pair[0].heading.words & pair[1].heading.words
         if all(column.is_flag_of_rows for column in pair):
             return False
+        if are_two_endpoints(search, *pair):
+            return False
         if shared <= _OF_AGES | words.BOUND:
             return True
         # Columns such as x1 and x2 are a pair of ages only if nothing else could be the time.
@@ -198,15 +200,15 @@ def _find_window(search: Search) -> None:
         is_named = column.heading.has({"last", "previous"})
         return is_named and column.heading.has({"inspected", "inspection"}) and column.is_ages
 
+    def has_usual_name(role: str, column: Column) -> bool:
+        is_usual = column.heading.is_usual_for(role) and not column.is_dates
+        return is_usual and not are_two_endpoints(search, time, column)
+
     for role in "upper", "entry", "cutoff", "follow_up":
-        search.find(role, keyed(role), partial(_has_usual_name, role))
+        search.find(role, keyed(role), partial(has_usual_name, role))
     search.find("entry", is_entry)
     if not search.has("upper"):
         search.find("last_inspected", is_last_inspection)
-
-
-def _has_usual_name(role: str, column: Column) -> bool:
-    return column.heading.is_usual_for(role) and not column.is_dates
 
 
 def _is_dates_of(column: Column, *vocabularies: Collection[str]) -> bool:

@@ -20,8 +20,10 @@ from .dates import DATED, ages_from_dates, check_end_is_failure, rough_days
 from .fields import NUMERIC, Rows
 from .find_ages import find_ages
 from .find_events import find_counts, find_event
+from .pairs import check_pair
 from .questions import check_left_out
-from .repeats import Fates, chained_labels, check_repeats, first_copies
+from .repeats import chained_labels, check_repeats, first_copies
+from .runs import Fates
 from .search import Search, keyed
 from .units import in_one_unit
 from .warranty import find_shipments, from_warranty_table
@@ -69,6 +71,7 @@ class Interpretation:
         numbers = in_one_unit(search, layouts.read_numbers(search, self.decimal), options.unit)
         ages = self._ages(numbers)
         find_event(search, ages)
+        check_pair(search)
         if search.has("suspensions"):
             return self._with_rest(layouts.from_lists(search, numbers), numbers)
         if search.has("n_failed", "n_suspended", "n_at_risk", "n_inspected"):
@@ -130,7 +133,7 @@ class Interpretation:
 
     def _check_dates_stand_alone(self) -> None:
         roles, options = self.search.roles, self.options
-        ages = roles.keys() & {"time", "upper", "entry", "cutoff", "follow_up"}
+        ages = roles.keys() & {"time", "upper", "entry", "cutoff", "follow_up", "last_inspected"}
         if ages and roles.keys() & set(DATED):
             raise ValueError(
                 f"Give either columns of dates or {', '.join(sorted(ages))}, not both."

@@ -14,7 +14,7 @@ from ..tables import as_pandas
 from . import source
 from .cells import is_blank
 from .headings import key
-from .table import Table, table_of_frame
+from .table import Table, table_of_frame, tell_repeated_headings_apart
 from .text import read_text
 from .totals import without_totals
 from .workbook import check_computed, read_workbook
@@ -104,4 +104,5 @@ def _trimmed(table: Table) -> Table:
         if not re.fullmatch(r"column \d+", column.name)
         or not (column.is_empty and np.all(column.cells.map(is_blank)))
     ]
+    tell_repeated_headings_apart(table)
     return without_totals(table)

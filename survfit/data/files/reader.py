@@ -20,6 +20,7 @@ from .load import load_table
 from .search import Search
 from .sheets import check_used_columns
 from .table import Table
+from .units import converted, own_unit
 
 #: The arguments of `read_survival` that name a column.
 ROLES = [*FIELDS, *LABELS, "last_inspected", "suspensions", "n_failed", "n_suspended", "n_at_risk"]
@@ -100,7 +101,8 @@ def read_survival(
         When records began, which left truncates older units, and when watching stopped.
     unit : {"years", "months", "weeks", "days", "hours"}, default "years"
         The unit of ages made from dates. A year has 365.25 days. Any but "years" is also the
-        unit for spans of time, which are otherwise days in a table and hours in a workbook.
+        unit for spans of time, which otherwise take the unit that their heading states, or else
+        days in a table and hours in a workbook.
     failure_code : value or list, optional
         What marks a failure in the event column; any other code marks a survivor. Several codes
         also become the `cause`.
@@ -170,11 +172,10 @@ def _read_table(
     except RowError as error:
         raise _in_place(error, search, None) from None
     check_used_columns(table, search.roles)
-    table.notes += [
-        f"The covariate {name!r} is in {column.span_unit}."
-        for name, column in asked.items()
-        if column.span_unit
-    ]
+    for name, column in asked.items():
+        if column.span_unit:
+            X[name] = converted(X[name], column, own_unit(column))
+            table.notes.append(f"The covariate {name!r} is in {own_unit(column)}.")
     data, origin = _observations(read, zeros), read.rows.origin
     frame = pd.DataFrame(
         X, index=pd.RangeIndex(table.n_rows) if table.index is None else table.index

@@ -1,22 +1,22 @@
 """Several rows for one unit: repairs, visits and repeated measurements, which are not lifetimes.
 
-A unit's label is found from its values. The difficulty is that a batch or a stress level also
-repeats with rising times, once a file is sorted. So rising times alone count only under a heading
-for a unit, or in many short runs of unequal length; every other sign is one that sorting cannot
-produce.
+A unit's label is found from its values, by signs that hold in any order of the rows: failures that
+are always a label's oldest row, or many serial numbers with a few rows each. The order of the file
+is only a further sign. It is a weak one, because a batch or a stress level also repeats with
+rising or falling times once a file is sorted.
 """
 
 import re
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...common import Array, every, some
 from . import headings as words
+from .cells import tidy
 from .column import Column
 from .endpoints import could_be_lifetime
+from .runs import Fates, Runs
 from .search import Search, keyed
 
 REPAIRS = "repairs of one system, each at its total age"
@@ -24,91 +24,41 @@ VISITS = "visits to one unit"
 READINGS = "repeated measurements of one unit"
 COPIES = "copies of one lifetime, as when a unit has a row for each visit"
 ENDPOINTS = "one unit's several endpoints"
+UNKNOWN = "several records of one unit"
+_KEEP_BOTH_VISITS = (
+    "A failure that a visit found happened after the visit before it, so it is interval censored: "
+    "keep the age at that last good visit too, in a new column (0 if there was none), and name "
+    "that column with last_inspected=. Without it, lives come out too long."
+)
 _ADVICE = {
     REPAIRS: "survfit has no model of repairs yet. For the time to the first failure, keep only "
     "each unit's earliest row.",
-    VISITS: "Give each unit one row, with its age at failure or when it was last seen.",
-    READINGS: "survfit does not model degradation. Give each unit one row, with the age at which "
-    "it passed your limit for failure, or else its last age as a survivor.",
+    VISITS: "Give each unit one row, with its age when it was first found failed, or else when it "
+    f"was last seen. {_KEEP_BOTH_VISITS}",
+    READINGS: "survfit does not model degradation. Give each unit one row, with its age when it "
+    "was first found past your limit for failure, or else its last age as a survivor. "
+    + _KEEP_BOTH_VISITS,
+    UNKNOWN: "Give each unit one row, for its first failure, or else for its last age as a "
+    f"survivor. {_KEEP_BOTH_VISITS}",
     COPIES: "To count each unit once, pass unit_id={label!r}.",
     ENDPOINTS: "Keep the rows of one endpoint.",
 }
 _ENDPOINT_NAMES = ("etype", "endpoint", "event_type", "enum", "paramcd", "param")
 _GROUPS = (words.TRAITS - {"name"}) | {"type", "level", "cohort", "centre", "center", "condition"}
 _GROUPS |= {"oven", "chamber", "charge", "gruppe", "groupe", "grupo", "lote", "temperatur"}
+_GROUPS |= {"litter", "spool", "cluster", "family", "cage", "block", "heat", "wafer", "rack"}
 _OF_REPAIRS = re.compile(r"\b(?:rep[aá][ir]|répar|ripar|overhaul)")
-#: In a longer table, a column is examined only if its first rows look like a unit's.
+#: In a longer table, sorting by every column would be slow, so most are ruled out beforehand.
 _LONG_TABLE = 20_000
-
-
-class Fates(NamedTuple):
-    """What is known of each row before the event's codes are settled."""
-
-    time: Array
-    #: Whether the row is a failure; None if no column says so.
-    failed: Array | None
-    #: Whether the codes' meanings are unknown, so that `failed` could be the wrong way round.
-    is_guess: bool = False
-
-
-class Runs:
-    """The rows of each label, in the order of the file."""
-
-    def __init__(self, label: Column, fates: Fates) -> None:
-        codes = pd.factorize(label.cells.which if label.parsed is None else label.parsed)[0]
-        self.order = np.argsort(codes, kind="stable")
-        self.codes, self.time = codes[self.order], fates.time[self.order]
-        self.failed = (
-            np.ones(len(codes), bool) if fates.failed is None else fates.failed[self.order]
-        )
-        #: For each row but the last, whether the next has the same label.
-        self.goes_on = np.diff(self.codes) == 0
-        self.is_first = np.append(True, ~self.goes_on)
-        self.sizes = np.diff(np.flatnonzero(self.is_first), append=len(codes))
-        self.n_labels, self.n_repeated = len(self.sizes), some(self.sizes > 1)
-        self.is_grouped = every(np.diff(self.order)[self.goes_on] == 1)
-        self.is_file_sorted = every(fates.time[1:] >= fates.time[:-1])
-
-    def steps(self, values: Array) -> Array:
-        """The sign of each change in `values`, which are in the runs' order, within a label."""
-        later, earlier = values[1:][self.goes_on], values[:-1][self.goes_on]
-        return (later > earlier).astype(int) - (later < earlier)
-
-    def steps_of(self, column: Column) -> Array:
-        return self.steps(column.values[self.order])
-
-    @cached_property
-    def is_rising(self) -> bool:
-        """A few ties are allowed, since two parts can be repaired on one day."""
-        steps = self.steps(self.time)
-        return every(steps >= 0) and bool(np.mean(steps > 0) >= 0.8)
-
-    @cached_property
-    def is_oldest(self) -> Array:
-        """Whether a row is its label's last by age. At a tie, a survivor comes after a failure."""
-        by_age = np.lexsort((~self.failed, self.time, self.codes))
-        is_oldest = np.zeros(len(by_age), bool)
-        is_oldest[by_age] = np.append(~self.goes_on, True)
-        return is_oldest
-
-    @cached_property
-    def is_on_schedule(self) -> bool:
-        """Whether the labels share a few times, and none has a time twice."""
-        pairs = pd.DataFrame({"label": self.codes, "time": self.time})
-        return 2 * pairs["time"].nunique() <= len(pairs) and not pairs.duplicated().any()
-
-    @cached_property
-    def are_copies(self) -> bool:
-        return not (some(self.steps(self.time)) or some(self.steps(self.failed)))
 
 
 def check_repeats(search: Search, fates: Fates) -> None:
     """Stop if the rows that share a label follow one unit, instead of being separate lifetimes."""
     named = search.roles.get("unit_id")
     labels = [named] if named else search.where(lambda column: _could_label(column, fates))
-    for label in sorted(labels, key=lambda column: not column.heading.names_a_unit):
+    for label in sorted(labels, key=lambda column: not _names_units(column)):
         runs = Runs(label, fates)
-        is_unit = label is named or label.heading.names_a_unit
+        is_unit = label is named or _names_units(label)
         if runs.n_repeated < 1 + (not is_unit) or (label is named and runs.are_copies):
             continue
         if not is_unit and 2 * runs.sizes[runs.sizes > 1].sum() < len(fates.time):
@@ -119,8 +69,12 @@ def check_repeats(search: Search, fates: Fates) -> None:
         is_certain = is_unit and kind is not None
         if kind := kind or _likely_kind(search, label, runs, fates, is_unit):
             raise _question(search, label, runs, kind, is_certain or label is named)
-        is_possible = runs.is_rising and not runs.is_file_sorted and not _names_groups(label)
-        if label is not named and (is_unit or (is_possible and every(runs.failed))):
+        if label is named:
+            continue
+        if is_unit:
+            raise _question(search, label, runs, COPIES if runs.are_copies else UNKNOWN, False)
+        is_possible = runs.is_in_order and not runs.is_file_sorted and not _names_groups(label)
+        if is_possible and every(runs.failed):
             search.note(f"{label!r} repeats, but each row is read as a unit of its own.")
 
 
@@ -128,17 +82,27 @@ def _could_label(column: Column, fates: Fates) -> bool:
     heading = column.heading
     if column.is_empty or column.is_dates or column.is_serial:
         return False
+    if all(tidy(cell).casefold() in words.UNITS | {"h"} for cell in column.sample):
+        return False  # a column headed "Unit" may give the unit of time
     if not heading.names_a_unit:
         is_of_fate = heading.has(words.CAUSE, words.STATE, words.STATUS, words.FAILED, words.COUNT)
         if is_of_fate or heading.time_rank is not None or column.is_flag_with_gaps:
             return False
-    if len(fates.time) > _LONG_TABLE:
-        ages = pd.Series(fates.time[: len(column.sample)]).groupby(pd.Series(column.sample)).diff()
-        if ages.isna().all() or (not heading.names_a_unit and (ages < 0).any()):
-            return False
     if column.is_numeric and not (column.is_whole or heading.names_a_unit):
         return False
+    if len(fates.time) > _LONG_TABLE and not _is_worth_sorting(column, fates.time):
+        return False
     return heading.names_a_unit or not some(column.missing)
+
+
+def _is_worth_sorting(column: Column, time: Array) -> bool:
+    """Whether labels repeat, and head a unit, have few rows each, or list their ages in order."""
+    steps = pd.Series(time[: len(column.sample)]).groupby(pd.Series(column.sample)).diff()
+    is_mixed = (steps < 0).any() and (steps > 0).any() and not column.heading.names_a_unit
+    if is_mixed and steps.notna().mean() > 0.25:
+        return False  # the first rows already show a few large groups
+    n_labels = len(column.cells.items if column.parsed is None else pd.unique(column.parsed))
+    return n_labels < len(time) and (not is_mixed or 50 * n_labels > len(time))
 
 
 def _began_together(search: Search, runs: Runs) -> bool:
@@ -151,20 +115,34 @@ def _sure_kind(
     search: Search, label: Column, runs: Runs, fates: Fates, is_unit: bool
 ) -> str | None:
     """The signs that no sorting of separate lifetimes can produce."""
-    could_be_repairs = runs.is_rising and every(runs.failed | runs.is_oldest | fates.is_guess)
+    could_be_repairs = every(runs.failed | runs.is_oldest | fates.is_guess)
+    could_be_repairs &= _could_be_log(runs, is_unit)
     if could_be_repairs and _speaks_of_repairs(search, in_headings=not _names_groups(label)):
         return REPAIRS
     if _names_groups(label) and runs.n_repeated < 3:
         return None
     if fates.failed is None and _measurements(search, label, runs, is_unit):
         return READINGS
-    if runs.is_rising and runs.n_repeated > 1 and every(runs.time[runs.is_first] == 0):
+    if runs.has_distinct_ages and runs.n_repeated > 1 and every(runs.time[runs.is_first] == 0):
         return READINGS if fates.failed is None else VISITS
     return None
 
 
 def _names_groups(label: Column) -> bool:
-    return label.heading.has(_GROUPS) and not label.heading.names_a_unit
+    return label.heading.has(_GROUPS) and not label.heading.is_identity
+
+
+def _names_units(label: Column) -> bool:
+    return label.heading.names_a_unit and not _names_groups(label)
+
+
+def _is_fleet(runs: Runs) -> bool:
+    return runs.is_like_a_fleet and not _names_groups(runs.label)
+
+
+def _could_be_log(runs: Runs, is_unit: bool) -> bool:
+    """Whether the heading, the labels or the order of the file suggest a sequence for each unit."""
+    return runs.has_distinct_ages and (is_unit or _is_fleet(runs) or runs.is_in_order)
 
 
 def _likely_kind(
@@ -187,24 +165,27 @@ def _likely_kind(
         return ENDPOINTS
     if every(runs.failed != runs.is_oldest):
         return REPAIRS
-    if runs.is_rising and _are_visits(search, label, runs, fates, is_unit):
+    if runs.has_distinct_ages and _are_visits(search, label, runs, fates, is_unit):
         return VISITS
-    if not (runs.is_rising and every(runs.failed | runs.is_oldest)):
+    if not (_could_be_log(runs, is_unit) and every(runs.failed | runs.is_oldest)):
         return None
-    return REPAIRS if is_unit or _are_unlike_groups(label, runs) else None
+    return REPAIRS if is_unit or _is_fleet(runs) or _are_unlike_groups(label, runs) else None
 
 
 def _are_visits(search: Search, label: Column, runs: Runs, fates: Fates, is_unit: bool) -> bool:
     """A unit's state either changes once, at the end, or is its final one on every row."""
     if fates.failed is None or every(runs.failed):
         return is_unit and runs.is_on_schedule
-    n_failed, n_rows = some(runs.failed), len(runs.failed)
+    n_failed = some(runs.failed)
     if every(runs.is_oldest[runs.failed]):
-        chance = (runs.n_labels / n_rows) ** n_failed
-        is_in_runs = runs.is_grouped and not runs.is_file_sorted and n_failed > 1 and chance < 0.3
-        is_odd = runs.is_on_schedule or chance < 0.01 or is_in_runs
+        chance = runs.chance_of_failing_last
+        is_in_runs = runs.is_in_order and runs.is_grouped and not runs.is_file_sorted
+        is_suggested = n_failed > 1 and chance < 0.3 and (is_in_runs or _is_fleet(runs))
+        is_odd = runs.is_on_schedule or chance < 0.01 or is_suggested
         return bool(is_unit or is_odd or (n_failed and _are_unlike_groups(label, runs)))
     if not some(runs.steps(runs.failed)):
+        if not _could_be_log(runs, is_unit):
+            return False
         fate = runs.failed[runs.is_first]
         is_mixed = min(some(fate), some(~fate)) > 1 and runs.sizes.mean() < 10
         has_lifetime = bool(search.where(lambda c: _is_lifetime_of_unit(c, label, runs)))
@@ -215,7 +196,7 @@ def _are_visits(search: Search, label: Column, runs: Runs, fates: Fates, is_unit
 def _are_unlike_groups(label: Column, runs: Runs) -> bool:
     """The groups of a test are few and large, or of one size; its stresses are round numbers."""
     is_round = label.is_numeric and every(label.values % 5 == 0)
-    if _names_groups(label) or is_round or runs.is_file_sorted:
+    if _names_groups(label) or is_round or runs.is_file_sorted or not runs.is_in_order:
         return False
     if len(set(runs.sizes)) == 1:
         return bool(runs.sizes[0] <= 3)
@@ -233,12 +214,12 @@ def _measurements(search: Search, label: Column, runs: Runs, is_unit: bool) -> l
     """The columns that were measured on a schedule, or that drift one way within every label."""
 
     def is_measured(column: Column) -> bool:
-        if column is label or not column.is_ages or column.is_flag_with_gaps:
+        if column is label or not column.is_ages or column.is_flag_with_gaps or column.is_serial:
             return False
         if column.heading.has(words.COUNT, words.NUMBER, words.FAILED, words.SURVIVED, {"risk"}):
             return False
         values, steps = column.values[runs.order], runs.steps_of(column)
-        is_counter = column.is_whole and np.mean(np.diff(values)[runs.goes_on] == 1) > 0.7
+        is_counter = column.is_whole and np.mean(abs(np.diff(values))[runs.goes_on] == 1) > 0.7
         by_time = np.diff(values[np.argsort(runs.time, kind="stable")])
         if is_counter or np.mean(steps != 0) < 0.5:
             return False
@@ -246,7 +227,7 @@ def _measurements(search: Search, label: Column, runs: Runs, is_unit: bool) -> l
             return runs.sizes.max() > 2 or is_unit
         restates_time = every(by_time >= 0) or every(by_time <= 0)
         drifts = abs(steps.mean()) > 0.9 and len(steps) > 3 and not restates_time
-        return runs.is_rising and drifts and not _names_groups(label)
+        return _could_be_log(runs, is_unit) and drifts and not _names_groups(label)
 
     others = [column for column in search.table.columns if column not in search.roles.values()]
     return [column for column in others if is_measured(column)]
@@ -259,8 +240,8 @@ def _question(search: Search, label: Column, runs: Runs, kind: str, is_certain: 
             advice += f" If that age is {column!r}, pass time={column!r} and unit_id={label!r}."
     if not is_certain:
         advice += (
-            f" Only if {label!r} names groups of different units, such as batches, pass "
-            f"cluster={label!r}, or else ignore={label!r}."
+            f" Only if the rows really are separate units, pass cluster={label!r} if it names "
+            f"groups such as batches, or else ignore={label!r}."
         )
     return ValueError(
         f"Rows with the same {label!r} look like {kind}, and not like separate lifetimes: "

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
 from ...common import require, warn
 from .cells import any_number, is_blank
-from .column import Column
+from .column import SERIALS, Column
 from .header import Row
 from .table import Table, column_of_cells
 
@@ -106,12 +106,17 @@ def spans_as_hours(table: Table) -> None:
     """A cell in the format [h]:mm is a span of time, which the sheet shows in hours."""
     for j, column in enumerate(table.columns):
         if any(isinstance(cell, timedelta) for cell in column.cells.items):
-            hours = column.cells.map(_in_hours, object)
+            hours = column.cells.map(lambda cell: _in_hours(cell, table.counts_from_1904), object)
             table.columns[j] = column_of_cells(column.name, column.position, hours)
             table.columns[j].span_unit = "hours"
 
 
-def _in_hours(cell: Any) -> Any:
+def _in_hours(cell: Any, counts_from_1904: bool) -> Any:
+    # A span in the format h:mm arrives as a time of day, or from 24 hours on as a very early date.
+    if isinstance(cell, time | datetime):
+        excel = require("openpyxl.utils.datetime", "excel")
+        days = excel.to_excel(cell, excel.MAC_EPOCH if counts_from_1904 else excel.WINDOWS_EPOCH)
+        cell = timedelta(days=days) if days < SERIALS[0] else cell
     if isinstance(cell, timedelta):
         return cell / timedelta(hours=1)
     # Among spans a plain number may be hours or days. As text it is refused, with its line.

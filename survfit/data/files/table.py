@@ -1,5 +1,6 @@
 """A file's columns, and where each row came from."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -42,16 +43,32 @@ class Table:
         """The one that the user named."""
         for wanted in name, f"column {name}":
             for same in (tidy, lambda each: tidy(each).casefold(), key):
-                found = [each for each in self.columns if same(each.name) == same(wanted)]
+                found = [c for c in self.columns if same(wanted) in map(same, _names_of(c))]
                 if len(found) == 1:
                     return found[0]
                 if found:
                     raise ValueError(
-                        f"The file has {len(found)} columns named {name!r}. Rename one."
+                        f"The file has {len(found)} columns named {name!r}. Choose one by its "
+                        f"full name: {' or '.join(map(repr, found))}."
                     )
         hint = " If its letters look wrong, set encoding." if self.is_encoding_assumed else ""
         names = [each.name for each in self.columns]
         raise ValueError(f"The file has no column {name!r}. {suggestion(name, names)}{hint}")
+
+
+def _names_of(column: Column) -> list[str]:
+    """A column whose heading repeats also answers to that heading, and to its place."""
+    if column.name == column.heading.text:
+        return [column.name]
+    return [column.name, column.heading.text, f"column {column.position + 1}"]
+
+
+def tell_repeated_headings_apart(table: Table) -> None:
+    """Add its place to the name of each such column, so that the user can choose one."""
+    n_uses = Counter(column.name for column in table.columns)
+    for column in table.columns:
+        if n_uses[column.name] > 1:
+            column.name += f" (column {column.position + 1})"
 
 
 def column_names(header: Header, width: int) -> list[str]:

@@ -17,6 +17,8 @@ _SPELLINGS = {
     "minutes": {"minutes", "mins"},
     "seconds": {"seconds", "secs", "sec"},
 }
+#: These are units only in brackets, since elsewhere in a heading they have other meanings.
+_IN_BRACKETS = {"d": "days", "min": "minutes", "s": "seconds"}
 
 
 def in_one_unit(search: Search, numbers: dict[str, Array], unit: str) -> dict[str, Array]:
@@ -52,13 +54,21 @@ def in_one_unit(search: Search, numbers: dict[str, Array], unit: str) -> dict[st
             "known. Give it as unit='hours', or as days, weeks or months; or put it in the "
             f"heading, as in '{plain[0].name} (years)'."
         )
-    target = target or str(span.span_unit)
+    target = target or own_unit(span)
     search.note(f"Spans of time are in {target}.")
-    factor = _DAYS[str(span.span_unit)] / _DAYS[target]
-    return numbers | {role: numbers[role] * factor for role in spans}
+    return numbers | {role: converted(numbers[role], span, target) for role in spans}
+
+
+def own_unit(spans: Column) -> str:
+    """The unit that the heading of a column of spans states, or else that of its source."""
+    return _stated_unit(spans) or str(spans.span_unit)
+
+
+def converted(values: Array, spans: Column, unit: str) -> Array:
+    return values * (_DAYS[str(spans.span_unit)] / _DAYS[unit])
 
 
 def _stated_unit(column: Column) -> str | None:
-    said = column.heading.words | {column.heading.aside}
+    said = column.heading.words | {_IN_BRACKETS.get(column.heading.aside, column.heading.aside)}
     found = [name for name, spellings in _SPELLINGS.items() if said & spellings]
     return found[0] if len(found) == 1 else None

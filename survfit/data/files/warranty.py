@@ -21,7 +21,9 @@ def find_shipments(search: Search) -> list[Column]:
 
     def returns_after(shipped: Column) -> list[Column]:
         later = search.where(lambda column: column.position > shipped.position)
-        return [c for c in later if (c.is_whole or c.is_empty) and _period(c.name) is not None]
+        return [
+            c for c in later if (c.is_whole or c.is_empty) and _period(c.heading.text) is not None
+        ]
 
     def is_shipped(column: Column) -> bool:
         is_named = column.heading.has(words.SHIPPED, words.COUNT, {"units", "service", "installed"})
@@ -137,7 +139,7 @@ def _ages(
     search: Search, returns: list[Column], counts: Array, dayfirst: bool | None
 ) -> tuple[str, Array]:
     """The age of each cell. Columns are periods of the calendar, or else ages themselves."""
-    names, n_rows = [column.name for column in returns], len(counts)
+    names, n_rows = [column.heading.text for column in returns], len(counts)
     own = [_period(name) or ("", 0) for name in names]
     is_empty = np.isnan(counts)
     counts_from_one = {kind for kind, _ in own} == {"periods"} and own[0][1] <= 1
