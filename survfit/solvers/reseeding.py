@@ -59,7 +59,12 @@ def reseeded_starts(likelihood: Likelihood, best: Array, round_: int) -> Array:
 def scattered_starts(model: Model, theta: Array, count: int, round_: int = 0) -> Array:
     """Return `count` starts around each row of theta: shape (starts, data sets, free)."""
     steps = np.random.default_rng([1, round_]).normal(size=(count, 1, model.n_free))
-    return np.clip(theta + np.minimum(model.unit(theta), 3) * steps, model.lower, model.upper)
+    # A threshold's coordinate is an age, so its longest step must be in the data's own time unit.
+    sizes = np.empty(model.size)
+    for block, size in zip(model.blocks, model.coordinates.sizes()):
+        sizes[block.span] = size if block.is_natural else np.inf
+    lengths = np.minimum(model.unit(theta), 3 * sizes[model.free])
+    return np.clip(theta + lengths * steps, model.lower, model.upper)
 
 
 def _moved(

@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 def ratio_test(small, large, X, y):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.filterwarnings("ignore", "links does not use")
         small.fit(X, y), large.fit(X, y)
     return sf.likelihood_ratio_test(small, large)
 

@@ -55,3 +55,13 @@ def test_an_edge_warning_names_the_coefficients_that_run_away(family, column, mo
     table = shared_table("data/public/aids_transfusion.csv").eval("child = 1 - adult")
     y = sf.make_survival(table["time"], cutoff=table["cutoff"])
     assert named(family, table[[column]], y) == moves
+
+
+def test_the_starts_of_a_threshold_inside_a_mixture_follow_the_time_unit():
+    rng = np.random.default_rng(2)
+    hours = np.append(100 + 100 * rng.weibull(1.6, 30), 300 * rng.weibull(2.5, 40)).round()
+    model, heights = sf.MaximumLikelihood("mixture(threshold(weibull), weibull)"), []
+    for unit in (1, 24):
+        model.fit(sf.make_survival(np.minimum(hours, 400) / unit, hours < 400))
+        heights.append(model.log_likelihood_ - (hours < 400).sum() * np.log(unit))
+    assert heights[0] == pytest.approx(heights[1], abs=1e-6)
