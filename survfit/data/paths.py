@@ -1,5 +1,6 @@
 """Covariates that change with age."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -139,6 +140,15 @@ def every_row(X: Any) -> Any:
 def changing_columns(X: Any) -> Array:
     """Return, for each column, whether it changes within some unit."""
     return X.changing if isinstance(X, Paths) else np.zeros(X.shape[1], bool)
+
+
+def with_more_columns(X: Any, new_columns: Callable[[Array], Array]) -> Any:
+    """Return X with the columns that `new_columns` makes from its rows put after its own."""
+    if not isinstance(X, Paths):
+        return np.hstack([X, new_columns(X)])
+    added = new_columns(X.values)
+    changing = ((added[1:] != added[:-1]) & (X.starts[1:, None] > 0)).any(axis=0)
+    return replace(X, values=np.hstack([X.values, added]), changing=np.append(X.changing, changing))
 
 
 def present(X: Any) -> Any:

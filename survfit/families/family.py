@@ -143,6 +143,14 @@ class Family:
         """The slots on which covariates act by default."""
         return (self.parameter_names.index(self.time_parameter),)
 
+    @property
+    def _spreading(self) -> tuple[int, ...]:
+        """The slots on which a covariate changes the spread of the lives, and not only their size."""
+        names = [slot.name for slot in self._slots]
+        if self.spread_parameter is not None:
+            return (names.index(self.spread_parameter),)
+        return tuple(j for j in range(len(names)) if j not in self._regressed)[:1]
+
     def _curve(self, *working: Number) -> Curve:
         """The log density, survival, CDF and quantiles, from the working value of each slot."""
         location, log_spread, *shapes = self.standard_form(*working)

@@ -93,6 +93,11 @@ class Composed(WithArguments):
         pairs = zip(self._parts, self._slices())
         return tuple(at.start + j for part, at in pairs for j in part._regressed)
 
+    @property
+    def _spreading(self) -> tuple[int, ...]:
+        pairs = zip(self._parts, self._slices())
+        return tuple(at.start + j for part, at in pairs for j in part._spreading)
+
     def _curve(self, *working: Number) -> Curve:
         *slices, own = self._slices()
         parts = [part._curve(*working[at]) for part, at in zip(self._parts, slices)]

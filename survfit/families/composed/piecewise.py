@@ -70,6 +70,10 @@ class Piecewise(WithArguments):
         return (len(self._cuts) + 1,)
 
     @property
+    def _spreading(self) -> tuple[int, ...]:
+        return tuple(range(1, len(self._cuts) + 1))
+
+    @property
     def _proportional(self) -> dict[str, list[int]]:
         return {"hazard": [1] * (len(self._cuts) + 1) + [0]}
 

@@ -111,6 +111,10 @@ class Spline(WithArguments):
         return (self._count + 2,)
 
     @property
+    def _spreading(self) -> tuple[int, ...]:
+        return (1,)
+
+    @property
     def _proportional(self) -> dict[str, list[int]]:
         return {self.scale: [1] + [0] * (self._count + 2)}
 

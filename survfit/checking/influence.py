@@ -1,0 +1,124 @@
+"""The check for one unit that is out of line with the rest, and that moves the answer."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from ..common import Array
+from ..data.labels import label_text
+from ..data.paths import present
+from ..likelihood.likelihood import Likelihood
+from ..likelihood.rows import row_scores
+from .finding import Finding
+from .subject import Subject, Test, evenly_spaced, has_enough, nearest_maximum
+from .wording import evidence, number
+
+#: A unit moves the answer if leaving it out changes the B10 life or the median by this factor.
+_MOVES = 1.05
+_SHARES, _N_TYPICAL = np.array([0.1, 0.5]), 15
+
+
+def check_influence(subject: Subject, level: float) -> Finding:
+    """Refit without each of the few most suspect units, and test the worst as an outlier.
+
+    The statistic adds the unit's squared normal score to twice the log-likelihood that the other
+    units lose when the fit bends toward it. Its p-value allows for having searched all the units.
+    """
+    n_failures, n_free = float(subject.failures.sum()), subject.model.n_free
+    trials = []
+    if n_free and has_enough(n_failures, n_free + 1):
+        surprise = _squared_normal_scores(subject)
+        for row in _suspects(subject, surprise):
+            if (found := _without(subject, row)) is not None:
+                trials.append((surprise[row] + 2 * found[1], row, found[0]))
+    if not trials:
+        text = "The failures are too few to tell whether one unit is out of line."
+        return Finding("influence", "", np.nan, False, text)
+    statistic, row, theta = max(trials, key=lambda trial: trial[0])
+    single = subject.ratio_test(statistic / 2, 1, n_failures, n_free + 1)
+    test = Test(*(float(-np.expm1(subject.weight.sum() * np.log1p(-each))) for each in single))
+    change, effect = _change_in_life(subject, theta)
+    flagged = test.cautious_p_value < level and change >= np.log(_MOVES)
+    unit = _describe(subject, row)
+    if flagged:
+        text = (
+            f"{unit[0].upper()}{unit[1:]} is out of line with the rest ({evidence(test)}). {effect}"
+        )
+    else:
+        text = f"No unit both stands out and moves the answer. The most suspect is {unit} ({evidence(test)}). {effect}"
+    remedy = (
+        f"Check row {subject.rows_of_y[row]} of X and y, counted from 0, for a slip. If it is right, "
+        "keep it, and give the results with and without it."
+    )
+    return Finding("influence", "", test.p_value, flagged, text, remedy if flagged else "")
+
+
+def _squared_normal_scores(subject: Subject) -> Array:
+    """Measure how far each unit lies in a tail of its own distribution, as far as that is known."""
+    full = subject.data.full
+    life = subject.model.distribution(subject.theta, subject.X).truncate(
+        full("entry"), full("cutoff")
+    )
+    # A failure at the very end of its window has a tail of 0, though its density is ordinary.
+    is_late = (full("time") > 0) & (full("time") < full("cutoff"))
+    is_early = (full("upper") < np.inf) & (full("upper") > full("entry"))
+    late = np.where(is_late, life.logsf(full("time"))[0], 0)
+    early = np.where(is_early, life.logcdf(subject.last_age)[0], 0)
+    return np.nan_to_num(ndtri_exp(np.minimum(np.minimum(late, early), np.log(0.5))) ** 2, posinf=0)
+
+
+def _suspects(subject: Subject, surprise: Array) -> set[int]:
+    """Return the rows that lie furthest in a tail, pull hardest, and lie furthest out in X."""
+    model, theta = subject.model, subject.theta
+    scores = np.nan_to_num(row_scores(model, subject.data, subject.X, theta[0]))
+    information = np.nan_to_num(-subject.likelihood.objective(theta)[2][0])
+    pull = np.vecdot(scores @ np.linalg.pinv(information, hermitian=True), scores)
+    suspects = {int((surprise + pull).argmax()), int(pull.argmax())}
+    if model.has_covariates:  # Such a unit draws the fit to itself, and then hardly pulls at all.
+        standard = (present(subject.X) - model.covariates.mean) / model.covariates.deviation
+        suspects.add(int((standard**2).sum(axis=1).argmax()))
+    return suspects
+
+
+def _without(subject: Subject, row: int) -> tuple[Array, float] | None:
+    """Refit without one unit of a row. Return theta, and what the other units gain by it."""
+    weight = subject.weight.copy()
+    own = min(1.0, weight[row]) if subject.sampling is None else subject.sampling[row]
+    weight[row] -= own
+    rest = Likelihood(subject.model, subject.data.weighted(weight[None]), subject.X)
+    top = nearest_maximum(rest, subject.theta)
+    if top is None or not top.is_level[0]:
+        return None
+    gain = top.value[0] - replace(subject, likelihood=rest).value
+    return top.theta, gain / max(own, 1) ** 2
+
+
+def _change_in_life(subject: Subject, theta: Array) -> tuple[float, str]:
+    """Return the larger log change in the B10 life and the median, and a sentence about it."""
+    model, X = subject.model, None
+    if model.has_covariates:
+        X = present(subject.X)
+        risk = model.distribution(subject.theta, X).logsf(np.median(subject.last_age))[0]
+        X = X[evenly_spaced(risk, subject.weight, _N_TYPICAL)]
+    before, after = (
+        model.distribution(each, X).ppf(_SHARES[:, None]) for each in (subject.theta, theta)
+    )
+    changes = np.nan_to_num(abs(np.log(after / before)), posinf=0)
+    share, row = np.unravel_index(changes.argmax(), changes.shape)
+    life = ("B10 life", "median life")[share] + " of some units" * model.has_covariates
+    ages = number(before[share, row]), number(after[share, row])
+    return float(changes.max()), f"Without it, the {life} moves from {ages[0]} to {ages[1]}."
+
+
+def _describe(subject: Subject, row: int) -> str:
+    full = subject.data.full
+    name = (
+        "the unit"
+        if subject.data.unit_id is None
+        else f"the unit {label_text(full('unit_id')[row])}"
+    )
+    if full("upper")[row] == np.inf:
+        return f"{name} that still worked at the age {full('time')[row]:.6g}"
+    word = "at" if full("time")[row] == full("upper")[row] else "by"
+    return f"{name} that failed {word} the age {full('upper')[row]:.6g}"

@@ -1,0 +1,190 @@
+"""The check of a covariate's straight line: against a curve, or a free level for each condition."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import Array
+from ..data.paths import every_row, present
+from ..likelihood.rows import row_log_likelihoods
+from .columns import Column
+from .finding import Finding
+from .larger import Larger, fit_larger
+from .subject import Subject, evenly_spaced
+from .wording import evidence, judge, number
+
+#: Up to this many values of one column, or combinations of several, are the conditions of a test.
+_MOST_LEVELS, _MOST_CONDITIONS = 8, 24
+#: From this many failures on, a curve may turn twice.
+_FAILURES_FOR_TWO_TURNS = 300
+#: The misfit of a curve is measured in this many groups of rows, on this many rows of each.
+_N_GROUPS, _N_MEASURED = 7, 25
+
+
+class Relation(NamedTuple):
+    """One column whose line is to be checked, or several whose effects are said to add up."""
+
+    columns: list[Column]
+    #: The distinct conditions, (conditions, columns); None for a column with many values.
+    conditions: Array | None
+
+    @property
+    def name(self) -> str:
+        return ", ".join(column.name for column in self.columns)
+
+    def values(self, X: Array) -> Array:
+        return np.column_stack([column.values(X) for column in self.columns])
+
+    def is_at_condition(self, X: Array) -> Array:
+        """Return a 0/1 column for each condition."""
+        return 1.0 * (self.values(X)[:, None] == self.conditions).all(axis=2)
+
+    def describe(self, values: Array) -> str:
+        return " and ".join(map(Column.describe, self.columns, values))
+
+
+def relations_of(subject: Subject, columns: list[Column]) -> list[Relation]:
+    """List each numeric column with over two values, and all the columns of a designed test."""
+    relations, X = [], every_row(subject.X)
+    for column in columns:
+        levels = np.unique(column.values(X))
+        if column.levels is None and len(levels) > 2:
+            is_designed = len(levels) <= min(_MOST_LEVELS, subject.weight.sum() / 2)
+            relations.append(Relation([column], levels[:, None] if is_designed else None))
+    if len(columns) > 1 and all(each.conditions is not None for each in relations):
+        conditions = np.unique(Relation(columns, None).values(X), axis=0)
+        n_levels = [len(np.unique(each)) for each in conditions.T]
+        if 1 + sum(n_levels) - len(columns) < len(conditions) <= _MOST_CONDITIONS:
+            relations.append(Relation(columns, conditions))
+    return relations
+
+
+def check_relation(subject: Subject, relation: Relation, level: float) -> Finding:
+    """Flag the relation if its misfit is significant at `level`, and large enough to matter."""
+    is_joint = len(relation.columns) > 1
+    claim = "assumed independent effects of" if is_joint else "assumed relation of life to"
+    claim = f"{claim} {' and '.join(column.name for column in relation.columns)}"
+    if (larger := _fit_free(subject, relation)) is None:
+        text = f"The data are too few to check the {claim}."
+        return Finding("relation", relation.name, np.nan, False, text)
+    misfit, size = _largest_misfit(subject, relation, larger)
+    flagged, text = judge(f"the {claim}", size, larger.test, misfit, level)
+    finding = Finding("relation", relation.name, larger.test.p_value, flagged, text)
+    return _with_remedy(finding, subject, relation) if flagged else finding
+
+
+def _fit_free(subject: Subject, relation: Relation) -> Larger | None:
+    """Add the free levels, or the curve, wherever the model lets these columns act."""
+    model, new_columns = subject.model, relation.is_at_condition
+    if relation.conditions is None:
+        new_columns = _curve_in(subject, relation.columns[0])  # type: ignore[assignment]
+    first, count = len(model.covariates.names), new_columns(model.covariates.mean[None]).shape[1]
+    own = {j for column in relation.columns for j in column.positions}
+    slots = [j for j, block in enumerate(model.blocks) if own.intersection(block.columns)]
+    return fit_larger(subject, dict.fromkeys(slots, range(first, first + count)), new_columns)
+
+
+def _curve_in(subject: Subject, column: Column) -> Callable[[Array], Array]:
+    """Return the square of a column, and with many failures its cube, straightened at the ends.
+
+    Beyond the outer 2.5% of the rows the curve is a line, so that no stray value decides the test.
+    """
+    values = column.values(present(subject.X))
+    low, *_, high = values[evenly_spaced(values, subject.weight, 20)]
+    if low == high:
+        low, high = np.quantile(column.values(every_row(subject.X)), [0, 1])
+    powers = np.array([2, 3][: 1 + (subject.failures.sum() >= _FAILURES_FOR_TWO_TURNS)])
+
+    def curve(X: Array) -> Array:
+        x = (2 * column.values(X)[:, None] - low - high) / (high - low)
+        inside = np.clip(x, -1, 1)
+        return inside**powers + powers * inside ** (powers - 1) * (x - inside)
+
+    return curve
+
+
+def _largest_misfit(subject: Subject, relation: Relation, larger: Larger) -> tuple[float, str]:
+    """Return the log hazard ratio in the group that speaks most against the line, and a sentence."""
+    model, data, X = subject.model, subject.data, present(subject.X)
+    values = relation.values(X)
+    if relation.conditions is None:
+        cuts = values[evenly_spaced(values[:, 0], subject.weight, _N_GROUPS - 1), 0]
+        group = np.searchsorted(cuts, values[:, 0])
+    else:
+        group = relation.is_at_condition(X).argmax(axis=1)
+    free = row_log_likelihoods(larger.likelihood.model, data, larger.likelihood.X, larger.theta)
+    gains = (free - row_log_likelihoods(model, data, subject.X, subject.theta))[0] * subject.weight
+    present_groups = np.unique(group)
+    rows = np.flatnonzero(
+        group == present_groups[np.bincount(group, gains)[present_groups].argmax()]
+    )
+    place = relation.describe(
+        values[rows[evenly_spaced(values[rows, 0], subject.weight[rows], 1)[0]]]
+    )
+    place = ("near " if relation.conditions is None else "at ") + place
+    if not subject.failures[rows].any():
+        life = model.distribution(subject.theta, subject.X[rows]).truncate(data.full("entry")[rows])
+        expected = float(life.cdf(subject.last_age[rows])[0] @ subject.weight[rows])
+        return np.inf, f"{place}, no unit failed where the model expects {number(expected, 2)}"
+    rows = rows[evenly_spaced(subject.last_age[rows], subject.failures[rows], _N_MEASURED)]
+    ages, line = subject.last_age[rows], model.distribution(subject.theta, subject.X[rows])
+    curve = larger.distribution(larger.likelihood.X[rows])  # type: ignore[index]
+    hazard_ratio = np.median(curve.logsf(ages) / line.logsf(ages))
+    life_ratio = np.median(ages / line.isf(curve.sf(ages)))
+    if not 0 < life_ratio < np.inf:  # More failed there than the model lets fail at any age.
+        effect = f"units fail {number(hazard_ratio)} times as often"
+    else:
+        effect = f"units last {number(life_ratio)} times as long"
+    return float(abs(np.log(hazard_ratio))), f"{place}, {effect} as the model says"
+
+
+def _with_remedy(finding: Finding, subject: Subject, relation: Relation) -> Finding:
+    name = relation.columns[0].name
+    if len(relation.columns) > 1:
+        remedy = (
+            "Mend any single column's finding first. Then add the columns' product to X, or make "
+            "each combination one level of a category."
+        )
+    elif relation.conditions is None:
+        remedy = (
+            f"Let {name} bend: add its square to X, or transform it with "
+            "SplineTransformer(n_knots=4, include_bias=False)."
+        )
+    elif (without := _without_an_end(subject, relation)) is not None:
+        place, text = without
+        remedy = (
+            f"If units fail in another way at {place}, leave those rows out. If not, make {name} "
+            "a category, and predict only at the tested levels."
+        )
+        finding = finding._replace(description=f"{finding.description} {text}")
+    else:
+        remedy = (
+            f"Try another transformer of {name}; or make it a category, and predict only at the "
+            "tested levels."
+        )
+    return finding._replace(remedy=remedy)
+
+
+def _without_an_end(subject: Subject, relation: Relation) -> tuple[str, str] | None:
+    """Find the highest or lowest level without which the line holds, and say what then changes.
+
+    In an accelerated test the highest stress often brings on a way of failing of its own.
+    """
+    assert relation.conditions is not None
+    values, found = relation.values(present(subject.X))[:, 0], []
+    for end in relation.conditions[[0, -1]] if len(relation.conditions) > 3 else ():
+        part = subject.part(np.flatnonzero(values != end[0]))
+        if part and (larger := _fit_free(part, relation)) and larger.test.p_value > 0.05:
+            found.append((larger.test, relation.describe(end), part))
+    if not found:
+        return None
+    test, place, part = max(found, key=lambda each: each[0].p_value)
+    model, position = subject.model, relation.columns[0].positions[0]
+    block = next(each for each in model.blocks if position in each.columns)
+    at = block.slopes.start + block.columns.index(position)
+    change = model.coefficients(part.theta)[0, at] / model.coefficients(subject.theta)[0, at]
+    return place, (
+        f"Without the units at {place} it holds ({evidence(test)}), with a slope "
+        f"{number(change, 2)} times as steep, so life outside the tested range is in doubt."
+    )
