@@ -20,6 +20,7 @@ from ..data.tables import as_pandas
 from ..families import Family, Lifetime
 from ..fits.effects import effects_table, warn_of_time_unit
 from ..fits.fit import Fit
+from ..inference.populations import averaged_target, check_average, warn_of_plain_average
 from ..inference.sides import Confidence
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.threads import without_blas_threads
@@ -130,10 +131,13 @@ class LifetimeEstimator(BaseEstimator):
         self.n_iter_ = int(solution.n_iter[0])
         self.status_ = str(STATUS_NAMES[solution.status[0]])
 
-    @property
-    def _fit(self) -> Fit:
+    def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+
+    @property
+    def _fit(self) -> Fit:
+        self._check_fitted()
         return self._fitted
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -338,6 +342,7 @@ class LifetimeEstimator(BaseEstimator):
         *,
         side: str = "both",
         path: ArrayLike | None = None,
+        average: bool | str = False,
     ) -> pd.DataFrame:
         """Estimates with standard errors and confidence or credible limits.
 
@@ -356,15 +361,26 @@ class LifetimeEstimator(BaseEstimator):
             One limit alone, at the full `level`. The other is then the end of the range.
         path : array-like, optional
             As for `predict_distribution`: the rows of X are then the steps of one unit.
+        average : {False, True, "population"}, default False
+            True gives the mean of `of` over the rows of X. ``"population"`` gives `of` for a unit
+            drawn at random from those rows, whose survival is the mean of theirs. The two differ
+            for a hazard, a quantile or anything with `given`. The limits take the rows as fixed.
 
         Returns
         -------
         pandas.DataFrame
-            Columns `estimate`, `standard_error`, `lower` and `upper`. With X, the index is
-            (row, quantity).
+            Columns `estimate`, `standard_error`, `lower` and `upper`. With X and without
+            `average`, the index is (row, quantity).
         """
         values = self._covariates_if_given(X) if path is None else self._path(X, path)
-        target = self._fit.target(of, values)
+        if not (average := check_average(average)):
+            target = self._fit.target(of, values)
+        elif values is None or path is not None:
+            raise ValueError("average needs X, the rows to average over, and does not take a path.")
+        else:
+            target = averaged_target(self._fit.model, of, values, self._fit.theta, average)
+            if average is True:
+                warn_of_plain_average(of, values)
         table = self._fit.table(target, values, method, Confidence(level, side))
         return table.set_axis(target.index(X) if path is None else target.labels)
 

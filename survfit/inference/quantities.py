@@ -47,10 +47,12 @@ class Quantity(ABC):
         argument, given, cutoff = arguments
         return self._value(distribution.truncate(given, cutoff), argument, scale)
 
-    @quiet
     def __call__(self, distribution: Lifetime) -> Array:
-        scale = self._scale(False)
-        x = self._at(distribution, self._arguments, scale)
+        return self._natural(distribution, self._arguments, self._scale(False))
+
+    @quiet
+    def _natural(self, distribution: Lifetime, arguments: Sequence[Array], scale: int) -> Array:
+        x = self._at(distribution, arguments, scale)
         return x if scale == IDENTITY else np.exp(-np.logaddexp(0, -x) if scale == LOGIT else x)
 
     def _labels(self) -> list[str]:

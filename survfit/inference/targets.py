@@ -72,7 +72,7 @@ def make_target(model: Model, of: Any, X: Array | None, theta: Array) -> Target:
     if of is None or isinstance(of, str):
         return parameter_target(model, None if of is None else [of])
     if isinstance(of, list | tuple) and of:
-        return _joined([make_target(model, each, X, theta) for each in of])
+        return joined([make_target(model, each, X, theta) for each in of])
     if isinstance(of, type) or not callable(of):
         raise ValueError(
             "of must be None, a parameter's name, a quantity such as sf.Quantile(0.1) or "
@@ -82,7 +82,7 @@ def make_target(model: Model, of: Any, X: Array | None, theta: Array) -> Target:
         raise ValueError("This model has covariates, so pass X: the rows to give the quantity for.")
     if isinstance(of, Quantity):
         return _quantity_target(model, of, X)
-    return _function_target(model, of, X, theta)
+    return function_target(model, of, X, theta)
 
 
 @quiet
@@ -102,7 +102,7 @@ def parameter_target(model: Model, names: list[str] | None = None) -> Target:
     return Target(names or model.names, scales, values, ends=ends)
 
 
-def _joined(parts: list[Target]) -> Target:
+def joined(parts: list[Target]) -> Target:
     rows = None
     if all(part.rows is not None for part in parts):
         rows = np.concatenate([part.rows for part in parts])
@@ -157,15 +157,23 @@ def paired_target(
 
 
 @quiet
-def _function_target(
-    model: Model, function: Callable[..., Any], X: Array | None, typical: Array
+def function_target(
+    model: Model,
+    function: Callable[..., Any],
+    X: Array | None,
+    typical: Array,
+    life_of: Callable[[Model, Array], Any] | None = None,
 ) -> Target:
-    """A user's function sees one distribution at a time, just as `predict_distribution` gives."""
+    """A user's function sees one distribution at a time, just as `predict_distribution` gives.
+
+    `life_of(model, theta)` makes that distribution, if it is not the model's own at X.
+    """
+    life_of = life_of or (lambda of_model, theta: of_model.single_distribution(theta, X))
 
     def natural(theta: Array, of_model: Model = model) -> Array:
         results = []
         for each in theta:
-            distribution = of_model.single_distribution(each[None], X)
+            distribution = life_of(of_model, each[None])
             results.append(np.ravel(np.asarray(function(distribution), float)))
         return np.array(results).reshape(len(theta), -1 if len(theta) else len(scales))
 

@@ -4,22 +4,23 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..common import Array, every, quiet
 from ..data.description import describe
 from ..data.observations import Observations
 from ..data.paths import Paths
 from ..families import Distribution
+from ..families.curve import Curve
+from ..fits.averaged import AveragedFit
 from ..fits.fit import Fit
 from ..fits.ranks import RankFit
 from ..inference.nonparametric import Estimate, nonparametric
+from ..inference.populations import averaged_target
 from ..inference.quantities import Quantity, Survival
 from ..inference.sides import Confidence
 from ..inference.targets import Target
 from ..model import Model
 from ..numerics.jets import log1mexp
-from ..numerics.scales import LOG, LOGIT
 from .canvas import literal
 from .histories import along_histories
 
@@ -79,11 +80,27 @@ class Evidence:
         return model if self.cause is None else model.of_cause(self.cause)
 
     @property
-    def life(self) -> Distribution:
+    def _mean_row(self) -> Array | None:
+        return None if self.rows is None else self.rows.mean(axis=0, keepdims=True)
+
+    @property
+    def life(self) -> Any:
         """The whole lifetime; for several rows of X, at their mean."""
+        if not isinstance(self.fit, AveragedFit):
+            return self._leading_life
+        life = self.fit.distribution(self._mean_row, self.fit.estimate_alone())._only()
+        return life if self.cause is None else life._keeping([self.cause])
+
+    @property
+    def _leading_life(self) -> Distribution:
         assert self.fit is not None
-        row = None if self.rows is None else self.rows.mean(axis=0, keepdims=True)
-        return self._own(self.fit.model).single_distribution(self.fit.theta, row)._only()
+        model = self._own(self.fit.model)
+        return model.single_distribution(self.fit.theta, self._mean_row)._only()
+
+    @property
+    def paper(self) -> Curve:
+        """The curve whose probability paper is used. An average takes its leading candidate's."""
+        return self._leading_life._curve
 
     @property
     def is_average(self) -> bool:
@@ -125,6 +142,8 @@ class Evidence:
     def values(self, quantity: Quantity) -> Array:
         assert self.fit is not None
         target = self._target(quantity)
+        if isinstance(self.fit, AveragedFit):
+            return self.fit.shares @ self.fit.estimates(target)
         return target.plain(target.values(self.fit.theta))[0]
 
     def limits(self, quantity: Quantity, level: float) -> Array:
@@ -145,7 +164,9 @@ class Evidence:
                 self.fit.model, self.fit.theta, quantity, self.histories, self.data
             )
         if self.rows is not None and len(self.rows) > 1:
-            return _averaged(self.fit.model, quantity, self.rows)
+            return averaged_target(
+                self.fit.model, quantity, self.rows, self.fit.theta, "population"
+            )
         plain, fitted = self.fit.target(quantity, self.rows), self.fit.model
         if self.cause is None:
             return plain
@@ -153,24 +174,7 @@ class Evidence:
         def values(theta: Array, model: Model = fitted) -> Array:
             return plain.values(theta, self._own(model))
 
-        return replace(plain, values=values, pick=None)
-
-
-def _averaged(fitted: Model, quantity: Quantity, rows: Array) -> Target:
-    """The survival, or the hazard, of a group whose units differ in X."""
-    (ages, _, cutoff), is_survival = quantity._arguments, isinstance(quantity, Survival)
-
-    @quiet
-    def values(theta: Array, model: Model = fitted) -> Array:
-        parts = []
-        for block in np.split(theta, range(64, len(theta), 64)):
-            life = model.distribution(block, rows)._widened().truncate(0, cutoff)
-            alive = logsumexp(life.logsf(ages), 1)
-            other = logsumexp(life.logcdf(ages) if is_survival else life.logpdf(ages), 1)
-            parts.append(alive - other if is_survival else other - alive)
-        return np.concatenate(parts)
-
-    return Target(quantity._labels(), np.full(len(ages), LOGIT if is_survival else LOG), values)
+        return Target(plain.labels, plain.scales, values, plain.rows, ends=plain.ends)
 
 
 def _moved_to(life: Distribution, fit: Fit) -> Observations:

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from ..common import Array, quiet, require
 from ..estimators.plumbing.unwrap import fit_of
+from ..fits.averaged import AveragedFit
 from ..inference.quantities import Quantile, Survival
 from ..prediction.accelerated import as_row
 from .canvas import (
@@ -143,7 +144,7 @@ def _draw(
     shares = Quantile([] if p is None else np.atleast_1d(p))._arguments[0]
     marked = [each for each in fitted if not each.is_unbounded] if banded is None else [banded]
     is_new = ax.get_yscale() != "function"
-    is_log = not fitted[0].life._curve.has_linear_paper if is_new else ax.get_xscale() == "log"
+    is_log = not fitted[0].paper.has_linear_paper if is_new else ax.get_xscale() == "log"
     start, end = _age_range(series, [each.life.ppf(shares) for each in marked], is_log)
     shown = [*shares] if is_new else [*shares, *ax.get_ylim()]
     if is_new:
@@ -180,7 +181,7 @@ def _age_range(series: list[Evidence], lives: list[Array], is_log: bool) -> tupl
 
 
 def _set_paper(ax: Any, seen: Evidence) -> None:
-    paper = seen.life._curve.paper()
+    paper = seen.paper.paper()
 
     @quiet
     def height(share: Array) -> Array:
@@ -218,7 +219,7 @@ def _draw_one(
 def _caption(seen: Evidence) -> str:
     """The counts, and the estimates if they are this curve's own and few."""
     text = f"{seen.label}: {seen.counts}"
-    if seen.fit is None or seen.rows is not None:
+    if seen.fit is None or seen.rows is not None or isinstance(seen.fit, AveragedFit):
         return text
     suffix = "" if seen.cause is None else f"_{seen.fit.model.causes[seen.cause]}"
     pairs = zip(seen.fit.model.names, seen.fit.reported.params)

@@ -14,6 +14,7 @@ from ..data.observations import Observations
 from ..data.paths import Paths, present
 from ..estimators.plumbing.inputs import names_by_input
 from ..estimators.plumbing.unwrap import fit_at, fit_of, training_table, unwrap
+from ..fits.averaged import AveragedFit
 from ..fits.fit import Fit
 from .evidence import Evidence
 
@@ -48,7 +49,7 @@ def gather(model: Any, X: Any, by: Any, label: Any) -> list[Evidence]:
 def single(model: Any, X: Any = None) -> Evidence:
     """The model with all its data, moved if need be to one row of X: by default their mean."""
     fit, row = fit_at(model, X)
-    name = fit.model.family.name
+    name = _name_of(fit)
     if not fit.model.has_covariates:
         return Evidence(fit, name, fit.data)
     if row is None:
@@ -56,6 +57,10 @@ def single(model: Any, X: Any = None) -> Evidence:
     if len(row) != 1:
         raise ValueError(f"X is the one row to draw the model at; got {len(row)} rows.")
     return Evidence.moved(fit, f"{name} at {row_names(X)[0]}", row)
+
+
+def _name_of(fit: Fit) -> str:
+    return "model average" if isinstance(fit, AveragedFit) else fit.model.family.name
 
 
 def row_names(X: Any) -> list[str]:
@@ -89,7 +94,7 @@ def _of_models(models: Any, X: Any, by: Any) -> list[Evidence]:
 def _name_among(model: Any, models: Any) -> str:
     fit, fits = fit_of(model), [fit_of(each) for each in models]
     is_mixed = len({each.estimator for each in fits}) > 1
-    return fit.model.family.name + f" ({fit.estimator})" * is_mixed
+    return _name_of(fit) + f" ({fit.estimator})" * is_mixed
 
 
 def _have_same_data(one: Evidence, other: Evidence) -> bool:
@@ -111,7 +116,7 @@ def _of_rows(model: Any, X: Any) -> list[Evidence]:
     own = fit.likelihood.X
     has_levels = not isinstance(own, Paths) and len(np.unique(own, axis=0)) <= 3 * MOST_CURVES  # type: ignore[arg-type]
     if len(first) == 1 and not has_levels:
-        return [Evidence.moved(fit, f"{fit.model.family.name} at {row_names(X)[0]}", rows[:1])]
+        return [Evidence.moved(fit, f"{_name_of(fit)} at {row_names(X)[0]}", rows[:1])]
     shown = pd.DataFrame(X).iloc[first].set_axis(first)
     shown = shown.sort_values(list(shown.columns)) if len(first) < len(rows) else shown.sort_index()
     found = []

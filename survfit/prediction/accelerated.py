@@ -23,13 +23,14 @@ def interval(
     *,
     side: str = "both",
     path: Any = None,
+    average: bool | str = False,
 ) -> pd.DataFrame:
     """`LifetimeEstimator.interval` for a pipeline or a search, with X before any transformer.
 
     Parameters
     ----------
     model : fitted estimator, Pipeline or search
-    of, X, method, level, side, path
+    of, X, method, level, side, path, average
         As for `LifetimeEstimator.interval`.
 
     Returns
@@ -46,7 +47,9 @@ def interval(
     [1200.0]
     """
     estimator, inner = unwrap(model, X)
-    table = estimator.interval(of, inner, method, level, side=side, path=path)
+    # A user's subclass may override `interval` without this keyword.
+    options: dict[str, Any] = {} if average is False else {"average": average}
+    table = estimator.interval(of, inner, method, level, side=side, path=path, **options)
     lost_labels = isinstance(X, pd.DataFrame) and not isinstance(inner, pd.DataFrame)
     if lost_labels and table.index.nlevels == 2:
         rows, labels = (table.index.get_level_values(k) for k in (0, 1))

@@ -9,6 +9,7 @@ import pandas as pd
 from ..common import Array, check_choice, quiet, some
 from ..estimators.plumbing.unwrap import fit_at
 from ..fits.fit import Fit
+from ..inference.populations import averaged_target, check_average, warn_of_plain_average
 from ..inference.sides import Confidence
 from ..inference.targets import Target
 from ..numerics.scales import IDENTITY, LOG, to_scale
@@ -20,7 +21,7 @@ def contrast(
     X: Any,
     versus: Any,
     kind: str = "ratio",
-    average: bool = False,
+    average: bool | str = False,
     *,
     method: str | None = None,
     level: float = 0.95,
@@ -36,8 +37,9 @@ def contrast(
     X, versus : array-like
         `versus` has one row, or as many as X; with `average`, any number.
     kind : {"ratio", "difference"}, default "ratio"
-    average : bool, default False
-        First average `of` over the rows of X, and over those of `versus`. The limits take those
+    average : {False, True, "population"}, default False
+        True first averages `of` over the rows of X, and over those of `versus`. ``"population"``
+        compares `of` between the two mixed populations, as for ``interval``. The limits take the
         rows as given, not as a sample.
     method, level, side
         As for ``interval``.
@@ -55,39 +57,45 @@ def contrast(
     0.5
     """
     is_ratio = check_choice("kind", kind, ("ratio", "difference")) == "ratio"
+    average = check_average(average)
     (fit, ours), (_, theirs) = fit_at(model, X), fit_at(model, versus)
     if ours is None or theirs is None:
         raise ValueError("A contrast needs X and versus, the covariates to compare.")
     if not average and len(theirs) not in (1, len(ours)):
         raise ValueError(f"versus must have 1 row, or {len(ours)} as X does; got {len(theirs)}.")
     fit.check_draws(theirs)
+    if average is True:
+        warn_of_plain_average(of, ours, theirs)
     tables = []
     for each in of if isinstance(of, list | tuple) else [of]:
-        first, second = fit.target(each, ours), fit.target(each, theirs)
-        if first.rows is None:
+        first, second = (
+            averaged_target(fit.model, each, rows, fit.theta, average)
+            if average
+            else fit.target(each, rows)
+            for rows in (ours, theirs)
+        )
+        if first.rows is None and not average:
             raise ValueError(
                 f"of must give a value for each row, as sf.Quantile(0.5) does; got {each!r}."
             )
-        target = _compared(fit, first, second, is_ratio, average)
+        target = _compared(fit, first, second, is_ratio)
         table = fit.table(target, ours, method, Confidence(level, side))
         tables.append(table.set_axis(target.index(X)))
     return pd.concat(tables)
 
 
-def _compared(fit: Fit, first: Target, second: Target, is_ratio: bool, average: bool) -> Target:
-    assert first.rows is not None
-    width = some(first.rows == 0)
+def _compared(fit: Fit, first: Target, second: Target, is_ratio: bool) -> Target:
+    width = len(first.labels) if first.rows is None else some(first.rows == 0)
 
     def by_row(target: Target, *arguments: Any) -> Array:
-        found = target.plain(target.values(*arguments)).reshape(len(arguments[0]), -1, width)
-        return found.mean(axis=1, keepdims=True) if average else found
+        return target.plain(target.values(*arguments)).reshape(len(arguments[0]), -1, width)
 
     @quiet
     def compared(*arguments: Any) -> Array:
         ours, theirs = by_row(first, *arguments), by_row(second, *arguments)
         return (ours / theirs if is_ratio else ours - theirs).reshape(len(ours), -1)
 
-    labels, rows = (first.labels[:width], None) if average else (first.labels, first.rows)
+    labels, rows = first.labels, first.rows
     if is_ratio:
         return ratio_target(fit, labels, compared, rows, IDENTITY in first.scales)
     return Target(labels, np.full(len(labels), IDENTITY), compared, rows)

@@ -10,6 +10,7 @@ from scipy.special import expit, logsumexp, ndtri, softmax
 from ..common import Array, quiet
 from ..estimators.plumbing.unwrap import fit_with_data
 from ..families.causes import find_cause
+from ..fits.averaged import by_model
 from ..fits.ensemble import Ensemble
 from ..fits.fit import Fit
 from ..inference.calibrated import Calibration
@@ -49,7 +50,7 @@ def forecast_failures(
     over a posterior; over the draws behind ``method="calibrated"`` for a likelihood estimator;
     and for a `Bootstrap` over its resamples, unless there are too few failures for those.
     Where the data allow a bound or an edge of the family, calibrated limits are widened to those
-    of the profile likelihood.
+    of the profile likelihood. A `ModelAverage` mixes its candidates' laws by their weights.
 
     Parameters
     ----------
@@ -129,7 +130,9 @@ def forecast_table(
     )
     expected = found[0][0]
     if source == "calibrated":
-        expected = _moments(point, survivors, periods)[0, :, 0]
+        expected = sum(
+            _moments(each, survivors, periods)[0] @ each.weights for each in by_model(point)
+        )
         for each in fit.contenders() if total else ():
             for edge in each.edge_calibrations(confidence.central):
                 rows = (periods.take(k) for k in range(len(expected)))
@@ -149,15 +152,22 @@ def forecast_table(
 
 def _by_draws(draws: Ensemble, survivors: Survivors, periods: Periods, tails: Array) -> Array:
     """The mean count, its two quantiles, and those of its expectation: (5, periods)."""
-    means, variances = _moments(draws, survivors, periods)
-    counts = np.empty((2, len(means)))
-    for k, moments in enumerate(zip(means, variances)):
-        picks, weights = typical_draws(*moments, draws.weights)
-        few = draws._replace(theta=draws.theta[picks], weights=weights)
-        units, expected = _by_chance(few, survivors, periods.take(k))
+    models = by_model(draws)
+    moments = [_moments(each, survivors, periods) for each in models]
+    counts = np.empty((2, len(periods.labels)))
+    for k in range(len(periods.labels)):
+        few = [_typical(each, *own[:, k]) for each, own in zip(models, moments)]
+        units, expected = np.hstack([_by_chance(each, survivors, periods.take(k)) for each in few])
+        weights = np.concatenate([each.weights for each in few])
         counts[:, k] = count_quantiles(units, expected, weights, tails.tolist())
+    means = np.hstack([each[0] for each in moments])
     ends = quantiles(means.T, tails[:, None], draws.weights)
     return np.vstack([means @ draws.weights, counts, ends])
+
+
+def _typical(draws: Ensemble, means: Array, variances: Array) -> Ensemble:
+    picks, weights = typical_draws(means, variances, draws.weights)
+    return draws._replace(theta=draws.theta[picks], weights=weights)
 
 
 def _moments(draws: Ensemble, survivors: Survivors, periods: Periods) -> Array:

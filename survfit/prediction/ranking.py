@@ -9,6 +9,7 @@ from ..common import Array, quiet
 from ..data.observations import Observations
 from ..estimators.plumbing.unwrap import fit_with_data, labelled
 from ..families import Lifetime
+from ..fits.averaged import by_model
 from ..fits.fit import Fit
 from ..inference.quantities import Survival
 from ..inference.sides import Confidence
@@ -84,8 +85,9 @@ def riskiest(
     period = Periods.ahead(survivors.age, np.zeros(1), horizon, True).until(until)
     draws = fit.draws or fit.estimate_alone()
     draws, risk = affordable(draws.valid_at(survivors.X), len(first)), np.zeros(len(first))
-    for block, rows, (chance,) in chances(draws, survivors, period):
-        risk[rows] += draws.weights[block] @ chance
+    for each in by_model(draws):
+        for block, rows, (chance,) in chances(each, survivors, period):
+            risk[rows] += each.weights[block] @ chance
     order = np.argsort(-risk[kind], kind="stable")[:most]
     shown, kind = np.unique(kind[order], return_inverse=True)
     lower, upper = _limits(

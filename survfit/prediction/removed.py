@@ -14,6 +14,7 @@ from ..common import Array, check_choice, quiet, warn
 from ..estimators.plumbing.unwrap import fit_with_data, labelled
 from ..families import Distribution
 from ..families.distributions.average import average_root
+from ..fits.averaged import AveragedFit, refuse_parameters
 from ..fits.ensemble import Ensemble
 from ..fits.fit import Fit
 from ..fits.medians import reports_medians_once
@@ -77,6 +78,8 @@ def predict_removed(
     1  109      2    119.96  110.51  140.91
     """
     fit, data, values = fit_with_data(model, y, X)
+    if isinstance(fit, AveragedFit):
+        refuse_parameters("predict_removed")
     method = check_choice("method", method or METHODS[0], METHODS)
     confidence, everyone = Confidence(level, side), Withdrawn.of(data, values)
     contenders, known = [fit.estimate_alone()], known or not fit.model.n_free

@@ -10,9 +10,10 @@ from scipy.special import exprel, ndtr, ndtri
 
 from ..common import Array, check_positive, quiet
 from ..estimators.plumbing.unwrap import fit_at
-from ..families import Distribution
+from ..families import Lifetime
+from ..fits.averaged import AveragedFit, by_model
 from ..fits.ensemble import Ensemble
-from ..fits.fit import ESTIMATES_ALONE
+from ..fits.fit import ESTIMATES_ALONE, Fit
 from ..inference.sides import Confidence
 from .survivors import reliable_draws
 
@@ -76,11 +77,19 @@ def replacement_age(
     rows, kind = None, np.zeros(1 if values is None else len(values), int)
     if values is not None and fit.model.has_covariates:
         rows, kind = np.unique(values, axis=0, return_inverse=True)
-    age, rate, saving = costs.best_for(fit.estimate_alone(), rows)[:, 0]
+    if isinstance(fit, AveragedFit):
+        age, rate, saving = costs.best_for_life(fit, rows)
+    else:
+        age, rate, saving = costs.best_for(fit.estimate_alone(), rows)[:, 0]
     lower = upper = np.full(len(age), np.nan)
     if fit.reliable_method() != ESTIMATES_ALONE:
         ends = [
-            _limits(costs.best_for(draws, rows)[0], age, draws, confidence)
+            _limits(
+                np.vstack([costs.best_for(each, rows)[0] for each in by_model(draws)]),
+                age,
+                draws,
+                confidence,
+            )
             for draws in reliable_draws(fit, rows, 5000 * len(age))
         ]
         lower, upper = confidence.limits(ends, 0.0, np.inf)
@@ -126,7 +135,12 @@ class _Costs:
             3, *shape
         )
 
-    def _best(self, life: Distribution, count: int) -> Array:
+    def best_for_life(self, fit: Fit, X: Array | None) -> Array:
+        """Return the same under the fit's averaged distribution: (3, rows of X)."""
+        life = fit.distribution(X).truncate(np.finfo(float).tiny)
+        return self._best(life, 1 if X is None else len(X))
+
+    def _best(self, life: Lifetime, count: int) -> Array:
         """The best of a grid of ages, since there may be several minima; then a bisection."""
         ages = life.ppf(life.cdf(np.inf) * -np.expm1(-_HAZARDS[:, None])) * np.ones(count)
         ages = np.clip(ages, 1e-300, 1e300)
@@ -150,7 +164,7 @@ class _Costs:
         never = np.broadcast_arrays(np.inf, unplanned, 0.0, age)[:3]
         return np.where(pays, [age, rate, 1 - rate / unplanned], never)
 
-    def _service(self, life: Distribution, start: Array, end: Array) -> Array:
+    def _service(self, life: Lifetime, start: Array, end: Array) -> Array:
         """The discounted time that a new unit serves between two ages, by a rule in log age."""
         half = (np.log(end) - np.log(start)) / 2
         logs = np.log(start) + np.multiply.outer(_NODES + 1, half)
@@ -159,12 +173,12 @@ class _Costs:
             _WEIGHTS, np.exp(logs + life.logsf(ages) - self.discount * ages), 1
         )
 
-    def _rate(self, life: Distribution, age: Array, service: Array) -> Array:
+    def _rate(self, life: Lifetime, age: Array, service: Array) -> Array:
         log_kept = life.logsf(age) - self.discount * age
         failed = np.maximum(-np.expm1(log_kept) - self.discount * service, 0)
         return (self.planned * np.exp(log_kept) + self.failure * failed) / service
 
-    def _rate_to_failure(self, life: Distribution, last: Array, service: Array) -> Array:
+    def _rate_to_failure(self, life: Lifetime, last: Array, service: Array) -> Array:
         if not self.discount:
             return self.failure / life.mean()
         beyond = life.sf(np.inf) * np.exp(-self.discount * last) / self.discount

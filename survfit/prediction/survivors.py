@@ -10,6 +10,7 @@ from ..data.checks import as_numbers, refuse
 from ..data.histories import warn_of_loose_stretches
 from ..data.observations import Observations
 from ..data.paths import from_now, traits
+from ..fits.averaged import by_model
 from ..fits.ensemble import Ensemble
 from ..fits.fit import Fit
 
@@ -79,11 +80,11 @@ def read_horizon(horizon: Any) -> Array:
 
 def reliable_draws(fit: Fit, X: Array | None, cost: int) -> list[Ensemble]:
     """The parameter values over which a prediction keeps its level, for each contending family."""
-    if not fit.model.n_free:
+    if not any(each.model.n_free for each in by_model(fit.estimate_alone())):
         fit.warn_of("calibrated")
         return [fit.estimate_alone()]
     each = [one.reliable_draws() for one in fit.contenders()]
-    fit.warn_of(_METHOD_OF[each[0].source])
+    fit.warn_of(_METHOD_OF.get(each[0].source, "calibrated"))
     return [affordable(draws.valid_at(X), cost) for draws in each]
 
 

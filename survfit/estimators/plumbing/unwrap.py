@@ -34,7 +34,7 @@ def unwrap(model: Any, X: Any = None) -> tuple[LifetimeEstimator, Any]:
                 "model must be a fitted survfit estimator, or a fitted Pipeline or search that "
                 f"ends in one; got {type(model).__name__}."
             )
-    _ = model.family_  # raises if it is not fitted
+    model._check_fitted()
     return model, X
 
 
