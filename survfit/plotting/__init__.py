@@ -9,8 +9,10 @@ from .paper import plot_multi_stress, plot_probability
 from .parameters import plot_posterior, plot_profile, plot_trace
 from .results import plot_comparison, plot_effects, plot_forecast
 from .stress import plot_life_stress
+from .validation import plot_calibration
 
 __all__ = [
+    "plot_calibration",
     "plot_comparison",
     "plot_effects",
     "plot_fit",

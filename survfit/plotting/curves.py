@@ -25,6 +25,7 @@ from .canvas import (
 )
 from .evidence import Evidence
 from .series import gather
+from .smoothing import smoothed_hazard
 
 _N_AGES = 151
 #: A band costs far more than its curve, so it is found at every third age.
@@ -179,7 +180,11 @@ def plot_hazard(
     time_range: Sequence[float] | None = None,
     time_unit: str | None = None,
 ) -> Any:
-    """The hazard and its band. The arguments and result are those of `plot_fit`.
+    """The hazard and its band, beside a smoothed hazard of the data, which is dashed.
+
+    The smooth is drawn between the first and the last failure, where at least five units were at
+    risk. If all units are right truncated, it takes from the model the share that fails by the
+    last cutoff, so only its shape is a check. The arguments and result are those of `plot_fit`.
 
     Examples
     --------
@@ -190,8 +195,10 @@ def plot_hazard(
     series, ax = gather(model, X, by, label), axes(ax)
     top = ax.get_ylim()[1] if ax.lines else 0
     ages = _ages(ax, series, time_range)
-    for seen, own in zip(series, colors(ax, color, len(series))):
+    inks = colors(ax, color, len(series))
+    for seen, own in zip(series, inks):
         if seen.fit is None:
+            ax.plot([], [], color=own, label=seen.label)
             continue
         hazard = highest = seen.values(Hazard(ages))
         ax.plot(ages, hazard, color=own, linewidth=2, label=literal(seen.name), gid=CURVE)
@@ -207,11 +214,47 @@ def plot_hazard(
             )
             highest = np.append(hazard, np.minimum(upper, 2.5 * most))
         top = max(top, 1.05 * highest[np.isfinite(highest)].max(initial=0))
+    wholes = gather(model, X, None, None) if any(s.cause is not None for s in series) else []
+    for seen, own in zip(series, inks):
+        if seen is series[0] or not seen.is_shared:
+            whole = seen if seen.cause is None else _with_all_causes(seen, wholes)
+            ink = DATA if seen.is_shared or len(series) == 1 else own
+            top = max(top, 1.05 * _smooth(ax, whole, seen.cause, ages, ink))
     if ax.get_xscale() == "log":
         ax.set_yscale("log")
     elif top:
         ax.set_ylim(0, top)
     return finish(ax, age_label(time_unit), "Hazard")
+
+
+def _with_all_causes(seen: Evidence, wholes: list[Evidence]) -> Evidence:
+    """Return the evidence of the same units, in which every failure is still a failure."""
+    return next(
+        each
+        for each in wholes
+        if each.fit is seen.fit and np.array_equal(each.rows, seen.rows)  # type: ignore[arg-type]
+    )
+
+
+def _smooth(ax: Any, seen: Evidence, cause: int | None, shown: Array, color: Any) -> float:
+    """Draw the data's hazard within the ages `shown`, and return its highest value."""
+    data, fit, start, end = seen.data, seen.fit, seen.estimate.start, seen.estimate.end
+    # Moving the ages keeps the units' survival, but not the mix of their causes.
+    if data is None or (seen.is_moved and cause is not None) or (fit is None and end < np.inf):
+        return 0.0
+    label = "smoothed hazard of the " + ("moved ages" if seen.is_moved else "data")
+    failed_by_end, causes = 1.0, None
+    if end < np.inf:
+        entered, left = seen.values(Survival([start, data.last_age]))
+        failed_by_end, label = 1 - left / entered, f"{label}, at the model's level"
+    if fit is not None and cause is not None:
+        causes = positions_in(fit.model.causes, data.full("cause"))
+    ages, hazard = smoothed_hazard(data, ax.get_xscale() == "log", failed_by_end, causes, cause)
+    kept = np.flatnonzero(np.isfinite(hazard) & (ages >= shown[0]) & (ages <= shown[-1]))
+    for run in np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1):
+        if len(run) > 1:
+            ax.plot(ages[run], hazard[run], "--", color=color, linewidth=1.3, label=label, gid=KEY)
+    return float(hazard[kept].max(initial=0))
 
 
 @quiet

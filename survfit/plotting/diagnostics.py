@@ -5,13 +5,17 @@ from typing import Any
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from ..common import Array, quiet
+from ..checking.residuals import KINDS
+from ..common import Array, check_choice, quiet
 from ..data.forms import as_observations, is_survival
+from ..estimators.plumbing.inputs import is_lifetimes
 from ..families import Distribution
 from ..inference.nonparametric import nonparametric
+from ..selection.judged import judged_rows
 from .canvas import MODEL, axes, finish, points, thinned
 from .evidence import Evidence
 from .series import single
+from .validation import draw_against, draw_cox_snell, draw_normal_quantiles
 
 
 def _seen_life(seen: Evidence) -> Distribution:
@@ -25,8 +29,23 @@ def _diagonal(ax: Any, values: Array, label: str) -> None:
 
 
 @quiet
-def plot_qq(model: Any, X: Any = None, *, ax: Any = None) -> Any:
-    """The data's quantiles against the model's, at one row of X; see `plot_fit`.
+def plot_qq(model: Any, X: Any = None, y: Any = None, *, ax: Any = None, kind: str = "ages") -> Any:
+    """The data's quantiles against the model's.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+    X, y : optional
+        With kind="ages", X is the one row at which the ages are drawn; see `plot_fit`. Otherwise
+        they are the rows to judge, as for `residuals`.
+    ax : matplotlib.axes.Axes, optional
+    kind : {"ages", "quantile"}, default "ages"
+        "quantile" draws the quantile residuals against the normal's quantiles, with a pointwise
+        95% band. New rows are always drawn so, since they have no one curve of ages.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
 
     Examples
     --------
@@ -34,6 +53,12 @@ def plot_qq(model: Any, X: Any = None, *, ax: Any = None) -> Any:
     >>> sf.plotting.plot_qq(sf.MaximumLikelihood().fit([3.0, 5.0, 9.0])).get_ylabel()
     'Observed quantile'
     """
+    if (
+        check_choice("kind", kind, ("ages", "quantile")) == "quantile"
+        or y is not None
+        or is_lifetimes(X)
+    ):
+        return draw_normal_quantiles(judged_rows(model, X, y), ax)
     ax, seen = axes(ax), single(model, X)
     shown = thinned(len(seen.ages))
     fitted = _seen_life(seen).ppf(seen.positions[shown])
@@ -50,10 +75,35 @@ def plot_qq(model: Any, X: Any = None, *, ax: Any = None) -> Any:
 
 
 @quiet
-def plot_residuals(model: Any, *, ax: Any = None) -> Any:
-    """Cox-Snell residuals, H(age), against their estimated cumulative hazard.
+def plot_residuals(
+    model: Any,
+    X: Any = None,
+    y: Any = None,
+    *,
+    ax: Any = None,
+    kind: str | None = None,
+    against: Any = None,
+) -> Any:
+    """Residuals against a covariate, or Cox-Snell residuals against their cumulative hazard.
 
-    They follow the diagonal if the model holds. The arguments and result are those of `plot_fit`.
+    By default these are the Cox-Snell residuals, H(age), which follow the diagonal if the model
+    holds. Any other plot has a smooth with a pointwise 95% band, which should stay near 0.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+    X, y : optional
+        The rows to judge, as for `residuals`; by default the training rows.
+    ax : matplotlib.axes.Axes, optional
+    kind : {"cox_snell", "martingale", "deviance", "quantile"}, optional
+        By default "cox_snell"; or "martingale", if `against` is given.
+    against : column name or array-like, optional
+        A column of X, or a value for each row of y, such as a covariate that the model left out.
+        By default it is the predicted risk, or without covariates the unit's position.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
 
     Examples
     --------
@@ -61,6 +111,12 @@ def plot_residuals(model: Any, *, ax: Any = None) -> Any:
     >>> sf.plotting.plot_residuals(sf.MaximumLikelihood().fit([3.0, 5.0, 9.0])).get_xlabel()
     'Cox-Snell residual'
     """
+    if kind is None:
+        kind = "cox_snell" if against is None else "martingale"
+    if check_choice("kind", kind, KINDS) != "cox_snell" or against is not None:
+        return draw_against(model, X, y, kind, against, ax)
+    if X is not None or y is not None:
+        return draw_cox_snell(judged_rows(model, X, y), ax)
     ax, seen = axes(ax), single(model)
     residuals = _seen_life(seen).cumulative_hazard(seen.ages)
     points(ax, residuals, -np.log1p(-seen.positions), f"{seen.estimate.name} of the residuals")

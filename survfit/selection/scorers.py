@@ -7,17 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from ..common import Array, quiet, some
-from ..data.checks import refuse
-from ..data.histories import check_not_split
-from ..data.observations import Observations
-from ..data.paths import Paths
+from ..common import Array, check_choice, check_positive, quiet
 from ..data.product_limit import censoring_steps, just_before
-from ..estimators.plumbing.inputs import split_arguments
-from ..estimators.plumbing.unwrap import fit_with_data
-from ..families import Lifetime
-from ..fits.fit import Fit
+from .judged import scored_rows
+from .watch import Watch
 
+#: A sequence of this length fits in the processor's cache.
+_IN_CACHE = 2**14
 _Scorer = TypeVar("_Scorer", bound=Callable[..., float])
 
 
@@ -31,7 +27,7 @@ def _accepts_weights() -> bool:
     return True
 
 
-def _takes_weights(scorer: _Scorer) -> _Scorer:
+def takes_weights(scorer: _Scorer) -> _Scorer:
     """Answer what scikit-learn asks of a scorer, with routing and without, and stay a function."""
     vars(scorer).update(
         get_metadata_routing=_weight_request, _accept_sample_weight=_accepts_weights
@@ -39,46 +35,17 @@ def _takes_weights(scorer: _Scorer) -> _Scorer:
     return scorer
 
 
-def _scored_rows(
-    model: Any, X: Any, y: Any, sample_weight: Any
-) -> tuple[Fit, Observations, Array | None]:
-    X, y = split_arguments(X, y)
-    fit, data, values = fit_with_data(model, y, X, sample_weight)
-    check_not_split(fit.data, data)
-    if isinstance(values, Paths) or data.resumes is not None:
-        raise ValueError(
-            "This scorer predicts from one row of X a unit, so it cannot take covariates that "
-            "change, or gaps. Use the default score."
-        )
-    if some(data.cutoff < np.inf):
-        remedy = "this scorer does not allow for right truncation. Use the default score"
-        refuse("cutoff", data.cutoff < np.inf, data.cutoff, remedy)
-    data, origin = data.split_removed()
-    counted = np.flatnonzero(data.full("weight"))  # a row of weight 0 must not set the ages
-    if not len(counted):
-        raise ValueError("Every row has a count or weight of 0, so there is nothing to score.")
-    return fit, data.rows(counted), None if values is None else values[origin[counted]]
-
-
-def _rank_of_lives(lives: Lifetime, n_rows: int, failures: Array) -> Array:
-    """By median; and where that is infinite, by survival to the last failure.
-
-    Survival may have levelled off by then, so earlier ages break its ties.
-    """
-    medians = np.broadcast_to(lives.median(), n_rows)
-    rank = np.unique(medians, return_inverse=True)[1]
-    if (is_endless := medians == np.inf).any() and len(failures):
-        ages = np.quantile(np.unique(failures), [[1], [0.5], [0]])
-        survival = np.broadcast_to(lives.logsf(ages), (3, n_rows)).T[is_endless]
-        rank[is_endless] += np.unique(survival, axis=0, return_inverse=True)[1].ravel()
-    return rank
-
-
-@_takes_weights
+@takes_weights
 def concordance_score(
-    model: Any, X: Any, y: Any = None, *, sample_weight: ArrayLike | None = None
+    model: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    sample_weight: ArrayLike | None = None,
+    kind: str = "harrell",
+    until: float | None = None,
 ) -> float:
-    """Harrell's concordance: how often the unit that fails first has the shorter predicted life.
+    """The concordance: how often the unit that fails first has the shorter predicted life.
 
     A failure is compared with the units under watch at that age: those that had entered before
     it and outlived it. Tied predictions count a half; infinite medians are ranked by survival to
@@ -88,10 +55,17 @@ def concordance_score(
     Parameters
     ----------
     model : fitted estimator, Pipeline or search
+        It may end in one of scikit-survival's models, which is ranked by its ``predict``.
     X, y
-        As for ``score``.
+        As for ``score``. With y left out, the training rows are scored.
     sample_weight : array-like, optional
         How many times each row counts. Metadata routing passes it without a request.
+    kind : {"harrell", "uno"}, default "harrell"
+        Harrell's counts all pairs alike, so it depends on when units were watched. Uno's divides
+        each pair by the squared chance of being under watch at that age (Uno et al. 2011), which
+        is estimated from `y`. That undoes censoring and late entry, if neither depends on X.
+    until : float, optional
+        Only failures before this age count. Uno's is steadier if many units are watched until it.
 
     Returns
     -------
@@ -105,43 +79,71 @@ def concordance_score(
     >>> round(sf.concordance_score(sf.MaximumLikelihood().fit(X, y), X, y), 3)
     0.833
     """
-    fit, data, values = _scored_rows(model, X, y, sample_weight)
+    check_choice("kind", kind, ("harrell", "uno"))
+    until = np.inf if until is None or until == np.inf else check_positive("until", until)
+    predictions, data = scored_rows(model, X, y, sample_weight)
     upper, entry, weight = data.full("upper"), data.full("entry"), data.full("weight")
     time, failed = np.maximum(data.full("time"), entry), upper < np.inf
-    rank = _rank_of_lives(fit.distribution(values), len(time), upper[failed])
+    failures = upper[failed]
     # A unit seen working at a failure's age has outlived it.
     outlived = np.where(upper == time, just_before(time), time)
     entered = np.minimum(entry, just_before(time))
+    late = np.flatnonzero(entered >= failures.min(initial=np.inf))
+    # Going back from the last age, a unit joins the risk set at its end and leaves at its entry.
+    # Each failure is then compared with what has joined before it in this sequence.
+    order = np.argsort(-np.concatenate([outlived, entered[late], failures]), kind="stable")
+
+    def sequence(at_ends: Array, at_entries: Array, at_failures: Array) -> Array:
+        return np.concatenate([at_ends, at_entries, at_failures])[order]
+
+    none = np.zeros(len(weight))
     # Rows are counted here, since sums of weights leave rounding where there is no pair.
-    arrived, left = (np.searchsorted(np.sort(each), upper[failed]) for each in (entered, outlived))
-    if not (arrived > left).any():
+    n_at_risk = np.cumsum(sequence(none + 1, none[late] - 1, none[failed]))
+    counted = weight[failed] * (failures < until)
+    if kind == "uno" and len(failures):
+        watch = Watch.of(data)
+        counted = counted * watch.failure_weights()[1] ** 2
+    failing = sequence(none, none[late], counted) * (n_at_risk > 0)
+    if not failing.any():
         raise ValueError(
-            "No failure was outlived by a unit under watch, so no pair can be compared."
+            f"No failure{f' before until={until:g}' if until < np.inf else ''} was outlived by a "
+            "unit under watch, so no pair can be compared."
         )
-    shorter, not_longer, everyone = (
-        _ranked_below(outlived, rank, weight, upper[failed], limit)
-        - _ranked_below(entered, rank, weight, upper[failed], limit)
-        for limit in (rank[failed], rank[failed] + 1, np.full(failed.sum(), data.n_rows))
-    )
-    pairs = weight[failed] @ everyone
-    return float(1 - weight[failed] @ (shorter + not_longer) / 2 / pairs)
+    joining = sequence(weight, -weight[late], none[failed])
+    pairs = failing * np.cumsum(joining)
+    if kind == "uno":
+        watch.warn_if_uneven(np.bincount(order, pairs)[-len(failures) :])
+    rank = predictions.life_ranks(failures)
+    surplus = _concordant_surplus(sequence(rank, rank[late], rank[failed]), joining, failing)
+    return float(np.clip(0.5 + surplus / pairs.sum() / 2, 0, 1))
 
 
-def _ranked_below(keys: Array, rank: Array, weight: Array, least: Array, limit: Array) -> Array:
-    """For each query, the weight of the units with key >= least and rank < limit, in n log^2 n."""
-    order = np.argsort(-keys)
-    rank, weight, n = rank[order], weight[order], len(keys)
-    count, total = np.searchsorted(-keys[order], -least, "right"), np.zeros(len(least))
-    for bit in range(n.bit_length()):  # the first `count` units are one block for each set bit
-        coded = (np.arange(n) >> bit) * (n + 1) + rank
-        sorting = np.argsort(coded)
-        sums, block = np.append(0, np.cumsum(weight[sorting])), (count >> bit) - 1
-        ends = np.searchsorted(coded[sorting], [block * (n + 1), block * (n + 1) + limit])
-        total += (sums[ends[1]] - sums[ends[0]]) * ((count >> bit) & 1)
+def _concordant_surplus(rank: Array, joining: Array, failing: Array) -> float:
+    """Return the sum over j < i of joining[j] * failing[i] * sign(rank[j] - rank[i]), in n log n.
+
+    Two ranks are ordered by the highest bit in which they differ. The sequence is split stably by
+    one bit after another, as in a radix sort, so ranks that agree so far stay side by side.
+    """
+    total = 0.0
+    for bit in reversed(range(int(rank.max(initial=0)).bit_length())):
+        is_high, prefix = (rank >> bit) & 1 == 1, rank >> (bit + 1)
+        starts = np.flatnonzero(np.diff(prefix, prepend=-1))
+        sizes = np.diff(starts, append=len(rank))
+        for joined, failed in (joining * is_high, failing), (joining, -failing * is_high):
+            before = np.cumsum(joined) - joined
+            total += failed @ (before - before[starts].repeat(sizes))
+        halves = np.flatnonzero(~is_high), np.flatnonzero(is_high)
+        if len(rank) > _IN_CACHE:
+            return total + sum(
+                _concordant_surplus(rank[half] & (2**bit - 1), joining[half], failing[half])
+                for half in halves
+            )
+        order = np.concatenate(halves)
+        rank, joining, failing = rank[order], joining[order], failing[order]
     return total
 
 
-@_takes_weights
+@takes_weights
 @quiet
 def neg_integrated_brier_score(
     model: Any,
@@ -161,8 +163,9 @@ def neg_integrated_brier_score(
     Parameters
     ----------
     model : fitted estimator, Pipeline or search
+        It may end in a model of scikit-survival that has ``predict_survival_function``.
     X, y
-        As for ``score``.
+        As for ``score``. With y left out, the training rows are scored.
     times : array-like, optional
         Increasing ages; by default 50, from the 10th to the 90th percentile of those in `y`.
     sample_weight : array-like, optional
@@ -180,7 +183,12 @@ def neg_integrated_brier_score(
     >>> round(sf.neg_integrated_brier_score(sf.MaximumLikelihood().fit(y), y), 1)
     -0.2
     """
-    fit, data, values = _scored_rows(model, X, y, sample_weight)
+    predictions, data = scored_rows(model, X, y, sample_weight)
+    if data.resumes is not None:
+        raise ValueError(
+            "The Brier score follows each unit from its entry, so it cannot take gaps. Use the "
+            "default score, concordance_score or auc_score."
+        )
     upper, entry, weight = data.full("upper"), data.full("entry"), data.full("weight")
     start, failed = np.maximum(data.full("time"), entry), upper < np.inf
     time = np.where(failed, (start + upper) / 2, start)
@@ -197,9 +205,9 @@ def neg_integrated_brier_score(
     censoring = censoring_steps(entry, time, ~failed, weight)
     at_entry = censoring.at(np.minimum(entry, just_before(time)))
     at_failure = np.exp(censoring.before(time) - at_entry)
-    life, scores = fit.distribution(values).truncate(entry), []
-    for age in ages:
-        survival, entered = life.sf(age), weight * (entry <= age)
+    scores = []
+    for age, survival in zip(ages, predictions.survival(ages, entry)):
+        entered = weight * (entry <= age)
         alive = (1 - survival) ** 2 * np.exp(censoring.at(age) - at_entry)
         dead = np.where(failed, survival**2 * at_failure, 0.0)
         is_inside, passed = failed & (start <= age) & (age < upper), (age - start) / (upper - start)
