@@ -133,7 +133,7 @@ class Bent:
         rest = np.eye(len(gram))[:, size:] * _PREFERENCE ** np.arange(_N_POLYNOMIALS)
         bends = _orthonormal(rest - own @ (own.T @ gram @ rest), gram)
         n_bends = min(some(self.n_failures >= np.array(_FAILURES_FOR_BENDS)), bends.shape[1])
-        return np.hstack([own, bends[:, :n_bends]]), n_bends
+        return np.hstack([own, bends[:, :n_bends]]), int(n_bends)
 
     def _fit(self, slopes: Array) -> None:
         self.basis, n_bends = self._choose_basis()
@@ -145,7 +145,7 @@ class Bent:
             for each in (self.starts, self.ends, self.entries, self.cutoffs)
         )
         self.slopes, is_bend = self.basis.T @ slopes, np.arange(size) >= size - n_bends
-        top, heights = np.zeros((1, size)), []
+        top, heights = np.zeros((1, size)), list[float]()
         # A fit at an edge can still gain from its own parameters, so that is measured first.
         for room in np.where(is_bend, 0, np.inf), np.full(size, np.inf):
             unit = np.full((1, size), 0.5)

@@ -9,7 +9,6 @@ from ..common import Array
 from ..data.labels import label_text
 from ..data.tables import as_pandas
 from ..estimators.plumbing.inputs import input_names, names_by_input
-from ..estimators.plumbing.unwrap import unwrap
 from .wording import number
 
 
@@ -45,9 +44,11 @@ class Column(NamedTuple):
         return f"{self.name} = {text}"
 
 
-def columns_of(model: Any, X: Any) -> list[Column]:
-    """List the columns that have an effect. With X, those behind a transformer get their names."""
-    estimator, inner = unwrap(model, X)
+def columns_of(estimator: Any, inner: Any, X: Any) -> list[Column]:
+    """List the columns that have an effect.
+
+    `inner` is the user's X after any transformers. With both, a column gets the user's own name.
+    """
     fitted, levels = estimator._fit.model, vars(estimator).get("_levels", {})
     seen = None if X is None else estimator._covariates(inner)
     used = {j for block in fitted.blocks for j in block.columns}
@@ -61,7 +62,7 @@ def columns_of(model: Any, X: Any) -> list[Column]:
 
 
 def _traced(column: Column, seen: Any, X: Any) -> Column:
-    """Name the column after the one of the user's X that it rises or falls with, if there is one."""
+    """Name the column after the one in the user's X that it rises or falls with, if any does."""
     table, values = pd.DataFrame(as_pandas(X)), column.values(seen)
     order = np.argsort(values, kind="stable")
     is_new = np.append(True, np.diff(values[order]) > 0)

@@ -1,4 +1,4 @@
-"""The check that a covariate has one effect at all ages, and so leaves the spread of lives alone."""
+"""The check that a covariate has one effect at all ages, and so does not change the spread."""
 
 import numpy as np
 

@@ -1,5 +1,6 @@
 """The check for one unit that is out of line with the rest, and that moves the answer."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -39,17 +40,20 @@ def check_influence(subject: Subject, level: float) -> Finding:
     single = subject.ratio_test(statistic / 2, 1, n_failures, n_free + 1)
     test = Test(*(float(-np.expm1(subject.weight.sum() * np.log1p(-each))) for each in single))
     change, effect = _change_in_life(subject, theta)
-    flagged = test.cautious_p_value < level and change >= np.log(_MOVES)
+    flagged = test.cautious_p_value < level and change >= math.log(_MOVES)
     unit = _describe(subject, row)
     if flagged:
         text = (
             f"{unit[0].upper()}{unit[1:]} is out of line with the rest ({evidence(test)}). {effect}"
         )
     else:
-        text = f"No unit both stands out and moves the answer. The most suspect is {unit} ({evidence(test)}). {effect}"
+        text = (
+            f"No unit both stands out and moves the answer. The most suspect is {unit} "
+            f"({evidence(test)}). {effect}"
+        )
     remedy = (
-        f"Check row {subject.rows_of_y[row]} of X and y, counted from 0, for a slip. If it is right, "
-        "keep it, and give the results with and without it."
+        f"Check row {subject.rows_of_y[row]} of X and y, counted from 0, for a slip. If it is "
+        "right, keep it, and give the results with and without it."
     )
     return Finding("influence", "", test.p_value, flagged, text, remedy if flagged else "")
 
@@ -107,7 +111,7 @@ def _change_in_life(subject: Subject, theta: Array) -> tuple[float, str]:
     changes = np.nan_to_num(abs(np.log(after / before)), posinf=0)
     share, row = np.unravel_index(changes.argmax(), changes.shape)
     life = ("B10 life", "median life")[share] + " of some units" * model.has_covariates
-    ages = number(before[share, row]), number(after[share, row])
+    ages = number(before.item(share, row)), number(after.item(share, row))
     return float(changes.max()), f"Without it, the {life} moves from {ages[0]} to {ages[1]}."
 
 

@@ -67,7 +67,7 @@ def fit_larger(
 
 def _options_with(model: Model, added: Mapping[int, Sequence[int]]) -> dict[str, Any]:
     """Write out the model's links with the added columns, and carry over what the user held."""
-    options = dict(model.options, links={})
+    options: dict[str, Any] = dict(model.options, links={})
     for slot, block in enumerate(model.blocks):
         name, parameter = block.parameter.name, block.parameter
         if columns := [*block.columns, *added.get(slot, ())]:

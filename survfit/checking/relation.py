@@ -105,7 +105,7 @@ def _curve_in(subject: Subject, column: Column) -> Callable[[Array], Array]:
 
 
 def _largest_misfit(subject: Subject, relation: Relation, larger: Larger) -> tuple[float, str]:
-    """Return the log hazard ratio in the group that speaks most against the line, and a sentence."""
+    """Return the log hazard ratio in the group that speaks most against the line, also in words."""
     model, data, X = subject.model, subject.data, present(subject.X)
     values = relation.values(X)
     if relation.conditions is None:

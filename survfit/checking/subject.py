@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..common import Array, NoEstimateError
+from ..common import Array
 from ..data.observations import Observations
 from ..fits.fit import Fit
 from ..likelihood.likelihood import Likelihood
@@ -20,6 +20,8 @@ from ..solvers.newton import Ascent
 MATERIAL = float(np.log(1.1))
 #: A larger model is only tested if this many failures are left over after its parameters.
 _SPARE_FAILURES = 2
+#: With this discount, simulated current-status samples are flagged about as often as exact ones.
+_LOST_IF_UNTIMED = 0.6
 _MOST_STEPS = 25
 
 
@@ -45,11 +47,6 @@ class Subject:
 
     @classmethod
     def of(cls, fit: Fit) -> "Subject":
-        if not fit.maximum.is_usable[0]:
-            raise NoEstimateError(
-                "The likelihood of these data has no maximum, so they cannot show whether the "
-                "model suits them. The fit rests on its prior, or on the values that were held."
-            )
         data, origin = fit.data.split_removed()
         kept = np.flatnonzero(data.full("weight"))
         data, origin, sampling = data.rows(kept), origin[kept], fit.weights.unequal()
@@ -136,7 +133,10 @@ class Subject:
             return float(stats.f.sf(statistic / n_tested, n_tested, max(self._n_clusters - 1, 1)))
 
         # This is Bartlett's factor in a normal regression, with the failures for its rows.
-        factor = n_failures / max(n_failures - n_free + n_tested / 2 - 0.5, 0.5)
+        # A left-censored failure says far less than a timed one, so it counts for less.
+        untimed = self.failures @ (self.data.full("time") == 0) / self.failures.sum()
+        rows = max(n_failures * (1 - _LOST_IF_UNTIMED * untimed), n_free + _SPARE_FAILURES)
+        factor = rows / (rows - n_free + n_tested / 2 - 0.5)
         return Test(p_value(2 * max(gain, 0)), p_value(2 * max(gain, 0) / factor))
 
 

@@ -23,7 +23,8 @@ def judge(claim: str, size: str, test: Test, misfit: float, level: float) -> tup
             f"and failures it could be chance: {size}."
         )
     return False, (
-        f"The data agree with {claim} ({evidence(test)}). Chance can explain the largest gap: {size}."
+        f"The data do not reject {claim} ({evidence(test)}). Chance can explain the largest gap: "
+        f"{size}."
     )
 
 

@@ -145,7 +145,7 @@ class Family:
 
     @property
     def _spreading(self) -> tuple[int, ...]:
-        """The slots on which a covariate changes the spread of the lives, and not only their size."""
+        """The slots on which a covariate changes the spread of the lives."""
         names = [slot.name for slot in self._slots]
         if self.spread_parameter is not None:
             return (names.index(self.spread_parameter),)
