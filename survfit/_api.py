@@ -1,6 +1,9 @@
 """The public names."""
 
 from . import designs, plotting
+from .checking.calibration import calibration
+from .checking.check import check
+from .checking.residuals import log_likelihoods, residuals
 from .common import NoEstimateError
 from .data.datasets import load_dataset
 from .data.files.reader import read_survival
@@ -10,10 +13,12 @@ from .estimators.boosted import Boosted
 from .estimators.bootstrap import Bootstrap
 from .estimators.em import EM, StochasticEM
 from .estimators.explicit import ApproximateMLE, Pivotal
+from .estimators.humidity import Humidity
 from .estimators.importance import ImportanceSampling
 from .estimators.lindley import Lindley
 from .estimators.maximum_likelihood import MaximumLikelihood
 from .estimators.mcmc import MCMC
+from .estimators.nonparametric import Nonparametric
 from .estimators.past_estimates import gamma_priors
 from .estimators.penalized import Penalized
 from .estimators.rank_regression import RankRegression
@@ -39,16 +44,19 @@ from .planning.study import monte_carlo
 from .prediction.accelerated import acceleration_factor, interval
 from .prediction.contrast import contrast
 from .prediction.forecast import forecast_failures
+from .prediction.pipelines import predict_distribution, predict_risk
 from .prediction.ranking import rank_by_risk
 from .prediction.remaining import remaining_life
 from .prediction.removed import predict_removed
 from .prediction.replacement import replacement_age
 from .reporting.page import report
+from .selection.auc import auc_score
 from .selection.best_family import BestFamily
 from .selection.compare import compare
 from .selection.goodness import goodness_of_fit
 from .selection.groups import fit_groups
 from .selection.likelihood_ratio import likelihood_ratio_test
+from .selection.model_average import ModelAverage
 from .selection.scorers import concordance_score, neg_integrated_brier_score
 
 __all__ = [
@@ -65,6 +73,7 @@ __all__ = [
     "Family",
     "Hazard",
     "HierarchicalPrior",
+    "Humidity",
     "ImportanceSampling",
     "Incidence",
     "InversePower",
@@ -75,7 +84,9 @@ __all__ = [
     "MaximumLikelihood",
     "MeanLife",
     "Mixture",
+    "ModelAverage",
     "NoEstimateError",
+    "Nonparametric",
     "NormalizedStress",
     "Parameter",
     "Penalized",
@@ -93,6 +104,9 @@ __all__ = [
     "Threshold",
     "Weibayes",
     "acceleration_factor",
+    "auc_score",
+    "calibration",
+    "check",
     "compare",
     "concordance_score",
     "contrast",
@@ -109,19 +123,23 @@ __all__ = [
     "interval",
     "likelihood_ratio_test",
     "load_dataset",
+    "log_likelihoods",
     "make_survival",
     "monte_carlo",
     "neg_integrated_brier_score",
     "optimal_scheme",
     "optimal_stress_plan",
     "plotting",
+    "predict_distribution",
     "predict_removed",
+    "predict_risk",
     "rank_by_risk",
     "rank_schemes",
     "read_survival",
     "remaining_life",
     "replacement_age",
     "report",
+    "residuals",
     "simulate",
     "to_durations",
     "to_sksurv",
