@@ -1,21 +1,32 @@
 """The fit of an estimator that works from the likelihood alone."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from ..common import Array
+from ..common import Array, some
 from ..inference.calibrated.limits import Calibration
 from ..inference.classical import classical_limits
-from ..inference.targets import Target
+from ..inference.sides import Confidence
+from ..inference.targets import Target, parameter_target
 from ..inference.wald import Limits
+from ..inference.wald_check import NOT_QUADRATIC, WaldCheck
 from ..solvers.estimates import BOUNDARY, Solution
 from ..solvers.maximize import maximize
 from .ensemble import Ensemble
 from .fit import Fit
+from .odd_limits import listed
 
+_WALD_METHODS = ("transformed", "wald")
 _OTHER_METHODS = "Here method can be 'transformed', 'wald' or 'calibrated'."
+_NO_METHOD = (
+    "The data tell the components apart so poorly that no method's limits for their parameters "
+    "keep their level."
+)
+_ASK_OTHERWISE = "Quantiles and survival probabilities are better determined."
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +61,7 @@ class ClassicalFit(Fit):
             best = self.maximum if method == "profile" else self.solution
             return classical_limits(self.likelihood, self.solution, best, target, method, level)
         if self.likelihood.n_sets == 1:
-            return self.calibration.limits(self.solution, target, level)
+            return self.calibration.limits(self.solution, target, level, self._spans_profile)
         return self._set_by_set(target, method, level)
 
     def _set_by_set(self, target: Target, method: str, level: float) -> Limits:
@@ -72,24 +83,64 @@ class ClassicalFit(Fit):
         return self.calibrated_draws()
 
     def edge_calibrations(self, level: float) -> list[Calibration]:
-        return [self.calibration] if self.calibration.reaches_edge(level) else []
+        is_needed = self._spans_profile or self.calibration.needs_profile(level)
+        return [self.calibration] if is_needed else []
+
+    @property
+    def _spans_profile(self) -> bool:
+        """Whether calibrated draws alone are too narrow, as they are for blurred components."""
+        return not self.is_robust and self._check.has_blurred_components
 
     def reliable_method(self) -> str:
-        is_doubtful = self.has_too_few(self.methods[0]) or self.solution.status[0] == BOUNDARY
+        # A plot or a report asks for many quantities, and with few failures some are always off.
+        default = self.methods[0]
+        is_doubtful = self.has_too_few(default) or self.solution.status[0] == BOUNDARY
+        is_doubtful = is_doubtful or (default in _WALD_METHODS and self._check.parameters_are_off)
         if is_doubtful and self.model.n_free and self.calibration.is_possible:
             return "calibrated"
-        return self.methods[0]
+        return default
 
     def heeds_clusters(self, method: str) -> bool:
         return self.is_robust
 
     def caution(self, method: str) -> str:
+        """Say why limits by this method may be off. Wald limits are judged by the parameters'."""
         if self.is_robust and self.has_too_few("wald"):
             return self.too_few(
                 "limits by the sandwich",
                 "Unless there are sampling weights or clusters, use covariance='observed' with "
                 "method='calibrated'.",
             )
+        if method in _WALD_METHODS:
+            return self._wald_caution(parameter_target(self.model), method, Confidence(0.95))
         if self.has_too_few(method):
             return self.too_few(f"{method!r} limits", "Use method='calibrated'.")
         return ""
+
+    def warn_of_limits(self, target: Target, method: str, confidence: Confidence) -> None:
+        # The sandwich is itself noisy with few failures, which the likelihood cannot show.
+        if method in _WALD_METHODS and not (self.is_robust and self.has_too_few("wald")):
+            self._warn_with(self._wald_caution(target, method, confidence), method)
+        elif method in ("profile", "calibrated") and self._no_method_holds(target.labels):
+            self._warn_with(self.caution(method) or f"{_NO_METHOD} {_ASK_OTHERWISE}", method)
+        else:
+            self.warn_of(method)
+
+    def _no_method_holds(self, labels: Iterable[str]) -> bool:
+        return not set(self.model.names).isdisjoint(labels) and self._check.has_blurred_components
+
+    @cached_property
+    def _check(self) -> WaldCheck:
+        return WaldCheck(self.calibration, self.solution, not self.has_too_few("wald"))
+
+    def _wald_caution(self, target: Target, method: str, confidence: Confidence) -> str:
+        is_off, cause = self._check.verdict(target, method == "transformed", confidence)
+        if not some(is_off):
+            return ""
+        what = f"the {method!r} limits for {listed(target.labels, is_off)}"
+        remedy = "Use method='calibrated'."
+        if self._no_method_holds(compress(target.labels, is_off)):
+            remedy = f"{_NO_METHOD} The nearest is method='calibrated'. {_ASK_OTHERWISE}"
+        if cause == NOT_QUADRATIC and self.has_too_few(method):
+            return self.too_few(what, remedy)
+        return f"{cause}, so {what} can cover far less often than their level says. {remedy}"

@@ -94,9 +94,16 @@ class Fit(ABC):
         return ""
 
     def warn_of(self, method: str) -> None:
-        cautions = self.doubt_of_choice, self.caution(method), self._caution_of_clusters(method)
-        if caution := " ".join(filter(None, cautions)):
-            warn(caution)
+        self._warn_with(self.caution(method), method)
+
+    def warn_of_limits(self, target: Target, method: str, confidence: Confidence) -> None:
+        """Warn as `warn_of` does, but judge the limits of this target where that can be done."""
+        self.warn_of(method)
+
+    def _warn_with(self, caution: str, method: str) -> None:
+        cautions = self.doubt_of_choice, caution, self._caution_of_clusters(method)
+        if message := " ".join(filter(None, cautions)):
+            warn(message)
 
     def heeds_clusters(self, method: str) -> bool:
         """Whether limits by this method allow for dependence within a cluster."""
@@ -149,7 +156,7 @@ class Fit(ABC):
         method = self.check_method(method)
         self.check_draws(X)
         limits = self.sided_limits(target, method, confidence)
-        self.warn_of(method)
+        self.warn_of_limits(target, method, confidence)
         self.explain(limits, target.labels, method)
         return pd.DataFrame({name: each[0] for name, each in limits._asdict().items()})
 
@@ -193,7 +200,7 @@ class Fit(ABC):
         raise NotImplementedError
 
     def edge_calibrations(self, level: float) -> list[Calibration]:
-        """Its calibration, if the likelihood-ratio region reaches an edge, which draws miss."""
+        """Its calibration, if the draws miss an edge or a maximum that the data allow."""
         return []
 
     def distribution(self, X: Array | None, draws: Ensemble | None = None) -> Lifetime:

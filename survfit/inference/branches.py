@@ -5,7 +5,9 @@ import numpy as np
 from ..common import Array
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.start import starting_values
+from ..model import Model
 from ..solvers.estimates import CONVERGED, Solution
+from ..solvers.maxima import other_maxima
 from ..solvers.newton import newton
 from ..solvers.walk import walk
 
@@ -21,28 +23,33 @@ def branch_points(
 ) -> tuple[Array, Array, Array]:
     """Far-flung points that reach the `floor` of their data set: its number, theta and value.
 
-    They are the tops above the family's starts, and points along the profile of each further
-    shape out to its edges; under truncation, along that of every parameter.
+    They are the other maxima, and points along the profile of each further shape out to its
+    edges; under truncation, along that of every parameter. Like components are in order.
     """
     model = likelihood.model
     placing = () if likelihood.truncation_kinds else model.coordinates.placing
     intercepts = [k for j, k in model.layout.intercepts.items() if j not in placing]
     coordinates = np.flatnonzero(np.isin(model.free, intercepts))
-    sets = _in_doubt(likelihood, best)
+    sets = sets_in_doubt(likelihood, best)
     if not len(sets):
         return sets, best.theta[sets], floor[sets]
-    starts = starting_values(likelihood)[:, sets].reshape(-1, model.n_free)
-    owners, box = np.resize(sets, len(starts)), (model.lower, model.upper)
-    tops = newton(likelihood.objective, starts, owners, model.unit(starts), *box, 1e-7, 40)
+    if model.coordinates.n_components > 1:
+        owners, theta, value = other_maxima(likelihood, best, sets, floor)
+    else:
+        starts = starting_values(likelihood)[:, sets].reshape(-1, model.n_free)
+        owners, box = np.resize(sets, len(starts)), (model.lower, model.upper)
+        tops = newton(likelihood.objective, starts, owners, model.unit(starts), *box, 1e-7, 40)
+        theta, value = tops.theta, tops.value
     walkers, held, sign = (each.ravel() for each in np.meshgrid(sets, coordinates, [-1, 1]))
-    theta, value = tops.theta, tops.value
     if len(walkers):
         depth = floor[walkers] - _DEEPEST_VALLEY
         walks = walk(likelihood, best.theta[walkers], walkers, held, sign, depth)
         owners = np.concatenate([owners, walkers[walks.member]])
         theta, value = np.concatenate([theta, walks.theta]), np.concatenate([value, walks.value])
-    is_high = value >= floor[owners]
-    if model.coordinates.no_maximum:  # what lies above the maximum is the side of a spike
+    theta, is_high = model.ordered(theta), value >= floor[owners]
+    if model.coordinates.no_maximum and len(
+        theta
+    ):  # what lies above the maximum is the side of a spike
         is_high &= (value <= best.log_likelihood[owners] + 1e-6) & model.is_admissible(theta)
         is_high &= ~np.ravel(model.coordinates.is_spike(model.point(theta)))
     return owners[is_high], theta[is_high], value[is_high]
@@ -60,14 +67,25 @@ def points_inside(likelihood: Likelihood, best: Solution, which: int, root: floa
     return points[value >= value[0] - 0.5 * root**2]
 
 
-def _in_doubt(likelihood: Likelihood, best: Solution) -> Array:
-    """The data sets that may have another branch."""
+def sets_in_doubt(likelihood: Likelihood, best: Solution) -> Array:
+    """Return the data sets that may have another branch."""
     model = likelihood.model
     has_shapes = len(model.layout.intercepts) > 2 or model.coordinates.has_several_starts()
     may_branch = has_shapes or likelihood.truncation_kinds
     if not may_branch or model.n_free < 2:
         return np.empty(0, int)
+    return np.flatnonzero(best.is_usable & ~is_sharp(model, best))
+
+
+def is_sharp(model: Model, best: Solution) -> Array:
+    """Return whether each data set has an interior maximum with small standard errors."""
     errors = np.sqrt(np.diagonal(best.covariance, axis1=1, axis2=2)) / model.unit(best.theta)
     sharp = _SHARP_FOR_TWO if model.size == 2 else _SHARP
-    is_sharp = (errors < sharp).all(axis=1) & (best.status == CONVERGED)
-    return np.flatnonzero(best.is_usable & ~is_sharp)
+    return np.asarray((errors < sharp).all(axis=1) & (best.status == CONVERGED))
+
+
+def is_plain(model: Model) -> bool:
+    """Return whether the family has at most a scale and a spread, and no edge that fits data."""
+    parameters = [block.parameter for block in model.blocks]
+    has_edge = any(each.edges[1] for each in parameters)
+    return model.coordinates.scale_slot is not None and len(parameters) <= 2 and not has_edge

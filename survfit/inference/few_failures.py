@@ -1,4 +1,7 @@
-"""How many failures an interval method needs before it keeps its level."""
+"""How many failures an interval method needs before it keeps its level.
+
+For the Wald limits of a single fit the count only says when `wald_check` must look closer.
+"""
 
 from typing import Any, NamedTuple
 

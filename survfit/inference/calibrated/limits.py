@@ -8,6 +8,8 @@ from scipy.special import ndtri
 from ...common import Array, NoEstimateError, quiet, warn
 from ...likelihood.likelihood import Likelihood
 from ...solvers.estimates import CONVERGED, Solution
+from ...solvers.maxima import Maxima, other_maxima
+from ..branches import is_plain, sets_in_doubt
 from ..profile import profile_ends
 from ..summaries import quantiles
 from ..targets import Target, parameter_target
@@ -26,6 +28,7 @@ class Calibration:
     def __init__(self, likelihood: Likelihood, best: Solution, robust: Array | None) -> None:
         self.likelihood, self.best, self.robust = likelihood, best, robust
         self._reaches_edge: dict[float, bool] = {}
+        self._other_maxima: dict[float, Maxima] = {}
 
     @cached_property
     def _draws(self) -> tuple[Array, Array, float]:
@@ -40,6 +43,12 @@ class Calibration:
         draws = self._checked_draws()
         if self.best.status[0] != CONVERGED:
             warn(f"The fit is not at an interior maximum, so these limits are only rough. {_SAFER}")
+        elif self.has_other_maxima(0.95):
+            warn(
+                "The likelihood has another maximum that fits nearly as well, which an average "
+                "over the parameters can leave out, so prediction limits may be too narrow. "
+                + _SAFER
+            )
         elif self.reaches_edge(0.95):
             warn(
                 "The data allow a bound or an edge of the family, which an average over the "
@@ -61,19 +70,44 @@ class Calibration:
         return theta, weights
 
     @quiet
-    def limits(self, fit: Solution, target: Target, level: float) -> Limits:
-        """The estimate and its standard error are those of `fit`."""
+    def limits(self, fit: Solution, target: Target, level: float, spans_profile: bool) -> Limits:
+        """The estimate and its standard error are those of `fit`.
+
+        With `spans_profile` the limits are widened to the profile's, even if `needs_profile` sees
+        no cause for that.
+        """
         model, (theta, weights) = self.likelihood.model, self._checked_draws()
         drawn = target.values(theta)
         ends = quantiles(drawn, np.array([[0.5 - level / 2], [0.5 + level / 2]]), weights)
-        # An edge has no volume, so no prior keeps it in the limits; the profile does.
-        if self.reaches_edge(level):
+        if spans_profile or self.needs_profile(level):
             lower, upper = self._profile(target, level)
             ends = np.array([np.fmin(ends[0], lower), np.fmax(ends[1], upper)])
         lower, upper = target.plain(ends)
         return wald_limits(model, fit, target, level, True)._replace(
             lower=lower[None], upper=upper[None]
         )
+
+    def needs_profile(self, level: float) -> bool:
+        """Return whether the limits must be widened to the profile's.
+
+        The draws can miss another maximum. They also miss an edge, which has no volume.
+        """
+        return self.has_other_maxima(level) or self.reaches_edge(level)
+
+    def has_other_maxima(self, level: float) -> bool:
+        return self.robust is None and len(self.other_maxima(level).value) > 0
+
+    @quiet
+    def other_maxima(self, level: float) -> Maxima:
+        """Return the other maxima of a model with components that lie within the cut-off."""
+        if level not in self._other_maxima:
+            likelihood, best = self.likelihood, self.best
+            floor = best.log_likelihood - likelihood.penalty(best.theta)
+            floor = floor - 0.5 * ndtri(0.5 + level / 2) ** 2
+            has_components = likelihood.model.coordinates.n_components > 1
+            sets = sets_in_doubt(likelihood, best) if has_components else np.empty(0, int)
+            self._other_maxima[level] = other_maxima(likelihood, best, sets, floor)
+        return self._other_maxima[level]
 
     @quiet
     def reaches_edge(self, level: float) -> bool:
@@ -86,11 +120,8 @@ class Calibration:
         model = self.likelihood.model
         if self.best.status[0] != CONVERGED:
             return True
-        shapes = [block.parameter for block in model.blocks]
-        is_plain = model.coordinates.scale_slot is not None and len(shapes) <= 2
-        is_plain = is_plain and not any(each.edges[1] for each in shapes)
         is_hidden = self.likelihood.truncation_kinds or not self.likelihood.n_exact[0]
-        if not model.n_free or (is_plain and not is_hidden and not model.bounded.any()):
+        if not model.n_free or (is_plain(model) and not is_hidden and not model.bounded.any()):
             return False  # exact failures keep such a likelihood from levelling off
         is_intercept = np.isin(model.free, list(model.layout.intercepts.values()))
         probed = model.free[is_intercept | model.bounded.any(axis=0)].tolist()
