@@ -1,6 +1,6 @@
 """The fit of a model average: several fits to the same data, each with a weight."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, NoReturn
@@ -11,6 +11,7 @@ from ..common import Array, NoEstimateError, collect_warnings, quiet, warn
 from ..families import Lifetime
 from ..families.distributions.mixed import ModelMixture
 from ..inference.calibrated import Calibration
+from ..inference.sides import Confidence
 from ..inference.tail_areas import averaged_limits
 from ..inference.targets import Target
 from ..inference.wald import Limits
@@ -172,16 +173,27 @@ class AveragedFit(Fit):
                     warn(str(error))
         return averaged_limits(Limits(*found), self.shares, scales, level, target.labels)
 
-    def warn_of(self, method: str, *context: Any, **more: Any) -> None:
-        """Give the caution of the weightiest candidate that has one."""
+    def warn_of(self, method: str) -> None:
+        self._first_caution(method, lambda member, own: member.fit.warn_of(own))
+
+    def warn_of_limits(self, target: Target, method: str, confidence: Confidence) -> None:
+        def judge(member: Member, own: str) -> None:
+            member.fit.warn_of_limits(self._own(target, member), own, confidence)
+
+        self._first_caution(method, judge)
+
+    def _first_caution(self, method: str, judge: Callable[[Member, str], None]) -> None:
+        """Give the caution of the heaviest candidate that has one, about the method that it uses."""
         for member in self.members:
+            if member.weight < INFLUENTIAL and member is not self.members[0]:
+                return
             with collect_warnings() as caught:
-                if member.weight >= INFLUENTIAL or member is self.members[0]:
-                    is_own = method in member.fit.methods
-                    member.fit.warn_of(method if is_own else member.fit.reliable_method())
+                judge(
+                    member, method if method in member.fit.methods else member.fit.reliable_method()
+                )
             if caught:
-                return warn(f"For the candidate {member.name}: {caught[0]}")
-        return None
+                warn(f"For the candidate {member.name}: {caught[0]}")
+                return
 
     def check_draws(self, X: Array | None) -> None:
         for each in self.members:

@@ -8,8 +8,9 @@ from scipy.special import ndtri
 from ..common import Array, quiet
 from ..data.observations import Observations
 from ..data.product_limit import product_limit
+from .turnbull import ranges_of, turnbull
 
-_MOST_ROWS, _ITERATIONS = 20000, 2000
+_MOST_ROWS, _TOLERANCE, _ITERATIONS = 20000, 1e-7, 500
 
 
 class Estimate(NamedTuple):
@@ -31,51 +32,22 @@ def nonparametric(data: Observations) -> Estimate:
         data.full, ("time", "upper", "entry", "cutoff", "weight")
     )
     window = float(entry.min()), float(cutoff.max())
-    if np.isinf(cutoff).all() and ((time == upper) | (upper == np.inf)).all():
+    if is_right_censored(data):
         steps = product_limit(entry, time, time == upper, weight)
         return Estimate(steps.ages, -np.expm1(-steps.cumulative), *window, "Kaplan-Meier")
-    table = np.column_stack([np.maximum(time, entry), np.minimum(upper, cutoff), entry, cutoff])
+    table = ranges_of(data)
     if len(table) > _MOST_ROWS:  # a picture shows no more than a large random part does
         chosen = np.random.default_rng(0).choice(len(table), _MOST_ROWS, p=weight / weight.sum())
         table, weight = table[chosen], np.ones(_MOST_ROWS)
-    return Estimate(*_turnbull(table, weight), *window, "Turnbull")
+    _, ages, mass, _ = turnbull(table, weight, _TOLERANCE, _ITERATIONS)
+    shown = (mass > 1e-9) & (ages < np.inf)
+    return Estimate(ages[shown], np.minimum(np.cumsum(mass), 1)[shown], *window, "Turnbull")
 
 
-def _turnbull(table: Array, weight: Array) -> tuple[Array, Array]:
-    """Turnbull (1976), on Frydman's (1994) support, which allows for truncation."""
-    ages, rank = np.unique(table, return_inverse=True)
-    # Cell 2k is the k-th age itself and cell 2k + 1 the gap after it; ranges are half open.
-    start, stop, opens, closes = (2 * rank.reshape(table.shape) + 1).T
-    start = start - (start == stop)
-    opens = np.minimum(opens, start)
-    edges = np.unique(np.concatenate([start, stop, opens, closes]))
-    # Mass belongs only where an observation begins, or a window ends, and then the reverse.
-    useful = np.isin(edges[:-1], np.append(start, closes)) & np.isin(
-        edges[1:], np.append(stop, opens)
-    )
-    ends = edges[1:][useful]
-    start, stop, opens, closes = np.searchsorted(ends, [start, stop, opens, closes], "right")
-    size = len(ends) + 1
-
-    def pull(first: Array, last: Array, total: Array) -> Array:
-        share = weight / np.maximum(total[last] - total[first], 1e-12)
-        return np.cumsum(np.bincount(first, share, size) - np.bincount(last, share, size))[:-1]
-
-    mass = np.full(len(ends), 1 / len(ends))
-    for _ in range(_ITERATIONS):
-        total = np.append(0, np.cumsum(mass))
-        new = (
-            mass
-            * np.maximum(pull(start, stop, total), 0)
-            / np.maximum(pull(opens, closes, total), 1e-12)
-        )
-        new, previous = new / new.sum(), mass
-        mass = new
-        if np.abs(mass - previous).sum() < 1e-7:
-            break
-    at = ages[ends // 2]
-    shown = (mass > 1e-9) & (at < np.inf)
-    return at[shown], np.minimum(np.cumsum(mass), 1)[shown]
+def is_right_censored(data: Observations) -> bool:
+    """Whether every row is exact or right censored, with no cutoff, as Kaplan and Meier need."""
+    is_plain = (data.time == data.upper) | (data.upper == np.inf)
+    return bool(np.isinf(data.cutoff).all() and is_plain.all())
 
 
 @quiet

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Array, every, quiet
+from ..common import Array, collect_warnings, every, quiet
 from ..data.description import describe
 from ..data.observations import Observations
 from ..data.paths import Paths
-from ..families import Distribution
+from ..families import Distribution, get_family
 from ..families.curve import Curve
 from ..fits.averaged import AveragedFit
 from ..fits.fit import Fit
+from ..fits.nonparametric import NonparametricFit
 from ..fits.ranks import RankFit
 from ..inference.nonparametric import Estimate, nonparametric
 from ..inference.populations import averaged_target
-from ..inference.quantities import Quantity, Survival
+from ..inference.quantities import Incidence, Quantity, Survival
 from ..inference.sides import Confidence
 from ..inference.targets import Target
 from ..model import Model
@@ -44,12 +45,13 @@ class Evidence:
         rows: Array | None = None,
         cause: int | None = None,
         histories: Paths | None = None,
+        estimate: Estimate | None = None,
     ) -> None:
         self.histories = histories
         self.fit, self.name, self.data, self.rows, self.cause = fit, name, data, rows, cause
         #: Whether the model moved the data's ages, and whether other curves have the same data.
         self.is_moved = self.is_shared = False
-        self.estimate = estimate = _NONE if data is None else nonparametric(data)
+        self.estimate = estimate = estimate or (_NONE if data is None else nonparametric(data))
         has_start = fit is not None and estimate.start > 0
         self.first_cdf = below = (
             1 - self.survival(np.array([estimate.start]))[0] if has_start else 0
@@ -175,6 +177,42 @@ class Evidence:
             return plain.values(theta, self._own(model))
 
         return Target(plain.labels, plain.scales, values, plain.rows, ends=plain.ends)
+
+
+class DataAlone(Evidence):
+    """The steps of a `Nonparametric` fit with their own limits. No smooth curve is drawn."""
+
+    fit: Any
+
+    def __init__(self, fit: Any, name: Any) -> None:
+        super().__init__(None, name, fit.data, estimate=_estimate_of(fit))
+        self.fit = fit
+
+    @property
+    def life(self) -> Any:
+        return self.fit.life
+
+    @property
+    def paper(self) -> Curve:
+        return get_family("weibull").distribution(shape=1, scale=1)._curve  # type: ignore[attr-defined]
+
+    def survival(self, ages: Array) -> Array:
+        return np.full(len(ages), np.nan)
+
+    def values(self, quantity: Quantity) -> Array:
+        with collect_warnings():  # A curve that simply stops needs no warning.
+            return np.atleast_1d(quantity(self.life))
+
+    def limits(self, quantity: Quantity, level: float) -> Array:
+        if isinstance(quantity, Incidence):  # Its band is interpolated, so it can have no gaps.
+            quantity = Incidence(np.minimum(quantity._arguments[0], self.last), quantity.cause)
+        with collect_warnings():
+            table = self.fit.table(quantity, None, Confidence(level))
+        return table[["lower", "upper"]].to_numpy().T
+
+
+def _estimate_of(fit: NonparametricFit) -> Estimate:
+    return Estimate(fit.life.ages, -np.expm1(-fit.life.cumulative), *fit.window, fit.name)
 
 
 def _moved_to(life: Distribution, fit: Fit) -> Observations:

@@ -11,6 +11,7 @@ from scipy.special import expit
 from ..common import Array, quiet, require
 from ..estimators.plumbing.unwrap import fit_of
 from ..fits.averaged import AveragedFit
+from ..fits.nonparametric import NonparametricFit
 from ..inference.quantities import Quantile, Survival
 from ..prediction.accelerated import as_row
 from .canvas import (
@@ -28,7 +29,7 @@ from .canvas import (
     short,
 )
 from .curves import COARSE, checked_range
-from .evidence import Evidence
+from .evidence import DataAlone, Evidence
 from .series import gather
 
 _LEAST = 1e-12
@@ -211,6 +212,8 @@ def _draw_one(
     if level is not None:
         limits = within * (1 - seen.limits(Survival(ages[COARSE], cutoff=cutoff), level))
         band(ax, ages[COARSE], np.clip(limits, _LEAST, 1 - _LEAST), f"{percent(level)} band", color)
+    if isinstance(seen, DataAlone):
+        return shown or [0.01, 0.5]
     if not shown:
         return np.clip(line[-1] * np.array([0.1, 1]), 1e-6, 0.5).tolist()
     return [*shown, *np.clip(line[[0, -1]], min(shown) / 2, max(0.99, *shown))]
@@ -219,7 +222,8 @@ def _draw_one(
 def _caption(seen: Evidence) -> str:
     """The counts, and the estimates if they are this curve's own and few."""
     text = f"{seen.label}: {seen.counts}"
-    if seen.fit is None or seen.rows is not None or isinstance(seen.fit, AveragedFit):
+    has_parameters = not isinstance(seen.fit, AveragedFit | NonparametricFit)
+    if seen.fit is None or seen.rows is not None or not has_parameters:
         return text
     suffix = "" if seen.cause is None else f"_{seen.fit.model.causes[seen.cause]}"
     pairs = zip(seen.fit.model.names, seen.fit.reported.params)

@@ -16,7 +16,8 @@ from ..estimators.plumbing.inputs import names_by_input
 from ..estimators.plumbing.unwrap import fit_at, fit_of, training_table, unwrap
 from ..fits.averaged import AveragedFit
 from ..fits.fit import Fit
-from .evidence import Evidence
+from ..fits.nonparametric import NonparametricFit, refuse_family
+from .evidence import DataAlone, Evidence
 
 MOST_CURVES = 12
 _MOST_AVERAGED = 100
@@ -49,6 +50,8 @@ def gather(model: Any, X: Any, by: Any, label: Any) -> list[Evidence]:
 def single(model: Any, X: Any = None) -> Evidence:
     """The model with all its data, moved if need be to one row of X: by default their mean."""
     fit, row = fit_at(model, X)
+    if isinstance(fit, NonparametricFit):
+        refuse_family()
     name = _name_of(fit)
     if not fit.model.has_covariates:
         return Evidence(fit, name, fit.data)
@@ -93,7 +96,9 @@ def _of_models(models: Any, X: Any, by: Any) -> list[Evidence]:
 
 def _name_among(model: Any, models: Any) -> str:
     fit, fits = fit_of(model), [fit_of(each) for each in models]
-    is_mixed = len({each.estimator for each in fits}) > 1
+    if isinstance(fit, NonparametricFit):
+        return _name_of(fit)
+    is_mixed = len({each.estimator for each in fits if isinstance(each, Fit)}) > 1
     return _name_of(fit) + f" ({fit.estimator})" * is_mixed
 
 
@@ -105,6 +110,8 @@ def _have_same_data(one: Evidence, other: Evidence) -> bool:
 
 def _of_rows(model: Any, X: Any) -> list[Evidence]:
     fit, rows = fit_at(model, X)
+    if isinstance(fit, NonparametricFit):
+        return [DataAlone(fit, _name_of(fit))]
     if rows is None or not fit.model.has_covariates:
         return [single(model)]
     first = np.unique(rows, axis=0, return_index=True)[1]
@@ -184,7 +191,8 @@ def _group_labels(model: Any, X: Any, by: Any) -> pd.Series:
     labels, rows = pd.Series(by), data.rows_of_y(np.arange(data.n_rows))
     if len(labels) <= rows.max() or (data.origin is None and len(labels) != len(rows)):
         raise ValueError(f"by has {len(labels)} rows, but the model's y had {rows.max() + 1}.")
-    if isinstance(paths := fit_of(model).likelihood.X, Paths):
+    fit = fit_of(model)
+    if fit.model.has_covariates and isinstance(paths := fit.likelihood.X, Paths):
         # A unit has at least one row of y for each stretch, so a steady label needs as many rows.
         needed = pd.Series(paths.size).groupby(labels.iloc[rows].to_numpy()).sum()
         if (labels.value_counts().reindex(needed.index) < needed).any():
@@ -194,6 +202,8 @@ def _group_labels(model: Any, X: Any, by: Any) -> pd.Series:
 
 def _check_steady(estimator: Any, column: Any) -> None:
     """Refuse groups by a changing covariate: its last value depends on how long a unit lived."""
+    if not estimator._fit.model.has_covariates:
+        return
     X, by_input = estimator._fit.likelihood.X, names_by_input(estimator)
     inputs = list(getattr(estimator, "feature_names_in_", range(len(by_input))))
     if isinstance(X, Paths) and column in inputs:
@@ -220,4 +230,6 @@ def _refitted(model: Any, name: str, data: Observations) -> Evidence:
     except NoEstimateError as error:
         warn(f"The group {name} is drawn without a fit. {error}")
         return Evidence(None, f"{name} (no fit)", data)
+    if isinstance(fit, NonparametricFit):
+        return DataAlone(fit, name)
     return Evidence(fit, name, fit.data)

@@ -225,5 +225,5 @@ def _alone(
             return table.assign(is_doubtful=False, message=str(error))
     labels = found.index.get_level_values(-1).tolist()
     limits = found[["estimate", "lower", "upper"]].to_numpy().T[:, None]
-    table = _table(data, inner.status_, inner.log_likelihood_, labels, limits)
+    table = _table(data, inner.status_, getattr(inner, "log_likelihood_", np.nan), labels, limits)
     return table.assign(is_doubtful=bool(caught), message=" ".join(map(str, caught)))

@@ -48,7 +48,8 @@ def test_the_contract_covers_every_estimator():
         if isinstance(each, type) and issubclass(each, sf.LifetimeEstimator)
     }
     learners = {sf.Penalized, sf.Boosted}  # they need X, and test_learners has their contract
-    assert classes - {sf.LifetimeEstimator} == set(map(type, EVERY)) | learners
+    without_parameters = {sf.ModelAverage, sf.Nonparametric}  # each has a test file of its own
+    assert classes - {sf.LifetimeEstimator} == set(map(type, EVERY)) | learners | without_parameters
 
 
 def test_attributes_agree(fitted):
@@ -224,6 +225,9 @@ STRICT = {"xfail_strict": True} if CAN_BE_STRICT else {}
         sf.MaximumLikelihood("exponential", l2_penalty=0.1),
         sf.EM("exponential", l2_penalty=0.1),
         sf.Penalized(alpha=0.1),
+        sf.ModelAverage(
+            [sf.MaximumLikelihood(k, l2_penalty=0.1) for k in ("exponential", "rayleigh")]
+        ),
         sf.Arrhenius(),
         sf.Eyring(),
         sf.NormalizedStress(),
