@@ -14,6 +14,8 @@ PLOTS = ["survival", "probability", "hazard", "qq", "residuals", "ttt", "inciden
 PLOTS += ["life_stress", "multi_stress"]
 PLAN_CRITERIA = ("quantile_variance", "d_optimal", "a_optimal")
 _STRESSES = ("arrhenius", "eyring", "inverse_power")
+#: A test of humidity also varies the temperature, and a stress plan has only one stress.
+_HUMIDITIES = ("humidity", "humidity_logit")
 _Add = Callable[..., Any]
 
 
@@ -43,8 +45,8 @@ def _named(text: str) -> tuple[str, str]:
 
 def _stress(text: str) -> tuple[str, str]:
     column, kind = _named(text)
-    if kind.lower().replace("-", "_") not in _STRESSES:
-        raise argparse.ArgumentTypeError(f"give COLUMN=KIND, where KIND is one of {_STRESSES}")
+    if kind.lower().replace("-", "_") not in (kinds := _STRESSES + _HUMIDITIES):
+        raise argparse.ArgumentTypeError(f"give COLUMN=KIND, where KIND is one of {kinds}")
     return column, kind.lower().replace("-", "_")
 
 
@@ -54,9 +56,15 @@ def _data(add: _Add) -> None:
     add(
         "--covariates", nargs="+", default=[], metavar="COLUMN", help="columns that act on log time"
     )
-    about = f"a covariate to transform, by {', '.join(_STRESSES)}; may be repeated"
+    about = f"a covariate to transform, by {', '.join(_STRESSES + _HUMIDITIES)}; may be repeated"
     add("--stress", action="append", default=[], type=_stress, metavar="COLUMN=KIND", help=about)
     _temperature(add)
+    add(
+        "--humidity-unit",
+        default="percent",
+        choices=("percent", "fraction"),
+        help="default: percent",
+    )
     add("--method", default="ml", choices=METHODS, help="default: ml")
     add("--l2-penalty", type=float, metavar="NUMBER", help="shrinks the covariates' slopes")
     add("--seed", type=int, default=0, help="for random methods (default: 0)")

@@ -15,28 +15,35 @@ from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.plumbing.naming import every_candidate
 from ..estimators.plumbing.unwrap import fit_of, unwrap
 from ..families import DISTINCT
+from ..fits.medians import holding_medians
 from ..inference.quantities import MeanLife, Quantile, Quantity, Survival
 from ..plotting.series import MOST_CURVES, row_names
 from ..prediction.accelerated import interval
 from ..prediction.forecast import forecast_failures
 from ..prediction.ranking import rank_by_risk
 from ..prediction.replacement import replacement_age
-from ..reporting.cautions import CLEARLY_BETTER
-from ..reporting.page import report as write_report
+from ..reporting.findings import Questions
+from ..reporting.page import write_page
 from ..reporting.ranking import usual_models
+from ..reporting.wording import plain
 from ..selection.compare import compare as compare_models
 from ..selection.groups import fit_groups
+from .checks import note_on_groups, warn_of_findings, warn_of_misfit
 from .messages import as_options
 from .models import Preparation, is_watched, make_estimator
 from .output import Result
 from .reading import Data, covariates
 
 _FEW_FAILURES = 40
+#: A report without --family keeps the Weibull unless another family gains more than this in AIC.
+_WORTH_A_CHANGE = 2
 
 
 def _fitted(arguments: Namespace, data: Data) -> tuple[Any, Preparation]:
     prepare = Preparation(data.X, arguments)
-    return prepare.fit(make_estimator(arguments, arguments.family), data.y), prepare
+    model = prepare.fit(make_estimator(arguments, arguments.family), data.y)
+    warn_of_misfit(model, data.X)
+    return model, prepare
 
 
 def _facts(arguments: Namespace) -> dict[str, Any]:
@@ -98,7 +105,7 @@ def _plot(arguments: Namespace, model: Any, prepare: Preparation) -> Callable[..
     if kind in ("qq", "residuals", "ttt"):
         return plot
     if kind == "effects":
-        return partial(plot, level=arguments.level)
+        return partial(plot, X if prepare.stresses else None, level=arguments.level)
     plot = partial(plot, level=arguments.level, time_unit=arguments.time_unit)
     if kind in ("probability", "multi_stress") and arguments.b_life:
         plot = partial(plot, p=_shares(arguments.b_life))
@@ -137,7 +144,7 @@ def _fit_by_group(arguments: Namespace, data: Data) -> Result:
     }
     if "message" in table:
         table["message"] = table["message"].map(as_options)
-    return Result(_facts(arguments), table.rename(columns=names))
+    return Result(_facts(arguments), table.rename(columns=names), remark=note_on_groups(table))
 
 
 def forecast(arguments: Namespace, data: Data) -> Result:
@@ -185,26 +192,29 @@ def report(arguments: Namespace, data: Data) -> Result:
     if arguments.by is not None:
         X[arguments.by] = X[arguments.by].map(label_text)
     prepare = Preparation(X, arguments)
+    may_choose = not (arguments.family or arguments.fixed) and arguments.method == "ml"
     arguments.family, arguments.links = _choose_model(arguments, prepare(X), data.y)
-    model = prepare.fit(make_estimator(arguments, arguments.family), data.y)
-    write_report(
-        model,
-        arguments.output,
-        X,
-        title=arguments.title
-        or f"Life data report: {Path(arguments.file or arguments.dataset).name}",
+    with holding_medians():  # the page says which estimates are medians
+        model = prepare.fit(make_estimator(arguments, arguments.family), data.y)
+    title = arguments.title or f"Life data report: {Path(arguments.file or arguments.dataset).name}"
+    asked = Questions(
         use=prepare.use(arguments.use),
         p=_shares(arguments.b_life or [1, 10, 50]),
         ages=arguments.reliability or None,
         horizon=arguments.horizon,
         until=arguments.until,
         level=arguments.level,
-        time_unit=arguments.time_unit,
-        notes=[as_options(str(each.message)) for each in arguments.warnings],
     )
-    method = fit_of(model).reliable_method()
-    table = unwrap(model)[0].summary(arguments.level, method=method).rename_axis("parameter")
-    return Result(_facts(arguments) | {"interval": method, "report": arguments.output}, table)
+    notes = [plain(each.message) for each in arguments.warnings]
+    found = write_page(model, arguments.output, X, asked, title, arguments.time_unit, notes)
+    shown = found.ranking.lead if may_choose else found.ranking.given
+    if may_choose:
+        arguments.family = shown.fit.model.family.name
+    warn_of_findings(found.ranking.checks(shown) or [])
+    method = shown.fit.reliable_method()
+    table = shown.estimator.summary(arguments.level, method=method).rename_axis("parameter")
+    facts = {"interval": method, "report": arguments.output, "report_leads_with": found.name}
+    return Result(_facts(arguments) | facts, table)
 
 
 def _choose_model(arguments: Namespace, X: pd.DataFrame, y: Any) -> tuple[str, Any]:
@@ -224,6 +234,6 @@ def _choose_model(arguments: Namespace, X: pd.DataFrame, y: Any) -> tuple[str, A
         table = table[(table["status"] == "converged") | ((table["status"] != "failed") & is_plain)]
         if len(table):
             first = next(iter(models))
-            is_close = table["aic"].get(first, np.inf) <= table["aic"].min() + CLEARLY_BETTER
+            is_close = table["aic"].get(first, np.inf) <= table["aic"].min() + _WORTH_A_CHANGE
             return models[first if is_close else table.index[0]]
     return "weibull", None  # whose error will say what is wrong

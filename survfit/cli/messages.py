@@ -23,6 +23,9 @@ def as_options(message: str) -> str:
     message = re.sub(
         r"Weibayes(\(shape\))?(?=[ .])(?! takes)", "--method weibayes --fixed shape=2", message
     )
+    message = re.sub(r"unit='(percent|fraction)'", r"--humidity-unit \1", message)
+    message = re.sub(r"unit='(celsius|kelvin)'", r"--temperature-unit \1", message)
+    message = message.replace("form='log'", "--stress COLUMN=humidity")
     message = message.replace("as in shape=2", "as in --shape 2")
     message = message.replace("all_failed=True", "--all-failed")
     message = re.sub(r"codes=\{(.*?)\}", _codes, message)

@@ -12,6 +12,7 @@ from ..common import suggestion
 from ..estimators.bootstrap import Bootstrap
 from ..estimators.em import EM, StochasticEM
 from ..estimators.explicit import ApproximateMLE, Pivotal
+from ..estimators.humidity import Humidity
 from ..estimators.importance import ImportanceSampling
 from ..estimators.lindley import Lindley
 from ..estimators.maximum_likelihood import MaximumLikelihood
@@ -91,7 +92,11 @@ class Preparation:
         for column, kind in arguments.stress:
             if not column and X.shape[1] != 1:
                 raise ValueError(f"Say which column is the stress, as in --stress celsius={kind}.")
-            transformer = make_transformer(kind, arguments.temperature_unit)
+            transformer = (
+                Humidity(arguments.humidity_unit, "logit" if kind.endswith("logit") else "log")
+                if kind.startswith("humidity")
+                else make_transformer(kind, arguments.temperature_unit)
+            )
             name = column or X.columns[0]
             self.stresses[name] = transformer.set_output(transform="pandas").fit(X[[name]])
 

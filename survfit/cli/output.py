@@ -6,6 +6,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from textwrap import wrap
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -23,6 +24,8 @@ class Result(NamedTuple):
     facts: dict[str, Any]
     table: pd.DataFrame
     plot: Callable[..., Any] | None = None
+    #: A sentence or two on how to read the table.
+    remark: str = ""
 
 
 def check_destinations(arguments: Namespace) -> None:
@@ -54,9 +57,11 @@ def show(result: Result, reading: dict[str, Any], arguments: Namespace, notes: l
     if arguments.json:
         content = {"format": JSON_FORMAT, **reading, **result.facts}
         content |= {"rows": table.to_dict("records"), "warnings": notes}
+        content |= {"remark": result.remark} if result.remark else {}
         text = json.dumps(_strict(content), indent=2, allow_nan=False)
     else:
         lines = (reading_lines(reading) if reading else []) + _lines(result.facts, table)
+        lines += ["", *wrap(result.remark, 100)] if result.remark else []
         text = "\n".join(map(one_line, lines))
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)

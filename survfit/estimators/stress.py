@@ -14,7 +14,7 @@ from .plumbing.inputs import column_names, n_axes, read_table
 
 #: Boltzmann's constant in electronvolts a kelvin, exact in the 2019 SI.
 BOLTZMANN = 1.380649e-23 / 1.602176634e-19
-_TO_KELVIN = {"celsius": (273.15, 1.0), "kelvin": (0.0, 1.0), "fahrenheit": (459.67, 5 / 9)}
+TO_KELVIN = {"celsius": (273.15, 1.0), "kelvin": (0.0, 1.0), "fahrenheit": (459.67, 5 / 9)}
 #: Few life tests are colder than this many kelvins.
 _COLDEST = 200
 #: A new temperature this far outside those of the test may be in another unit.
@@ -52,6 +52,10 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         pass
 
     def _convert(self, stress: Array) -> Array:
+        raise NotImplementedError
+
+    def _invert(self, covariates: Array) -> Array:
+        """Return the stresses that gave these covariates."""
         raise NotImplementedError
 
     def _require_positive(self, converted: Array, stress: Array, remedy: str) -> Array:
@@ -124,12 +128,16 @@ class Arrhenius(_StressTransformer):
                 )
 
     def _kelvin(self, stress: Array) -> Array:
-        offset, factor = _TO_KELVIN[check_choice("temperature unit", self.unit, _TO_KELVIN)]
+        offset, factor = TO_KELVIN[check_choice("temperature unit", self.unit, TO_KELVIN)]
         remedy = f"in {self.unit} that is not above absolute zero. Check the unit argument"
         return self._require_positive((stress + offset) * factor, stress, remedy)
 
     def _convert(self, stress: Array) -> Array:
         return 1 / (BOLTZMANN * self._kelvin(stress))
+
+    def _invert(self, covariates: Array) -> Array:
+        offset, factor = TO_KELVIN[self.unit]
+        return 1 / (BOLTZMANN * covariates[:, : self.n_features_in_]) / factor - offset
 
 
 class Eyring(Arrhenius):
@@ -180,6 +188,9 @@ class InversePower(_StressTransformer):
         remedy = "a power law needs a positive stress (Negative values in data, or zero)"
         return np.log(self._require_positive(stress, stress, remedy))
 
+    def _invert(self, covariates: Array) -> Array:
+        return np.exp(covariates)
+
 
 class NormalizedStress(_StressTransformer):
     """A stress as (stress - use) / (highest - use): 0 in use and 1 at the highest level.
@@ -220,3 +231,6 @@ class NormalizedStress(_StressTransformer):
 
     def _convert(self, stress: Array) -> Array:
         return (stress - self.use) / (self.highest_ - self.use)
+
+    def _invert(self, covariates: Array) -> Array:
+        return covariates * (self.highest_ - self.use) + self.use

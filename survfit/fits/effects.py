@@ -108,6 +108,11 @@ def has_ratios(model: Model) -> bool:
     return bool(set(_kinds(model)) - {_DIFFERENCE, _NO_RATIO})
 
 
+def only_stretches_time(model: Model) -> bool:
+    """Return whether the covariates multiply every quantile of life by the same ratio."""
+    return set(_kinds(model)) == {_TIME}
+
+
 def _kinds(model: Model) -> list[str]:
     return [_kind(model, j, c) for j in model.layout.varying for c in model.blocks[j].columns]
 

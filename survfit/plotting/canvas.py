@@ -10,6 +10,8 @@ from ..common import Array, require
 MODEL, DATA = "C0", "0.15"
 #: The ids of a model's line; and of what several lines may share one entry of the legend for.
 CURVE, KEY = "survfit-curve", "survfit-key"
+#: A legend's number of columns and its font size, from the widest form to the narrowest.
+_LEGEND_FORMS = ((2, "small"), (2, "x-small"), (1, "small"), (1, "x-small"), (1, "xx-small"))
 
 
 def axes(ax: Any) -> Any:
@@ -55,10 +57,17 @@ def _legend(ax: Any) -> None:
         return
     handles, labels = zip(*own, *zip(keys.values(), keys))
     n_curves = sum(line.get_gid() == CURVE for line in ax.lines)
-    # Several lines leave no corner of probability paper free. Only a layout can make room below.
-    is_full = n_curves > 2 and ax.get_yscale() == "function" and ax.figure.get_layout_engine()
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2} if is_full else {}
-    legend = ax.legend(handles, labels, fontsize="small", framealpha=0.8, edgecolor="none", **place)
+    # Many lines leave no corner free, least of all on probability paper. Only a layout can make
+    # room below.
+    is_full = n_curves > (2 if ax.get_yscale() == "function" else 6)
+    is_full = is_full and ax.figure.get_layout_engine() is not None
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15)} if is_full else {}
+    # A legend that is wider than its axes is cut off, so take the first form that fits.
+    for n_columns, size in _LEGEND_FORMS[0 if is_full else 2 :]:
+        style = {"ncols": n_columns, "fontsize": size, "framealpha": 0.8, "edgecolor": "none"}
+        legend = ax.legend(handles, labels, **style, **place)
+        if legend.get_window_extent().width <= ax.get_window_extent().width:
+            break
     if n_curves > 1:
         for handle in legend.legend_handles[len(own) :]:
             handle.set(color="0.35", alpha=0.2 if hasattr(handle, "get_width") else 1)

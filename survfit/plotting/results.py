@@ -5,7 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.tables import as_pandas
+from ..estimators.plumbing.raw_inputs import raw_table
 from ..estimators.plumbing.unwrap import unwrap
+from ..fits.effects import only_stretches_time
+from ..prediction.column_effects import ACTIVATION_ENERGY, life_ratios, stress_laws
 from .canvas import MODEL, age_label, axes, band, finish, literal, log_ages, percent
 
 
@@ -52,13 +56,23 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Any:
     return finish(ax, f"Weight of evidence, by {criterion}", "", legend=False)
 
 
-def plot_effects(model: Any, *, ax: Any = None, level: float = 0.95, color: Any = MODEL) -> Any:
+def plot_effects(
+    model: Any, X: Any = None, *, ax: Any = None, level: float = 0.95, color: Any = MODEL
+) -> Any:
     """A forest plot: the ratio that one unit of each covariate makes, with its limits.
+
+    A pipeline's effects on life are in the units of its raw X, such as degrees and volts. Each
+    measured column has the ratio over its whole range, and that for one more unit in the middle
+    of the range. The title gives any activation energy.
 
     Parameters
     ----------
     model : fitted estimator, Pipeline or search
         Or the table of its ``effects()``, which has its own level.
+    X : array-like, optional
+        The X that the model was fitted to, before any transformer. The plot then shows ratios of
+        median lives. A pipeline needs it only if a step cannot be undone, or if the covariates do
+        more than stretch time. Without it, the plot then says that its columns are transformed.
     ax : matplotlib.axes.Axes, optional
     level : float, default 0.95
     color : optional
@@ -74,10 +88,31 @@ def plot_effects(model: Any, *, ax: Any = None, level: float = 0.95, color: Any 
     >>> sf.plotting.plot_effects(model).get_xlabel()
     'Time ratio, with 95% limits'
     """
-    table = model
-    if not isinstance(model, pd.DataFrame):
-        estimator = unwrap(model)[0]
-        table = estimator.effects(level, method=estimator._fit.reliable_method())
+    if isinstance(model, pd.DataFrame):
+        return _plot_slopes(model, ax, level, color)
+    estimator = unwrap(model)[0]
+    fit = estimator._fit
+    if X is None and fit.methods and only_stretches_time(fit.model):
+        X = raw_table(model)
+    if X is None or not fit.model.has_covariates:
+        ax = _plot_slopes(estimator.effects(level, method=fit.reliable_method()), ax, level, color)
+        if len(getattr(getattr(model, "best_estimator_", model), "steps", ())) > 1:
+            ax.set_title("For one unit of each column after the transformers", fontsize="small")
+        return ax
+    X = pd.DataFrame(as_pandas(X)).infer_objects()
+    table = life_ratios(model, X, 0.5, level)
+    what = "Time ratio" if only_stretches_time(fit.model) else "Ratio of median lives"
+    ax = _forest(table, [name.replace(": ", ":\n", 1) for name in table.index], ax, color)
+    energies = [
+        f"Activation energy for {law.column}, in eV: {_with_limits(*law[2:])}"
+        for law in stress_laws(model, X, level)
+        if law.kind == ACTIVATION_ENERGY
+    ]
+    ax.set_title(literal("\n".join(energies)), fontsize="small")
+    return finish(ax, f"{what}, with {percent(level)} limits", "", legend=False)
+
+
+def _plot_slopes(table: pd.DataFrame, ax: Any, level: float, color: Any) -> Any:
     _check_table(table, "ratio", "MaximumLikelihood().effects")
     level, table = table.attrs.get("level", level), table.dropna(subset="ratio")
     if table.empty:
@@ -85,25 +120,32 @@ def plot_effects(model: Any, *, ax: Any = None, level: float = 0.95, color: Any 
             "No slope of this model is a ratio. See effects() for the slopes, and use sf.contrast "
             "to compare two rows of X."
         )
-    ax, places, kinds = axes(ax), np.arange(len(table)), table["kind"].unique()
+    kinds, slots = table["kind"].unique(), {str(name).partition(":")[0] for name in table.index}
+    is_plain = len(slots) == 1 and (kinds[0] != "odds ratio" or slots == {"odds"})
+    names = [name.partition(":")[2] if is_plain else name for name in table.index]
+    names = [f"{k}\n({kind})" for k, kind in zip(names, table["kind"])] if len(kinds) > 1 else names
+    what = kinds[0][0].upper() + kinds[0][1:] if len(kinds) == 1 else "Ratio"
+    ax = _forest(table, names, ax, color)
+    return finish(ax, f"{what}, with {percent(level)} limits", "", legend=False)
+
+
+def _forest(table: pd.DataFrame, names: list[str], ax: Any, color: Any) -> Any:
+    ax, places = axes(ax), np.arange(len(table))
     # A level without failures has an endless ratio, which must not squeeze the others.
-    ends = np.clip(table[["lower", "ratio", "upper"]].to_numpy(), 1e-4, 1e4)
+    ends = table[["lower", "ratio", "upper"]].to_numpy()
+    is_measured = ((ends > 1e-12) & (ends < 1e12)).all(axis=1, keepdims=True)
+    ends = np.where(is_measured, ends, np.clip(ends, 1e-4, 1e4))
     least, most = np.nanmin(ends, initial=1), np.nanmax(ends, initial=1)
     margin = max((most / least) ** 0.06, 1.001)
     ax.hlines(places, ends[:, 0], ends[:, 2], color=color)
     ax.plot(ends[:, 1], places, "s", color=color)
     ax.axvline(1, color="0.4", linewidth=0.8, linestyle="--")
     log_ages(ax, (least / margin, most * margin))
-    slots = {str(name).partition(":")[0] for name in table.index}
-    is_plain = len(slots) == 1 and (kinds[0] != "odds ratio" or slots == {"odds"})
-    names = [name.partition(":")[2] if is_plain else name for name in table.index]
-    names = [f"{k}\n({kind})" for k, kind in zip(names, table["kind"])] if len(kinds) > 1 else names
     ax.set_yticks(places, [literal(name) for name in names])
     ax.set_ylim(len(table) - 0.4, -0.6)
     figures = [_with_limits(row.ratio, row.lower, row.upper) for row in table.itertuples()]
     ax.secondary_yaxis("right").set_yticks(places, figures, fontsize="small")
-    what = kinds[0][0].upper() + kinds[0][1:] if len(kinds) == 1 else "Ratio"
-    return finish(ax, f"{what}, with {percent(level)} limits", "", legend=False)
+    return ax
 
 
 def _with_limits(ratio: float, lower: float, upper: float) -> str:

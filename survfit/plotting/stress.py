@@ -117,7 +117,10 @@ def plot_life_stress(
     ax.set_yscale("log")
     _set_stress_scale(ax, levels, fit_at(model, grid)[1])
     if len(ticks := _ticks(reach)):
-        ax.set_xticks(ticks, [short(each) for each in ticks])
+        places = ax.xaxis.get_transform().transform(ticks)
+        widest = max(len(short(each)) for each in ticks)
+        is_crowded = len(ticks) > 1 and np.diff(places).min() < 0.025 * widest * np.ptp(places)
+        ax.set_xticks(ticks, [short(each) for each in ticks], rotation=60 * is_crowded)
     life = age_label(time_unit, "Life") + ", as if always at the last stress" * is_changing
     return finish(ax, name if isinstance(name, str) else "Stress", life)
 

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from ..plotting.canvas import percent, short
+from ..plotting.canvas import short
 from .findings import Findings
 
 _FEW_FAILURES = 20
-#: Differences in AIC: beyond the first a model is clearly better; within the second, plausible.
-CLEARLY_BETTER, _PLAUSIBLE = 2, 4
 
 
 def cautions(found: Findings) -> list[str]:
@@ -15,7 +13,7 @@ def cautions(found: Findings) -> list[str]:
         _of_failures(found),
         _of_assumptions(found),
         _of_status(found),
-        *_of_ranking(found),
+        _of_limits(found),
         *_of_reach(found),
     )
     return [each for each in said if each]
@@ -59,21 +57,12 @@ def _of_status(found: Findings) -> str:
     return ""
 
 
-def _of_ranking(found: Findings) -> list[str]:
-    table, name = found.ranking, found.name
-    if table.empty:
-        return []
-    said = []
-    if table.loc[name, "delta"] > CLEARLY_BETTER:
-        said.append(f"The {table.index[0]} model fits these data clearly better than the {name}.")
-    lives = table.loc[table["delta"] < _PLAUSIBLE, "life"]
-    if lives.max() > 1.25 * lives.min():
-        said.append(
-            f"Other models fit about as well, and put the B{percent(found.main_share)[:-1]} life "
-            f"anywhere from {short(lives.min())} to {short(lives.max())}. The limits here take the "
-            f"{name} as given, and do not allow for that."
-        )
-    return said
+def _of_limits(found: Findings) -> str:
+    if not found.fit.methods or not found.fit.caution(found.method):
+        return ""
+    return (
+        "The limits rest on an approximation that is poor for these data. They may be too narrow."
+    )
 
 
 def _of_reach(found: Findings) -> list[str]:
@@ -85,7 +74,7 @@ def _of_reach(found: Findings) -> list[str]:
             f"No unit was watched beyond the age {short(last)}. Figures for later ages extend the "
             "model past the data, and a new way of failing would make them too hopeful."
         )
-    if found.asked.use is not None:
+    if found.asked.use is not None and not found.rests_on_rejected_law:
         said.append(
             "Life in use is carried over from the tested conditions. That holds only if units fail "
             "in the same way there, and the assumed relation to stress is right."

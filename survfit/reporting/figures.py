@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 from .. import plotting
 from ..common import require
 from ..data.paths import Paths
+from ..estimators.plumbing.raw_inputs import as_fitted
 from ..fits.effects import has_ratios
 from .findings import Findings
 
@@ -24,7 +26,13 @@ class Picture(NamedTuple):
 
 def picture(caption: str, plot: Callable[..., Any]) -> Picture:
     figure = require("matplotlib.figure", "report").Figure((5.6, 4.4), layout="constrained")
-    plot(ax=figure.subplots())
+    plot(ax=(ax := figure.subplots()))
+    # The tables give each B-life, so its mark on the line must not show a second, unrounded value.
+    for text in ax.texts:
+        text.set_text(re.sub(r"^(B[0-9.]+) = .*", r"\1", text.get_text()))
+    if (legend := ax.get_legend()) is not None:
+        below = ax.get_window_extent().y0 - legend.get_window_extent().y0
+        figure.set_figheight(4.4 + max(below / figure.dpi - 0.5, 0))  # room for a legend below
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=180, metadata={"Software": None})
     return Picture(
@@ -34,7 +42,7 @@ def picture(caption: str, plot: Callable[..., Any]) -> Picture:
 
 def plots_of_fit(found: Findings, time_unit: str | None) -> Iterator[tuple[str, Callable]]:
     model, table, use = found.model, found.X, found.asked.use
-    X = None if table is None else found.given(table)
+    X = None if table is None else as_fitted(table)
     style: dict[str, Any] = {"level": found.asked.level, "time_unit": time_unit}
     rows = X if found.has_levels and not isinstance(found.fit.likelihood.X, Paths) else None
     is_by_cause = bool(found.fit.model.causes) and X is None
@@ -62,6 +70,9 @@ def plots_of_fit(found: Findings, time_unit: str | None) -> Iterator[tuple[str, 
                 plotting.plot_life_stress, model, X, use=found.rows_shown.iloc[0, 0], **style
             )
             yield "Life against stress, carried on to the stress in use.", plot
+    elif len(found.effects):
+        caption = "What each change does to life. Limits that cross 1 show no clear effect."
+        yield caption, partial(plotting.plot_effects, model, X, level=found.asked.level)
     elif found.fit.methods and has_ratios(found.fit.model):
         caption = "What one unit of each covariate does. Limits that cross 1 show no clear effect."
         yield caption, partial(plotting.plot_effects, model, level=found.asked.level)

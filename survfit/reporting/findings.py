@@ -6,22 +6,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common import Array
+from ..common import Array, collect_warnings
 from ..data.description import describe
-from ..data.paths import present
+from ..data.paths import Paths, present, traits
+from ..data.tables import as_pandas
+from ..estimators.nonparametric import Nonparametric
+from ..estimators.plumbing.raw_inputs import as_fitted, raw_table
 from ..estimators.plumbing.unwrap import fit_at, training_table, unwrap
 from ..inference.quantities import Quantile, Quantity, Survival
 from ..inference.sides import Confidence
 from ..plotting.evidence import Evidence
 from ..plotting.series import MOST_CURVES, row_names
 from ..prediction.accelerated import as_row
+from ..prediction.column_effects import Law, is_measured, life_ratios, stress_laws, typical_row
 from ..prediction.forecast import forecast_table
 from ..prediction.periods import Periods
 from ..prediction.ranking import riskiest
 from ..prediction.survivors import Survivors
-from .ranking import name_of, rank_beside
+from ..selection.model_average import ModelAverage
+from .alternatives import estimates, expected_failures, under_each
+from .covariates import acceleration, group_tests, without_harshest
+from .ranking import Ranking
 
 _N_RISKIEST = 10
+#: With more columns than this, a list of their effects is too long for the page.
+_MOST_COLUMNS = 12
 
 
 @dataclass(frozen=True)
@@ -37,39 +46,53 @@ class Questions:
 
 
 class Findings:
-    """Making one does all the computing. `model` and `X` are then as the plots take them."""
+    """Making one does all the computing, for the model that leads the ranking.
+
+    `model` and `X` are then as the plots take them. Each table whose name ends in `_by_model` has
+    a column for each ranked model, and the rows of the table that it is named after.
+    """
 
     def __init__(self, model: Any, X: Any, asked: Questions) -> None:
         self.asked, self.estimator = asked, unwrap(model)[0]
-        self.fit = fit = self.estimator._fit
-        self.facts = describe(fit.data) | _reading(X)
+        _refuse_without_family(self.estimator)
+        self.fit = self.estimator._fit
+        self.facts = describe(self.fit.data) | _reading(X)
         self.is_own_X = X is None
-        self.model, self.X = self._model_and_rows(model, X)
+        model, self.X = self._model_and_rows(model, X)
         self.facts["covariates"] = [] if self.X is None else list(self.X.columns)
-        self.name = name_of(fit)
+        # A recovered X has a row a unit, and the checks need one for each row of y.
+        if self.X is not None and X is None and self.fit.data.origin is None:
+            X = as_fitted(self.X)
+        has_groups = self.has_levels and not any(is_measured(each) for _, each in self.X.items())
+        self.ranking = ranking = Ranking(model, None if self.X is None else X, has_groups)
+        self.model, self.name = ranking.whole(ranking.lead), ranking.lead.name
+        self.estimator, self.fit = ranking.lead.estimator, ranking.lead.fit
+        self.checks = ranking.checks(ranking.lead)
+        self.flagged = [each for each in self.checks or () if each.flagged]
+        #: The other models that fit about as well as the best.
+        self.rivals = [each.name for each in ranking.plausible if each is not ranking.lead]
         #: Without failures there is but one limit, which then takes the whole level.
         self.is_one_sided = not self.facts["failures"] and asked.level > 0.5
-        self.confidence = confidence = Confidence(
-            2 * asked.level - 1 if self.is_one_sided else asked.level
-        )
-        self.method, self.cases = fit.reliable_method(), self._cases()
+        self.confidence = Confidence(2 * asked.level - 1 if self.is_one_sided else asked.level)
+        self.method, self.cases = self.fit.reliable_method(), self._cases()
         self.shares = np.atleast_1d(np.asarray(asked.p, float))
         self.main_share = float(self.shares[np.argmin(abs(self.shares - 0.1))])
-        self.lives = self._table(Quantile(self.shares))
-        ages = self._default_ages() if asked.ages is None else asked.ages
-        self.reliabilities = self._table(Survival(np.atleast_1d(ages)))
+        self.lives, self.lives_by_model = self._tables(Quantile(self.shares))
+        ages = np.atleast_1d(self._default_ages() if asked.ages is None else asked.ages)
+        self.reliabilities, self.reliabilities_by_model = self._tables(Survival(ages))
         self.parameters = self._parameters()
-        self.ranking = rank_beside(fit, self.cases[0].rows, self.main_share, self.has_levels)
-        self.forecast, self.risks = self._ahead(confidence)
+        self._study_covariates()
+        self._look_ahead()
+
+    @property
+    def rests_on_rejected_law(self) -> bool:
+        """Whether life in use is carried over by a relation that the checks reject."""
+        return self.asked.use is not None and any(each.check == "relation" for each in self.flagged)
 
     def row_of_file(self, row: int) -> str:
         """A row of counts, or of a warranty table, became several rows of y: then it is unknown."""
         is_split = self.facts.get("columns", {}).keys() & {"shipped", "n_failed", "suspensions"}
         return "\u2013" if is_split else str(row + 1)
-
-    def given(self, rows: pd.DataFrame) -> Any:
-        """Rows in the form that the model was fitted to."""
-        return rows if all(isinstance(name, str) for name in rows.columns) else rows.to_numpy()
 
     @property
     def has_levels(self) -> bool:
@@ -82,7 +105,9 @@ class Findings:
                 raise ValueError("use is a row of covariates, but this model has none.")
             return self.estimator, None
         if X is not None:
-            return model, pd.DataFrame(X)
+            return model, pd.DataFrame(as_pandas(X))
+        if (raw := raw_table(model)) is not None:
+            return model, raw
         own = training_table(self.estimator)
         if own is None or (self.asked.use is not None and model is not self.estimator):
             raise ValueError("Also pass X, the covariates that the model was fitted to.")
@@ -108,7 +133,7 @@ class Findings:
         else:
             rows, stem = self._rows(self.X)
             self.rows_shown = rows
-            values: Any = fit_at(self.model, self.given(rows))[1]
+            values: Any = fit_at(self.model, as_fitted(rows))[1]
             cases = [
                 Evidence(self.fit, stem + name, None, row[None])
                 for name, row in zip(row_names(rows), values)
@@ -125,11 +150,20 @@ class Findings:
             return pd.DataFrame(as_row(self.asked.use, X, None), columns=X.columns), "in use, "
         if self.has_levels:
             return X.drop_duplicates().sort_values(list(X.columns)), ""
-        middle = {
-            k: v.median() if v.dtype.kind in "if" and v.nunique() > 2 else v.mode()[0]
-            for k, v in X.items()
-        }
-        return pd.DataFrame([middle]), "a typical unit, "
+        return typical_row(X), "a typical unit, "
+
+    def _tables(self, quantity: Quantity) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the leading model's estimates and limits, and the estimates of every model."""
+        table = self._table(quantity)
+        with collect_warnings():  # they concern other models
+            by_model = under_each(self._other_fits, self.cases, quantity)
+        by_model = by_model.reindex(table.index).assign(**{self.name: table["estimate"]})
+        return table, by_model.mask(table["estimate"].isna(), axis=0)
+
+    @property
+    def _other_fits(self) -> dict[str, Any]:
+        candidates = self.ranking.candidates.items()
+        return {name: each.fit for name, each in candidates if name != self.name}
 
     def _table(self, quantity: Quantity) -> pd.DataFrame:
         parts = []
@@ -138,7 +172,7 @@ class Findings:
             columns = {
                 "case": case.name,
                 "at": quantity._arguments[0],
-                "estimate": case.values(quantity),
+                "estimate": estimates(self.fit, case, quantity),
             }
             if self._has_no_estimate(case):
                 columns["estimate"], upper = (
@@ -161,18 +195,74 @@ class Findings:
         ages = power * np.array([1, 2, 5])[np.searchsorted([2, 5], ages / power, "right")]
         return np.unique(np.maximum(ages, 1) if not (self.fit.data.time % 1).any() else ages)
 
-    def _ahead(self, confidence: Confidence) -> tuple[pd.DataFrame, pd.DataFrame]:
-        fit, asked = self.fit, self.asked
+    def _study_covariates(self) -> None:
+        self.effects, self.acceleration = pd.DataFrame(), pd.DataFrame()
+        self.laws: list[Law] = []
+        self.group_tests: dict[str, float] = {}
+        self.reference, self.without_harshest = "", None
+        model, X, share, level = self.model, self.X, self.main_share, self.asked.level
+        if X is None or not self.fit.methods or not self.facts["failures"]:
+            return
+        self.group_tests = group_tests(model, X)
+        if X.shape[1] <= _MOST_COLUMNS:
+            self.effects, self.laws = (
+                life_ratios(model, X, share, level),
+                stress_laws(model, X, level),
+            )
+        use = None if self.asked.use is None else self.rows_shown
+        if self.has_levels and self.rests_on_rejected_law:
+            self.without_harshest = without_harshest(model, X, self.cases[0].rows, share)
+        elif self.has_levels and (self.laws or (use is not None and not self.group_tests)):
+            self.reference, self.acceleration = acceleration(model, X, use, share, level)
+
+    def _look_ahead(self) -> None:
+        fit, asked, confidence = self.fit, self.asked, self.confidence
         X = fit.likelihood.X if fit.model.has_covariates else None
         survivors, horizon = Survivors.of(fit.data, X).pooled(), asked.horizon
-        if not survivors.units.sum():
-            return pd.DataFrame(), pd.DataFrame()
+        self.forecast = self.forecast_by_model = self.risks = pd.DataFrame()
+        is_asked = horizon is not None or asked.until is not None
+        if not survivors.units.sum() or (not is_asked and self._is_finished_test()):
+            return
         if horizon is None:
             horizon = self._round(np.array([fit.data.last_age / 8])) * np.arange(1, 5)
         periods = Periods.ahead(survivors.age, np.zeros(1), horizon, True).until(asked.until)
-        forecast = forecast_table(fit, survivors, periods, confidence, plug_in=not fit.methods)
-        last = forecast.index.max()
-        return forecast, riskiest(fit, fit.data, X, last, asked.until, confidence, _N_RISKIEST)
+        self.forecast = forecast_table(fit, survivors, periods, confidence, not fit.methods)
+        others = {k: expected_failures(v, survivors, periods) for k, v in self._other_fits.items()}
+        self.forecast_by_model = pd.DataFrame(others | {self.name: self.forecast["expected"]})
+        last = self.forecast.index.max()
+        self.risks = riskiest(fit, fit.data, X, last, asked.until, confidence, _N_RISKIEST)
+
+    def _is_finished_test(self) -> bool:
+        """Return whether the data look like a laboratory test, whose survivors were taken off.
+
+        Such a test withdraws units at failures, or runs at a few stresses other than that of use,
+        or stops all the survivors of each condition at once, after its last failure.
+        """
+        data, X = self.fit.data, self.fit.likelihood.X
+        if data.removed.any() or (self.asked.use is not None and self.has_levels and self.laws):
+            return True
+        if "left" in self.facts["truncation"] or (self.X is not None and not self.has_levels):
+            return False
+        if isinstance(X, Paths):
+            return False
+        rows = pd.DataFrame({"age": data.full("time"), "works": data.full("upper") == np.inf})
+        conditions = np.zeros((len(rows), 1)) if self.X is None else traits(X)
+        last = rows.groupby(list(conditions.T))["age"].transform("max")
+        return bool((rows["age"] == last)[rows["works"] & (data.full("weight") > 0)].all())
+
+
+def _refuse_without_family(estimator: Any) -> None:
+    if isinstance(estimator, Nonparametric):
+        raise ValueError(
+            "A report ranks families and forecasts beyond the data, and Nonparametric has no "
+            "family. Pass a MaximumLikelihood fit, whose report draws the nonparametric curve too."
+        )
+    if isinstance(estimator, ModelAverage):
+        raise ValueError(
+            "A report describes one family, and shows how the plausible others move each figure. "
+            "Instead of a ModelAverage, pass its heaviest candidate: "
+            f"model.estimators_[{next(iter(estimator.estimators_))!r}]."
+        )
 
 
 def _reading(X: Any) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """`report`."""
 
-import re
 from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import version
@@ -8,23 +7,34 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common import collect_warnings, require
 from ..data.description import reading_lines
+from ..fits.medians import holding_medians
 from ..plotting import plot_forecast
-from ..plotting.canvas import percent, short
+from ..plotting.canvas import percent
+from . import summary, wording
 from .cautions import cautions
 from .figures import picture, plots_of_fit
 from .findings import Findings, Questions
+from .prior import prior_in_words
+from .ranking import PLAUSIBLE
 
+_METHODS = {
+    "MaximumLikelihood": "maximum likelihood",
+    "RankRegression": "rank regression",
+    "MCMC": "sampling its posterior",
+    "ImportanceSampling": "sampling its posterior",
+}
 _LIMITS = {
     "calibrated": "calibrated, so that they keep their level with few failures",
     "transformed": "from the normal approximation, on a log or logit scale",
     "chi_square": "from the chi-square law of the count of failures",
     "simulation": "from simulated tests",
     "percentile": "from the bootstrap",
+    "hpd": "the shortest that hold this share of the posterior",
+    "equal_tail": "quantiles of the posterior",
 }
 
 
@@ -45,17 +55,22 @@ def report(
 ) -> Path:
     """Write one HTML page about a fit, that a manager can read and an engineer can check.
 
-    It has the data, the usual models ranked, the fit and its plots, B-lives and reliabilities, a
-    forecast, the riskiest units, and every warning. It loads nothing from elsewhere. It needs the
-    ``report`` extra.
+    The page opens with what `check` finds. It then has the headline figures, the usual models
+    ranked, how the plausible ones move each figure, the fit and its plots, the effects of the
+    covariates, B-lives and reliabilities, a forecast and the riskiest units. It loads nothing from
+    elsewhere. It needs the ``report`` extra.
+
+    If `model` is worse than another family by more than 4 in AIC, the figures are those of the
+    better family, and those of `model` stand beside them. Composed families are tried if the best
+    simple one fails its check.
 
     Parameters
     ----------
     model : fitted estimator, Pipeline or search
     path : str or path
     X : array-like, optional
-        The X that the model was fitted to. A pipeline needs it to show stresses as they were
-        given. If it came from `read_survival`, the page says how the file was read.
+        The X that the model was fitted to. A pipeline needs it if one of its steps cannot be
+        undone. If it came from `read_survival`, the page says how the file was read.
     title : str
     use : float, array-like or dict, optional
         The row of covariates to give lives for. By default, each distinct row if they are few.
@@ -64,7 +79,8 @@ def report(
     ages : array-like, optional
         For the reliabilities; by default, three round ones.
     horizon, until : optional
-        As for `forecast_failures`; by default, four round periods.
+        As for `forecast_failures`; by default, four round periods. Data that look like a finished
+        test get a forecast only if one of these is given.
     level : float, default 0.95
     time_unit : str, optional
         Such as "hours".
@@ -83,51 +99,61 @@ def report(
     ...     "B10" in sf.report(model, f"{folder}/fleet.html").read_text("utf-8")
     True
     """
+    asked = Questions(use, p, ages, horizon, until, level)
+    write_page(model, path, X, asked, title, time_unit, notes)
+    return Path(path)
+
+
+def write_page(
+    model: Any,
+    path: Any,
+    X: Any,
+    asked: Questions,
+    title: str,
+    time_unit: str | None,
+    notes: Sequence[str],
+) -> Findings:
+    """Write the report, and return its numbers."""
     jinja = require("jinja2", "report")
-    with collect_warnings() as caught:
-        found = Findings(model, X, Questions(use, p, ages, horizon, until, level))
+    with collect_warnings() as caught, holding_medians():
+        found = Findings(model, X, asked)
         pictures = [picture(*each) for each in plots_of_fit(found, time_unit)]
         forecast = partial(plot_forecast, found.forecast, time_unit=time_unit)
-        ahead = (
-            picture("Failures to come.", forecast)
-            if len(found.forecast) and found.fit.methods
-            else None
-        )
+        has_limits = len(found.forecast) and found.fit.methods
+        ahead = picture("Failures to come.", forecast) if has_limits else None
     environment = jinja.Environment(
         autoescape=True, undefined=jinja.StrictUndefined, trim_blocks=True
     )
-    environment.filters |= {"number": _number, "percent": percent, "chance": _chance}
+    environment.filters |= {"percent": percent, "b_life": wording.b_life}
+    environment.globals |= {name: getattr(wording, name) for name in ("number", "count", "chance")}
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+    unit = f" {time_unit}" if time_unit else ""
+    warnings = [*cautions(found), *map(str, notes), *_not_yet_said(caught, found)]
     page = template.render(
         title=title,
         found=found,
-        unit=f" {time_unit}" if time_unit else "",
+        unit=unit,
+        verdict=summary.verdict(found),
+        headlines=summary.headlines(found, unit),
+        comparison=summary.comparison(found),
+        prior=prior_in_words(found.ranking.given.fit),
+        plausible=PLAUSIBLE,
+        method=_METHODS.get(found.fit.estimator, f"the {found.fit.estimator} method"),
         reading=[line.split(": ", 1) for line in reading_lines(found.facts, in_full=True)],
-        warnings=list(dict.fromkeys([*cautions(found), *map(_plain, [*notes, *caught])])),
-        limits=_LIMITS.get(found.method, f"by the method {found.method!r}"),
+        warnings=list(dict.fromkeys(warnings)),
+        limits=_LIMITS.get(found.method, f"by the {found.method.replace('_', ' ')} method"),
         pictures=pictures,
         forecast_picture=ahead,
         version=version("survfit"),
     )
     Path(path).write_text(page, "utf-8", "backslashreplace")
-    return Path(path)
+    return found
 
 
-def _plain(warning: Any) -> str:
-    """Without the library's row numbers, which count from 0."""
-    return re.sub(r" \(rows [0-9, .]+\)", "", str(warning))
-
-
-def _number(value: float) -> str:
-    return "\u2013" if np.isnan(value) else short(value).replace("inf", "\u221e")
-
-
-def _chance(share: float) -> str:
-    """A percentage, with three digits of its distance from the nearer end."""
-    if np.isnan(share):
-        return "\u2013"
-    distance = 100 * min(share, 1 - share)
-    if 0 < distance < 1e-5:
-        return "<0.00001%" if share < 0.5 else ">99.99999%"
-    places = int(np.clip(2 - np.floor(np.log10(distance)), 1, 6)) if distance > 0 else 0
-    return f"{100 * share:.{places}f}%"
+def _not_yet_said(caught: list[Warning], found: Findings) -> list[str]:
+    """Put the library's warnings in plain words, but for those that the page words itself."""
+    said = [found.fit.doubt_of_choice, found.fit.methods and found.fit.caution(found.method)]
+    texts = [str(each) for each in caught]
+    for known in filter(None, said):
+        texts = [text.replace(str(known), "").strip() for text in texts]
+    return [wording.plain(text) for text in texts if text]

@@ -1,19 +1,36 @@
-"""The usual families, fitted to a fit's own data and set beside it."""
+"""Other families, fitted to a model's own data, and the choice of the one that leads the report."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.pipeline import Pipeline
 
-from ..common import Array, collect_warnings, quiet
-from ..estimators.plumbing.inputs import Problem, build_likelihood, without_aliases
+from ..checking.check import findings_of
+from ..checking.finding import Finding
+from ..common import collect_warnings, quiet
+from ..data.description import describe
+from ..estimators.base import LifetimeEstimator
+from ..estimators.maximum_likelihood import MaximumLikelihood
+from ..estimators.plumbing.inputs import Problem
+from ..estimators.plumbing.unwrap import unwrap
+from ..families import get_family
 from ..fits.fit import Fit
-from ..likelihood.likelihood import Likelihood
-from ..solvers.estimates import STATUS_NAMES, Solution
-from ..solvers.maximize import maximize
+from ..fits.unseen import unseen_ages
+from ..solvers.estimates import STATUS_NAMES
 
+#: A model whose AIC is further than this above the best is clearly worse. The rest are plausible.
+PLAUSIBLE = 4
+#: AIC cannot judge a model that has fewer failures than this beyond its number of parameters.
+_SPARE_FAILURES = 3
 _USUAL = ("weibull", "lognormal", "loglogistic", "gamma", "exponential")
-_OWN_SPREAD = ", spread by group"
+_COMPOSED = (
+    *("mixture(weibull, weibull)", "mixture(lognormal, lognormal)"),
+    *("competing_risks(weibull, weibull)", "cure(weibull)", "cure(lognormal)"),
+    *("threshold(weibull)", "spline(2, hazard)"),
+)
+OWN_SPREAD = ", spread by group"
 _BOTH = {
     "weibull": {"shape": "log", "scale": "log"},
     "lognormal": {"mu": "identity", "sigma": "log"},
@@ -21,45 +38,175 @@ _BOTH = {
 
 
 def usual_models(has_causes: bool, has_groups: bool) -> dict[str, tuple[str, Any]]:
-    """By name, a family and its links. The first is the one that engineers expect."""
+    """Return a family and its links, by name. The first is the one that engineers expect."""
     names = [f"competing_risks({name})" for name in _USUAL[:3]] if has_causes else _USUAL
     models: dict[str, tuple[str, Any]] = {name: (name, None) for name in names}
     if has_groups and not has_causes:
-        models |= {name + _OWN_SPREAD: (name, links) for name, links in _BOTH.items()}
+        models |= {name + OWN_SPREAD: (name, links) for name, links in _BOTH.items()}
     return models
 
 
 def name_of(fit: Fit) -> str:
     name = fit.model.family.name
-    return name + _OWN_SPREAD * (name in _BOTH and len(fit.model.layout.varying) == 2)
+    name += OWN_SPREAD * (name in _BOTH and len(fit.model.layout.varying) == 2)
+    held = [each for each in fit.model.options.get("fixed", ()) if ":" not in each]
+    return name + f" ({' and '.join(held)} assumed)" * bool(held and fit.methods)
 
 
-@quiet
-def rank_beside(fit: Fit, row: Array | None, p: float, has_groups: bool) -> pd.DataFrame:
-    """As `compare`, with each model's `p`-quantile at `row`. Empty if criteria have no meaning."""
-    has_failures = (fit.data.upper < np.inf).any()
-    if not (fit.methods and has_failures) or fit.weights.sampling is not None:
-        return pd.DataFrame()
-    problem = Problem(fit.data, fit.likelihood.X, list(fit.model.covariates.names))
-    rows = {name_of(fit): _summary(fit.likelihood, fit.maximum, row, p)}
-    for name, (family, links) in usual_models(bool(fit.model.causes), has_groups).items():
-        if name not in rows:
-            with collect_warnings():  # its status says enough
-                likelihood = without_aliases(build_likelihood(family, {"links": links}, problem))
-                rows[name] = _summary(likelihood, maximize(likelihood), row, p)
-    table = pd.DataFrame.from_dict(rows, orient="index").sort_values("aic", kind="stable")
-    table["delta"] = table["aic"] - table["aic"].min()
-    table["weight"] = np.exp(-table["delta"] / 2) / np.exp(-table["delta"] / 2).sum()
-    return table
+@dataclass
+class Candidate:
+    """A ranked model. `obstacle` says why it cannot lead the report, if it cannot."""
+
+    name: str
+    estimator: LifetimeEstimator
+    obstacle: str = ""
+
+    @property
+    def fit(self) -> Fit:
+        return self.estimator._fit
+
+    @property
+    def log_likelihood(self) -> float:
+        best = self.fit.maximum
+        return best.log_likelihood[0] if best.is_usable[0] else np.nan
+
+    @property
+    def rests_on_unseen_ages(self) -> bool:
+        fit = self.fit
+        return bool(fit.methods and unseen_ages(fit.likelihood, fit.solution))
 
 
-def _summary(likelihood: Likelihood, found: Solution, row: Array | None, p: float) -> dict:
-    model = likelihood.model
-    if not found.is_usable[0]:
-        return {"aic": np.nan, "life": np.nan, "log_likelihood": np.nan, "status": "failed"}
-    return {
-        "aic": 2 * model.n_free - 2 * found.log_likelihood[0],
-        "life": model.distribution(found.theta, row).ppf(p).item(),
-        "log_likelihood": found.log_likelihood[0],
-        "status": STATUS_NAMES[found.status[0]],
+class Ranking:
+    """The given model among its rivals, with the checks of it and of the model that leads.
+
+    The given model leads unless it is clearly worse than another. Composed families are tried
+    only if the best simple one fails its check, since they can fit chance patterns too.
+    """
+
+    def __init__(self, model: Any, X: Any, has_groups: bool) -> None:
+        self._model, self._X = model, X
+        estimator = unwrap(model)[0]
+        fit, self._failures = estimator._fit, describe(estimator._fit.data)["failures"]
+        self.given = self.lead = Candidate(name_of(fit), estimator)
+        self.candidates = {self.given.name: self.given}
+        self._checks: dict[str, list[Finding] | None] = {}
+        self.table = pd.DataFrame()
+        if not (fit.methods and self._failures) or fit.weights.sampling is not None:
+            return  # an information criterion has no meaning here
+        self._add(usual_models(bool(fit.model.causes), has_groups))
+        # A spread that varies with a stress can give almost any life outside the tested range, so
+        # it is tried only if the checks call for it.
+        if "constant_effect" in (kinds := self._failed()) and "relation" not in kinds:
+            self._add(usual_models(bool(fit.model.causes), has_groups=True))
+        # A wrong relation to a covariate also bends the curve, and a freer curve would hide it.
+        if "distribution" in (kinds := self._failed()) and "relation" not in kinds:
+            passing = [each.better_family for each in self.checks(self.lead) or ()]
+            named = [get_family(family).name for family in passing if family]
+            names = [*named, *(() if fit.model.causes else _COMPOSED)]
+            self._add({name: (name, None) for name in names}, may_be_at_edge=False)
+
+    def checks(self, candidate: Candidate) -> list[Finding] | None:
+        """Return what the checks find, or None if this kind of model cannot be checked."""
+        if candidate.name not in self._checks:
+            try:
+                with collect_warnings():
+                    found = findings_of(self.whole(candidate), self._X)
+            except ValueError:
+                found = None
+            self._checks[candidate.name] = found
+        return self._checks[candidate.name]
+
+    def _failed(self) -> set[str]:
+        return {each.check for each in self.checks(self.lead) or () if each.flagged}
+
+    def whole(self, candidate: Candidate) -> Any:
+        """Return the candidate behind the given model's transformers."""
+        is_given = candidate is self.given
+        return self._model if is_given else _with_estimator(self._model, candidate.estimator)
+
+    @property
+    def plausible(self) -> list[Candidate]:
+        """The models that fit about as well as the best, the best first."""
+        names = self.table.index[self.table["delta"] <= PLAUSIBLE] if len(self.table) else []
+        return [self.candidates[name] for name in names if not self.candidates[name].obstacle]
+
+    def _add(self, models: dict[str, tuple[str, Any]], may_be_at_edge: bool = True) -> None:
+        fit = self.given.fit
+        problem = Problem(fit.data, fit.likelihood.X, list(fit.model.covariates.names), fit.weights)
+        for name, (family, links) in models.items():
+            if name in self.candidates:
+                continue
+            rival = refit(self.given.estimator, family, links, problem)
+            # A likelihood that includes the causes of failure cannot be ranked with one without.
+            if rival is None or bool(rival._fit.model.causes) != bool(fit.model.causes):
+                continue
+            obstacle = self._obstacle(rival._fit, may_be_at_edge and links is None)
+            self.candidates[name] = Candidate(name, rival, obstacle)
+        self.table = self._ranked()
+        if self.table.loc[self.given.name, "delta"] > PLAUSIBLE:
+            self.lead = min(self.plausible, key=lambda each: each.rests_on_unseen_ages)
+
+    def _obstacle(self, fit: Fit, may_be_at_edge: bool) -> str:
+        status = STATUS_NAMES[fit.solution.status[0]]
+        if status == "max_iter":
+            return "its search did not finish"
+        # A group without failures puts every simple family at an edge, and does no harm.
+        if status == "boundary" and not may_be_at_edge:
+            return "the data cannot pin it down"
+        return "too few failures for it" * (self._failures < fit.model.n_free + _SPARE_FAILURES)
+
+    @quiet
+    def _ranked(self) -> pd.DataFrame:
+        rows = [
+            (each.log_likelihood, each.fit.model.n_free, each.obstacle, each.rests_on_unseen_ages)
+            for each in self.candidates.values()
+        ]
+        columns = ["log_likelihood", "n_params", "obstacle", "is_unseen"]
+        table = pd.DataFrame(rows, list(self.candidates), columns)
+        table["aic"] = 2 * table["n_params"] - 2 * table["log_likelihood"]
+        counted = table["aic"].where(table["obstacle"] == "")
+        table["delta"] = counted - counted.min()
+        table["weight"] = np.exp(-table["delta"] / 2) / np.exp(-table["delta"] / 2).sum()
+        return table.sort_values(["delta", "aic"], kind="stable")
+
+
+def refit(
+    like: LifetimeEstimator, family: Any, links: Any, problem: Problem
+) -> MaximumLikelihood | None:
+    """Fit a family to prepared data, as an estimator that takes the same X as `like`.
+
+    It keeps the penalty, the robust covariance and the held slopes of `like`. The result is None
+    if the family has no estimate.
+    """
+    fit, location = like._fit, "mu" if "lognormal" in str(family) else "scale"
+    held = {
+        f"{location}:{name.partition(':')[2]}": value
+        for name, value in fit.model.options.get("fixed", {}).items()
+        if name.startswith(("mu:", "scale:")) and not name.endswith(":intercept")
     }
+    rival = MaximumLikelihood(
+        family,
+        links=links,
+        fixed=held or None,
+        l2_penalty=fit.model.options.get("l2_penalty", 0.0),
+        covariance="sandwich" if fit.heeds_clusters(fit.methods[0]) else "observed",
+    )
+    source = vars(getattr(like, "best_estimator_", like)) | vars(like)
+    inputs = ("n_features_in_", "feature_names_in_", "_levels")
+    rival.__dict__.update({name: source[name] for name in inputs if name in source})
+    try:
+        with collect_warnings():  # its status says enough
+            rival._make_fit(problem)
+    except (ValueError, ArithmeticError):
+        return None
+    return rival
+
+
+def _with_estimator(model: Any, estimator: LifetimeEstimator) -> Any:
+    if isinstance(model, LifetimeEstimator):
+        return estimator
+    if isinstance(model, Pipeline):
+        name, last = model.steps[-1]
+        return Pipeline([*model.steps[:-1], (name, _with_estimator(last, estimator))])
+    inner = model.best_estimator_ if hasattr(model, "best_estimator_") else model.estimator
+    return _with_estimator(inner, estimator)

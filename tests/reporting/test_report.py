@@ -30,9 +30,11 @@ def test_its_figures_are_the_librarys(tmp_path):
     page = sf.report(model, tmp_path / "a.html", ages=[500], horizon=[100, 300]).read_text("utf-8")
     lives = model.interval(sf.Quantile([0.01, 0.1, 0.5]), method="calibrated")
     shown = np.array([row[1:] for row in cells(page, "lives")], float)
-    assert shown == pytest.approx(lives[["estimate", "lower", "upper"]].to_numpy(), rel=1e-3)
+    assert shown == pytest.approx(
+        lives[["estimate", "lower", "upper"]].to_numpy(), rel=0.05
+    )  # two digits
     forecast = sf.forecast_failures(model, y, horizon=[100, 300]).reset_index().iloc[:, :4]
-    assert np.array(cells(page, "forecast"), float) == pytest.approx(forecast.to_numpy(), abs=0.005)
+    assert np.array(cells(page, "forecast"), float) == pytest.approx(forecast.to_numpy(), rel=0.05)
     assert float(cells(page, "ranking")[0][2]) == round(
         sf.compare(y, candidates=["weibull", "lognormal", "exponential"])["aic"].min(), 1
     )
@@ -92,12 +94,12 @@ def test_without_failures_it_gives_a_lower_limit(tmp_path):
 @pytest.mark.parametrize(
     ("name", "options", "expected"),
     [
-        ("bearing_cage", "", "3903"),
-        ("shock_absorber", "--by mode", "shape_Mode1</td><td>3.38"),
-        ("device_a", "--stress celsius=arrhenius --use 10", "0.6279"),
+        ("bearing_cage", "", ">3900<"),
+        ("shock_absorber", "--by mode", "shape_Mode1</td><td>3.4<"),
+        ("device_a", "--stress celsius=arrhenius --use 10", "0.63 eV"),
         ("transformers", "--by group", "MA_New"),
         ("heat_exchanger", "", "7 interval"),
-        ("nevada", "--until 6", "164.77"),
+        ("nevada", "--until 6", ">165<"),
     ],
 )
 def test_from_file_to_report_in_one_command(name, options, expected, tmp_path):
@@ -120,6 +122,6 @@ def test_groups_of_unlike_shape_get_their_own(tmp_path):
         float(row[2]) for row in cells((tmp_path / "a.html").read_text("utf-8"), "lives")[1::3]
     ]
     apart = [ML().fit(part).predict_distribution().ppf(0.1) for part in np.split(ages, 2)]
-    assert shown == pytest.approx(apart, rel=1e-3)
+    assert shown == pytest.approx(apart, rel=0.05)
     shared = sf.report(ML().fit(table[["supplier"]], ages), tmp_path / "b.html")
     assert "spread by group model fits these data clearly better" in shared.read_text("utf-8")

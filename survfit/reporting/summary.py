@@ -1,0 +1,283 @@
+"""The top of a report: what the checks found, the headline figures, and how models move them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..plotting.canvas import percent, short
+from ..prediction.column_effects import ACTIVATION_ENERGY
+from .findings import Findings
+from .ranking import OWN_SPREAD
+from .wording import b_life, chance, count, listing, number, p_value, spoken
+
+_SIGNIFICANT = 0.05
+_MOST_HEADLINES = 4
+_MEANINGS = {
+    "mixture": "the units are of different kinds, each with its own life",
+    "competing_risks": "a unit fails from whichever cause comes first",
+    "cure": "some of the units never fail",
+    "threshold": "the clock of failure does not start at the age 0",
+    "spline": "a flexible curve follows the data",
+}
+_CHECKED = {
+    "distribution": "the shape of the curve",
+    "relation": "the relation of life to each condition",
+    "constant_effect": "the steadiness of each effect over age",
+    "influence": "the pull of single units",
+}
+
+
+class Verdict(NamedTuple):
+    heading: str
+    #: The style of its box: "passed", "warnings" or "failed".
+    tone: str
+    sentences: list[str]
+
+
+class Line(NamedTuple):
+    """A sentence or two, with a figure in bold among them."""
+
+    before: str
+    figure: str = ""
+    after: str = ""
+
+
+class Comparison(NamedTuple):
+    models: list[str]
+    rows: list[tuple[str, list[str]]]
+
+
+def verdict(found: Findings) -> Verdict:
+    is_replaced = found.ranking.lead is not found.ranking.given
+    unseen, unsettled = _of_unseen_ages(found), _of_disagreement(found)
+    said = [*_of_replacement(found), *_of_misfit(found), *unseen, *unsettled, *_of_passes(found)]
+    if found.rests_on_rejected_law:
+        return Verdict("Life in use rests on a law that the data reject", "failed", said)
+    if any(each.check != "influence" for each in found.flagged):
+        return Verdict("The model does not fit these data", "failed", said)
+    if unseen:
+        return Verdict("The lives below rest on ages that nobody watched", "failed", said)
+    if is_replaced:
+        return Verdict(f"The {found.ranking.given.name} model was set aside", "warnings", said)
+    if unsettled:
+        return Verdict("The answer depends on the choice of model", "warnings", said)
+    if found.flagged:
+        return Verdict("The answer leans on very few units", "warnings", said)
+    if not _passed(found):
+        return Verdict("The model could not be checked", "warnings", said)
+    return Verdict("The checks found no misfit", "passed", said)
+
+
+def _passed(found: Findings) -> set[str]:
+    """Return the kinds of check that could be made, and found nothing."""
+    made = {each.check for each in found.checks or () if not np.isnan(each.p_value)}
+    return made - {each.check for each in found.flagged}
+
+
+def _of_replacement(found: Findings) -> list[str]:
+    ranking, given = found.ranking, found.ranking.given
+    if ranking.lead is given:
+        return []
+    gain = ranking.table["aic"][given.name] - ranking.table["aic"][found.name]
+    misfits = [each.description for each in ranking.checks(given) or () if each.flagged]
+    return [
+        f"The {found.name} model fits these data clearly better than the {given.name}, by "
+        f"{gain:.0f} in AIC. The figures on this page are therefore those of the {found.name} "
+        "model. A table below sets the two side by side.",
+        *(f"The {given.name} model: {each}" for each in misfits),
+    ]
+
+
+def _of_misfit(found: Findings) -> list[str]:
+    is_replaced = found.ranking.lead is not found.ranking.given
+    said = [f"The {found.name} model: " * is_replaced + each.description for each in found.flagged]
+    if any(each.check != "influence" for each in found.flagged):
+        said.append("The limits on this page do not allow for this misfit.")
+    return said
+
+
+def _of_passes(found: Findings) -> list[str]:
+    if found.checks is None:
+        return ["This kind of model cannot be checked against its own data."]
+    passed = _passed(found)
+    if not passed and not found.flagged:
+        return ["There are too few failures to check the model, so it is taken on trust."]
+    unmade = {each.check for each in found.checks} - passed - {f.check for f in found.flagged}
+    openings = f"The checks of the {found.name} model found no fault in", "The data cannot check"
+    return [
+        f"{opening} {listing([v for k, v in _CHECKED.items() if k in kinds], 'or')}."
+        for opening, kinds in zip(openings, (passed, unmade))
+        if kinds
+    ]
+
+
+def _of_unseen_ages(found: Findings) -> list[str]:
+    if not found.ranking.lead.rests_on_unseen_ages:
+        return []
+    data = found.fit.data
+    entry, cutoff = data.entry.min(), data.cutoff.max()
+    gaps = [f"before the age {short(entry)}"] * bool(entry > 0)
+    gaps += [f"after the age {short(cutoff)}"] * bool(cutoff < np.inf)
+    return [
+        f"No unit was watched {' or '.join(gaps)}, and the model puts many of the failures there. "
+        "The data do not determine how many, so do not rely on the B-lives or the reliabilities "
+        "of new units."
+    ]
+
+
+def _of_disagreement(found: Findings) -> list[str]:
+    """Name the headline figures for which another plausible model lies outside the limits."""
+    if not found.rivals:
+        return []
+
+    def is_outside(table: pd.DataFrame, by_model: pd.DataFrame) -> pd.Series:
+        others = by_model[found.rivals]
+        return (others.min(axis=1) < table["lower"]) | (others.max(axis=1) > table["upper"])
+
+    is_moved = is_outside(found.lives, found.lives_by_model)[found.lives["at"] == found.main_share]
+    figures = [f"the {b_life(found.main_share)} life"] * bool(is_moved.any())
+    if len(found.forecast) and is_outside(found.forecast, found.forecast_by_model).any():
+        figures.append("the forecast")
+    if not figures:
+        return []
+    return [
+        f"Other models fit about as well, and put {listing(figures)} outside the limits given "
+        "here. The data cannot say which model is right, so plan for the range of them all."
+    ]
+
+
+def headlines(found: Findings, unit: str) -> list[Line]:
+    facts, meaning = found.facts, _MEANINGS.get(found.name.partition("(")[0])
+    opening = (
+        f"Of {facts['units']} units, {facts['failures']} failed. Their lives are described here by "
+        f"the {found.name} model" + (f", in which {meaning}." if meaning else ".")
+    )
+    main = found.lives[found.lives["at"] == found.main_share]
+    if len(main) > _MOST_HEADLINES and not found.fit.model.causes:
+        opening += f" Of the {len(main)} kinds of unit, these have the shortest and longest lives."
+        main = main.sort_values("estimate").iloc[[0, -1]]
+    lives = [_of_life(found, row, unit) for row in main.itertuples()]
+    return [Line(opening), *lives, *_of_groups(found), *_of_laws(found), *_of_forecast(found, unit)]
+
+
+def _of_life(found: Findings, row: Any, unit: str) -> Line:
+    level, share, name = percent(found.asked.level), percent(row.at), b_life(row.at)
+    case = f"{row.case}: " if len(found.cases) > 1 or found.X is not None else ""
+    case = case[:1].upper() + case[1:] if case.startswith(("in use", "a typical", "all ")) else case
+    estimate, lower, upper = _shown(spoken, row.estimate, row)
+    others = _range_of_rivals(found, found.lives_by_model.loc[row.Index], spoken, row)
+    if row.upper == np.inf and row.lower < np.inf:
+        return Line(
+            f"{case}With {level} confidence, at most {share} fail by the age ",
+            lower + unit,
+            f" (the lower limit of the {name} life). It has no upper limit.{others}",
+        )
+    if found.rests_on_rejected_law:
+        after = f" The rejected law would give {estimate}{unit} ({lower} to {upper})."
+        if found.without_harshest and row.case == found.cases[0].name:
+            condition, life = found.without_harshest
+            after += (
+                f" Without the units at {condition}, it would give "
+                f"{spoken(life, row.lower, row.upper)}."
+            )
+        return Line(f"{case}the {name} life ", "cannot be stated with confidence", "." + after)
+    limits = f", and with {level} confidence between {lower} and {upper}" * bool(found.fit.methods)
+    return Line(
+        f"{case}{share} fail by the age ", estimate + unit, f" (the {name} life){limits}.{others}"
+    )
+
+
+def _of_forecast(found: Findings, unit: str) -> Iterator[Line]:
+    level, until = percent(found.asked.level), found.asked.until
+    for row in found.forecast.sort_index().tail(1).itertuples():
+        span = f"In the next {row.Index:.7g}{unit or ' units of time'}"
+        span += "" if until is None else f", up to the age {until:.7g}"
+        expected, lower, upper = _shown(count, row.expected, row)
+        if found.is_one_sided:
+            yield Line(f"{span}, with {level} confidence at most ", str(row.upper), " will fail.")
+            continue
+        limits = f", and with {level} confidence between {lower} and {upper}"
+        by_model = found.forecast_by_model.sort_index().iloc[-1]
+        yield Line(
+            f"{span}, expect ",
+            expected,
+            f" more failures among the units still working{limits * bool(found.fit.methods)}."
+            + _range_of_rivals(found, by_model, count, row),
+        )
+
+
+def _shown(style: Callable[..., str], estimate: float, row: Any) -> list[str]:
+    return [style(each, row.lower, row.upper) for each in (estimate, row.lower, row.upper)]
+
+
+def _range_of_rivals(found: Findings, by_model: Any, style: Callable[..., str], row: Any) -> str:
+    values = by_model[found.rivals].dropna()
+    if values.empty:
+        return ""
+    ends = dict.fromkeys(style(end, row.lower, row.upper) for end in (values.min(), values.max()))
+    if len(values) == 1:
+        return f" The {values.index[0]} model, which fits about as well, gives {next(iter(ends))}."
+    return f" Other models that fit about as well give {' to '.join(ends)}."
+
+
+def _of_groups(found: Findings) -> Iterator[Line]:
+    for column, p in found.group_tests.items():
+        if p < _SIGNIFICANT:
+            yield Line("The data show ", f"a real difference by {column}", f" ({p_value(p)}).")
+        else:
+            after = f" ({p_value(p)}): chance alone could well make a gap of this size."
+            yield Line("The data show ", f"no clear difference by {column}", after)
+    apart = found.name + OWN_SPREAD
+    if found.group_tests and found.X is not None and apart in found.lives_by_model:
+        shared, own = (
+            found.lives_by_model[name].groupby(found.lives["at"]).rank()
+            for name in (found.name, apart)
+        )
+        if len(shares := found.lives["at"][(shared - own).abs() > 0].unique()):
+            lives = listing([b_life(share) for share in shares])
+            yield Line(
+                "This model gives all the groups the same spread of lives. If each gets its own, "
+                f"as when they are fitted one by one, their order by {lives} life changes. The "
+                "data therefore do not settle that order."
+            )
+
+
+def _of_laws(found: Findings) -> Iterator[Line]:
+    for law in found.laws:
+        estimate, lower, upper = _shown(number, law.estimate, law)
+        limits = " (assumed)." if np.isnan(law.lower) else f" ({lower} to {upper})."
+        if any(each.check == "relation" for each in found.flagged):
+            continue  # the constant of a rejected law would mislead
+        if law.kind == ACTIVATION_ENERGY:
+            yield Line(f"The activation energy for {law.column} is ", f"{estimate} eV", limits)
+        else:
+            yield Line(f"Life is proportional to {law.column} to the power ", estimate, limits)
+
+
+def comparison(found: Findings) -> Comparison:
+    """Return every estimate of the page under the plausible models, and under the given one."""
+    given = found.ranking.given.name
+    names = list(dict.fromkeys([found.name, *found.rivals, given]))
+    if len(names) == 1:
+        return Comparison([], [])
+    heads = [name + " (set aside)" * (name == given != found.name) for name in names]
+    heads[0] += " (used here)"
+    has_cases, rows = len(found.cases) > 1 or found.X is not None, []
+
+    def add(label: str, style: Callable[..., str], row: Any, values: pd.Series) -> None:
+        rows.append((label, [style(values[name], row.lower, row.upper) for name in names]))
+
+    # With several kinds of unit, all their lives and reliabilities would make too long a table.
+    for row in found.lives.itertuples():
+        if len(found.cases) <= 2 or row.at == found.main_share:
+            label = f"{b_life(row.at)} life" + f", {row.case}" * has_cases
+            add(label, number, row, found.lives_by_model.loc[row.Index])
+    for row in found.reliabilities.itertuples() if len(found.cases) == 1 else ():
+        add(
+            f"Reliability at {row.at:.7g}", chance, row, found.reliabilities_by_model.loc[row.Index]
+        )
+    for k, row in enumerate(found.forecast.itertuples()):
+        add(f"Failures within {row.Index:.7g}", count, row, found.forecast_by_model.iloc[k])
+    return Comparison(heads, rows)
