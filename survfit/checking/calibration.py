@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..common import Array, check_count, check_positive, quiet, some, warn
+from ..common import Array, check_count, check_positive, collect_warnings, quiet, some, warn
 from ..data.histories import check_not_split
 from ..data.observations import Observations
-from ..estimators.nonparametric import Nonparametric
 from ..fits.fit import Fit
+from ..fits.nonparametric import NonparametricFit
+from ..inference.parallel import root_seed
 from ..inference.quantities import Survival
 from ..inference.sides import Confidence
 from ..selection.judged import check_steady, counted_rows, judged_rows, ranks
@@ -31,6 +32,8 @@ def calibration(
     *,
     level: float = 0.95,
     side: str = "both",
+    n_resamples: int = 200,
+    random_state: Any = 0,
 ) -> pd.DataFrame:
     """Compare the predicted risk of failing by the age `t` with the share that did.
 
@@ -52,6 +55,9 @@ def calibration(
         Units with equal predictions share a bin, so there may be fewer.
     level : float, default 0.95
     side : {"both", "lower", "upper"}, default "both"
+    n_resamples : int, default 200
+    random_state : int or Generator, default 0
+        For intervals or right truncation, the limits come from resampling each bin's units.
 
     Returns
     -------
@@ -71,6 +77,7 @@ def calibration(
     """
     t, n_bins = check_positive("t, the age by which units fail,", t), check_count("n_bins", n_bins)
     confidence = Confidence(level, side)
+    resampling = check_count("n_resamples", n_resamples, 2), root_seed(random_state)
     fit, data, values, _ = judged_rows(model, X, y)
     check_not_split(fit.data, data)
     check_steady(values)
@@ -85,7 +92,9 @@ def calibration(
     safety = np.broadcast_to(fit.distribution(values).truncate(first, cutoff).logsf(t), len(rows))
     bins = _bins(ranks(-safety), _units(data), n_bins)
     table = pd.DataFrame(
-        _of_bin(fit, data.rows(own), None if values is None else values[own], t, confidence)
+        _of_bin(
+            fit, data.rows(own), None if values is None else values[own], t, confidence, resampling
+        )
         for own in (np.flatnonzero(bins == k) for k in range(bins.max() + 1))
     ).rename_axis("bin")
     if some(is_unknown := table["estimate"].isna().to_numpy()):
@@ -112,7 +121,12 @@ def _bins(rank: Array, units: Array, n_bins: int) -> Array:
 
 
 def _of_bin(
-    fit: Fit, data: Observations, X: Array | None, t: float, confidence: Confidence
+    fit: Fit,
+    data: Observations,
+    X: Array | None,
+    t: float,
+    confidence: Confidence,
+    resampling: tuple[int, int],
 ) -> dict[str, float]:
     watch, cutoff = Watch.of(data), float(data.cutoff.max())
     is_simple = not some(data.cutoff < np.inf) and not some(data.bracketed)
@@ -120,10 +134,10 @@ def _of_bin(
     if given >= t or cutoff <= t:
         observed: Any = _UNKNOWN
         given, cutoff = 0.0, np.inf
-    elif is_simple:
+    elif is_simple or not some(watch.failed & (data.full("time") <= t)):
         observed = _kaplan_meier(watch, given, t, confidence.central)
     else:
-        observed = _turnbull(data, t, confidence.central)
+        observed = _turnbull(data, t, confidence.central, resampling)
     lower, upper = confidence.limits([observed[2:]], 0.0, 1.0)
     life = fit.distribution(X)
     risk = np.broadcast_to(life.truncate(given, cutoff).cdf(t), data.n_rows)
@@ -193,11 +207,16 @@ def _kaplan_meier(watch: Watch, given: float, t: float, level: float) -> tuple[f
     return -np.expm1(log_sf), np.exp(log_sf) * error, *ends
 
 
-def _turnbull(data: Observations, t: float, level: float) -> tuple[float, ...]:
-    if t > data.last_age and some(data.upper == np.inf):
-        return _UNKNOWN
-    y = replace(data, weight=np.ones((1, 1)), cause=None, unit_id=None, cluster=None).to_array()
-    estimator = Nonparametric().fit(y, sample_weight=data.full("weight"))
-    survival = estimator.interval(Survival(t), level=level).iloc[0]
+def _turnbull(
+    data: Observations, t: float, level: float, resampling: tuple[int, int]
+) -> tuple[float, ...]:
+    """Return the share failed by t within the bin's window, its standard error and its limits."""
+    fit = NonparametricFit(replace(data, cause=None, cluster=None), *resampling)
+    if not fit.has_converged or some(fit.life.sf(data.entry[data.entry < t]) < 1e-6):
+        fit.warn_of_data()
+    with collect_warnings():  # They would advise fitting a family, which is what is being judged.
+        survival = fit.table(Survival(t), None, Confidence(level)).iloc[0]
     estimate, error, lower, upper = survival[["estimate", "standard_error", "lower", "upper"]]
+    if lower == upper == 0:  # Every resample agrees, so the limit is the binomial one.
+        upper = 1 - ((1 - level) / 2) ** (1 / _units(data).sum())
     return 1 - estimate, error, 1 - upper, 1 - lower

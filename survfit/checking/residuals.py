@@ -4,13 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri_exp
+from scipy.special import logsumexp, ndtri_exp
 
 from ..common import Array, check_choice, quiet, some, warn
-from ..data.labels import positions_in
 from ..data.observations import Observations
+from ..data.product_limit import just_before
 from ..families import Lifetime
 from ..families.distributions.lifetime import as_generator
+from ..families.distributions.steps import StepDistribution
+from ..fits.averaged import by_model
+from ..fits.nonparametric import NonparametricFit
+from ..likelihood.rows import row_log_likelihoods
 from ..numerics.jets import log1mexp
 from ..selection.judged import Judged, judged_rows
 
@@ -32,7 +36,7 @@ class Units(NamedTuple):
     def of(cls, judged: Judged, most: int | None = None) -> "Units":
         """List every unit; or, if there are more than `most`, that many at even steps."""
         fit, data, X, is_training = judged
-        if is_training and fit.weights.counts is not None:
+        if is_training and not isinstance(fit, NonparametricFit) and fit.weights.counts is not None:
             data = data.weighted(fit.weights.counts)  # A sample weight is not a number of units.
         data, origin = data.split_removed()
         counts = np.ceil(data.full("weight"))
@@ -59,7 +63,7 @@ class Units(NamedTuple):
         unit = np.append(0, np.cumsum(~self.data.full("resumes"))[:-1])
         return np.bincount(unit, values)[unit[self.last]]
 
-    def index(self, X: Any, y: Any) -> pd.Index:
+    def labels(self, X: Any, y: Any) -> pd.Index:
         """Return each unit's id; or else the label, or the position, of its row."""
         if self.data.unit_id is not None:
             return pd.Index(self.data.full("unit_id")[self.last], name="unit_id")
@@ -77,13 +81,14 @@ def hazard_spans(life: Lifetime, data: Observations) -> tuple[Array, Array]:
     Both are those of the lifetime within the row's window of truncation.
     """
     time, upper, entry, cutoff = map(data.full, ("time", "upper", "entry", "cutoff"))
+    if isinstance(life, StepDistribution):  # A failure at a step lies somewhere within its jump.
+        time = np.where(time == upper, just_before(time), time)
     is_exact, is_bracketed = time == upper, (time < upper) & (upper < np.inf)
-    start = np.maximum(time, entry)
-    before = np.where(start > entry, life.truncate(entry, cutoff).cumulative_hazard(start), 0.0)
+    start, life = np.maximum(time, entry), life.truncate(entry, cutoff)
+    before = np.where(start > entry, life.cumulative_hazard(start), 0.0)
     width = np.where(is_exact, 0.0, np.inf)
     if some(is_bracketed):
-        later = life.truncate(np.where(is_bracketed, start, entry), cutoff)
-        width = np.where(is_bracketed, later.cumulative_hazard(upper), width)
+        width = np.where(is_bracketed, np.maximum(life.cumulative_hazard(upper) - before, 0), width)
     return before, width
 
 
@@ -161,13 +166,13 @@ def residuals(
     judged = judged_rows(model, X, y)
     units = Units.of(judged)
     values = unit_residuals(judged, units, kind, random_state)
-    result = pd.Series(values, units.index(X, y), name=kind)
+    result = pd.Series(values, units.labels(X, y), name=kind)
     if some(is_endless := ~np.isfinite(values)):
         warn(
             f"{is_endless.sum()} of the {kind} residuals are not finite, first that of unit "
             f"{result.index[is_endless].tolist()[0]!r}. Its age is at or beyond an end of the ages "
-            "at which the model lets it fail, such as its entry or cutoff. If ages were rounded, "
-            "give them as intervals."
+            "that the model covers, such as its entry or cutoff. If ages were rounded, give them "
+            "as intervals."
         )
     return result
 
@@ -200,29 +205,15 @@ def log_likelihoods(model: Any, X: Any = None, y: Any = None) -> pd.Series:
     """
     judged = judged_rows(model, X, y)
     fit, units = judged.fit, Units.of(judged)
-    life = fit.distribution(units.X)
-    if fit.draws:
-        life = fit.model.single_distribution(fit.theta, units.X)
-    return pd.Series(
-        units.total(_log_terms(life, units.data)), units.index(X, y), name="log_likelihood"
-    )
-
-
-def _log_terms(life: Lifetime, data: Observations) -> Array:
-    time, upper, entry, cutoff = map(data.full, ("time", "upper", "entry", "cutoff"))
-    before, width = hazard_spans(life, data)
-    seen, is_exact = life.truncate(entry, cutoff), time == upper
-    is_bracketed = ~is_exact & (upper < np.inf)
-    terms = np.where(is_bracketed, log1mexp(-width), 0.0) - before
-    if some(is_exact):
-        terms = np.where(is_exact, seen.logpdf(time), terms)
-    if data.cause is None or not life.causes:
-        return terms
-    causes = positions_in(life.causes, data.full("cause"))
-    for k, cause in enumerate(life.causes):
-        share = life.of_cause(cause).log_hazard(time) - life.log_hazard(time)
-        terms = np.where(is_exact & (causes == k) & (terms > -np.inf), terms + share, terms)
-        if some(is_own := is_bracketed & (causes == k)):
-            mass = seen._log_incidence(k, np.where(time > 0, time, -np.inf), upper)
-            terms = np.where(is_own, mass, terms)
-    return terms
+    if isinstance(fit, NonparametricFit):
+        raise ValueError(
+            "A step function has no density, so Nonparametric has no log-likelihood of a unit. Use "
+            "residuals, or fit a family."
+        )
+    # A model average has several models, and a unit's likelihood is their weighted mean.
+    logs = [
+        np.log(each.weights) + row_log_likelihoods(each.model, units.data, units.X, each.theta)[0]
+        for each in by_model(fit.estimate_alone())
+    ]
+    terms = units.total(logsumexp(logs, axis=0))
+    return pd.Series(terms, units.labels(X, y), name="log_likelihood")

@@ -8,6 +8,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ..common import Array, quiet, warn
 from ..data.labels import positions_in
+from ..fits.nonparametric import NonparametricFit
 from ..inference.nonparametric import aalen_johansen, greenwood_band
 from ..inference.quantities import Hazard, Incidence, Survival
 from .canvas import (
@@ -197,8 +198,9 @@ def plot_hazard(
     ages = _ages(ax, series, time_range)
     inks = colors(ax, color, len(series))
     for seen, own in zip(series, inks):
-        if seen.fit is None:
-            ax.plot([], [], color=own, label=seen.label)
+        if seen.fit is None or isinstance(seen.fit, NonparametricFit):  # Only its smooth is drawn.
+            if len(series) > 1:
+                ax.plot([], [], color=own, label=seen.label)
             continue
         hazard = highest = seen.values(Hazard(ages))
         ax.plot(ages, hazard, color=own, linewidth=2, label=literal(seen.name), gid=CURVE)
@@ -220,6 +222,11 @@ def plot_hazard(
             whole = seen if seen.cause is None else _with_all_causes(seen, wholes)
             ink = DATA if seen.is_shared or len(series) == 1 else own
             top = max(top, 1.05 * _smooth(ax, whole, seen.cause, ages, ink))
+    if not top and all(isinstance(each.fit, NonparametricFit) for each in series):
+        raise ValueError(
+            "Without a family, a hazard needs five failures at three ages, and some unit without "
+            "a cutoff. Fit a family, or use plot_fit."
+        )
     if ax.get_xscale() == "log":
         ax.set_yscale("log")
     elif top:
@@ -239,6 +246,7 @@ def _with_all_causes(seen: Evidence, wholes: list[Evidence]) -> Evidence:
 def _smooth(ax: Any, seen: Evidence, cause: int | None, shown: Array, color: Any) -> float:
     """Draw the data's hazard within the ages `shown`, and return its highest value."""
     data, fit, start, end = seen.data, seen.fit, seen.estimate.start, seen.estimate.end
+    fit = None if isinstance(fit, NonparametricFit) else fit
     # Moving the ages keeps the units' survival, but not the mix of their causes.
     if data is None or (seen.is_moved and cause is not None) or (fit is None and end < np.inf):
         return 0.0

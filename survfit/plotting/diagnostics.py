@@ -87,7 +87,8 @@ def plot_residuals(
     """Residuals against a covariate, or Cox-Snell residuals against their cumulative hazard.
 
     By default these are the Cox-Snell residuals, H(age), which follow the diagonal if the model
-    holds. Any other plot has a smooth with a pointwise 95% band, which should stay near 0.
+    holds. Any other plot has a smooth with a pointwise 95% band. For martingale and quantile
+    residuals it should stay near 0; censoring moves the mean of the other kinds.
 
     Parameters
     ----------

@@ -25,16 +25,23 @@ def _reach(distance: Array, weight: Array, wanted: float) -> Array:
 
 
 @quiet
-def running_mean(x: Array, y: Array, is_numeric: bool) -> tuple[Array, Array, Array]:
+def running_mean(
+    x: Array, y: Array, variance: Array, is_numeric: bool
+) -> tuple[Array, Array, Array]:
     """Return points of x, a local straight line's height at each, and its standard error.
 
-    If x has few values or numbers categories, these are the plain means at each. The smooth is not a robust one, since
-    it is the mean of the skewed residuals, not their median, that is 0 under the model.
+    `variance` is that of each y. If x has few values or numbers categories, the heights are the
+    plain means at each. The smooth is not a robust one, since it is the mean of the skewed
+    residuals, not their median, that is 0 under the model.
     """
     levels, which = np.unique(x, return_inverse=True)
     if len(levels) <= 8 or not is_numeric:
         counts = np.bincount(which)
-        return levels, np.bincount(which, y) / counts, y.std() / np.sqrt(counts)
+        return (
+            levels,
+            np.bincount(which, y) / counts,
+            np.sqrt(np.bincount(which, variance)) / counts,
+        )
     which = (np.searchsorted(np.sort(x), levels) * 200 // len(x))[which]
     which = np.unique(which, return_inverse=True)[1]
     counts = np.bincount(which)
@@ -46,7 +53,7 @@ def running_mean(x: Array, y: Array, is_numeric: bool) -> tuple[Array, Array, Ar
     first, second = ((weight * offsets**k).sum(axis=1, keepdims=True) for k in (1, 2))
     weight = weight * (second - first * offsets)
     weight /= weight.sum(axis=1, keepdims=True)
-    return centres, weight @ means, y.std() * np.sqrt(weight**2 @ (1 / counts))
+    return centres, weight @ means, np.sqrt(weight**2 @ (np.bincount(which, variance) / counts**2))
 
 
 class _Bins(NamedTuple):
@@ -93,6 +100,9 @@ def smoothed_hazard(
     )
     start, end = np.maximum(time, entry), np.minimum(upper, cutoff)
     failed = end < np.inf
+    # Ages that are heavily tied were rounded, so each failure is spread over the step before it.
+    if 1 < len(tied := np.unique(end[start >= end])) < min(_N_BINS, weight[start >= end].sum() / 3):
+        start = np.where(start >= end, np.maximum(end - np.diff(tied).min(), entry), start)
     is_own = failed if causes is None else (upper < np.inf) & (causes[origin] == cause)
     if weight[is_own].sum() < _LEAST or len(np.unique(end[is_own])) < 3:
         return np.empty(0), np.empty(0)
@@ -105,11 +115,14 @@ def smoothed_hazard(
     bins, widths, ages = _Bins(edges), np.diff(edges), (edges[1:] + edges[:-1]) / 2
     exact, spread = failed & (start >= end), np.flatnonzero(failed & (start < end))
     lengths = bins.holding(end[spread]) - bins.holding(start[spread])
-    # A window must span an interval between inspections, since nothing finer was seen.
-    least_width = 0.0
+    # A window must span the steps of rounded ages or of inspections, since nothing finer was seen.
+    steps = np.diff(np.unique(bins.holding(end[failed])))
+    least_width = 3 * np.median(steps) if len(steps) else 0.0
     if weight[spread].sum() > weight[exact].sum():
         gaps = np.diff(np.unique(bins.holding(np.append(start[spread], end[spread]))))
-        least_width = max(1.5 * gaps.max(initial=0), np.average(lengths, weights=weight[spread]))
+        # Intervals that overlap show finer detail as their number grows.
+        blur = np.average(lengths, weights=weight[spread]) * weight[spread].sum() ** -0.1
+        least_width = max(1.5 * gaps.max(initial=0), blur)
     watched = bins.covered(entry, start, weight)
     cut = np.flatnonzero(cutoff < np.inf)
 
@@ -144,8 +157,11 @@ def smoothed_hazard(
             for each in (failed, failed & ~is_unknown)
         )
         own = own * every / known
-    middles = bins.holding((start + end)[is_own] / 2)
-    is_inside = (np.arange(_N_BINS) >= middles.min()) & (np.arange(_N_BINS) <= middles.max())
+    earliest, latest = (
+        bins.holding((start + end)[is_own] / 2).min(),
+        bins.holding(end[is_own]).max(),
+    )
+    is_inside = (np.arange(_N_BINS) >= earliest) & (np.arange(_N_BINS) <= latest)
     is_shown = is_inside & (at_risk >= _LEAST) & (nearby >= _LEAST / 2) & (own > 0)
     return ages, np.where(is_shown, own, np.nan)
 
@@ -153,11 +169,15 @@ def smoothed_hazard(
 def _local_fit(
     ages: Array, deaths: Array, exposure: Array, least_width: float
 ) -> tuple[Array, Array]:
-    """Return the local-likelihood hazard in each bin, and the weighted failures that it rests on."""
+    """Return the local-likelihood hazard in each bin, and the failures that it rests on."""
     total, distance = deaths.sum(), abs(np.arange(_N_BINS) - np.arange(_N_BINS)[:, None])
     quantiles = np.searchsorted(np.cumsum(deaths), np.array([0.02, 0.98]) * total)
     usual = max(0.6 * np.ptp(quantiles) * total**-0.2, least_width, 2.5)
-    reach = _reach(distance, deaths, min(_LEAST_IN_WINDOW, total))
+    reach = _reach(distance, deaths, min(max(_LEAST_IN_WINDOW, total**0.65), total))
+    # Near an end the window reaches further inward, so that it still holds as many bins.
+    position, watched = np.arange(_N_BINS), np.flatnonzero(exposure > 0)
+    to_end = np.minimum(position - watched.min(initial=_N_BINS), watched.max(initial=0) - position)
+    usual = 2 * usual - np.clip(to_end, 0, usual)
     # Averaging the reach over its neighbours keeps its jumps out of the curve.
     blur = _kernel(distance, np.full(_N_BINS, _N_BINS / 8))
     kernel = _kernel(distance, np.maximum(usual, 1.3 * (blur @ reach) / blur.sum(axis=1)))

@@ -129,7 +129,11 @@ def draw_against(model: Any, X: Any, y: Any, kind: str, against: Any, ax: Any) -
         warn(f"{is_missing.sum()} units have no value of {column.name}, and are left out.")
     kept = _finite(values) & ~is_missing
     column, values, ax = column[kept], values[kept], axes(ax)
-    if pd.api.types.is_numeric_dtype(column):
+    variance = np.full(len(values), values.var())
+    if kind == "martingale":
+        # The observed and the expected failures both estimate its variance, so take their mean.
+        variance = unit_residuals(judged, units, "cox_snell")[kept] + values / 2
+    if is_numeric := pd.api.types.is_numeric_dtype(column):
         x = column.to_numpy(float)
     else:
         x, levels = pd.factorize(column, sort=True)
@@ -137,8 +141,7 @@ def draw_against(model: Any, X: Any, y: Any, kind: str, against: Any, ax: Any) -
     rng = np.random.default_rng(0)
     shown = rng.permutation(len(x))[:_MOST_POINTS]
     ax.plot(x[shown], values[shown], "o", color=DATA, ms=3, mew=0, alpha=0.4, label="units")
-    is_numeric = pd.api.types.is_numeric_dtype(column)
-    at, mean, error = running_mean(x, values, is_numeric)
+    at, mean, error = running_mean(x, values, variance, is_numeric)
     limits = mean + ndtri([[0.025], [0.975]]) * error
     if len(at) > 8 and is_numeric:
         ax.plot(at, mean, color=MODEL, linewidth=2, label="smooth")

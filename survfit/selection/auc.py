@@ -56,11 +56,14 @@ def auc_score(
     """
     predictions, data = scored_rows(model, X, y, sample_weight)
     watch = Watch.of(data)
-    if not watch.failed.any():
-        raise ValueError("No unit failed, so there is no AUC. Score more rows, or stratify folds.")
     failures = watch.left[watch.failed]
     shares, inverse_chance = watch.failure_weights()
     weight = watch.weight[watch.failed] * inverse_chance
+    if not weight.any():
+        raise ValueError(
+            "No unit failed while others were under watch, so there is no AUC. Score more rows, or "
+            "stratify the folds on y['event']."
+        )
     ages = _checked_ages(times, watch, failures[weight > 0], watch.weight[watch.failed][weight > 0])
     watch.warn_if_uneven(weight * (failures <= ages[-1]))
     areas, failed_by = [], []

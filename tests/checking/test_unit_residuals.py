@@ -152,3 +152,14 @@ def test_an_infinite_residual_is_explained():
     model = ML("exponential", fixed={"scale": 1}).fit(sf.make_survival([1, 2], cutoff=2))
     with pytest.warns(UserWarning, match="first that of unit 1"):
         assert sf.residuals(model)[1] == -np.inf
+
+
+def test_a_model_average_and_a_step_function():
+    X, y = messy(100)
+    average = quietly(sf.ModelAverage(["weibull", "lognormal"]).fit, X, y)
+    assert sf.log_likelihoods(average).mean() == pytest.approx(average.score(X, y))
+    steps = sf.Nonparametric().fit(sf.make_survival([1, 2, 2, 3, 4], [1, 1, 0, 1, 1]))
+    assert sf.residuals(steps)[2] == pytest.approx(np.log(4 / 5 * 3 / 4))
+    assert sf.residuals(steps).sum() == pytest.approx(0, abs=1e-12)
+    with pytest.raises(ValueError, match="no density"):
+        sf.log_likelihoods(steps)

@@ -170,3 +170,12 @@ def test_a_long_concordance_is_kendalls_tau():
     X, life, _ = population(30000)
     expected = (1 + kendalltau(X[:, 0], life).statistic) / 2
     assert sf.concordance_score(ML().fit(X, life), X, life) == pytest.approx(expected, abs=1e-10)
+
+
+def test_calibration_at_an_inspection_is_the_share_found_failed():
+    X, life, _ = population(200)
+    y = sf.make_survival(np.floor(life * 2) / 2, upper=np.floor(life * 2 + 1) / 2)
+    table = sf.calibration(ML().fit(X, y), t=1, n_bins=2, n_resamples=50)
+    shares = (life <= 1)[np.argsort(-X[:, 0])].reshape(2, 100).mean(axis=1)
+    assert_allclose(table["estimate"], shares, atol=1e-6)
+    assert_allclose(table["standard_error"], np.sqrt(shares * (1 - shares) / 100), rtol=0.3)
