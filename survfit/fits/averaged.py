@@ -183,7 +183,7 @@ class AveragedFit(Fit):
         self._first_caution(method, judge)
 
     def _first_caution(self, method: str, judge: Callable[[Member, str], None]) -> None:
-        """Give the caution of the heaviest candidate that has one, about the method that it uses."""
+        """Give the caution of the heaviest candidate that has one about its own method."""
         for member in self.members:
             if member.weight < INFLUENTIAL and member is not self.members[0]:
                 return

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ..common import Array, quiet
+from ..common import Array, Number, quiet
 from ..data.labels import distinct_labels, is_missing, positions_in
 from ..data.observations import Observations
 from ..data.product_limit import just_before
@@ -95,12 +95,10 @@ def greenwood_limits(sets: RiskSets, quantity: Quantity, estimates: Array, level
             end = np.inf if isinstance(quantity, MeanLife) else argument
             error = _area_error(sets.between(given, end), end)
             found.append([error, *np.clip(estimate + z * error * np.array([-1, 1]), given, end)])
-    found = np.reshape(found, (-1, 3)).T
-    found[0, np.isnan(estimates)] = np.nan
-    return found
+    return np.reshape(found, (-1, 3)).T
 
 
-def _log_log(share: Array, error: Array, z: float) -> tuple[Array, Array]:
+def _log_log(share: Array, error: Number, z: float) -> tuple[Array, Array]:
     """Return limits for a probability that are symmetric in log(-log(share))."""
     power = np.exp(np.where(error > 0, z * error / (share * -np.log(share)), 0.0))
     return share**power, share ** (1 / power)

@@ -79,8 +79,8 @@ class _Rows(NamedTuple):
     ) -> Array:
         """Return the quantity on its scale for each draw of `life`, which is (draws, rows)."""
         if self.is_population:
-            return quantity._at(Population(life, self.shares), arguments, scale)
-        by_row = quantity._natural(life, arguments, scale)
+            return quantity._at(Population(life, self.shares), list(arguments), scale)
+        by_row = quantity._natural(life, list(arguments), scale)
         return to_scale(np.broadcast_to(by_row, life.shape) @ self.shares, np.array(scale))
 
     def integrand(self, quantity: Quantity, given: float, life: Distribution, ages: Array) -> Array:

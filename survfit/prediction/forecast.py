@@ -135,7 +135,7 @@ def forecast_table(
         )
         for each in fit.contenders() if total else ():
             for edge in each.edge_calibrations(confidence.central):
-                rows = (periods.take(k) for k in range(len(expected)))
+                rows = (periods.take(k) for k in range(len(periods.labels)))
                 found.append(np.array([_by_profile(edge, survivors, k, tails) for k in rows]).T)
     lower, upper = confidence.limits([each[1:3].astype(int) for each in found], 0, total)
     table = pd.DataFrame({"expected": expected, "lower": lower, "upper": upper}, periods.labels)

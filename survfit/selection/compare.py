@@ -98,14 +98,13 @@ def fit_and_rank(
             try:
                 candidate = _fit(clone(estimator), X, y, sample_weight)
                 fit_of(candidate).check_method(None)  # a learner has no criteria
-                fitted[name] = candidate
+                model = unwrap(candidate)[0]
+                members = ("log_likelihood", "n_params", *CRITERIA, "status")
+                rows[name] = {member: getattr(model, f"{member}_") for member in members}
             except (ValueError, ArithmeticError) as error:
                 notes[name] = [error]
             else:
-                notes[name] = list(caught)
-                model = unwrap(fitted[name])[0]
-                members = ("log_likelihood", "n_params", *CRITERIA, "status")
-                rows[name] = {member: getattr(model, f"{member}_") for member in members}
+                fitted[name], notes[name] = candidate, list(caught)
         rows[name]["message"] = " ".join(map(str, notes[name]))
     _check_weights_read_alike([fit_of(each) for each in fitted.values()])
     check_causes_alike({name: fit_of(each) for name, each in fitted.items()})

@@ -88,7 +88,7 @@ class ModelAverage(LifetimeEstimator):
                 warn(f"For the candidate {name} (weight {weights[name]:.2f}): {note}", type(note))
         self.estimators_ = {name: fitted[name] for name in weights.index[weights >= _NEGLIGIBLE]}
         self._comparison = table.to_dict("split")
-        vars(self).update({k: v for k, v in vars(fitted[leader]).items() if k in _FROM_LEADER})
+        self.__dict__.update({k: v for k, v in vars(fitted[leader]).items() if k in _FROM_LEADER})
         self._fitted = self._open({})
         return self
 
@@ -113,7 +113,7 @@ class ModelAverage(LifetimeEstimator):
 
     family_, params_, coef_ = map(_refused, ("family_", "params_", "coef_"))
     intercept_, covariance_ = map(_refused, ("intercept_", "covariance_"))
-    standard_errors_ = _refused("standard_errors_")
+    standard_errors_, log_likelihood_ = map(_refused, ("standard_errors_", "log_likelihood_"))
     _is_batched = _refused("Refitting to resamples")
 
     def effects(self, level: float = 0.95, *, method: str | None = None) -> NoReturn:

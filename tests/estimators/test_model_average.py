@@ -115,6 +115,7 @@ def test_parameters_are_refused_with_what_works(model, y):
         with pytest.raises(ValueError, match="several families.*estimators_"):
             ask()
     assert not hasattr(model, "coef_")
+    assert "several families" in sf.compare(y, candidates=[model, "gamma"])["message"].iloc[-1]
     with pytest.raises(ValueError, match="no meaning .*'profile'"):
         model.interval(sf.Survival(3), method="hpd")
 
