@@ -15,8 +15,8 @@ _SATURATED = {"percent": 100.0, "fraction": 1.0}
 class Humidity(_StressTransformer):
     """Relative humidity h, as a share of saturation, turned into log h or log(h / (1 - h)).
 
-    With log h, life is proportional to h^b, as in Peck's (1986) model, and b is the slope on log
-    time. The logit is Klinger's (1991) form. Add `Arrhenius` with a ``ColumnTransformer``.
+    With log h, life is proportional to h^b, as in Peck's model, and b is the slope on log time.
+    Add `Arrhenius` with a ``ColumnTransformer``.
 
     Parameters
     ----------

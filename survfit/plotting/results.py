@@ -1,5 +1,6 @@
 """Plots of the tables that `compare`, `effects` and `forecast_failures` return."""
 
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,8 @@ def plot_effects(
     X = pd.DataFrame(as_pandas(X)).infer_objects()
     table = life_ratios(model, X, 0.5, level)
     what = "Time ratio" if only_stretches_time(fit.model) else "Ratio of median lives"
-    ax = _forest(table, [name.replace(": ", ":\n", 1) for name in table.index], ax, color)
+    lines = [name.replace(": ", ":\n", 1).splitlines() for name in table.index]
+    ax = _forest(table, ["\n".join(fill(line, 22) for line in each) for each in lines], ax, color)
     energies = [
         f"Activation energy for {law.column}, in eV: {_with_limits(*law[2:])}"
         for law in stress_laws(model, X, level)

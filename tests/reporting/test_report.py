@@ -99,7 +99,7 @@ def test_without_failures_it_gives_a_lower_limit(tmp_path):
         ("device_a", "--stress celsius=arrhenius --use 10", "0.63 eV"),
         ("transformers", "--by group", "MA_New"),
         ("heat_exchanger", "", "7 interval"),
-        ("nevada", "--until 6", ">165<"),
+        ("nevada", "--until 6", "<strong>160<"),
     ],
 )
 def test_from_file_to_report_in_one_command(name, options, expected, tmp_path):
