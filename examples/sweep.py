@@ -102,6 +102,8 @@ def draw_estimator(rng, case):
         (sf.Bootstrap(sf.MaximumLikelihood(rng.choice(SIMPLE)), 100, random_state=0), 5),
         (sf.Bootstrap(n_resamples=100, resampling="cases", random_state=0), 2),
         (sf.BestFamily(candidates=SIMPLE[:3]), 3),
+        (sf.ModelAverage(SIMPLE[:3]), 3),
+        (sf.Nonparametric(n_resamples=50), 3 * (case.X is None)),
         (sf.RankRegression(str(rng.choice(SIMPLE[:3]))), 3 * (case.X is None)),
         (sf.Weibayes(2.0), 2 * (case.X is None)),
         (learner, 8 * (case.X is not None)),
@@ -130,10 +132,14 @@ def draw_question(rng, model, case):
     """
     (of, power), side = draw_quantity(rng), str(rng.choice(["both", "both", "lower", "upper"]))
     # Profiles and calibrated limits take seconds for a large model, so it is asked them less often.
-    is_thorough = rng.random() < (0.5 if model._fit.model.n_free <= 3 else 0.06)
+    is_thorough = rng.random() < (0.5 if getattr(model, "n_params_", 0) <= 3 else 0.06)
     method = rng.choice([None, *model._fit.methods[: 4 if is_thorough else 2]])
-    kind, average = str(rng.choice(["ratio", "difference"])), bool(rng.random() < 0.3)
+    kind, average = (
+        str(rng.choice(["ratio", "difference"])),
+        [False, False, True, "population"][rng.integers(4)],
+    )
     left = rng.choice(["mean", "median"])
+    residual = str(rng.choice(["martingale", "cox_snell", "deviance", "quantile"]))
 
     def curve(model, case):
         life = model.predict_distribution(case.at)
@@ -168,11 +174,14 @@ def draw_question(rng, model, case):
         ("curve", curve, 0),
         ("predict", lambda model, case: model.predict(case.at), 1),
         ("reopened", reopened, 1),
+        ("residuals", lambda model, case: sf.residuals(model, kind=residual), None),
+        ("log_likelihoods", lambda model, case: sf.log_likelihoods(model), None),
         ("score", lambda model, case: model.score(case.X, case.y), None),
     ]
     if is_thorough:
         questions += [
             ("predict_interval", lambda model, case: model.predict_interval(case.at), 1),
+            ("check", lambda model, case: sf.check(model)["p_value"].fillna(1) + 1, 0),
             ("forecast", forecast, 0),
             (f"remaining_life {left}", remaining, None),
             ("rank_by_risk", ranking, None),
@@ -307,9 +316,13 @@ def fits_differ(first, second, case, factor):
     """Compare the log-likelihoods, to which each exact failure adds the log of the time unit."""
     if (first.answer is None) != (second.answer is None):
         return "only one of the two is refused"
-    if first.answer is None or "max_iter" in (first.answer.status_, second.answer.status_):
+    if first.answer is None or "max_iter" in (
+        getattr(e.answer, "status_", "") for e in (first, second)
+    ):
         return ""
     n_exact = case.y["count"] @ (case.y["time"] == case.y["upper"])
+    if not hasattr(first.answer, "log_likelihood_"):
+        return ""
     gap = second.answer.log_likelihood_ + n_exact * np.log(factor) - first.answer.log_likelihood_
     allowed = 0.1 if first.is_warned or second.is_warned else 0.01
     return f"the log-likelihood changes by {gap:.3g}" if abs(gap) > allowed else ""

@@ -111,7 +111,7 @@ def _limits(
         chosen = rows[np.union1d(by_age, (evenly * (len(rows) - 1)).astype(int))]
     method = fit.reliable_method()
     found = limits_by_survivor(
-        fit, survivors.take(chosen), _Failing(0), end[chosen], method, confidence
+        fit, survivors.take(chosen), _Failing(0), end[chosen], method, confidence, risk[chosen]
     )
     limits[:, chosen] = found[1:]
     if len(chosen) < len(rows):

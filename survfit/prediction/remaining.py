@@ -115,8 +115,12 @@ def limits_by_survivor(
     argument: Array,
     method: str,
     confidence: Confidence,
+    shown: Array | None = None,
 ) -> Array:
-    """The quantity's estimate and limits, given each one's age and argument: (3, survivors)."""
+    """The quantity's estimate and limits, given each one's age and argument: (3, survivors).
+
+    `shown` has the estimates that users will see beside these limits, if they are others.
+    """
     first, kind = survivors.distinct(argument)
     fit.check_draws(survivors.X)
     n_draws = 2000 if method == "calibrated" else 100
@@ -134,5 +138,6 @@ def limits_by_survivor(
         names += labels
     fit.warn_of(method)
     results[1] = 0  # No standard error is shown, so a missing one needs no explanation.
+    results[0] = results[0] if shown is None else shown[first]
     fit.explain(Limits(*results), names, method)
     return results[[0, 2, 3], 0][:, kind]

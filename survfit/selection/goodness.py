@@ -13,6 +13,7 @@ from ..designs import Design, Fleet
 from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.plumbing.refitting import is_batched, refitter, report_refits, solve
 from ..estimators.plumbing.unwrap import fit_with_data, unwrap
+from ..fits.averaged import AveragedFit, refuse_parameters
 from ..fits.fit import Fit
 from ..inference.parallel import root_seed, run_chunks
 from ..inference.resampler import Resampler, make_resampler
@@ -78,8 +79,10 @@ def goodness_of_fit(
     True
     """
     fit, data, values = fit_with_data(model, y, X)
+    if isinstance(fit, AveragedFit):
+        refuse_parameters("goodness_of_fit")
     if data.bracketed.any():
-        remedy = "these tests need exact or right-censored times. See sf.plotting.plot_probability"
+        remedy = "these tests need exact or right-censored times. Use sf.check(model)"
         refuse("upper", data.bracketed, data.upper, remedy)
     if refit is not None and not isinstance(refit, bool | np.bool_):
         raise ValueError(f"refit must be True, False or None; got {refit!r}.")
