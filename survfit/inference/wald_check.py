@@ -82,7 +82,7 @@ class WaldCheck:
     def parameters_are_off(self) -> bool:
         """Whether the default 95% limits of some parameter are off."""
         target = parameter_target(self.model)
-        return some(self._verdict(target, True, Confidence(0.95), False).is_off)
+        return bool(self._verdict(target, True, Confidence(0.95), False).is_off.any())
 
     @property
     def has_blurred_components(self) -> bool:
