@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..common import quiet
@@ -9,16 +10,16 @@ from ..estimators.nonparametric import Nonparametric
 from ..estimators.plumbing.learner import Learner
 from ..estimators.plumbing.unwrap import unwrap
 from ..selection.model_average import ModelAverage
-from .columns import columns_of
+from .columns import Column, columns_of
 from .constant_effect import check_constant_effect, has_one_spread
-from .distribution import check_distribution, lifetimes_of
+from .distribution import check_distribution, lifetimes_of, with_better_family
 from .finding import Finding
 from .influence import check_influence
 from .relation import check_relation, relations_of
 from .subject import Subject
 
 #: The chance of a false flag that the first three kinds of check share, and that of the fourth.
-_SHARED_LEVEL, _LEVEL_OF_INFLUENCE = 0.05, 0.01
+_SHARED_LEVEL, _LEVEL_OF_INFLUENCE = 0.055, 0.01
 
 
 def check(model: Any, X: Any = None) -> pd.DataFrame:
@@ -87,22 +88,65 @@ def findings_of(model: Any, X: Any = None) -> list[Finding]:
         return [Finding("distribution", "", float("nan"), False, text)]
     subject = Subject.of(estimator._fit)
     columns = columns_of(estimator, inner, X) if subject.model.has_covariates else []
-    planned: list[tuple[Any, list[Any]]] = [
-        (check_distribution, lifetimes_of(subject)),
-        (check_relation, relations_of(subject, columns) if columns else []),
-        (check_constant_effect, [each for each in columns if has_one_spread(subject, each)]),
+    influence = check_influence(subject, _LEVEL_OF_INFLUENCE)
+    findings, level = _misfits(subject, columns)
+    if influence.flagged and any(each.flagged for each in findings):
+        findings = _after_the_stray_unit(findings, influence, subject, columns)
+    lives = lifetimes_of(subject)
+    for k, (finding, life) in enumerate(zip(findings, lives)):
+        if finding.flagged and not finding.remedy:
+            findings[k] = with_better_family(finding, subject, life, level / len(lives))
+    single = {column.name for column in columns}
+    if any(
+        each.flagged and each.check == "relation" and each.column in single for each in findings
+    ):
+        findings = [
+            each if each.check == "relation" and each.column in single else _after_a_relation(each)
+            for each in findings
+        ]
+    return [*findings, influence]
+
+
+def _misfits(subject: Subject, columns: list[Column]) -> tuple[list[Finding], float]:
+    """Run all but the check of influence, the distributions first. Also return their level."""
+    # A wrong relation does the most harm, since users extrapolate it, so it gets a double share.
+    planned: list[tuple[Any, list[Any], int]] = [
+        (check_distribution, lifetimes_of(subject), 1),
+        (check_relation, relations_of(subject, columns) if columns else [], 2),
+        (check_constant_effect, [each for each in columns if has_one_spread(subject, each)], 1),
     ]
-    level = _SHARED_LEVEL / sum(bool(cases) for _, cases in planned)
-    findings = [run(subject, case, level / len(cases)) for run, cases in planned for case in cases]
-    findings.append(check_influence(subject, _LEVEL_OF_INFLUENCE))
-    if any(each.flagged and each.check == "relation" for each in findings):
-        findings = list(map(_after_the_relation, findings))
-    return findings
+    level = _SHARED_LEVEL / sum(share for _, cases, share in planned if cases)
+    return [
+        run(subject, case, level * share / len(cases))
+        for run, cases, share in planned
+        for case in cases
+    ], level
 
 
-def _after_the_relation(finding: Finding) -> Finding:
-    """A wrong relation also distorts the curve and the spread, so it is to be mended first."""
-    if not finding.flagged or finding.check not in ("distribution", "constant_effect"):
+def _after_the_stray_unit(
+    findings: list[Finding], influence: Finding, subject: Subject, columns: list[Column]
+) -> list[Finding]:
+    """Blame the stray unit for each flag that goes away without it. No new model should hide it."""
+    rest = subject.part(np.flatnonzero(~np.isin(subject.rows_of_y, influence.blamed_rows)))
+    if rest is None:
+        return findings
+    remaining = {each[:2] for each in _misfits(rest, columns)[0] if each.flagged}
+    return [
+        each._replace(
+            description=f"{each.description.partition(' Without the units at')[0]} This flag goes "
+            "away without the one unit that is out of line.",
+            remedy=influence.remedy,
+            blamed_rows=(),
+        )
+        if each.flagged and each[:2] not in remaining
+        else each
+        for each in findings
+    ]
+
+
+def _after_a_relation(finding: Finding) -> Finding:
+    """One column's wrong relation also distorts all else, so it is to be mended first."""
+    if not finding.flagged:
         return finding
     return finding._replace(
         description=f"{finding.description} The wrong relation may be the cause of this too.",

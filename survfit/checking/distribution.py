@@ -10,12 +10,14 @@ from ..data.labels import is_missing, positions_in
 from ..data.observations import Observations
 from ..estimators.plumbing.inputs import Problem, build_likelihood, without_aliases
 from ..fits.unseen import unseen_ages
+from ..likelihood.likelihood import Likelihood
 from ..model import Model
 from ..solvers.estimates import CONVERGED
 from ..solvers.maximize import maximize
 from .bending import Bent
 from .finding import Finding
-from .subject import MATERIAL, Subject, evenly_spaced
+from .rounding import as_intervals, grid_step
+from .subject import MATERIAL, Subject, evenly_spaced, nearest_maximum
 from .wording import judge, number, percent
 
 #: The families to try as a remedy. A later group is only tried if none of an earlier one passes.
@@ -64,7 +66,36 @@ def check_distribution(subject: Subject, life: Lifetime, level: float) -> Findin
     claim = "the model's curve" + (life.cause and f" for the cause {life.cause}")
     flagged, text = judge(claim, _describe(bent), bent.test, _largest_misfit(bent), level)
     finding = Finding("distribution", life.cause, bent.test.p_value, flagged, text)
-    return _with_remedy(finding, subject, life, level) if flagged else finding
+    if (step := grid_step(life.data)) is not None:
+        finding = finding._replace(
+            description=f"{text} The failure ages lie on a grid of {number(step)}. If they were "
+            "rounded, or found at inspections, taking them as exact biases the early life."
+        )
+        if flagged and _passes_as_intervals(subject, life, step, level):
+            remedy = (
+                "Give each failure as the interval that it lies in, with make_survival(start, "
+                "upper=end); the model then passes this check."
+            )
+            return finding._replace(remedy=remedy)
+    return finding
+
+
+def _passes_as_intervals(subject: Subject, life: Lifetime, step: float, level: float) -> bool:
+    """Return whether the model passes once ages rounded up, or to the nearest, are intervals."""
+    for share_before in (1.0, 0.5) if not subject.model.causes else ():
+        data = as_intervals(life.data, step, share_before)
+        likelihood = Likelihood(subject.model, data, subject.X)
+        top = nearest_maximum(likelihood, subject.theta)
+        if top and _passes(replace(subject, likelihood=likelihood, theta=top.theta), level):
+            return True
+    return False
+
+
+def _passes(subject: Subject, level: float) -> bool:
+    bent = Bent(subject, subject.model, subject.data)
+    if bent.test is None:
+        return False
+    return bent.test.cautious_p_value >= level or _largest_misfit(bent) < MATERIAL
 
 
 def _typical_failures(bent: Bent) -> Array:
@@ -99,7 +130,7 @@ def _describe(bent: Bent) -> str:
     return f"{among}the model has {ours} failed by the age {age}, and the smoothed data {theirs}"
 
 
-def _with_remedy(finding: Finding, subject: Subject, life: Lifetime, level: float) -> Finding:
+def with_better_family(finding: Finding, subject: Subject, life: Lifetime, level: float) -> Finding:
     """Name the simplest kind of family that passes this same check, by fitting each in turn."""
     if life.model.causes:  # The failures cannot be split by cause, so no one family can be tried.
         remedy = "Give the causes more flexible families, as in 'competing_risks(spline(2))'."
@@ -116,10 +147,7 @@ def _with_remedy(finding: Finding, subject: Subject, life: Lifetime, level: floa
         remedy = "Mend any other finding first, and look for a covariate that is missing."
     else:
         remedy = "Use Nonparametric() within the watched ages."
-    remedy = (
-        f"None of the usual families passes. {remedy} If ages were rounded, give them as intervals."
-    )
-    return finding._replace(remedy=remedy)
+    return finding._replace(remedy=f"None of the usual families passes. {remedy}")
 
 
 def _criterion_if_it_passes(subject: Subject, life: Lifetime, family: str, level: float) -> float:
@@ -134,9 +162,7 @@ def _criterion_if_it_passes(subject: Subject, life: Lifetime, family: str, level
     model = likelihood.model
     if found.status[0] != CONVERGED or model.flaw(found.theta, subject.X):
         return np.inf
-    bent = Bent(replace(subject, likelihood=likelihood, theta=found.theta), model, life.data)
-    if bent.test is None or unseen_ages(likelihood, found):
-        return np.inf
-    if bent.test.cautious_p_value < level and _largest_misfit(bent) >= MATERIAL:
+    refitted = replace(subject, likelihood=likelihood, theta=found.theta)
+    if unseen_ages(likelihood, found) or not _passes(refitted, level):
         return np.inf
     return 2 * model.n_free - 2 * float(found.log_likelihood[0])

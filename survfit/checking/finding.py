@@ -17,3 +17,5 @@ class Finding(NamedTuple):
     remedy: str = ""
     #: For a flagged distribution, the text form of a family that passes the check, if one does.
     better_family: str = ""
+    #: The rows of the user's y that a flagged finding blames: a stray unit, or one test level.
+    blamed_rows: tuple[int, ...] = ()

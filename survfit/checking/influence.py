@@ -17,6 +17,8 @@ from .wording import evidence, number
 
 #: A unit moves the answer if leaving it out changes the B10 life or the median by this factor.
 _MOVES = 1.05
+#: Equal units count as one slip up to this number, and this share of all the units.
+_MOST_COPIES, _MOST_SHARE = 4, 0.08
 _SHARES, _N_TYPICAL = np.array([0.1, 0.5]), 15
 
 
@@ -55,7 +57,9 @@ def check_influence(subject: Subject, level: float) -> Finding:
         f"Check row {subject.rows_of_y[row]} of X and y, counted from 0, for a slip. If it is "
         "right, keep it, and give the results with and without it."
     )
-    return Finding("influence", "", test.p_value, flagged, text, remedy if flagged else "")
+    finding = Finding("influence", "", test.p_value, flagged, text)
+    blamed = tuple(np.unique(subject.rows_of_y[_copies(subject, row)]).tolist())
+    return finding._replace(remedy=remedy, blamed_rows=blamed) if flagged else finding
 
 
 def _squared_normal_scores(subject: Subject) -> Array:
@@ -85,11 +89,25 @@ def _suspects(subject: Subject, surprise: Array) -> set[int]:
     return suspects
 
 
+def _copies(subject: Subject, row: int) -> Array:
+    """Return the rows that equal this one in their ages and covariates, itself included."""
+    fields = [subject.data.full(name) for name in ("time", "upper", "entry", "cutoff")]
+    rows = np.flatnonzero(np.all([each == each[row] for each in fields], axis=0))
+    if subject.X is None:
+        return rows
+    return rows[(present(subject.X[rows]) == present(subject.X[[row]])).all(axis=1)]
+
+
 def _without(subject: Subject, row: int) -> tuple[Array, float] | None:
-    """Refit without one unit of a row. Return theta, and what the other units gain by it."""
-    weight = subject.weight.copy()
+    """Refit without a unit, and return theta and what the other units gain by it.
+
+    A slip in a row with a small count is repeated, so a few equal units are left out together.
+    """
+    weight, copies = subject.weight.copy(), _copies(subject, row)
     own = min(1.0, weight[row]) if subject.sampling is None else subject.sampling[row]
     weight[row] -= own
+    if subject.weight[copies].sum() <= min(_MOST_COPIES, _MOST_SHARE * weight.sum()):
+        weight[copies] = 0
     rest = Likelihood(subject.model, subject.data.weighted(weight[None]), subject.X)
     top = nearest_maximum(rest, subject.theta)
     if top is None or not top.is_level[0]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common import Array
 from ..data.paths import every_row, present
+from ..families import Distribution
 from ..likelihood.rows import row_log_likelihoods
 from .columns import Column
 from .finding import Finding
@@ -18,6 +19,8 @@ from .wording import evidence, judge, number
 _MOST_LEVELS, _MOST_CONDITIONS = 8, 24
 #: From this many failures on, a curve may turn twice.
 _FAILURES_FOR_TWO_TURNS = 300
+#: The tests of a curve and of free levels mostly agree, so each has this share of the level.
+_SHARE_OF_EACH_TEST = 0.75
 #: The misfit of a curve is measured in this many groups of rows, on this many rows of each.
 _N_GROUPS, _N_MEASURED = 7, 25
 
@@ -63,11 +66,17 @@ def relations_of(subject: Subject, columns: list[Column]) -> list[Relation]:
 def check_relation(subject: Subject, relation: Relation, level: float) -> Finding:
     """Flag the relation if its misfit is significant at `level`, and large enough to matter."""
     is_joint = len(relation.columns) > 1
-    claim = "assumed independent effects of" if is_joint else "assumed relation of life to"
+    claim = "assumed joint relation of life to" if is_joint else "assumed relation of life to"
     claim = f"{claim} {' and '.join(column.name for column in relation.columns)}"
     if (larger := _fit_free(subject, relation)) is None:
         text = f"The data are too few to check the {claim}."
         return Finding("relation", relation.name, np.nan, False, text)
+    if not is_joint and relation.conditions is not None and len(relation.conditions) > 3:
+        # Free levels spread their power over every kind of misfit, so a plain curve is tried too.
+        level *= _SHARE_OF_EACH_TEST
+        if larger.test.cautious_p_value >= level:
+            curve = _fit_free(subject, relation._replace(conditions=None))
+            larger = curve if curve and curve.test.cautious_p_value < level else larger
     misfit, size = _largest_misfit(subject, relation, larger)
     flagged, text = judge(f"the {claim}", size, larger.test, misfit, level)
     finding = Finding("relation", relation.name, larger.test.p_value, flagged, text)
@@ -131,7 +140,7 @@ def _largest_misfit(subject: Subject, relation: Relation, larger: Larger) -> tup
     ages, line = subject.last_age[rows], model.distribution(subject.theta, subject.X[rows])
     curve = larger.distribution(larger.likelihood.X[rows])  # type: ignore[index]
     hazard_ratio = np.median(curve.logsf(ages) / line.logsf(ages))
-    life_ratio = np.median(ages / line.isf(curve.sf(ages)))
+    life_ratio = _life_ratio(curve, line, ages)
     if not 0 < life_ratio < np.inf:  # More failed there than the model lets fail at any age.
         effect = f"units fail {number(hazard_ratio)} times as often"
     else:
@@ -142,31 +151,30 @@ def _largest_misfit(subject: Subject, relation: Relation, larger: Larger) -> tup
 def _with_remedy(finding: Finding, subject: Subject, relation: Relation) -> Finding:
     name = relation.columns[0].name
     if len(relation.columns) > 1:
-        remedy = (
-            "Mend any single column's finding first. Then add the columns' product to X, or make "
-            "each combination one level of a category."
-        )
+        remedy = "Add the columns' product to X, or make each combination one level of a category."
     elif relation.conditions is None:
         remedy = (
             f"Let {name} bend: add its square to X, or transform it with "
             "SplineTransformer(n_knots=4, include_bias=False)."
         )
     elif (without := _without_an_end(subject, relation)) is not None:
-        place, text = without
+        place, text, rows = without
         remedy = (
             f"If units fail in another way at {place}, leave those rows out. If not, make {name} "
-            "a category, and predict only at the tested levels."
+            "a category, with no transformer, and predict only at the tested levels."
         )
-        finding = finding._replace(description=f"{finding.description} {text}")
+        finding = finding._replace(description=f"{finding.description} {text}", blamed_rows=rows)
     else:
         remedy = (
-            f"Try another transformer of {name}; or make it a category, and predict only at the "
-            "tested levels."
+            f"Try another transformer of {name}; or make it a category, with no transformer, and "
+            "predict only at the tested levels."
         )
     return finding._replace(remedy=remedy)
 
 
-def _without_an_end(subject: Subject, relation: Relation) -> tuple[str, str] | None:
+def _without_an_end(
+    subject: Subject, relation: Relation
+) -> tuple[str, str, tuple[int, ...]] | None:
     """Find the highest or lowest level without which the line holds, and say what then changes.
 
     In an accelerated test the highest stress often brings on a way of failing of its own.
@@ -176,15 +184,24 @@ def _without_an_end(subject: Subject, relation: Relation) -> tuple[str, str] | N
     for end in relation.conditions[[0, -1]] if len(relation.conditions) > 3 else ():
         part = subject.part(np.flatnonzero(values != end[0]))
         if part and (larger := _fit_free(part, relation)) and larger.test.p_value > 0.05:
-            found.append((larger.test, relation.describe(end), part))
+            found.append((larger.test, end, part))
     if not found:
         return None
-    test, place, part = max(found, key=lambda each: each[0].p_value)
-    model, position = subject.model, relation.columns[0].positions[0]
-    block = next(each for each in model.blocks if position in each.columns)
-    at = block.slopes.start + block.columns.index(position)
-    change = model.coefficients(part.theta)[0, at] / model.coefficients(subject.theta)[0, at]
-    return place, (
-        f"Without the units at {place} it holds ({evidence(test)}), with a slope "
-        f"{number(change, 2)} times as steep, so life outside the tested range is in doubt."
-    )
+    test, end, part = max(found, key=lambda each: each[0].p_value)
+    place, rows = relation.describe(end), np.flatnonzero(values == end[0])
+    text = f"Without the units at {place} it holds ({evidence(test)})"
+    if subject.failures[rows].any():
+        typical = rows[evenly_spaced(subject.last_age[rows], subject.failures[rows], _N_MEASURED)]
+        whole = _fit_free(subject, relation)
+        assert whole is not None
+        others = subject.model.distribution(part.theta, subject.X[typical])
+        own = whole.distribution(whole.likelihood.X[typical])  # type: ignore[index]
+        if 0 < (ratio := _life_ratio(own, others, subject.last_age[typical])) < np.inf:
+            text += f", and those units last {number(ratio, 2)} times as long as the others imply"
+    blamed = tuple(subject.rows_of_y[rows].tolist())
+    return place, f"{text}. So life outside the tested range is in doubt.", blamed
+
+
+def _life_ratio(own: Distribution, other: Distribution, ages: Array) -> float:
+    """Return the typical ratio of these ages to those at which `other` has as many failed."""
+    return float(np.median(ages / other.isf(own.sf(ages))))

@@ -229,3 +229,21 @@ def test_a_learner_is_sent_to_held_out_rows():
     X = np.arange(30.0)[:, None]
     with pytest.raises(ValueError, match="held-out rows"):
         sf.check(sf.Penalized(alpha=0.1).fit(X, 1 + X[:, 0] % 7))
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_slip_is_blamed_before_the_family(count):
+    hours = 1000 * np.random.default_rng(0).weibull(3, 60)
+    time, event = np.append(np.minimum(hours, 1200), 12000), np.append(hours < 1200, False)
+    table = sf.check(ML().fit(sf.make_survival(time, event, count=[1] * 60 + [count])))
+    assert flagged(table) == ["distribution", "influence"]
+    assert table["finding"].str.contains("Check row 60 ").all()
+    assert "passes this check" not in table["finding"][0]
+
+
+def test_rounded_ages_are_sent_to_intervals_and_not_to_another_family():
+    months = 3 * np.ceil(14 * np.random.default_rng(0).weibull(1.5, 1500) / 3)
+    found = row(sf.check(ML().fit(months)), "distribution")
+    assert found["flagged"]
+    assert re.search(r"grid of 3\. .*make_survival\(start, upper=end\)", found["finding"])
+    assert not flagged(sf.check(ML().fit(sf.make_survival(months - 3, upper=months))))
