@@ -133,7 +133,7 @@ def draw_question(rng, model, case):
     (of, power), side = draw_quantity(rng), str(rng.choice(["both", "both", "lower", "upper"]))
     # Profiles and calibrated limits take seconds for a large model, so it is asked them less often.
     is_thorough = rng.random() < (0.5 if getattr(model, "n_params_", 0) <= 3 else 0.06)
-    method = rng.choice([None, *model._fit.methods[: 4 if is_thorough else 2]])
+    method = rng.choice([None, *getattr(model._fit, "methods", ())[: 4 if is_thorough else 2]])
     kind, average = (
         str(rng.choice(["ratio", "difference"])),
         [False, False, True, "population"][rng.integers(4)],

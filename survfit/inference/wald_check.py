@@ -56,6 +56,7 @@ class Verdict(NamedTuple):
 class WaldCheck:
     """The check of one fit's limits. `fit` is the estimate that they are centred on."""
 
+    @quiet
     def __init__(self, calibration: Calibration, fit: Solution, has_many_failures: bool) -> None:
         self.calibration, self.likelihood = calibration, calibration.likelihood
         self.model, self.best = self.likelihood.model, calibration.best

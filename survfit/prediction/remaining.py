@@ -136,7 +136,10 @@ def limits_by_survivor(
         )
         results[:, :, start : start + step] = fit.sided_limits(target, method, confidence)
         names += labels
-    fit.warn_of(method)
+    if 0 < len(first) <= step:
+        fit.warn_of_limits(target, method, confidence)
+    else:  # The survivors are too many to judge one by one, so the parameters stand for them.
+        fit.warn_of(method)
     results[1] = 0  # No standard error is shown, so a missing one needs no explanation.
     results[0] = results[0] if shown is None else shown[first]
     fit.explain(Limits(*results), names, method)

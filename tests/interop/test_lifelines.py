@@ -127,7 +127,7 @@ def test_with_few_failures_the_band_is_calibrated():
     assert_allclose(fitter.summary[["coef lower 95%", "coef upper 95%"]], limits)
 
 
-def test_a_band_that_cannot_be_calibrated_is_the_default_and_warns():
+def test_a_band_that_cannot_be_calibrated_is_the_default():
     class Uncalibrated(ML):
         def interval(self, of=None, X=None, method=None, level=0.95):
             if method == "calibrated":
@@ -135,8 +135,6 @@ def test_a_band_that_cannot_be_calibrated_is_the_default_and_warns():
             return super().interval(of, X, method, level)
 
     fitter = Uncalibrated().fit(FEW).to_lifelines()
-    with pytest.warns(UserWarning, match="only 3 failures"):
-        band = fitter.confidence_interval_survival_function_
-    with pytest.warns(UserWarning, match="only 3 failures"):
-        expected = ML().fit(FEW).interval(sf.Survival(fitter.timeline))
+    band = fitter.confidence_interval_survival_function_
+    expected = ML().fit(FEW).interval(sf.Survival(fitter.timeline))
     assert_allclose(band, expected[["lower", "upper"]])
