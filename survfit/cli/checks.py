@@ -8,6 +8,7 @@ import pandas as pd
 from ..checking.check import findings_of
 from ..checking.finding import Finding
 from ..common import collect_warnings, warn
+from ..reporting.ranking import blames_a_stray_unit, blames_rounding
 
 _ADVICE = {
     "distribution": "Look for a better family with survfit compare --families all.",
@@ -16,6 +17,10 @@ _ADVICE = {
         "out the rows of the harshest level, or fit each level by itself with survfit fit --by."
     ),
     "constant_effect": "Fit each level by itself with survfit fit --by.",
+    "rounding": (
+        "Give each failure as the interval that it lies in, with a column for each end; the model "
+        "then passes this check."
+    ),
     "influence": "Check that unit's record, and fit the file again without it.",
 }
 
@@ -34,6 +39,10 @@ def warn_of_findings(findings: list[Finding]) -> None:
         if finding.flagged and finding.better_family:
             family = shlex.quote(finding.better_family)
             warn(f"{finding.description} --family {family} passes this check.")
+        elif blames_rounding(finding):
+            warn(f"{finding.description} {_ADVICE['rounding']}")
+        elif blames_a_stray_unit(finding, findings):
+            warn(f"{finding.description} {_ADVICE['influence']}")
         elif finding.flagged:
             warn(f"{finding.description} {_ADVICE[finding.check]}")
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import plotting
+from ..common import warn
 from ..data.labels import is_missing, label_text
 from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.plumbing.naming import every_candidate
@@ -24,7 +25,8 @@ from ..prediction.ranking import rank_by_risk
 from ..prediction.replacement import replacement_age
 from ..reporting.findings import Questions
 from ..reporting.page import write_page
-from ..reporting.ranking import usual_models
+from ..reporting.ranking import blames_a_stray_unit, usual_models
+from ..reporting.stray import of_stray_unit
 from ..reporting.wording import plain
 from ..selection.compare import compare as compare_models
 from ..selection.groups import fit_groups
@@ -210,7 +212,11 @@ def report(arguments: Namespace, data: Data) -> Result:
     shown = found.ranking.lead if may_choose else found.ranking.given
     if may_choose:
         arguments.family = shown.fit.model.family.name
-    warn_of_findings(found.ranking.checks(shown) or [])
+    if found.stray:
+        warn(" ".join(of_stray_unit(found)))
+    findings = found.ranking.checks(shown) or []
+    is_said = found.stray is not None and found.stray.under is shown
+    warn_of_findings([f for f in findings if not (is_said and blames_a_stray_unit(f, findings))])
     method = shown.fit.reliable_method()
     table = shown.estimator.summary(arguments.level, method=method).rename_axis("parameter")
     facts = {"interval": method, "report": arguments.output, "report_leads_with": found.name}

@@ -201,6 +201,11 @@ class NonparametricFit(_WithoutFamily):
             early, late = (
                 np.array([np.ravel(of(life)) for life in lives], float) for lives in placings
             )
+        # Early mass lies one float past the open start of its interval. An age that is read from it
+        # stands for that start itself, so that a limit is 0 and not 5e-324.
+        before = np.nextafter(early, -np.inf)
+        is_start = np.isin(before, self._units.time[self._units.time < self._units.upper])
+        early = np.where(is_start & (isinstance(of, Quantile) | (before == 0)), before, early)
         # A resample in which the quantity has no value must widen the limits, not drop out.
         least, most = _range(of)
         low, high = np.fmin(early, late), np.fmax(early, late)

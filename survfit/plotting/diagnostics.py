@@ -121,7 +121,8 @@ def plot_residuals(
     ax, seen = axes(ax), single(model)
     residuals = _seen_life(seen).cumulative_hazard(seen.ages)
     points(ax, residuals, -np.log1p(-seen.positions), f"{seen.estimate.name} of the residuals")
-    _diagonal(ax, np.append(residuals, 0), seen.label)
+    # Each residual is taken at its unit's own covariates, so the diagonal is for no one row of X.
+    _diagonal(ax, np.append(residuals, 0), "a true model" if seen.is_moved else seen.label)
     return finish(ax, "Cox-Snell residual", "Cumulative hazard of the residuals")
 
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ..plotting.canvas import short
+from ..plotting.canvas import percent, short
 from .findings import Findings
+from .ranking import dead_on_arrival
+from .wording import listing
 
 _FEW_FAILURES = 20
 
@@ -13,6 +15,7 @@ def cautions(found: Findings) -> list[str]:
         _of_failures(found),
         _of_assumptions(found),
         _of_status(found),
+        _of_arrival(found),
         _of_limits(found),
         *_of_reach(found),
     )
@@ -55,6 +58,28 @@ def _of_status(found: Findings) -> str:
             "model can be. A group may have no failures, or a simpler model may do as well."
         )
     return ""
+
+
+def _of_arrival(found: Findings) -> str:
+    """Only the given model can have failures before the age 0, since no such rival is ranked."""
+    given = found.ranking.given
+    if not given.fit.methods or not (share := dead_on_arrival(given.fit)):
+        return ""
+    shown = "up to " * given.fit.model.has_covariates + percent(float(f"{share:.2g}"))
+    return (
+        f"The {given.name} model has {shown} of the units dead on arrival, that is, failed by the "
+        "age 0. Its B-lives for smaller shares are not real ages."
+    )
+
+
+def caveat_on_ratios(found: Findings) -> str:
+    """Return a sentence to follow any table or plot that gives each effect as one ratio."""
+    if not found.uneven:
+        return ""
+    return (
+        f" The effect of {listing(found.uneven)} changes with age, so its ratio does not hold at "
+        "all ages, and a ratio near 1 does not mean that it makes no difference."
+    )
 
 
 def _of_limits(found: Findings) -> str:

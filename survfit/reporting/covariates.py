@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
+from ..checking.finding import Finding
 from ..common import collect_warnings
-from ..data.paths import Paths
-from ..estimators.plumbing.inputs import Problem
 from ..estimators.plumbing.raw_inputs import as_fitted
 from ..estimators.plumbing.unwrap import fit_at, unwrap
 from ..likelihood.likelihood import Likelihood
@@ -16,7 +15,6 @@ from ..plotting.series import row_names
 from ..prediction.accelerated import acceleration_factor
 from ..prediction.column_effects import column_label, is_measured, levels_of, rows_with
 from ..solvers.maximize import maximize
-from .ranking import refit
 
 #: Each test needs a fit, so only this many columns of groups get one.
 _MOST_TESTS = 5
@@ -32,8 +30,7 @@ def group_tests(model: Any, X: pd.DataFrame) -> dict[str, float]:
         return {}
     labelled = [name for name, values in X.items() if not is_measured(values)]
     for column in labelled[:_MOST_TESTS]:
-        seen: Any = fit_at(model, rows_with(X, column, levels_of(X[column])))[1]
-        moved = set(np.array(fit.model.covariates.names)[np.ptp(seen, axis=0) > 0])
+        moved = _moved_by(model, X, column)
         free = np.array(fit.model.names)[fit.model.free].tolist()
         if not (slopes := [name for name in free if name.partition(":")[2] in moved]):
             continue
@@ -68,21 +65,18 @@ def acceleration(
     return reference, table.set_axis(names.tolist())
 
 
-def without_harshest(model: Any, X: pd.DataFrame, use: Any, p: float) -> tuple[str, float] | None:
-    """Return the condition with the shortest life, and the quantile in use if it is left out.
+def uneven_columns(model: Any, X: pd.DataFrame, findings: list[Finding]) -> list[str]:
+    """Name the columns of X for which the checks reject one effect at all ages."""
+    rejected = {f.column: f.column for f in findings if f.flagged and f.check == "constant_effect"}
+    for column, values in X.items() if rejected else ():
+        # A transformer may have made several columns of one with labels, each with its own check.
+        if not is_measured(values):
+            for name in _moved_by(model, X, column) & rejected.keys():
+                rejected[name] = column_label(column)
+    return list(dict.fromkeys(rejected.values()))
 
-    A relation often breaks down at the harshest stress, where another way of failing sets in.
-    """
-    estimator, tested = unwrap(model)[0], X.drop_duplicates()
-    fit, rows = fit_at(model, as_fitted(tested))
-    own: Any = fit.likelihood.X
-    if isinstance(own, Paths) or rows is None or len(rows) < rows.shape[1] + 2:
-        return None
-    harshest = fit.model.distribution(fit.theta, rows).ppf(p).argmin()
-    kept = np.flatnonzero(~np.isclose(own, rows[harshest], 1e-9, 0).all(axis=1))
-    problem = Problem(fit.data.rows(kept), own[kept], list(fit.model.covariates.names))
-    rest = refit(estimator, fit.model.family.name, fit.model.options.get("links"), problem)
-    if rest is None or rest.status_ != "converged":
-        return None
-    life = rest._fit.model.distribution(rest._fit.theta, use).ppf(p).item()
-    return row_names(tested)[harshest], life
+
+def _moved_by(model: Any, X: pd.DataFrame, column: Any) -> set[str]:
+    """Return the names of the model's covariates that change with the labels of this column."""
+    fit, seen = fit_at(model, rows_with(X, column, levels_of(X[column])))
+    return set(np.array(fit.model.covariates.names)[np.ptp(np.asarray(seen), axis=0) > 0].tolist())

@@ -12,10 +12,12 @@ from ..common import require
 from ..data.paths import Paths
 from ..estimators.plumbing.raw_inputs import as_fitted
 from ..fits.effects import has_ratios
+from .cautions import caveat_on_ratios
 from .findings import Findings
 
 _ON_PAPER = "Probability plot. If the model is right, the failures lie along its line."
 _SURVIVAL = "The share still working: the model's curve, and the data's own steps."
+_CROSSING = " Limits that cross 1 show no clear effect."
 _LATE = " Some units were watched only from a later age, so an early failure can be a large step."
 
 
@@ -71,8 +73,8 @@ def plots_of_fit(found: Findings, time_unit: str | None) -> Iterator[tuple[str, 
             )
             yield "Life against stress, carried on to the stress in use.", plot
     elif len(found.effects):
-        caption = "What each change does to life. Limits that cross 1 show no clear effect."
+        caption = "What each change does to life." + (caveat_on_ratios(found) or _CROSSING)
         yield caption, partial(plotting.plot_effects, model, X, level=found.asked.level)
     elif found.fit.methods and has_ratios(found.fit.model):
-        caption = "What one unit of each covariate does. Limits that cross 1 show no clear effect."
+        caption = "What one unit of each covariate does." + (caveat_on_ratios(found) or _CROSSING)
         yield caption, partial(plotting.plot_effects, model, level=found.asked.level)

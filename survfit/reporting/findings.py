@@ -1,7 +1,7 @@
 """The numbers of a report."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,15 +18,23 @@ from ..inference.sides import Confidence
 from ..plotting.evidence import Evidence
 from ..plotting.series import MOST_CURVES, row_names
 from ..prediction.accelerated import as_row
-from ..prediction.column_effects import Law, is_measured, life_ratios, stress_laws, typical_row
+from ..prediction.column_effects import (
+    Law,
+    column_label,
+    is_measured,
+    life_ratios,
+    stress_laws,
+    typical_row,
+)
 from ..prediction.forecast import forecast_table
 from ..prediction.periods import Periods
 from ..prediction.ranking import riskiest
 from ..prediction.survivors import Survivors
 from ..selection.model_average import ModelAverage
 from .alternatives import estimates, expected_failures, under_each
-from .covariates import acceleration, group_tests, without_harshest
-from .ranking import Ranking
+from .covariates import acceleration, group_tests, uneven_columns
+from .ranking import OWN_SPREAD, Ranking
+from .refitting import is_from_rows, refit_without
 
 _N_RISKIEST = 10
 #: With more columns than this, a list of their effects is too long for the page.
@@ -43,6 +51,14 @@ class Questions:
     horizon: Any
     until: float | None
     level: float
+
+
+class Life(NamedTuple):
+    """The headline B-life of the first kind of unit, from a fit that leaves some rows out."""
+
+    estimate: float
+    lower: float
+    upper: float
 
 
 class Findings:
@@ -81,6 +97,10 @@ class Findings:
         ages = np.atleast_1d(self._default_ages() if asked.ages is None else asked.ages)
         self.reliabilities, self.reliabilities_by_model = self._tables(Survival(ages))
         self.parameters = self._parameters()
+        self.stray = stray = ranking.stray
+        self.life_without_stray = stray and self._life_without(
+            stray.under.estimator, stray.finding.blamed_rows
+        )
         self._study_covariates()
         self._look_ahead()
 
@@ -89,10 +109,13 @@ class Findings:
         """Whether life in use is carried over by a relation that the checks reject."""
         return self.asked.use is not None and any(each.check == "relation" for each in self.flagged)
 
-    def row_of_file(self, row: int) -> str:
+    @property
+    def knows_rows_of_file(self) -> bool:
         """A row of counts, or of a warranty table, became several rows of y: then it is unknown."""
-        is_split = self.facts.get("columns", {}).keys() & {"shipped", "n_failed", "suspensions"}
-        return "\u2013" if is_split else str(row + 1)
+        return not self.facts.get("columns", {}).keys() & {"shipped", "n_failed", "suspensions"}
+
+    def row_of_file(self, row: int) -> str:
+        return str(row + 1) if self.knows_rows_of_file else "\u2013"
 
     @property
     def has_levels(self) -> bool:
@@ -199,21 +222,52 @@ class Findings:
         self.effects, self.acceleration = pd.DataFrame(), pd.DataFrame()
         self.laws: list[Law] = []
         self.group_tests: dict[str, float] = {}
-        self.reference, self.without_harshest = "", None
+        self.reference = ""
+        #: The level at which the law breaks down, and the life in use without the units there.
+        self.blamed_level = ""
+        self.life_without_level: Life | None = None
+        #: The columns whose effect changes with age, so that no one ratio describes it.
+        self.uneven: list[str] = []
         model, X, share, level = self.model, self.X, self.main_share, self.asked.level
         if X is None or not self.fit.methods or not self.facts["failures"]:
             return
         self.group_tests = group_tests(model, X)
+        # A model with a spread for each group has no such check, so the Weibull's speaks for it.
+        ranking = self.ranking
+        heard = ranking.witnesses if OWN_SPREAD in self.name else [ranking.given, ranking.lead]
+        self.uneven = uneven_columns(model, X, [f for m in heard for f in ranking.checks(m) or ()])
         if X.shape[1] <= _MOST_COLUMNS:
             self.effects, self.laws = (
                 life_ratios(model, X, share, level),
                 stress_laws(model, X, level),
             )
         use = None if self.asked.use is None else self.rows_shown
-        if self.has_levels and self.rests_on_rejected_law:
-            self.without_harshest = without_harshest(model, X, self.cases[0].rows, share)
+        if self.rests_on_rejected_law:
+            self._leave_out_blamed_level(X)
         elif self.has_levels and (self.laws or (use is not None and not self.group_tests)):
             self.reference, self.acceleration = acceleration(model, X, use, share, level)
+
+    def _leave_out_blamed_level(self, X: pd.DataFrame) -> None:
+        blaming = [each for each in self.flagged if each.check == "relation" and each.blamed_rows]
+        if not blaming:
+            return
+        worst = min(blaming, key=lambda each: each.p_value)
+        # A recovered X has a row for each row of the fit's data, and the user's for each row of y.
+        rows = is_from_rows(self.fit, worst.blamed_rows) if self.is_own_X else [*worst.blamed_rows]
+        units = X.iloc[rows].rename(columns=column_label)
+        units = (
+            units[[worst.column]] if worst.column in units else units.loc[:, units.nunique() == 1]
+        )
+        self.blamed_level = row_names(units.iloc[:1])[0] if units.shape[1] else "that level"
+        self.life_without_level = self._life_without(self.estimator, worst.blamed_rows)
+
+    def _life_without(self, estimator: Any, rows_of_y: tuple[int, ...]) -> Life | None:
+        if (fit := refit_without(estimator, rows_of_y)) is None or not fit.is_interior:
+            return None
+        case, quantity = Evidence(fit, "", None, self.cases[0].rows), Quantile([self.main_share])
+        with collect_warnings():  # the fit to all the rows gives the same ones
+            lower, upper = case.limits(quantity, self.confidence.level)
+            return Life(case.values(quantity).item(), lower.item(), upper.item())
 
     def _look_ahead(self) -> None:
         fit, asked, confidence = self.fit, self.asked, self.confidence

@@ -15,7 +15,7 @@ from ..fits.medians import holding_medians
 from ..plotting import plot_forecast
 from ..plotting.canvas import percent
 from . import summary, wording
-from .cautions import cautions
+from .cautions import cautions, caveat_on_ratios
 from .figures import picture, plots_of_fit
 from .findings import Findings, Questions
 from .prior import prior_in_words
@@ -28,7 +28,7 @@ _METHODS = {
     "ImportanceSampling": "sampling its posterior",
 }
 _LIMITS = {
-    "calibrated": "calibrated, so that they keep their level with few failures",
+    "calibrated": "calibrated, since the usual approximation is in doubt for these data",
     "transformed": "from the normal approximation, on a log or logit scale",
     "chi_square": "from the chi-square law of the count of failures",
     "simulation": "from simulated tests",
@@ -137,6 +137,7 @@ def write_page(
         headlines=summary.headlines(found, unit),
         comparison=summary.comparison(found),
         prior=prior_in_words(found.ranking.given.fit),
+        caveat_on_ratios=caveat_on_ratios(found),
         plausible=PLAUSIBLE,
         method=_METHODS.get(found.fit.estimator, f"the {found.fit.estimator} method"),
         reading=[line.split(": ", 1) for line in reading_lines(found.facts, in_full=True)],

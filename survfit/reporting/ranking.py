@@ -1,7 +1,8 @@
 """Other families, fitted to a model's own data, and the choice of the one that leads the report."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,19 +12,22 @@ from ..checking.check import findings_of
 from ..checking.finding import Finding
 from ..common import collect_warnings, quiet
 from ..data.description import describe
+from ..data.paths import present
 from ..estimators.base import LifetimeEstimator
-from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.plumbing.inputs import Problem
 from ..estimators.plumbing.unwrap import unwrap
 from ..families import get_family
 from ..fits.fit import Fit
 from ..fits.unseen import unseen_ages
 from ..solvers.estimates import STATUS_NAMES
+from .refitting import refit, refit_without
 
 #: A model whose AIC is further than this above the best is clearly worse. The rest are plausible.
 PLAUSIBLE = 4
 #: AIC cannot judge a model that has fewer failures than this beyond its number of parameters.
 _SPARE_FAILURES = 3
+#: A model that has a larger share failed by the age 0 gives lives that no unit can have.
+_NEGLIGIBLE_SHARE = 1e-4
 _USUAL = ("weibull", "lognormal", "loglogistic", "gamma", "exponential")
 _COMPOSED = (
     *("mixture(weibull, weibull)", "mixture(lognormal, lognormal)"),
@@ -53,6 +57,25 @@ def name_of(fit: Fit) -> str:
     return name + f" ({' and '.join(held)} assumed)" * bool(held and fit.methods)
 
 
+@quiet
+def dead_on_arrival(fit: Fit) -> float:
+    """Return the largest share failed by the age 0 for any unit, or 0 if that is negligible."""
+    X = present(fit.likelihood.X) if fit.model.has_covariates else None
+    share = float(np.max(fit.model.distribution(fit.theta, X).cdf(0.0)))
+    return share if share > _NEGLIGIBLE_SHARE else 0.0
+
+
+def blames_rounding(finding: Finding) -> bool:
+    """Return whether the model passes this check once its rounded ages are given as intervals."""
+    return finding.flagged and "upper=end" in finding.remedy
+
+
+def blames_a_stray_unit(finding: Finding, findings: list[Finding]) -> bool:
+    """Return whether the flag goes away without one unit. It then has that unit's remedy."""
+    remedies = tuple(each.remedy for each in findings if each.check == "influence" and each.flagged)
+    return finding.flagged and finding.remedy.endswith(remedies)
+
+
 @dataclass
 class Candidate:
     """A ranked model. `obstacle` says why it cannot lead the report, if it cannot."""
@@ -76,6 +99,13 @@ class Candidate:
         return bool(fit.methods and unseen_ages(fit.likelihood, fit.solution))
 
 
+class Stray(NamedTuple):
+    """A unit that is out of line, and the model whose check says so."""
+
+    under: Candidate
+    finding: Finding
+
+
 class Ranking:
     """The given model among its rivals, with the checks of it and of the model that leads.
 
@@ -91,6 +121,7 @@ class Ranking:
         self.candidates = {self.given.name: self.given}
         self._checks: dict[str, list[Finding] | None] = {}
         self.table = pd.DataFrame()
+        self._usual = next(iter(usual_models(bool(fit.model.causes), False)))
         if not (fit.methods and self._failures) or fit.weights.sampling is not None:
             return  # an information criterion has no meaning here
         self._add(usual_models(bool(fit.model.causes), has_groups))
@@ -99,7 +130,9 @@ class Ranking:
         if "constant_effect" in (kinds := self._failed()) and "relation" not in kinds:
             self._add(usual_models(bool(fit.model.causes), has_groups=True))
         # A wrong relation to a covariate also bends the curve, and a freer curve would hide it.
-        if "distribution" in (kinds := self._failed()) and "relation" not in kinds:
+        # It would also hide a slip in one unit's age, or bend to follow the rounding of the ages.
+        is_bent = "distribution" in (kinds := self._failed()) and "relation" not in kinds
+        if is_bent and not any(map(self._has_faulty_records, self.witnesses)):
             passing = [each.better_family for each in self.checks(self.lead) or ()]
             named = [get_family(family).name for family in passing if family]
             names = [*named, *(() if fit.model.causes else _COMPOSED)]
@@ -115,6 +148,44 @@ class Ranking:
                 found = None
             self._checks[candidate.name] = found
         return self._checks[candidate.name]
+
+    @cached_property
+    def stray(self) -> Stray | None:
+        """The unit on which the leading model leans, or to which that model owes its lead.
+
+        A family with long tails can absorb a slip and pass its own check, so the checks of the
+        given model and of the Weibull count too. They do not count if the leading model is clearly
+        better without the unit as well, since the unit is then part of a real tail.
+        """
+        for candidate in self.witnesses:
+            for finding in self.checks(candidate) or ():
+                if finding.check != "influence" or not finding.flagged:
+                    continue
+                if self._may_owe_lead(candidate, finding.blamed_rows):
+                    return Stray(candidate, finding)
+        return None
+
+    @property
+    def witnesses(self) -> list[Candidate]:
+        """The models whose checks are heard: the given one, the Weibull and the leading one."""
+        names = dict.fromkeys([self.given.name, self._usual, self.lead.name])
+        return [self.candidates[name] for name in names if name in self.candidates]
+
+    def _may_owe_lead(self, other: Candidate, rows: tuple[int, ...]) -> bool:
+        """Return whether, without these rows, the leading model no longer clearly beats `other`."""
+        if other is self.lead:
+            return True
+        fits = [refit_without(each.estimator, rows) for each in (other, self.lead)]
+        aic = [2 * (f.model.n_free - f.maximum.log_likelihood[0]) if f else np.nan for f in fits]
+        return bool(aic[0] <= aic[1] + PLAUSIBLE)
+
+    def _has_faulty_records(self, candidate: Candidate) -> bool:
+        """Return whether a stray unit or rounded ages explain all that is wrong with its curve."""
+        found = self.checks(candidate) or []
+        flags = [f for f in found if f.flagged and f.check in ("distribution", "influence")]
+        return bool(flags) and all(
+            blames_rounding(each) or blames_a_stray_unit(each, found) for each in flags
+        )
 
     def _failed(self) -> set[str]:
         return {each.check for each in self.checks(self.lead) or () if each.flagged}
@@ -139,6 +210,8 @@ class Ranking:
             rival = refit(self.given.estimator, family, links, problem)
             # A likelihood that includes the causes of failure cannot be ranked with one without.
             if rival is None or bool(rival._fit.model.causes) != bool(fit.model.causes):
+                continue
+            if dead_on_arrival(rival._fit):
                 continue
             obstacle = self._obstacle(rival._fit, may_be_at_edge and links is None)
             self.candidates[name] = Candidate(name, rival, obstacle)
@@ -168,38 +241,6 @@ class Ranking:
         table["delta"] = counted - counted.min()
         table["weight"] = np.exp(-table["delta"] / 2) / np.exp(-table["delta"] / 2).sum()
         return table.sort_values(["delta", "aic"], kind="stable")
-
-
-def refit(
-    like: LifetimeEstimator, family: Any, links: Any, problem: Problem
-) -> MaximumLikelihood | None:
-    """Fit a family to prepared data, as an estimator that takes the same X as `like`.
-
-    It keeps the penalty, the robust covariance and the held slopes of `like`. The result is None
-    if the family has no estimate.
-    """
-    fit, location = like._fit, "mu" if "lognormal" in str(family) else "scale"
-    held = {
-        f"{location}:{name.partition(':')[2]}": value
-        for name, value in fit.model.options.get("fixed", {}).items()
-        if name.startswith(("mu:", "scale:")) and not name.endswith(":intercept")
-    }
-    rival = MaximumLikelihood(
-        family,
-        links=links,
-        fixed=held or None,
-        l2_penalty=fit.model.options.get("l2_penalty", 0.0),
-        covariance="sandwich" if fit.heeds_clusters(fit.methods[0]) else "observed",
-    )
-    source = vars(getattr(like, "best_estimator_", like)) | vars(like)
-    inputs = ("n_features_in_", "feature_names_in_", "_levels")
-    rival.__dict__.update({name: source[name] for name in inputs if name in source})
-    try:
-        with collect_warnings():  # its status says enough
-            rival._make_fit(problem)
-    except (ValueError, ArithmeticError):
-        return None
-    return rival
 
 
 def _with_estimator(model: Any, estimator: LifetimeEstimator) -> Any:

@@ -9,7 +9,8 @@ import pandas as pd
 from ..plotting.canvas import percent, short
 from ..prediction.column_effects import ACTIVATION_ENERGY
 from .findings import Findings
-from .ranking import OWN_SPREAD
+from .ranking import OWN_SPREAD, Candidate, blames_a_stray_unit, blames_rounding
+from .stray import of_stray_unit, with_limits
 from .wording import b_life, chance, count, listing, number, p_value, spoken
 
 _SIGNIFICANT = 0.05
@@ -52,7 +53,13 @@ class Comparison(NamedTuple):
 def verdict(found: Findings) -> Verdict:
     is_replaced = found.ranking.lead is not found.ranking.given
     unseen, unsettled = _of_unseen_ages(found), _of_disagreement(found)
-    said = [*_of_replacement(found), *_of_misfit(found), *unseen, *unsettled, *_of_passes(found)]
+    stray, misfits = of_stray_unit(found), [*_of_replacement(found), *_of_misfit(found)]
+    rest = [*_of_rounding(found), *unseen, *unsettled, *_of_passes(found)]
+    if found.stray and found.stray.under is not found.ranking.lead:
+        return Verdict("One unit decides the choice of model", "failed", stray + misfits + rest)
+    if found.stray and all(blames_a_stray_unit(each, found.flagged) for each in found.flagged):
+        return Verdict("The answer leans on one unit", "failed", stray + misfits + rest)
+    said = misfits + stray + rest  # a unit may stand out only because the model is wrong
     if found.rests_on_rejected_law:
         return Verdict("Life in use rests on a law that the data reject", "failed", said)
     if any(each.check != "influence" for each in found.flagged):
@@ -63,8 +70,6 @@ def verdict(found: Findings) -> Verdict:
         return Verdict(f"The {found.ranking.given.name} model was set aside", "warnings", said)
     if unsettled:
         return Verdict("The answer depends on the choice of model", "warnings", said)
-    if found.flagged:
-        return Verdict("The answer leans on very few units", "warnings", said)
     if not _passed(found):
         return Verdict("The model could not be checked", "warnings", said)
     return Verdict("The checks found no misfit", "passed", said)
@@ -73,7 +78,11 @@ def verdict(found: Findings) -> Verdict:
 def _passed(found: Findings) -> set[str]:
     """Return the kinds of check that could be made, and found nothing."""
     made = {each.check for each in found.checks or () if not np.isnan(each.p_value)}
-    return made - {each.check for each in found.flagged}
+    return made - _failed(found)
+
+
+def _failed(found: Findings) -> set[str]:
+    return {each.check for each in found.flagged} | ({"influence"} if found.stray else set())
 
 
 def _of_replacement(found: Findings) -> list[str]:
@@ -81,30 +90,47 @@ def _of_replacement(found: Findings) -> list[str]:
     if ranking.lead is given:
         return []
     gain = ranking.table["aic"][given.name] - ranking.table["aic"][found.name]
-    misfits = [each.description for each in ranking.checks(given) or () if each.flagged]
+    is_rejected = any(each.check == "distribution" for each in found.flagged)
+    caveat = " Its own curve fails the check, so it may be no nearer the truth." * is_rejected
     return [
         f"The {found.name} model fits these data clearly better than the {given.name}, by "
         f"{gain:.0f} in AIC. The figures on this page are therefore those of the {found.name} "
-        "model. A table below sets the two side by side.",
-        *(f"The {given.name} model: {each}" for each in misfits),
+        f"model.{caveat} A table below sets the two side by side.",
+        *(f"The {given.name} model: {each}" for each in _flags(found, given)),
     ]
 
 
 def _of_misfit(found: Findings) -> list[str]:
     is_replaced = found.ranking.lead is not found.ranking.given
-    said = [f"The {found.name} model: " * is_replaced + each.description for each in found.flagged]
+    stem = f"The {found.name} model: " * is_replaced
+    said = [stem + each for each in _flags(found, found.ranking.lead)]
     if any(each.check != "influence" for each in found.flagged):
         said.append("The limits on this page do not allow for this misfit.")
     return said
+
+
+def _flags(found: Findings, candidate: Candidate) -> list[str]:
+    """Describe a model's flags, but for that of the stray unit, which has its own sentences."""
+    said, findings = found.stray and found.stray.finding, found.ranking.checks(candidate) or ()
+    return [each.description for each in findings if each.flagged and each is not said]
+
+
+def _of_rounding(found: Findings) -> list[str]:
+    return [
+        f"The {each.name} model passes its check once each failure is given as the interval in "
+        "which it lies. If the ages were rounded, give them so, and make the report again."
+        for each in found.ranking.witnesses
+        if any(map(blames_rounding, found.ranking.checks(each) or ()))
+    ][:1]
 
 
 def _of_passes(found: Findings) -> list[str]:
     if found.checks is None:
         return ["This kind of model cannot be checked against its own data."]
     passed = _passed(found)
-    if not passed and not found.flagged:
+    if not passed and not _failed(found):
         return ["There are too few failures to check the model, so it is taken on trust."]
-    unmade = {each.check for each in found.checks} - passed - {f.check for f in found.flagged}
+    unmade = {each.check for each in found.checks} - passed - _failed(found)
     openings = f"The checks of the {found.name} model found no fault in", "The data cannot check"
     return [
         f"{opening} {listing([v for k, v in _CHECKED.items() if k in kinds], 'or')}."
@@ -176,11 +202,10 @@ def _of_life(found: Findings, row: Any, unit: str) -> Line:
         )
     if found.rests_on_rejected_law:
         after = f" The rejected law would give {estimate}{unit} ({lower} to {upper})."
-        if found.without_harshest and row.case == found.cases[0].name:
-            condition, life = found.without_harshest
+        if found.life_without_level and row.case == found.cases[0].name:
             after += (
-                f" Without the units at {condition}, it would give "
-                f"{spoken(life, row.lower, row.upper)}."
+                f" Without the units at {found.blamed_level}, the law holds and gives "
+                f"{with_limits(found.life_without_level, unit)}."
             )
         return Line(f"{case}the {name} life ", "cannot be stated with confidence", "." + after)
     limits = f", and with {level} confidence between {lower} and {upper}" * bool(found.fit.methods)
@@ -224,7 +249,12 @@ def _range_of_rivals(found: Findings, by_model: Any, style: Callable[..., str], 
 
 def _of_groups(found: Findings) -> Iterator[Line]:
     for column, p in found.group_tests.items():
-        if p < _SIGNIFICANT:
+        if column in found.uneven:
+            after = (
+                ": no one ratio of lives describes it, and the order of the groups may change too."
+            )
+            yield Line("The data show ", f"a difference by {column} that changes with age", after)
+        elif p < _SIGNIFICANT:
             yield Line("The data show ", f"a real difference by {column}", f" ({p_value(p)}).")
         else:
             after = f" ({p_value(p)}): chance alone could well make a gap of this size."
@@ -248,6 +278,10 @@ def _of_laws(found: Findings) -> Iterator[Line]:
     for law in found.laws:
         estimate, lower, upper = _shown(number, law.estimate, law)
         limits = " (assumed)." if np.isnan(law.lower) else f" ({lower} to {upper})."
+        if law.column in found.uneven:
+            limits += (
+                f" The effect of {law.column} changes with age, so this is only a rough guide."
+            )
         if any(each.check == "relation" for each in found.flagged):
             continue  # the constant of a rejected law would mislead
         if law.kind == ACTIVATION_ENERGY:

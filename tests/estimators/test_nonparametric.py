@@ -174,3 +174,9 @@ def test_plots_give_each_group_a_band(plot):
 
     ax = plot(fitted(np.arange(1.0, 41)), by=np.arange(40) % 2, ax=Figure().subplots())
     assert [each.get_label() for each in ax.collections].count("95% band") == 2
+
+
+def test_a_lower_limit_at_the_start_of_an_inspection_interval_is_that_start():
+    y = sf.make_survival([0, 1, 2], upper=[1, 2, 3], count=[100, 100, 100])
+    table = sf.Nonparametric(random_state=0).fit(y).interval(sf.Quantile([0.1, 0.5]))
+    assert table["lower"].tolist() == [0, 1] and table["upper"].tolist() == [1, 2]

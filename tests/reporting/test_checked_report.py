@@ -85,7 +85,7 @@ def test_life_in_use_under_a_rejected_law_is_not_a_headline(tmp_path, capsys):
     options = "--stress kv_per_mm=inverse_power --use 50 --family lognormal"
     page = from_file("mylar_insulation", options, tmp_path)
     assert "rests on a law that the data reject" in part(page, "checks")
-    assert "<strong>cannot be stated" in page and "would give 12000" in page
+    assert "<strong>cannot be stated" in page and "holds and gives 12000 (3000 to 45000)" in page
     assert 'id="acceleration"' not in page
     capsys.readouterr()
     assert main(["fit", public("mylar_insulation"), *options.split()]) == 0
