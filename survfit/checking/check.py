@@ -13,7 +13,7 @@ from ..selection.model_average import ModelAverage
 from .columns import Column, columns_of
 from .constant_effect import check_constant_effect, has_one_spread
 from .distribution import check_distribution, lifetimes_of, with_better_family
-from .finding import Finding
+from .finding import STRAY_UNIT, Finding
 from .influence import check_influence
 from .relation import check_relation, relations_of
 from .subject import Subject
@@ -137,6 +137,7 @@ def _after_the_stray_unit(
             "away without the one unit that is out of line.",
             remedy=influence.remedy,
             blamed_rows=(),
+            fault_in_data=STRAY_UNIT,
         )
         if each.flagged and each[:2] not in remaining
         else each

@@ -15,7 +15,7 @@ from ..model import Model
 from ..solvers.estimates import CONVERGED
 from ..solvers.maximize import maximize
 from .bending import Bent
-from .finding import Finding
+from .finding import ROUNDING, Finding
 from .rounding import as_intervals, grid_step
 from .subject import MATERIAL, Subject, evenly_spaced, nearest_maximum
 from .wording import judge, number, percent
@@ -76,7 +76,7 @@ def check_distribution(subject: Subject, life: Lifetime, level: float) -> Findin
                 "Give each failure as the interval that it lies in, with make_survival(start, "
                 "upper=end); the model then passes this check."
             )
-            return finding._replace(remedy=remedy)
+            return finding._replace(remedy=remedy, fault_in_data=ROUNDING)
     return finding
 
 

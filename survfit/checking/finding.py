@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+#: The faults in the data that can explain a flag, so that no other model is called for.
+ROUNDING, STRAY_UNIT = "rounded ages", "a stray unit"
+
 
 class Finding(NamedTuple):
     #: "distribution", "relation", "constant_effect" or "influence".
@@ -19,3 +22,5 @@ class Finding(NamedTuple):
     better_family: str = ""
     #: The rows of the user's y that a flagged finding blames: a stray unit, or one test level.
     blamed_rows: tuple[int, ...] = ()
+    #: ROUNDING or STRAY_UNIT, if the flag goes away once that is mended.
+    fault_in_data: str = ""

@@ -11,7 +11,7 @@ from ..data.labels import label_text
 from ..data.paths import present
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.rows import row_scores
-from .finding import Finding
+from .finding import STRAY_UNIT, Finding
 from .subject import Subject, Test, evenly_spaced, has_enough, nearest_maximum
 from .wording import evidence, number
 
@@ -59,7 +59,9 @@ def check_influence(subject: Subject, level: float) -> Finding:
     )
     finding = Finding("influence", "", test.p_value, flagged, text)
     blamed = tuple(np.unique(subject.rows_of_y[_copies(subject, row)]).tolist())
-    return finding._replace(remedy=remedy, blamed_rows=blamed) if flagged else finding
+    if not flagged:
+        return finding
+    return finding._replace(remedy=remedy, blamed_rows=blamed, fault_in_data=STRAY_UNIT)
 
 
 def _squared_normal_scores(subject: Subject) -> Array:

@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from ..checking.check import findings_of
-from ..checking.finding import Finding
+from ..checking.finding import ROUNDING, STRAY_UNIT, Finding
 from ..common import collect_warnings, warn
-from ..reporting.ranking import blames_a_stray_unit, blames_rounding
 
 _ADVICE = {
     "distribution": "Look for a better family with survfit compare --families all.",
@@ -39,9 +38,9 @@ def warn_of_findings(findings: list[Finding]) -> None:
         if finding.flagged and finding.better_family:
             family = shlex.quote(finding.better_family)
             warn(f"{finding.description} --family {family} passes this check.")
-        elif blames_rounding(finding):
+        elif finding.fault_in_data == ROUNDING:
             warn(f"{finding.description} {_ADVICE['rounding']}")
-        elif blames_a_stray_unit(finding, findings):
+        elif finding.fault_in_data == STRAY_UNIT:
             warn(f"{finding.description} {_ADVICE['influence']}")
         elif finding.flagged:
             warn(f"{finding.description} {_ADVICE[finding.check]}")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import plotting
+from ..checking.finding import STRAY_UNIT
 from ..common import warn
 from ..data.labels import is_missing, label_text
 from ..estimators.maximum_likelihood import MaximumLikelihood
@@ -25,7 +26,7 @@ from ..prediction.ranking import rank_by_risk
 from ..prediction.replacement import replacement_age
 from ..reporting.findings import Questions
 from ..reporting.page import write_page
-from ..reporting.ranking import blames_a_stray_unit, usual_models
+from ..reporting.ranking import usual_models
 from ..reporting.stray import of_stray_unit
 from ..reporting.wording import plain
 from ..selection.compare import compare as compare_models
@@ -216,7 +217,7 @@ def report(arguments: Namespace, data: Data) -> Result:
         warn(" ".join(of_stray_unit(found)))
     findings = found.ranking.checks(shown) or []
     is_said = found.stray is not None and found.stray.under is shown
-    warn_of_findings([f for f in findings if not (is_said and blames_a_stray_unit(f, findings))])
+    warn_of_findings([f for f in findings if not (is_said and f.fault_in_data == STRAY_UNIT)])
     method = shown.fit.reliable_method()
     table = shown.estimator.summary(arguments.level, method=method).rename_axis("parameter")
     facts = {"interval": method, "report": arguments.output, "report_leads_with": found.name}

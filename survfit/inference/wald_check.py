@@ -193,7 +193,8 @@ class WaldCheck:
         """Return whether each component lies outside its limits at another maximum."""
         if self.model.coordinates.n_components == 1 or self.calibration.robust is not None:
             return np.zeros(len(target.labels), bool)
-        values = target.values(self.calibration.other_maxima(confidence.central).theta)
+        others = self.calibration.other_maxima(confidence.central).theta
+        values = target.values(others) if len(others) else ends[:0]
         is_outside = np.array([values < ends[0], values > ends[1]])
         return np.asarray(is_outside[_sides(confidence)].any(axis=(0, 1)))
 

@@ -65,17 +65,6 @@ def dead_on_arrival(fit: Fit) -> float:
     return share if share > _NEGLIGIBLE_SHARE else 0.0
 
 
-def blames_rounding(finding: Finding) -> bool:
-    """Return whether the model passes this check once its rounded ages are given as intervals."""
-    return finding.flagged and "upper=end" in finding.remedy
-
-
-def blames_a_stray_unit(finding: Finding, findings: list[Finding]) -> bool:
-    """Return whether the flag goes away without one unit. It then has that unit's remedy."""
-    remedies = tuple(each.remedy for each in findings if each.check == "influence" and each.flagged)
-    return finding.flagged and finding.remedy.endswith(remedies)
-
-
 @dataclass
 class Candidate:
     """A ranked model. `obstacle` says why it cannot lead the report, if it cannot."""
@@ -183,9 +172,7 @@ class Ranking:
         """Return whether a stray unit or rounded ages explain all that is wrong with its curve."""
         found = self.checks(candidate) or []
         flags = [f for f in found if f.flagged and f.check in ("distribution", "influence")]
-        return bool(flags) and all(
-            blames_rounding(each) or blames_a_stray_unit(each, found) for each in flags
-        )
+        return bool(flags) and all(each.fault_in_data for each in flags)
 
     def _failed(self) -> set[str]:
         return {each.check for each in self.checks(self.lead) or () if each.flagged}

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..checking.finding import ROUNDING, STRAY_UNIT
 from ..plotting.canvas import percent, short
 from ..prediction.column_effects import ACTIVATION_ENERGY
 from .findings import Findings
-from .ranking import OWN_SPREAD, Candidate, blames_a_stray_unit, blames_rounding
+from .ranking import OWN_SPREAD, Candidate
 from .stray import of_stray_unit, with_limits
 from .wording import b_life, chance, count, listing, number, p_value, spoken
 
@@ -57,7 +58,7 @@ def verdict(found: Findings) -> Verdict:
     rest = [*_of_rounding(found), *unseen, *unsettled, *_of_passes(found)]
     if found.stray and found.stray.under is not found.ranking.lead:
         return Verdict("One unit decides the choice of model", "failed", stray + misfits + rest)
-    if found.stray and all(blames_a_stray_unit(each, found.flagged) for each in found.flagged):
+    if found.stray and all(each.fault_in_data == STRAY_UNIT for each in found.flagged):
         return Verdict("The answer leans on one unit", "failed", stray + misfits + rest)
     said = misfits + stray + rest  # a unit may stand out only because the model is wrong
     if found.rests_on_rejected_law:
@@ -120,7 +121,7 @@ def _of_rounding(found: Findings) -> list[str]:
         f"The {each.name} model passes its check once each failure is given as the interval in "
         "which it lies. If the ages were rounded, give them so, and make the report again."
         for each in found.ranking.witnesses
-        if any(map(blames_rounding, found.ranking.checks(each) or ()))
+        if any(one.fault_in_data == ROUNDING for one in found.ranking.checks(each) or ())
     ][:1]
 
 

@@ -86,3 +86,11 @@ def test_a_distribution_takes_a_series_as_it_takes_an_array(family):
     values = pd.Series([0.2, 0.5], index=["b", "a"])
     for name in ("sf", "logsf", "hazard", "cumulative_hazard", "pdf", "cdf", "ppf", "isf"):
         assert_allclose(getattr(life, name)(values), getattr(life, name)(values.to_numpy()))
+
+
+def test_a_contrast_of_a_mixture_that_has_one_maximum():
+    rng, X = np.random.default_rng(0), np.arange(120)[:, None] % 2
+    hours = np.where(rng.random(120) < 0.5, 1, 30) * rng.weibull(3, 120) * (1 + X[:, 0])
+    model = quietly(ML("mixture(weibull, weibull)").fit, X, hours)
+    found = quietly(sf.contrast, model, sf.Quantile(0.2), [[1]], [[0]])
+    assert found["lower"].item() < 2 < found["upper"].item()
