@@ -160,3 +160,19 @@ def test_a_round_trip_through_skops(case):
     data = skops.io.dumps(model)
     opened = skops.io.loads(data, trusted=skops.io.get_untrusted_types(data=data))
     assert_gives(opened, expected, 1e-12)
+
+
+def test_pipelines_splines_and_distributions_of_format_2():
+    stored = pickle.loads(
+        (ROOT / "tests" / "stored" / "pipelines-and-splines-2.pickle").read_bytes()
+    )
+    table, y = pd.DataFrame(stored["X"]), stored["y"]
+    assert len(stored["models"]) == 14
+    for name, (model, at, quantile, expected) in stored["models"].items():
+        found = sf.interval(model, sf.Quantile(0.1), at and pd.DataFrame(at))
+        assert_allclose(found, quantile, rtol=1e-5, err_msg=name)
+        forecast = sf.forecast_failures(model, y, at and table[list(at)], horizon=100)
+        assert forecast["expected"].item() == pytest.approx(expected, rel=1e-5), name
+    for life, survival in stored["lives"]:
+        assert_allclose(life.sf(200), survival, rtol=1e-9)
+    assert stored["curve"][0](200) == pytest.approx(stored["curve"][1])
