@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
 import survfit as sf
-from survfit.solvers.maximize import maximize
+from survfit.solvers.maximum.maximize import maximize
 
 CENSORING = ("none", "type I", "random", "progressive", "inspection", "current status", "mixed")
 TRUNCATION = ("none", "none", "left", "left", "right", "double")

@@ -16,7 +16,7 @@ from robustness import STANDARD, make_sample
 from sklearn.exceptions import ConvergenceWarning
 
 import survfit as sf
-from survfit.solvers.climb import climb
+from survfit.solvers.maximum.climb import climb
 
 #: Each family, and one that is nested in it.
 FAMILIES = {

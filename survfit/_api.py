@@ -6,7 +6,6 @@ from .checking.check import check
 from .checking.residuals import log_likelihoods, residuals
 from .common import NoEstimateError
 from .data.datasets import load_dataset
-from .data.files.reader import read_survival
 from .data.survival import make_survival
 from .estimators.base import LifetimeEstimator
 from .estimators.boosted import Boosted
@@ -49,6 +48,7 @@ from .prediction.ranking import rank_by_risk
 from .prediction.remaining import remaining_life
 from .prediction.removed import predict_removed
 from .prediction.replacement import replacement_age
+from .reading.reader import read_survival
 from .reporting.page import report
 from .selection.auc import auc_score
 from .selection.best_family import BestFamily

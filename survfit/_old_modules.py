@@ -25,7 +25,7 @@ def register() -> None:
 
 def _member(path: str, name: str) -> Any:
     if not name.startswith("__"):
-        members = import_module("survfit.estimators.plumbing.format_1").OLD_NAMES[path]
+        members = import_module("survfit.estimators.storage.format_1").OLD_NAMES[path]
         if name in members:
             return members[name]
     raise AttributeError(name)

@@ -12,8 +12,8 @@ from ..data.histories import check_not_split
 from ..data.observations import Observations
 from ..fits.fit import Fit
 from ..fits.nonparametric import NonparametricFit
-from ..inference.parallel import root_seed
 from ..inference.quantities import Survival
+from ..inference.resamples.parallel import root_seed
 from ..inference.sides import Confidence
 from ..selection.judged import check_steady, counted_rows, judged_rows, ranks
 from ..selection.watch import Watch

@@ -9,11 +9,10 @@ from ..common import Array, collect_warnings
 from ..data.labels import is_missing, positions_in
 from ..data.observations import Observations
 from ..estimators.plumbing.inputs import Problem, build_likelihood, without_aliases
-from ..fits.unseen import unseen_ages
-from ..likelihood.likelihood import Likelihood
+from ..fits.messages.unseen import unseen_ages
 from ..model import Model
 from ..solvers.estimates import CONVERGED
-from ..solvers.maximize import maximize
+from ..solvers.maximum.maximize import maximize
 from .bending import Bent
 from .finding import ROUNDING, Finding
 from .rounding import as_intervals, grid_step
@@ -84,7 +83,7 @@ def _passes_as_intervals(subject: Subject, life: Lifetime, step: float, level: f
     """Return whether the model passes once ages rounded up, or to the nearest, are intervals."""
     for share_before in (1.0, 0.5) if not subject.model.causes else ():
         data = as_intervals(life.data, step, share_before)
-        likelihood = Likelihood(subject.model, data, subject.X)
+        likelihood = subject.likelihood.on(data, subject.X)
         top = nearest_maximum(likelihood, subject.theta)
         if top and _passes(replace(subject, likelihood=likelihood, theta=top.theta), level):
             return True

@@ -9,8 +9,6 @@ from scipy.special import ndtri_exp
 from ..common import Array
 from ..data.labels import label_text
 from ..data.paths import present
-from ..likelihood.likelihood import Likelihood
-from ..likelihood.rows import row_scores
 from .finding import STRAY_UNIT, Finding
 from .subject import Subject, Test, evenly_spaced, has_enough, nearest_maximum
 from .wording import evidence, number
@@ -81,7 +79,7 @@ def _squared_normal_scores(subject: Subject) -> Array:
 def _suspects(subject: Subject, surprise: Array) -> set[int]:
     """Return the rows that lie furthest in a tail, pull hardest, and lie furthest out in X."""
     model, theta = subject.model, subject.theta
-    scores = np.nan_to_num(row_scores(model, subject.data, subject.X, theta[0]))
+    scores = np.nan_to_num(subject.likelihood.scores(theta[0]))
     information = np.nan_to_num(-subject.likelihood.objective(theta)[2][0])
     pull = np.vecdot(scores @ np.linalg.pinv(information, hermitian=True), scores)
     suspects = {int((surprise + pull).argmax()), int(pull.argmax())}
@@ -110,7 +108,7 @@ def _without(subject: Subject, row: int) -> tuple[Array, float] | None:
     weight[row] -= own
     if subject.weight[copies].sum() <= min(_MOST_COPIES, _MOST_SHARE * weight.sum()):
         weight[copies] = 0
-    rest = Likelihood(subject.model, subject.data.weighted(weight[None]), subject.X)
+    rest = subject.likelihood.on(subject.data.weighted(weight[None]), subject.X)
     top = nearest_maximum(rest, subject.theta)
     if top is None or not top.is_level[0]:
         return None

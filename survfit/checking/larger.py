@@ -10,7 +10,6 @@ from ..data.paths import with_more_columns
 from ..estimators.plumbing.inputs import Problem, build_likelihood, without_aliases
 from ..families import Distribution
 from ..likelihood.likelihood import Likelihood
-from ..likelihood.rows import row_scores
 from ..model import Model
 from .subject import Subject, Test, has_enough, nearest_maximum
 
@@ -59,7 +58,7 @@ def fit_larger(
         return None
     gain = top.value[0] - subject.value
     if subject.is_dependent:
-        scores = row_scores(larger, subject.data, X, top.theta[0])
+        scores = likelihood.scores(top.theta[0])
         gain /= subject.design_effect(scores, -top.hessian[0], tested)
     test = subject.ratio_test(gain, len(tested), n_failures, larger.n_free)
     return Larger(likelihood, top.theta, test, bool(top.is_level[0]))

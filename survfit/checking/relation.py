@@ -8,7 +8,6 @@ import numpy as np
 from ..common import Array
 from ..data.paths import every_row, present
 from ..families import Distribution
-from ..likelihood.rows import row_log_likelihoods
 from .columns import Column
 from .finding import Finding
 from .larger import Larger, fit_larger
@@ -122,8 +121,8 @@ def _largest_misfit(subject: Subject, relation: Relation, larger: Larger) -> tup
         group = np.searchsorted(cuts, values[:, 0])
     else:
         group = relation.is_at_condition(X).argmax(axis=1)
-    free = row_log_likelihoods(larger.likelihood.model, data, larger.likelihood.X, larger.theta)
-    gains = (free - row_log_likelihoods(model, data, subject.X, subject.theta))[0] * subject.weight
+    free = larger.likelihood.contributions(larger.theta)
+    gains = (free - subject.likelihood.contributions(subject.theta))[0] * subject.weight
     present_groups = np.unique(group)
     rows = np.flatnonzero(
         group == present_groups[np.bincount(group, gains)[present_groups].argmax()]

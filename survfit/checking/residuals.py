@@ -14,7 +14,7 @@ from ..families.distributions.lifetime import as_generator
 from ..families.distributions.steps import StepDistribution
 from ..fits.averaged import by_model
 from ..fits.nonparametric import NonparametricFit
-from ..likelihood.rows import row_log_likelihoods
+from ..likelihood.kinds import make_objective
 from ..numerics.jets import log1mexp
 from ..selection.judged import Judged, judged_rows
 
@@ -212,7 +212,8 @@ def log_likelihoods(model: Any, X: Any = None, y: Any = None) -> pd.Series:
         )
     # A model average has several models, and a unit's likelihood is their weighted mean.
     logs = [
-        np.log(each.weights) + row_log_likelihoods(each.model, units.data, units.X, each.theta)[0]
+        np.log(each.weights)
+        + make_objective(each.model, units.data, units.X).contributions(each.theta)[0]
         for each in by_model(fit.estimate_alone())
     ]
     terms = units.total(logsumexp(logs, axis=0))

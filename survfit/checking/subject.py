@@ -10,10 +10,11 @@ from scipy import stats
 from ..common import Array
 from ..data.observations import Observations
 from ..fits.fit import Fit
+from ..likelihood.kinds import make_objective
 from ..likelihood.likelihood import Likelihood
 from ..model import Model
-from ..solvers.climb import climb
 from ..solvers.estimates import NO_ESTIMATE
+from ..solvers.maximum.climb import climb
 from ..solvers.newton import Ascent
 
 #: A misfit matters if it changes the cumulative hazard, and so the early failures, by a tenth.
@@ -53,7 +54,7 @@ class Subject:
         X = fit.likelihood.X[origin] if fit.model.has_covariates else None  # type: ignore[index]
         if sampling is not None:
             sampling = np.broadcast_to(np.ravel(sampling), fit.data.n_rows)[origin]
-        likelihood = Likelihood(fit.model, data, X)
+        likelihood = make_objective(fit.model, data, X)
         return cls(likelihood, fit.maximum.theta, fit.data.rows_of_y(origin), sampling)
 
     @property
@@ -93,7 +94,7 @@ class Subject:
 
     def part(self, rows: Array) -> "Subject | None":
         """Refit the model to some of the rows; give None if they have no estimate."""
-        likelihood = Likelihood(self.model, self.data.rows(rows), self.X_of(rows))
+        likelihood = self.likelihood.on(self.data.rows(rows), self.X_of(rows))
         if (top := nearest_maximum(likelihood, self.theta)) is None:
             return None
         sampling = None if self.sampling is None else self.sampling[rows]

@@ -17,7 +17,7 @@ from ..estimators.maximum_likelihood import MaximumLikelihood
 from ..estimators.plumbing.naming import every_candidate
 from ..estimators.plumbing.unwrap import fit_of, unwrap
 from ..families import DISTINCT
-from ..fits.medians import holding_medians
+from ..fits.messages.medians import holding_medians
 from ..inference.quantities import MeanLife, Quantile, Quantity, Survival
 from ..plotting.series import MOST_CURVES, row_names
 from ..prediction.accelerated import interval

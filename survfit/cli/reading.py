@@ -8,10 +8,10 @@ import pandas as pd
 from ..common import Array, check_choice
 from ..data.datasets import load_dataset
 from ..data.description import describe, reading_lines
-from ..data.files.headings import CAUSE, Heading
-from ..data.files.reader import read_survival
 from ..data.forms import as_observations
 from ..data.labels import label_text
+from ..reading.headings import CAUSE, Heading
+from ..reading.reader import read_survival
 from .options import READER_OPTIONS
 
 

@@ -1,9 +1,9 @@
 """Covariates that change with age."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -125,6 +125,30 @@ def check_starts(name: str, starts: Any) -> Array:
             f"such as [0, 500]; got {starts!r}."
         )
     return ages
+
+
+def changes_with_age(X: Any) -> TypeGuard[Paths]:
+    """Return whether some unit's covariates change, which a table with a row a unit cannot hold."""
+    return isinstance(X, Paths)
+
+
+def continued(X: Any, ages: Array) -> Any:
+    """Return the covariates as they would have gone on after these ages."""
+    return X.continued(ages) if isinstance(X, Paths) else X
+
+
+def by_stretch(X: Any, by_unit: Array) -> Array:
+    """Repeat each unit's value for each of its rows in `every_row`."""
+    return np.broadcast_to(by_unit, len(X)).repeat(X.size) if isinstance(X, Paths) else by_unit
+
+
+def as_plain_data(X: Any) -> Any:
+    """Return the covariates as an array or a dict of arrays, for storage."""
+    return {each.name: getattr(X, each.name) for each in fields(X)} if isinstance(X, Paths) else X
+
+
+def from_plain_data(stored: Any) -> Any:
+    return Paths(**stored) if isinstance(stored, dict) else stored
 
 
 def from_now(X: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 from ..common import Array, quiet
 from ..data.checks import refuse
 from ..data.observations import Observations
-from ..data.paths import Paths
+from ..data.paths import changes_with_age
 from ..data.product_limit import censoring_steps
 from .base import Design
 from .observed import AsObserved, Dropouts, Looks
@@ -32,7 +32,7 @@ def infer_design(data: Observations, X: Array | None) -> tuple[Design, Array]:
             f"Repeating the experiment on {data.n_units[0]:.0f} units, more than {MOST_UNITS}, "
             "would take too long. Use resampling='cases', which works on counts."
         )
-    if isinstance(X, Paths):
+    if changes_with_age(X):
         X = None  # a path says how long its unit lasted, so it cannot set a group apart
     elif (found := _progressive(data, X)) is not None:
         return found

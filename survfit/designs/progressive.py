@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common import Array
 from ..data.observations import Observations
-from ..data.paths import Paths
+from ..data.paths import changes_with_age
 from ..families import Distribution
 from .base import Design
 from .notation import read_scheme, write_scheme
@@ -62,7 +62,7 @@ class Progressive(Design):
     def _observe(
         self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
     ) -> Observations:
-        if isinstance(X, Paths):
+        if changes_with_age(X):
             raise ValueError("A progressive design needs covariates that stay the same in a unit.")
         traits = varying(X, self.entry, self.cutoff)
         if any(len(each) != self.m for each in traits) or (traits and self.m == self.n):

@@ -22,12 +22,10 @@ from ..fits.effects import effects_table, warn_of_time_unit
 from ..fits.fit import Fit
 from ..inference.populations import averaged_target, check_average, warn_of_plain_average
 from ..inference.sides import Confidence
-from ..likelihood.likelihood import Likelihood
+from ..likelihood.kinds import make_objective
 from ..likelihood.threads import without_blas_threads
 from ..solvers.estimates import STATUS_NAMES
 from .curves import predict_curves, risk_scores, unique_times
-from .plumbing.format_1 import _Old as _Components  # noqa: F401 (format 1 names it here)
-from .plumbing.format_1 import upgrade
 from .plumbing.inputs import (
     Problem,
     check_lengths,
@@ -38,7 +36,9 @@ from .plumbing.inputs import (
     split_arguments,
     warn_of_unused_columns,
 )
-from .plumbing.stored import STORED_FORMAT, store_fit
+from .storage.format_1 import _Old as _Components  # noqa: F401 (format 1 names it here)
+from .storage.format_1 import upgrade
+from .storage.stored import STORED_FORMAT, store_fit
 
 _LEARNT = ("_fitted", "_levels")
 
@@ -330,7 +330,7 @@ class LifetimeEstimator(BaseEstimator):
         check_lengths(X, values, data)
         data, values = by_unit(data, values)
         check_not_split(self._fit.data, data)
-        value = Likelihood(self._fit.model, data, values).value(self._fit.theta, guard=False)
+        value = make_objective(self._fit.model, data, values).value(self._fit.theta, guard=False)
         return float(value[0] / data.n_units[0])
 
     def interval(

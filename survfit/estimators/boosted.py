@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common import Array, check_count, check_positive, require, some, warn
 from ..families import Family
-from ..inference.parallel import root_seed
+from ..inference.resamples.parallel import root_seed
 from ..likelihood.scored import Scored
 from ..likelihood.threads import thread_count
 from ..solvers.elastic_net import Columns, best_baseline

@@ -13,18 +13,18 @@ from ..common import Array, check_count, quiet, warn
 from ..designs import Design
 from ..fits.bootstrap import BootstrapFit, Resamples
 from ..fits.fit import Fit
-from ..inference.bootstrap import BOOTSTRAP_METHODS
-from ..inference.parallel import root_seed, run_chunks
-from ..inference.resampler import Resampler, make_resampler
+from ..inference.resamples.bootstrap import BOOTSTRAP_METHODS
+from ..inference.resamples.parallel import root_seed, run_chunks
+from ..inference.resamples.resampler import Resampler, make_resampler
 from ..model import Model
 from ..solvers.estimates import BOUNDARY, STATUS_NAMES, Solution
 from .base import LifetimeEstimator
 from .explicit import ApproximateMLE, Pivotal
 from .maximum_likelihood import MaximumLikelihood
 from .plumbing.refitting import overrides, refit, refitted_part, refitter, report_refits, seeded
-from .plumbing.stored import open_resamples, store_resamples
 from .plumbing.subclasses import can_refit_through_fit, refit_through_fit
 from .plumbing.wrapper import Wrapper
+from .storage.stored import open_resamples, store_resamples
 
 
 class Bootstrap(Wrapper):

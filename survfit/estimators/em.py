@@ -12,9 +12,9 @@ from ..families.distributions.lifetime import as_generator
 from ..fits.classical import ClassicalFit
 from ..likelihood.likelihood import Likelihood
 from ..numerics.differences import jacobian
-from ..solvers.em import M_STEPS, MStep, expectation_maximization
 from ..solvers.estimates import Solution
-from ..solvers.stochastic_em import stochastic_em
+from ..solvers.missing_data.em import M_STEPS, MStep, expectation_maximization
+from ..solvers.missing_data.stochastic_em import stochastic_em
 from .plumbing.classical import ClassicalEstimator
 
 

@@ -5,7 +5,7 @@ from ..families import Family
 from ..likelihood.existence import degenerate_causes
 from ..likelihood.likelihood import Likelihood
 from ..solvers.estimates import Solution
-from ..solvers.pivots import explicit_estimate
+from ..solvers.explicit.pivots import explicit_estimate
 from .plumbing.classical import ClassicalEstimator
 
 

@@ -9,8 +9,8 @@ from scipy.special import softmax
 from ..common import Array, check_choice, check_count
 from ..families import Family
 from ..fits.posterior import PosteriorFit, Survey
-from ..inference.diagnostics import pareto_k
-from ..solvers.importance import gamma_draws, student_draws
+from ..inference.posterior.diagnostics import pareto_k
+from ..solvers.posterior.importance import gamma_draws, student_draws
 from .plumbing.bayes import BayesEstimator
 
 PROPOSALS = {"student": student_draws, "gamma": gamma_draws}

@@ -6,7 +6,7 @@ from ..common import Array, check_count, check_positive
 from ..families import Family
 from ..likelihood.likelihood import Likelihood
 from ..solvers.estimates import Solution
-from ..solvers.maximize import maximize
+from ..solvers.maximum.maximize import maximize
 from .plumbing.classical import ClassicalEstimator
 
 

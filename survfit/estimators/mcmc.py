@@ -9,10 +9,10 @@ from tqdm.auto import trange
 from ..common import Array, check_choice, check_count
 from ..families import Family
 from ..fits.posterior import PosteriorFit, Survey
-from ..inference.diagnostics import chain_diagnostics
+from ..inference.posterior.diagnostics import chain_diagnostics
 from ..likelihood.priors import HierarchicalPrior
-from ..solvers.samplers import AdaptiveSampler, Metropolis
-from ..solvers.slice_gibbs import SliceGibbs
+from ..solvers.posterior.samplers import AdaptiveSampler, Metropolis
+from ..solvers.posterior.slice_gibbs import SliceGibbs
 from .plumbing.bayes import BayesEstimator
 
 SAMPLERS = {"adaptive": AdaptiveSampler, "metropolis": Metropolis, "slice_gibbs": SliceGibbs}

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ..common import Array, check_count
 from ..data.observations import Observations
 from ..fits.nonparametric import NonparametricFit, refuse_family
-from ..inference.parallel import root_seed
 from ..inference.populations import check_average
+from ..inference.resamples.parallel import root_seed
 from ..inference.sides import Confidence
 from .base import LifetimeEstimator
 from .plumbing.inputs import n_rows_without_columns, read_problem, split_arguments

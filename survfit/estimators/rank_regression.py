@@ -10,7 +10,7 @@ from ..families import Family
 from ..fits.ranks import RankFit
 from ..likelihood.likelihood import Likelihood
 from ..solvers.estimates import CONVERGED, Solution
-from ..solvers.rank_regression import Paper, Ranks
+from ..solvers.explicit.rank_regression import Paper, Ranks
 from .plumbing.classical import ClassicalEstimator
 
 

@@ -7,11 +7,11 @@ from scipy.special import logsumexp
 
 from ..common import Array, check_positive, quiet, some
 from ..fits.weibayes import WeibayesFit
-from ..inference.classical import CLASSICAL_METHODS
+from ..inference.asymptotic.classical import CLASSICAL_METHODS
 from ..likelihood.likelihood import Likelihood
 from ..numerics.jets import log1mexp
 from ..solvers.estimates import BOUNDARY, Solution
-from ..solvers.maximize import maximize
+from ..solvers.maximum.maximize import maximize
 from .plumbing.classical import ClassicalEstimator
 
 

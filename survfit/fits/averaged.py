@@ -10,11 +10,11 @@ import numpy as np
 from ..common import Array, NoEstimateError, collect_warnings, quiet, warn
 from ..families import Lifetime
 from ..families.distributions.mixed import ModelMixture
+from ..inference.asymptotic.wald import Limits
 from ..inference.calibrated import Calibration
 from ..inference.sides import Confidence
 from ..inference.tail_areas import averaged_limits
 from ..inference.targets import Target
-from ..inference.wald import Limits
 from ..numerics.scales import IDENTITY
 from .ensemble import Ensemble
 from .fit import Fit

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common import Array, quiet
-from ..inference.bootstrap import BOOTSTRAP_METHODS, bootstrap_limits
+from ..inference.asymptotic.wald import Limits
 from ..inference.calibrated import Calibration
-from ..inference.parallel import run_chunks
-from ..inference.resampler import Resampler
+from ..inference.resamples.bootstrap import BOOTSTRAP_METHODS, bootstrap_limits
+from ..inference.resamples.parallel import run_chunks
+from ..inference.resamples.resampler import Resampler
 from ..inference.summaries import spread
 from ..inference.targets import Target
-from ..inference.wald import Limits
 from ..solvers.estimates import Solution
 from .ensemble import Ensemble
 from .fit import Fit

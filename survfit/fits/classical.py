@@ -8,17 +8,17 @@ from itertools import compress
 import numpy as np
 
 from ..common import Array, some
+from ..inference.asymptotic.classical import classical_limits
+from ..inference.asymptotic.wald import Limits
+from ..inference.asymptotic.wald_check import NOT_QUADRATIC, WaldCheck
 from ..inference.calibrated.limits import Calibration
-from ..inference.classical import classical_limits
 from ..inference.sides import Confidence
 from ..inference.targets import Target, parameter_target
-from ..inference.wald import Limits
-from ..inference.wald_check import NOT_QUADRATIC, WaldCheck
 from ..solvers.estimates import BOUNDARY, Solution
-from ..solvers.maximize import maximize
+from ..solvers.maximum.maximize import maximize
 from .ensemble import Ensemble
 from .fit import Fit
-from .odd_limits import listed
+from .messages.odd_limits import listed
 
 _WALD_METHODS = ("transformed", "wald")
 _OTHER_METHODS = "Here method can be 'transformed', 'wald' or 'calibrated'."

@@ -11,18 +11,18 @@ import pandas as pd
 from ..common import Array, quiet, suggestion, warn
 from ..data.observations import Observations
 from ..families import Family, Lifetime
+from ..inference.asymptotic.few_failures import Failures, failures_in, too_few_message
+from ..inference.asymptotic.wald import Limits
 from ..inference.calibrated import Calibration
-from ..inference.few_failures import Failures, failures_in, too_few_message
-from ..inference.resampler import without_weights
+from ..inference.resamples.resampler import without_weights
 from ..inference.sides import Confidence
 from ..inference.targets import Target, make_target
-from ..inference.wald import Limits
 from ..likelihood.likelihood import Likelihood
 from ..model import Model
 from ..solvers.estimates import CONVERGED, Solution
-from ..solvers.maximize import maximize
+from ..solvers.maximum.maximize import maximize
 from .ensemble import Ensemble
-from .odd_limits import warn_of_odd_limits
+from .messages.odd_limits import warn_of_odd_limits
 from .reported import Reported
 from .weights import Weights
 

@@ -14,14 +14,14 @@ from ..data.clusters import cluster_counts, clusters_of
 from ..data.labels import positions_in
 from ..data.observations import Observations
 from ..families.distributions.steps import ALL_FAIL, StepDistribution
-from ..inference.greenwood import RiskSets, greenwood_limits, has_formula
-from ..inference.nonparametric import is_right_censored
+from ..inference.distribution_free.greenwood import RiskSets, greenwood_limits, has_formula
+from ..inference.distribution_free.nonparametric import is_right_censored
+from ..inference.distribution_free.turnbull import Masses, ranges_of, turnbull
 from ..inference.quantities import Incidence, Quantile, Quantity
 from ..inference.sides import Confidence
 from ..inference.summaries import spread
-from ..inference.turnbull import Masses, ranges_of, turnbull
 from .averaged import NoParametersError
-from .odd_limits import listed
+from .messages.odd_limits import listed
 
 #: The tolerance and the most iterations, for the estimate and for a resample.
 _EXACT, _ROUGH = (1e-10, 5000), (1e-5, 300)

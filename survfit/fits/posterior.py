@@ -8,27 +8,27 @@ import numpy as np
 
 from ..common import Array, NoEstimateError, quiet, warn
 from ..families import Lifetime
-from ..inference.loss import Loss
-from ..inference.propriety import HIERARCHICAL_REMEDY, stop_at_valleys
+from ..inference.asymptotic.wald import Limits
+from ..inference.posterior.loss import Loss
+from ..inference.posterior.propriety import HIERARCHICAL_REMEDY, stop_at_valleys
+from ..inference.posterior.tails import Tails
 from ..inference.summaries import quantiles, shortest_interval, spread
-from ..inference.tails import Tails
 from ..inference.targets import Target, parameter_target
-from ..inference.wald import Limits
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.posterior import Posterior
 from ..likelihood.priors import HierarchicalPrior
 from ..numerics.scales import LOGIT
 from ..solvers.estimates import NO_ESTIMATE, Solution
-from ..solvers.expansion import Expansion
-from ..solvers.maximize import maximize
-from ..solvers.mode import laplace
-from ..solvers.survey import Walk, probe, walk_outward
+from ..solvers.maximum.maximize import maximize
+from ..solvers.posterior.expansion import Expansion
+from ..solvers.posterior.mode import laplace
+from ..solvers.posterior.survey import Walk, probe, walk_outward
 from .ensemble import Ensemble
 from .fit import Fit
-from .medians import report_medians
-from .odd_limits import listed, warn_of_undefined_draws
+from .messages.medians import report_medians
+from .messages.odd_limits import listed, warn_of_undefined_draws
+from .messages.status import why_no_estimate
 from .predictive import Predictive
-from .status import why_no_estimate
 
 _MEDIAN, _N_BATCHES = Loss("absolute"), 32
 #: A mean that has less than this share of the draws beyond it is set by the few extreme ones.

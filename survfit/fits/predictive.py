@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from ..common import Array, quiet
 from ..families.distributions.average import Average
-from ..inference.loss import Loss
-from ..inference.tails import Tails
+from ..inference.posterior.loss import Loss
+from ..inference.posterior.tails import Tails
 
 
 class Predictive(Average):

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ..common import quiet
+from ..inference.asymptotic.wald import Limits, wald_limits
 from ..inference.calibrated import Calibration
 from ..inference.summaries import quantiles
 from ..inference.targets import Target
-from ..inference.wald import Limits, wald_limits
-from ..solvers.rank_regression import Paper, Ranks
+from ..solvers.explicit.rank_regression import Paper, Ranks
 from .classical import ClassicalFit
 from .ensemble import Ensemble
 

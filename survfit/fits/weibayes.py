@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from ..common import Array, every, quiet
+from ..inference.asymptotic.wald import Limits, wald_limits
 from ..inference.calibrated import Calibration
 from ..inference.targets import Target
-from ..inference.wald import Limits, wald_limits
 from .classical import ClassicalFit
 from .ensemble import Ensemble
 

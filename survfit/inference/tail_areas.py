@@ -5,7 +5,7 @@ from scipy.special import ndtr, ndtri
 
 from ..common import Array, quiet, some, warn
 from ..numerics.scales import from_scale, to_scale
-from .wald import Limits
+from .asymptotic.wald import Limits
 
 #: Models that have no limits may hold this much of the weight before a warning says so.
 _MOST_LOST = 0.02

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..common import Array, quiet, suggestion
-from ..data.paths import Paths
+from ..data.paths import changes_with_age
 from ..model import Model
 from ..numerics.scales import IDENTITY, LOG, LOGIT, from_scale, slope_from_scale, to_scale
 from .quantities import Quantity
@@ -152,7 +152,7 @@ def paired_target(
         return quantity._at(distribution, [each[component] for each in arguments], scale)
 
     scales = np.full(len(rows), scale)
-    ends, quick = quantity._range(arguments, scale), None if isinstance(X, Paths) else pick
+    ends, quick = quantity._range(arguments, scale), None if changes_with_age(X) else pick
     return Target(labels, scales, values, None if X is None else rows, quick, ends)
 
 

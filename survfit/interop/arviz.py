@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common import Array, require, warn
 from ..fits.posterior import PosteriorFit
-from ..inference.waic import unit_log_likelihoods
+from ..inference.posterior.waic import unit_log_likelihoods
 from ..likelihood.likelihood import Likelihood
 
 _MOST_CELLS = 10**8  # 800 MB

@@ -10,7 +10,7 @@ from lifelines.fitters import KnownModelParametricUnivariateFitter
 from lifelines.utils import CensoringType, survival_table_from_events
 
 from ..common import Array, NoEstimateError, quiet, warn
-from ..data.paths import Paths
+from ..data.paths import changes_with_age
 from ..estimators.base import LifetimeEstimator
 from ..estimators.plumbing.unwrap import fit_at, fit_of
 from ..fits.fit import ESTIMATES_ALONE
@@ -73,7 +73,7 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         fit, row = fit_at(self._estimator, self._X)
         X = fit.likelihood.X
         # A learner keeps only its scores, which different rows of X can share.
-        if row is None or isinstance(X, Paths) or fit.reliable_method() == ESTIMATES_ALONE:
+        if row is None or changes_with_age(X) or fit.reliable_method() == ESTIMATES_ALONE:
             return None
         assert X is not None
         units = np.flatnonzero(

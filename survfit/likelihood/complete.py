@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..common import Array, Number, some
-from ..data.paths import Paths
+from ..data.paths import changes_with_age
 from ..data.term import ABOVE, BELOW, EXACT, Term
 from ..families import Distribution
 from ..families.ages import Ages
@@ -33,7 +33,7 @@ def split_censored(likelihood: Likelihood) -> tuple[list[Term], list[Term]]:
     filled, kept, has_onset = [], [], likelihood.model.any_curve.onset() > -np.inf
     for term in likelihood.terms:
         # A filled-in failure would need its cause drawn, or its covariates beyond the last seen.
-        is_whole = term.cause is not None or isinstance(likelihood.X, Paths)
+        is_whole = term.cause is not None or changes_with_age(likelihood.X)
         if (
             is_whole
             or term.kind == EXACT
@@ -80,7 +80,7 @@ def with_times(likelihood: Likelihood, theta: Array, nodes: Nodes = quadrature_n
     """EM's Q function at theta, which has one row a data set, over the censored lifetimes."""
     model, (censored, kept) = likelihood.model, split_censored(likelihood)
     filled = [_filled(term, _within(model, term, theta), nodes)[0] for term in censored]
-    return Likelihood(model, likelihood.data, likelihood.X, terms=filled + kept)
+    return likelihood.with_terms(filled + kept)
 
 
 def completed(likelihood: Likelihood, theta: Array) -> Likelihood:
@@ -95,7 +95,7 @@ def completed(likelihood: Likelihood, theta: Array) -> Likelihood:
             logs = np.broadcast_arrays(*(row_terms(model, b, theta, False) for b in branches))
             weights = term.weight * np.nan_to_num(softmax(logs, axis=0))
             terms += [b._replace(weight=w) for b, w in zip(branches, weights) if some(w)]
-    return Likelihood(model, likelihood.data, likelihood.X, terms=terms)
+    return likelihood.with_terms(terms)
 
 
 def total_score_covariance(model: Model, terms: list[Term], theta: Array) -> Array:

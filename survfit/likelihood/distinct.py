@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..data.labels import positions_in
-from ..data.paths import Paths
+from ..data.paths import changes_with_age
 from .likelihood import Likelihood
 
 
@@ -13,7 +13,7 @@ def with_distinct_rows(likelihood: Likelihood) -> Likelihood:
     A batch of data sets and covariates that change with age are returned as they are.
     """
     model, data, X = likelihood.model, likelihood.data, likelihood.X
-    if likelihood.n_sets > 1 or isinstance(X, Paths):
+    if likelihood.n_sets > 1 or changes_with_age(X):
         return likelihood
     X = X if model.has_covariates else None
     fields = ("time", "upper", "entry", "cutoff", "removed")
@@ -29,4 +29,4 @@ def with_distinct_rows(likelihood: Likelihood) -> Likelihood:
     differs = np.any([each[1:] != each[:-1] for each in (key[order] for key in keys)], axis=0)
     firsts = np.flatnonzero(np.append(True, differs))
     rows, counts = order[firsts], np.add.reduceat(weight[order], firsts)
-    return Likelihood(model, data.rows(rows).weighted(counts[None]), None if X is None else X[rows])
+    return likelihood.on(data.rows(rows).weighted(counts[None]), None if X is None else X[rows])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common import Array, NoEstimateError, every
-from ..data.paths import Paths, every_row
+from ..data.paths import changes_with_age, every_row
 from ..model import Model
 from .likelihood import Likelihood
 
@@ -67,7 +67,7 @@ def aliased_slopes(likelihood: Likelihood) -> list[str]:
     model, aliased = likelihood.model, []
     if not model.has_covariates or model.penalty is not None:
         return []
-    if isinstance(likelihood.X, Paths):  # any stretch can tell of an effect
+    if changes_with_age(likelihood.X):  # any stretch can tell of an effect
         designs = [model.scaling.design(every_row(likelihood.X))]
     else:
         designs = [

@@ -4,7 +4,7 @@ A member is a parameter vector and the data set it is judged on.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,15 +14,15 @@ from ..data.observations import Observations
 from ..data.term import EXACT, Term, weighted_sum
 from ..model import Model
 from ..numerics.jets import plain
-from .rows import Differentiated
+from .interface import Evaluation, Objective
+from .rows import Differentiated, row_log_likelihoods, row_scores
 from .terms import build_terms
 
 #: Cells worked on at once: the temporaries of a block stay in the cache.
 BLOCK = 2**15
-Evaluation: TypeAlias = tuple[Array, Array, Array]
 
 
-class Likelihood:
+class Likelihood(Objective):
     """The log-likelihood of `model` for one data set or many.
 
     Methods take theta of shape (members, free coefficients) and `sets`, the data set of each
@@ -54,17 +54,24 @@ class Likelihood:
         # A batch of one is worked in scalars and vectors, which cost half as much an operation.
         self._vectors = [block.as_vectors() for block in self.blocks] if is_single else []
 
-    def sets(self, index: Array) -> "Likelihood":
-        """The likelihood of the chosen data sets alone."""
+    def on(self, data: Observations, X: Any) -> Self:
+        return type(self)(self.model, data, X)
+
+    def sets(self, index: Array) -> Self:
+        """Return the likelihood of the chosen data sets alone."""
         terms = [term.sets(index) for term in self.terms]
-        return Likelihood(self.model, self.data.sets(index), self.X, terms=terms)
+        return type(self)(self.model, self.data.sets(index), self.X, terms=terms)
+
+    def with_terms(self, terms: list[Term]) -> Self:
+        """Return the sum of these terms alone, as EM needs for a part of the likelihood."""
+        return type(self)(self.model, self.data, self.X, terms=terms)
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self.model, self.data.columns(), self.X
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         with np.errstate(all="ignore"):
-            Likelihood.__init__(self, state[0], Observations(**state[1]), state[2])
+            type(self).__init__(self, state[0], Observations(**state[1]), state[2])
 
     def value(self, theta: Array, sets: Array | None = None, guard: bool = True) -> Array:
         """The log-likelihood, without the penalty; -inf where theta is not valid."""
@@ -79,16 +86,11 @@ class Likelihood:
             gradient, hessian = gradient[:, free], hessian[:, free[:, None], free]
         return value, gradient, hessian
 
-    def objective(self, theta: Array, sets: Array | None = None) -> Evaluation:
-        """`derivatives` with the penalty: what the solvers maximise."""
-        value, gradient, hessian = self.derivatives(theta, sets)
-        penalty = self.model.penalty
-        if penalty is None:
-            return value, gradient, hessian
-        return value - self.penalty(theta), gradient - penalty * theta, hessian - np.diag(penalty)
+    def contributions(self, theta: Array) -> Array:
+        return row_log_likelihoods(self.model, self.data, self.X, theta)
 
-    def penalty(self, theta: Array) -> Any:
-        return 0.0 if self.model.penalty is None else 0.5 * (theta * theta) @ self.model.penalty
+    def scores(self, theta: Array) -> Array:
+        return row_scores(self.model, self.data, self.X, theta)
 
     def _totals(
         self, theta: Array, sets: Array | None, derivatives: bool, guard: bool = True

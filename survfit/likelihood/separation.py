@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ..common import Array, some
-from ..data.paths import Paths
+from ..data.paths import changes_with_age
 from ..data.term import ABOVE, BELOW, BETWEEN, EXACT
 from .existence import gram_matrix
 from .likelihood import Likelihood
@@ -22,7 +22,7 @@ def find_separation(likelihood: Likelihood) -> Separation | None:
     """Look for a direction that moves only one-sided rows, each the way that it favours."""
     model = likelihood.model
     slots = [j for j in model.family._regressed if model.blocks[j].columns]
-    if len(slots) != 1 or model.penalty is not None or isinstance(likelihood.X, Paths):
+    if len(slots) != 1 or model.penalty is not None or changes_with_age(likelihood.X):
         return None
     block = model.blocks[slots[0]]
     positions = np.arange(model.size)[block.span]

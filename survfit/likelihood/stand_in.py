@@ -16,7 +16,7 @@ def stand_in(likelihood: Likelihood) -> Likelihood | None:
     if model.has_covariates or any(term.kind == BETWEEN for term in terms):
         small = _subsample(likelihood)
         return None if some(degenerate_causes(small)) else small
-    return Likelihood(model, likelihood.data, None, terms=[_binned(term) for term in terms])
+    return likelihood.with_terms([_binned(term) for term in terms])
 
 
 def _binned(term: Term) -> Term:
@@ -56,4 +56,4 @@ def _subsample(likelihood: Likelihood) -> Likelihood:
     scale = np.repeat([len(group) / max(n, 1) for group, n in zip(groups, counts)], counts)
     part = data.rows(rows)
     X = None if likelihood.X is None else likelihood.X[rows]
-    return Likelihood(model, part.weighted(part.weight * scale), X, merge=False)
+    return type(likelihood)(model, part.weighted(part.weight * scale), X, merge=False)

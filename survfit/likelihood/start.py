@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..common import Array, Number
-from ..data.paths import Paths
+from ..data.paths import changes_with_age
 from ..data.term import ABOVE, EXACT, Term
 from ..families.sample import Sample
 from ..model import Model
@@ -45,7 +45,7 @@ def _sample(likelihood: Likelihood) -> tuple[Sample, Array | None]:
     if (
         terms[0].design is not None
         and _is_accelerated(model)
-        and not isinstance(likelihood.X, Paths)
+        and not changes_with_age(likelihood.X)
     ):
         slopes, points = _regress(model, terms, points)
     weight = _joined([term.weight for term in terms])

@@ -11,7 +11,7 @@ import numpy as np
 from ..common import Array, every, some
 from ..data.labels import positions_in
 from ..data.observations import ZERO, Observations
-from ..data.paths import Paths
+from ..data.paths import Paths, changes_with_age
 from ..data.term import ABOVE, BELOW, BETWEEN, EXACT, Term
 from ..model import Model
 from ..model.exposure import Exposure
@@ -25,7 +25,7 @@ def build_terms(
 ) -> list[Term]:
     """`merge` says whether to merge tied rows; None does so where it pays for one fit."""
     X = X if model.has_covariates else None
-    if isinstance(X, Paths):
+    if changes_with_age(X):
         return _along_paths(data, model, X)
     time, upper, entry, cutoff = data.time, data.upper, data.entry, data.cutoff
     has_entry, has_cutoff = some(entry), some(cutoff < np.inf)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..common import Array, Number, quiet
-from ..data.paths import Paths, every_row
+from ..data.paths import changes_with_age, every_row
 from ..families import Distribution, Family
 from ..families.coordinates import OPEN, Point, Use
 from ..families.curve import Curve
@@ -258,7 +258,7 @@ class Model:
     @quiet
     def distribution(self, theta: Array, X: Array | None = None) -> Distribution:
         """The distributions of shape (members, rows of X); NaN where a link leaves its range."""
-        if isinstance(X, Paths) and self.has_covariates:
+        if changes_with_age(X) and self.has_covariates:
             return Distribution.of(Exposure(self, X).along(theta, X))
         design = self.scaling.design(X) if X is not None and self.has_covariates else None
         predictors = self.predictors(theta, design)

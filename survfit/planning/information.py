@@ -9,7 +9,7 @@ from ..common import Array, quiet
 from ..data.observations import Observations
 from ..designs import Complete, Design, TypeI
 from ..families import Family
-from ..inference.information import window_information
+from ..inference.asymptotic.information import window_information
 from ..numerics.differences import jacobian
 from ..numerics.quadrature import heavy_tail_rule, order_statistic_rule
 from .ranks import RankTable, Watch, as_progressive, rank_chances

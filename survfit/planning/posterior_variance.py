@@ -7,13 +7,13 @@ import numpy as np
 from ..common import Array, check_count, warn
 from ..designs import Progressive
 from ..families import Family
-from ..inference.parallel import root_seed
-from ..likelihood.likelihood import Likelihood
+from ..inference.resamples.parallel import root_seed
+from ..likelihood.kinds import make_objective
 from ..likelihood.posterior import Posterior
 from ..likelihood.priors import read_prior, within_support
 from ..model import Covariates, Model
 from ..solvers.estimates import inverse_information
-from ..solvers.mode import climb_posterior
+from ..solvers.posterior.mode import climb_posterior
 from .quantile_variance import QuantileVariance
 from .ranks import Watch
 
@@ -55,7 +55,7 @@ class PosteriorVariance:
         rng = np.random.default_rng([self.seed, 1])
         design = Progressive(scheme, watch.time, entry=watch.entry, cutoff=watch.cutoff)
         data = design._draw(model.distribution(self.theta), None, rng, count)
-        posterior = Posterior(Likelihood(model, data, None), self.prior)
+        posterior = Posterior(make_objective(model, data, None), self.prior)
         mode = climb_posterior(posterior, self.theta, np.arange(count))
         covariance = inverse_information(-mode.hessian)
         variances = (covariance * self.quantiles.form(model, mode.theta)).sum(axis=(1, 2))

@@ -22,10 +22,10 @@ from ..estimators.plumbing.refitting import (
     seeded,
 )
 from ..estimators.plumbing.unwrap import fit_at, unwrap
-from ..inference.parallel import root_seed
+from ..inference.asymptotic.wald import Limits
+from ..inference.resamples.parallel import root_seed
 from ..inference.sides import Confidence
 from ..inference.targets import Target, make_target
-from ..inference.wald import Limits
 from ..model import Model
 from .truth import Truth
 

@@ -10,7 +10,7 @@ from ..common import Array, check_count, check_level, quiet, warn
 from ..designs import Design
 from ..estimators.plumbing.naming import named_estimators
 from ..families import Family
-from ..inference.parallel import chunk_size, root_seed, run_chunks
+from ..inference.resamples.parallel import chunk_size, root_seed, run_chunks
 from .runs import Outcome, Runner
 from .truth import check_design, make_truth
 

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from ..common import Array, quiet, warn
 from ..data.labels import positions_in
 from ..fits.nonparametric import NonparametricFit
-from ..inference.nonparametric import aalen_johansen, greenwood_band
+from ..inference.distribution_free.nonparametric import aalen_johansen, greenwood_band
 from ..inference.quantities import Hazard, Incidence, Survival
 from .canvas import (
     CURVE,

@@ -10,7 +10,7 @@ from ..common import Array, check_choice, quiet
 from ..data.forms import as_observations, is_survival
 from ..estimators.plumbing.inputs import is_lifetimes
 from ..families import Distribution
-from ..inference.nonparametric import nonparametric
+from ..inference.distribution_free.nonparametric import nonparametric
 from ..selection.judged import judged_rows
 from .canvas import MODEL, axes, finish, points, thinned
 from .evidence import Evidence

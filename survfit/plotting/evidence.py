@@ -15,7 +15,7 @@ from ..fits.averaged import AveragedFit
 from ..fits.fit import Fit
 from ..fits.nonparametric import NonparametricFit
 from ..fits.ranks import RankFit
-from ..inference.nonparametric import Estimate, nonparametric
+from ..inference.distribution_free.nonparametric import Estimate, nonparametric
 from ..inference.populations import averaged_target
 from ..inference.quantities import Incidence, Quantity, Survival
 from ..inference.sides import Confidence

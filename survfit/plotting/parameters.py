@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from ..common import check_level, quiet
 from ..estimators.plumbing.unwrap import fit_at
 from ..fits.fit import Fit
-from ..inference.profile import profile_ends
+from ..inference.asymptotic.profile import profile_ends
 from ..inference.summaries import quantiles
 from ..inference.targets import Target
 from ..numerics.scales import LOG

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from ..common import Array, NoEstimateError, suggestion, warn
 from ..data.labels import label_text, positions_in
 from ..data.observations import Observations
-from ..data.paths import Paths, present
+from ..data.paths import changes_with_age, present
 from ..estimators.plumbing.inputs import names_by_input
 from ..estimators.plumbing.unwrap import fit_at, fit_of, training_table, unwrap
 from ..fits.averaged import AveragedFit
@@ -121,7 +121,7 @@ def _of_rows(model: Any, X: Any) -> list[Evidence]:
             "rows, or group them with by=."
         )
     own = fit.likelihood.X
-    has_levels = not isinstance(own, Paths) and len(np.unique(own, axis=0)) <= 3 * MOST_CURVES  # type: ignore[arg-type]
+    has_levels = not changes_with_age(own) and len(np.unique(own, axis=0)) <= 3 * MOST_CURVES  # type: ignore[arg-type]
     if len(first) == 1 and not has_levels:
         return [Evidence.moved(fit, f"{_name_of(fit)} at {row_names(X)[0]}", rows[:1])]
     shown = pd.DataFrame(X).iloc[first].set_axis(first)
@@ -169,7 +169,7 @@ def _of_groups(model: Any, X: Any, by: Any) -> list[Evidence]:
         if fit.model.has_covariates:
             own, data = fit.likelihood.X[units], fit.data.rows(units)  # type: ignore[index]
             rows = _typical(present(own), data.full("weight") * (1 + data.full("removed")))
-            histories = own if isinstance(own, Paths) and own.size.max() > 1 else None
+            histories = own if changes_with_age(own) and own.size.max() > 1 else None
             found.append(Evidence(fit, name, data, rows, histories=histories))
         else:
             found.append(_refitted(model, name, fit.data.rows(units)))
@@ -192,7 +192,7 @@ def _group_labels(model: Any, X: Any, by: Any) -> pd.Series:
     if len(labels) <= rows.max() or (data.origin is None and len(labels) != len(rows)):
         raise ValueError(f"by has {len(labels)} rows, but the model's y had {rows.max() + 1}.")
     fit = fit_of(model)
-    if fit.model.has_covariates and isinstance(paths := fit.likelihood.X, Paths):
+    if fit.model.has_covariates and changes_with_age(paths := fit.likelihood.X):
         # A unit has at least one row of y for each stretch, so a steady label needs as many rows.
         needed = pd.Series(paths.size).groupby(labels.iloc[rows].to_numpy()).sum()
         if (labels.value_counts().reindex(needed.index) < needed).any():
@@ -206,7 +206,7 @@ def _check_steady(estimator: Any, column: Any) -> None:
         return
     X, by_input = estimator._fit.likelihood.X, names_by_input(estimator)
     inputs = list(getattr(estimator, "feature_names_in_", range(len(by_input))))
-    if isinstance(X, Paths) and column in inputs:
+    if changes_with_age(X) and column in inputs:
         names = estimator._fit.model.covariates.names
         if any(X.changing[names.index(name)] for name in by_input[inputs.index(column)]):
             raise ValueError(f"by={column!r} changes within a unit, {_NO_ONE_GROUP}")

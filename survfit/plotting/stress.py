@@ -11,7 +11,7 @@ from pandas.api.types import is_numeric_dtype
 from scipy.interpolate import make_interp_spline
 
 from ..common import Array, quiet, require, suggestion
-from ..data.paths import Paths
+from ..data.paths import changes_with_age
 from ..data.tables import as_pandas
 from ..estimators.plumbing.unwrap import fit_at, fit_of
 from ..fits.fit import Fit
@@ -95,7 +95,7 @@ def plot_life_stress(
     )
     ax, middle = axes(ax), len(shares) // 2
     there = fit_at(model, rows_at(stress[own_rows]))[1]
-    is_changing = isinstance(fit.likelihood.X, Paths)
+    is_changing = changes_with_age(fit.likelihood.X)
     is_moved = fit.model.has_covariates and (
         is_changing or (bool(held) and not np.allclose(there, fit.likelihood.X, 1e-9, 0))  # type: ignore[arg-type]
     )

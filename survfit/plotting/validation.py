@@ -11,12 +11,12 @@ from ..checking.residuals import Units, hazard_spans, unit_residuals
 from ..common import Array, quiet, some, suggestion, warn
 from ..data.alignment import check_aligned
 from ..data.observations import Observations
-from ..data.paths import Paths
+from ..data.paths import changes_with_age
 from ..data.tables import as_pandas
 from ..estimators.curves import risk_scores
 from ..estimators.plumbing.inputs import is_lifetimes, names_by_input
 from ..estimators.plumbing.unwrap import training_table, unwrap
-from ..inference.nonparametric import nonparametric
+from ..inference.distribution_free.nonparametric import nonparametric
 from ..selection.judged import Judged, judged_rows
 from .canvas import DATA, MODEL, axes, band, colors, finish, literal, percent, points, thinned
 from .smoothing import running_mean
@@ -162,7 +162,7 @@ def _covariate(model: Any, X: Any, y: Any, against: Any, judged: Judged) -> pd.S
     if against is None:
         if values is None:
             return pd.Series(rows, name="Row")
-        _refuse_changing(isinstance(values, Paths), "The predicted risk")
+        _refuse_changing(changes_with_age(values), "The predicted risk")
         return pd.Series(risk_scores(fit, values), name="Predicted risk (log cumulative hazard)")
     if np.ndim(against) == 0:
         if X is None or is_lifetimes(X):
@@ -176,7 +176,7 @@ def _covariate(model: Any, X: Any, y: Any, against: Any, judged: Judged) -> pd.S
     if data.unit_id is not None and not judged.is_training:
         ids = np.asarray(as_pandas(X if y is None else y)["unit_id"])
         _refuse_changing(column.groupby(ids).nunique().max() > 1, repr(name))
-    elif isinstance(values, Paths):
+    elif changes_with_age(values):
         # A unit has at least one row of y for each stretch, so a steady value needs as many rows.
         needed = pd.Series(values.size).groupby(column.iloc[rows].to_numpy()).sum()
         _refuse_changing((column.value_counts().reindex(needed.index) < needed).any(), repr(name))
@@ -187,7 +187,7 @@ def _training_column(model: Any, name: Any, judged: Judged) -> pd.Series:
     estimator = unwrap(model)[0]
     table = pd.DataFrame(training_table(estimator))
     column = _column(table, name)
-    if isinstance(judged.X, Paths):
+    if changes_with_age(judged.X):
         coded = names_by_input(estimator)[list(table.columns).index(name)]
         names = judged.fit.model.covariates.names
         _refuse_changing(any(judged.X.changing[names.index(each)] for each in coded), repr(name))

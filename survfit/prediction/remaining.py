@@ -12,11 +12,11 @@ from ..data.alignment import check_aligned
 from ..estimators.plumbing.unwrap import fit_with_data, labelled
 from ..families import Lifetime
 from ..fits.fit import Fit
-from ..fits.medians import reports_medians_once
+from ..fits.messages.medians import reports_medians_once
+from ..inference.asymptotic.wald import Limits
 from ..inference.quantities import AgeAtFailure, MeanLife, Quantile, Quantity, Survival
 from ..inference.sides import Confidence
 from ..inference.targets import paired_target
-from ..inference.wald import Limits
 from .survivors import Survivors, read_horizon
 
 

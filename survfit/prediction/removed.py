@@ -17,7 +17,7 @@ from ..families.distributions.average import average_root
 from ..fits.averaged import AveragedFit, refuse_parameters
 from ..fits.ensemble import Ensemble
 from ..fits.fit import Fit
-from ..fits.medians import reports_medians_once
+from ..fits.messages.medians import reports_medians_once
 from ..inference.sides import Confidence
 from .predictive_likelihood import joint_maximum
 from .survivors import reliable_draws

@@ -8,10 +8,10 @@ import numpy as np
 from ..common import Array
 from ..fits.ensemble import Ensemble
 from ..fits.fit import Fit
-from ..fits.medians import report_medians
+from ..fits.messages.medians import report_medians
 from ..fits.posterior import PosteriorFit
-from ..inference.loss import Loss
-from ..inference.tails import Tails
+from ..inference.posterior.loss import Loss
+from ..inference.posterior.tails import Tails
 from ..model import Model
 from ..numerics.quadrature import heavy_tail_rule, order_statistic_rule
 from .withdrawn import Withdrawn

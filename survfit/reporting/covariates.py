@@ -10,11 +10,11 @@ from ..checking.finding import Finding
 from ..common import collect_warnings
 from ..estimators.plumbing.raw_inputs import as_fitted
 from ..estimators.plumbing.unwrap import fit_at, unwrap
-from ..likelihood.likelihood import Likelihood
+from ..likelihood.kinds import make_objective
 from ..plotting.series import row_names
 from ..prediction.accelerated import acceleration_factor
 from ..prediction.column_effects import column_label, is_measured, levels_of, rows_with
-from ..solvers.maximize import maximize
+from ..solvers.maximum.maximize import maximize
 
 #: Each test needs a fit, so only this many columns of groups get one.
 _MOST_TESTS = 5
@@ -36,7 +36,9 @@ def group_tests(model: Any, X: pd.DataFrame) -> dict[str, float]:
             continue
         fixed = dict(options.get("fixed", {})) | dict.fromkeys(slopes, 0.0)
         with collect_warnings():
-            null = maximize(Likelihood(fit.model.changed(fixed=fixed), fit.data, fit.likelihood.X))
+            null = maximize(
+                make_objective(fit.model.changed(fixed=fixed), fit.data, fit.likelihood.X)
+            )
         if null.is_usable[0]:
             gain = fit.maximum.log_likelihood[0] - null.log_likelihood[0]
             found[column_label(column)] = float(chi2.sf(2 * gain, len(slopes)))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from .. import plotting
 from ..common import require
-from ..data.paths import Paths
+from ..data.paths import changes_with_age
 from ..estimators.plumbing.raw_inputs import as_fitted
 from ..fits.effects import has_ratios
 from .cautions import caveat_on_ratios
@@ -46,7 +46,7 @@ def plots_of_fit(found: Findings, time_unit: str | None) -> Iterator[tuple[str, 
     model, table, use = found.model, found.X, found.asked.use
     X = None if table is None else as_fitted(table)
     style: dict[str, Any] = {"level": found.asked.level, "time_unit": time_unit}
-    rows = X if found.has_levels and not isinstance(found.fit.likelihood.X, Paths) else None
+    rows = X if found.has_levels and not changes_with_age(found.fit.likelihood.X) else None
     is_by_cause = bool(found.fit.model.causes) and X is None
     if use is not None and rows is not None:
         paper = partial(plotting.plot_multi_stress, model, X, use=use)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..common import Array, collect_warnings
 from ..data.description import describe
-from ..data.paths import Paths, present, traits
+from ..data.paths import changes_with_age, present, traits
 from ..data.tables import as_pandas
 from ..estimators.nonparametric import Nonparametric
 from ..estimators.plumbing.raw_inputs import as_fitted, raw_table
@@ -297,7 +297,7 @@ class Findings:
             return True
         if "left" in self.facts["truncation"] or (self.X is not None and not self.has_levels):
             return False
-        if isinstance(X, Paths):
+        if changes_with_age(X):
             return False
         rows = pd.DataFrame({"age": data.full("time"), "works": data.full("upper") == np.inf})
         conditions = np.zeros((len(rows), 1)) if self.X is None else traits(X)

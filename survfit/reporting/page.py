@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..common import collect_warnings, require
 from ..data.description import reading_lines
-from ..fits.medians import holding_medians
+from ..fits.messages.medians import holding_medians
 from ..plotting import plot_forecast
 from ..plotting.canvas import percent
 from . import summary, wording

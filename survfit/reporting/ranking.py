@@ -18,7 +18,7 @@ from ..estimators.plumbing.inputs import Problem
 from ..estimators.plumbing.unwrap import unwrap
 from ..families import get_family
 from ..fits.fit import Fit
-from ..fits.unseen import unseen_ages
+from ..fits.messages.unseen import unseen_ages
 from ..solvers.estimates import STATUS_NAMES
 from .refitting import refit, refit_without
 

@@ -18,7 +18,7 @@ from ..estimators.plumbing.inputs import n_rows_without_columns, read_training_d
 from ..estimators.plumbing.naming import named_estimators
 from ..estimators.plumbing.unwrap import fit_of, unwrap
 from ..fits.fit import Fit
-from ..fits.unseen import DoubtfulFitWarning
+from ..fits.messages.unseen import DoubtfulFitWarning
 
 CRITERIA = ("aic", "aicc", "bic")
 

@@ -15,8 +15,9 @@ from ..estimators.plumbing.refitting import is_batched, refitter, report_refits,
 from ..estimators.plumbing.unwrap import fit_with_data, unwrap
 from ..fits.averaged import AveragedFit, refuse_parameters
 from ..fits.fit import Fit
-from ..inference.parallel import root_seed, run_chunks
-from ..inference.resampler import Resampler, make_resampler
+from ..inference.resamples.parallel import root_seed, run_chunks
+from ..inference.resamples.resampler import Resampler, make_resampler
+from ..likelihood.kinds import make_objective
 from ..likelihood.likelihood import Likelihood
 from ..solvers.estimates import BOUNDARY, CONVERGED
 from .units import Units, in_standard_order, largely_overlap, same_kinds, same_units
@@ -93,9 +94,11 @@ def goodness_of_fit(
         fit.check_method(None)  # a learner cannot be refitted, but can be tested on new data
     refit = bool(fit.model.n_free and (is_training if refit is None else refit))
     if not _goes_by_row(design):
-        likelihood = Likelihood(likelihood.model, *in_standard_order(likelihood.data, likelihood.X))
+        likelihood = make_objective(
+            likelihood.model, *in_standard_order(likelihood.data, likelihood.X)
+        )
     elif not is_training or same_units(Units.of(data), Units.of(likelihood.data)):
-        likelihood = Likelihood(likelihood.model, data, values)
+        likelihood = make_objective(likelihood.model, data, values)
     method, theta = refitter(unwrap(model)[0]) if refit else None, fit.theta
     if method is not None and not (is_training and is_batched(method)):
         method = method if is_batched(method) else MaximumLikelihood()
@@ -126,7 +129,7 @@ def _data_to_test(
         counts is not None and same_units(given, Units.of(fitted.data.weighted(counts), fitted_X))
     ):
         _check_weights(fit)
-        return Likelihood(fitted.model, fitted.data, fitted_X), True
+        return make_objective(fitted.model, fitted.data, fitted_X), True
     if must_guess and not fit.weights.is_recorded:
         every_row = Units.of(fitted.data.weighted(np.ones((1, 1))), fitted_X)
         if same_kinds(given, every_row) and (fitted.data.weight != 1).any():
@@ -141,7 +144,7 @@ def _data_to_test(
             "them. They are tested as independent data, and if they are not, the p-values do not "
             "hold. Pass refit=True to fit the model to them, or refit=False if they are new."
         )
-    return Likelihood(fitted.model, data, X), False
+    return make_objective(fitted.model, data, X), False
 
 
 def _check_weights(fit: Fit) -> None:

@@ -21,12 +21,12 @@ from ..estimators.plumbing.refitting import fit_together, is_batched
 from ..estimators.plumbing.unwrap import unwrap
 from ..families import get_family
 from ..families.family import ScaledByData
-from ..inference.few_failures import Failures
-from ..inference.parallel import with_config
+from ..inference.asymptotic.few_failures import Failures
+from ..inference.resamples.parallel import with_config
 from ..inference.sides import Confidence
 from ..inference.targets import make_target
 from ..likelihood.existence import CAUSES, UNBOUNDED, degenerate_causes
-from ..likelihood.likelihood import Likelihood
+from ..likelihood.kinds import make_objective
 from ..model import Model
 from ..solvers.estimates import BOUNDARY, CONVERGED, NO_ESTIMATE, STATUS_NAMES
 
@@ -181,8 +181,8 @@ def _together(
     estimator: Any, data: Observations, of: Any, at: Any, method: str | None, confidence: Confidence
 ) -> pd.DataFrame:
     solution, fit = fit_together(estimator, Problem(data, None, []))
-    likelihood = Likelihood(
-        Model(get_family(estimator.family), **model_options(estimator)), data, None, terms=[]
+    likelihood = make_objective(
+        Model(get_family(estimator.family), **model_options(estimator)), data, None
     )
     model, good = likelihood.model, solution.is_usable
     labels = make_target(model, of, None, np.zeros((1, model.n_free))).labels if fit is None else []

@@ -16,7 +16,7 @@ from ..data.checks import refuse
 from ..data.forms import as_observations
 from ..data.histories import by_unit, check_not_split
 from ..data.observations import Observations
-from ..data.paths import Paths, present
+from ..data.paths import changes_with_age, present
 from ..estimators.plumbing.inputs import is_lifetimes, split_arguments
 from ..estimators.plumbing.unwrap import fit_at, fit_of, fit_with_data
 from ..fits.fit import Fit
@@ -63,7 +63,7 @@ def _check_is_training(fit: Fit, X: Any) -> None:
 
 def check_steady(X: Any) -> None:
     """Refuse covariates that change, since a unit's later values are unknown in advance."""
-    if isinstance(X, Paths):
+    if changes_with_age(X):
         raise ValueError(
             "This predicts from one row of X a unit, so it cannot take covariates that change. "
             f"{_BY_LIKELIHOOD}."

@@ -8,21 +8,22 @@ import pandas as pd
 
 from ..common import Array, NoEstimateError, check_count, quiet, warn
 from ..data.labels import positions_in
-from ..data.paths import Paths
+from ..data.paths import continued
 from ..designs.base import Design
 from ..designs.infer import infer_design
 from ..estimators.plumbing.refitting import report_refits
 from ..estimators.plumbing.unwrap import fit_of
 from ..families.parameter import Vanishing
 from ..fits.fit import Fit
-from ..inference.information import independent_scores, unit_scores
-from ..inference.null_law import NullLaw, chi_bar_square, rao_scott
-from ..inference.parallel import root_seed, run_chunks
-from ..inference.resampler import Resampler
+from ..inference.asymptotic.information import independent_scores, unit_scores
+from ..inference.asymptotic.null_law import NullLaw, chi_bar_square, rao_scott
+from ..inference.resamples.parallel import root_seed, run_chunks
+from ..inference.resamples.resampler import Resampler
+from ..likelihood.kinds import make_objective
 from ..likelihood.likelihood import Likelihood
 from ..model import Model
 from ..solvers.estimates import BOUNDARY, CONVERGED, Solution, inverse_information
-from ..solvers.maximize import maximize
+from ..solvers.maximum.maximize import maximize
 from .compare import check_causes_alike
 from .nesting import Nesting, Place, find_nesting, side_reached
 from .units import Units, same_units
@@ -164,7 +165,7 @@ def _resampled(small: Fit, large: Fit, total: int, seed: int, n_jobs: int | None
         raise ValueError("For this test, fit both models to the rows in the same order.")
     design, rows = infer_design(large.data, outer)
     ages = large.data.full("time")
-    inner, outer = (X.continued(ages) if isinstance(X, Paths) else X for X in (inner, outer))
+    inner, outer = continued(inner, ages), continued(outer, ages)
     inner, outer = (None if X is None else X[rows] for X in (inner, outer))
     experiment = Resampler(
         small.model, small.maximum.theta, outer, "parametric", design, None, large.data.last_age
@@ -184,8 +185,8 @@ def _statistics(
     """`X` is that of the smaller model, and the experiment's own that of the larger."""
     small, theta, design = experiment.model, experiment.theta, cast(Design, experiment.source)
     data = design._draw(small.distribution(theta, X), experiment.X, rng, count, experiment.last_age)
-    null = maximize(Likelihood(small, data, X), theta, 1e-7)
-    best = maximize(Likelihood(large, data, experiment.X), None, 1e-7)
+    null = maximize(make_objective(small, data, X), theta, 1e-7)
+    best = maximize(make_objective(large, data, experiment.X), None, 1e-7)
     gain = np.maximum(best.log_likelihood - null.log_likelihood, 0)
     return 2 * gain, np.maximum(null.status, best.status)
 

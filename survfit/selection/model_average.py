@@ -15,7 +15,6 @@ from ..estimators.plumbing.inputs import check_lengths, split_arguments
 from ..estimators.plumbing.naming import named_estimators
 from ..fits.averaged import INFLUENTIAL, AveragedFit, Member, refuse_parameters
 from ..fits.fit import Fit
-from ..likelihood.rows import row_log_likelihoods
 from .compare import fit_and_rank
 
 #: A candidate with less weight is left out. It would change no probability by more than this.
@@ -160,7 +159,7 @@ class ModelAverage(LifetimeEstimator):
         units, values = units.rows(counted), None if values is None else values[origin[counted]]
         members = self._fit.members  # type: ignore[attr-defined]
         logs = [
-            np.log(weight) + row_log_likelihoods(fit.model, units, values, fit.theta)[0]
+            np.log(weight) + fit.likelihood.on(units, values).contributions(fit.theta)[0]
             for _, weight, fit in members
         ]
         return float(units.full("weight") @ logsumexp(logs, axis=0) / data.n_units[0])

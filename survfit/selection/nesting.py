@@ -9,16 +9,16 @@ from scipy.special import softmax
 
 from ..common import Array, quiet
 from ..data.observations import Observations
-from ..data.paths import Paths, traits
+from ..data.paths import changes_with_age, traits
 from ..families import Distribution
 from ..families.ages import Ages
 from ..families.causes import log_cause_density
 from ..likelihood.complete import quadrature_nodes
+from ..likelihood.kinds import make_objective
 from ..likelihood.likelihood import Likelihood
-from ..likelihood.rows import row_scores
 from ..model import Model
 from ..solvers.estimates import BOUNDARY, CONVERGED, NO_ESTIMATE, Solution
-from ..solvers.maximize import maximize
+from ..solvers.maximum.maximize import maximize
 from .units import Units, covariates_on_rows
 
 #: In a model's `unit`s: a distance that is none, and a standard error from one unit that is flat.
@@ -65,9 +65,7 @@ class Nesting(NamedTuple):
         unit = self.outer.unit(found.theta)[0]
         # By the chain rule, the inner scores are the outer ones times the tangents of `inner`.
         scores = [
-            row_scores(each.model, each.data, each.X, theta[0])
-            * each.model.unit(theta)
-            * np.sqrt(each.data.weight.T)
+            each.scores(theta[0]) * each.model.unit(theta) * np.sqrt(each.data.weight.T)
             for each, theta in ((outer, found.theta), (inner, small.theta))
         ]
         side = side_reached(self.outer, found, outer.data.n_units[0])
@@ -92,7 +90,9 @@ class Nesting(NamedTuple):
             data = _by_cause(data, life)
         n_nodes = data.n_rows // n_rows
         return [
-            Likelihood(model, data, None if X is None else X.repeat(n_nodes, axis=0), merge=False)
+            make_objective(
+                model, data, None if X is None else X.repeat(n_nodes, axis=0), merge=False
+            )
             for model, X in ((self.inner, self.inner_X), (self.outer, self.outer_X))
         ]
 
@@ -161,7 +161,7 @@ def _paired_covariates(
         return
     if np.array_equal(inner.data.time, outer.data.time):
         yield ours, theirs
-    if isinstance(ours, Paths) or isinstance(theirs, Paths):
+    if changes_with_age(ours) or changes_with_age(theirs):
         return
     used = sorted({column for block in inner.model.blocks for column in block.columns})
     units = Units.of(outer.data, theirs)

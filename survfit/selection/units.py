@@ -1,13 +1,13 @@
 """Data sets as collections of units: neither the order of rows nor their grouping matters."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..common import Array
 from ..data.observations import Observations
-from ..data.paths import Paths, traits
+from ..data.paths import changes_with_age, traits
 
 #: Covariates this close, in standard deviations, are equal. A pipeline's `transform` repeats its
 #: `fit_transform` only to rounding, which may be single precision.
@@ -82,9 +82,9 @@ def covariates_on_rows(first: Units, second: Units) -> Array | None:
     return np.column_stack(columns)
 
 
-def in_standard_order(data: Observations, X: Array | None) -> tuple[Observations, Array | None]:
+def in_standard_order(data: Observations, X: Any) -> tuple[Observations, Any]:
     """One row for each kind of unit, sorted, so that a seed gives the same resamples."""
-    if isinstance(X, Paths):
+    if changes_with_age(X):
         return data, X
     rows = np.flatnonzero(data.full("weight"))
     names = ("time", "upper", "entry", "cutoff", "removed", "follow_up")

@@ -16,8 +16,8 @@ from numpy.testing import assert_allclose
 
 import survfit as sf
 from survfit.cli.options import READER_OPTIONS
-from survfit.data.files import source
-from survfit.data.files.reader import ROLES
+from survfit.reading import source
+from survfit.reading.reader import ROLES
 
 EXPORTS = Path(__file__).parents[1] / "exports"
 INF = np.inf

@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 from sklearn.exceptions import ConvergenceWarning
 
 import survfit as sf
-from survfit.inference.diagnostics import chain_diagnostics, pareto_k
+from survfit.inference.posterior.diagnostics import chain_diagnostics, pareto_k
 
 GHN = "generalized_half_normal"
 GUMBEL_PRIOR = {

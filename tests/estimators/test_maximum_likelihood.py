@@ -98,7 +98,7 @@ def test_a_start_from_binned_ages_ends_where_a_plain_start_does(family, monkeypa
     )
     y = sf.make_survival(np.minimum(ages, entry + 3), ages < entry + 3, entry=entry)
     binned = sf.MaximumLikelihood(family).fit(y)
-    monkeypatch.setattr("survfit.solvers.maximize._STAND_IN_FROM", np.inf)
+    monkeypatch.setattr("survfit.solvers.maximum.maximize._STAND_IN_FROM", np.inf)
     plain = sf.MaximumLikelihood(family).fit(y)
     assert binned.n_iter_ == 1 < plain.n_iter_
     assert_allclose(binned.params_, plain.params_, rtol=1e-8)

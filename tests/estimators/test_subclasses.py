@@ -8,7 +8,7 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose
 
 import survfit as sf
-from survfit.inference.parallel import run_chunks
+from survfit.inference.resamples.parallel import run_chunks
 
 ML = sf.MaximumLikelihood
 RNG = np.random.default_rng(0)

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from sklearn.exceptions import ConvergenceWarning
 
 import survfit as sf
-from survfit.inference.null_law import chi_bar_square, rao_scott
+from survfit.inference.asymptotic.null_law import chi_bar_square, rao_scott
 
 ML = sf.MaximumLikelihood
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

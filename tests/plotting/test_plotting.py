@@ -16,7 +16,7 @@ from twins import COMPOSED, PROPORTIONAL, SLOW_LAW, WHOLE_LINE
 import survfit as sf
 from survfit import plotting
 from survfit.data.forms import as_observations
-from survfit.inference.nonparametric import nonparametric
+from survfit.inference.distribution_free.nonparametric import nonparametric
 
 ML = sf.MaximumLikelihood
 OF_A_MODEL = [

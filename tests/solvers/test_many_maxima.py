@@ -12,7 +12,7 @@ from scipy import stats
 import survfit as sf
 from survfit.data.observations import Observations
 from survfit.likelihood.likelihood import Likelihood
-from survfit.solvers.maximize import maximize
+from survfit.solvers.maximum.maximize import maximize
 
 ML = sf.MaximumLikelihood
 

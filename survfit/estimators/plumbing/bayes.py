@@ -13,21 +13,22 @@ from ...families import Family
 from ...families.distributions.lifetime import as_generator
 from ...fits.ensemble import Ensemble
 from ...fits.fit import Fit
-from ...fits.medians import report_medians
+from ...fits.messages.medians import report_medians
 from ...fits.posterior import PosteriorFit, Summary, Survey
 from ...fits.reported import Reported
 from ...fits.weights import Weights
-from ...inference.loss import Loss
-from ...inference.propriety import check_proper
+from ...inference.posterior.loss import Loss
+from ...inference.posterior.propriety import check_proper
+from ...inference.posterior.waic import waic
 from ...inference.targets import parameter_target
-from ...inference.waic import waic
+from ...likelihood.kinds import make_objective
 from ...likelihood.likelihood import Likelihood
 from ...likelihood.priors import within_support
 from ...solvers.estimates import CONVERGED, MAX_ITER, NO_ESTIMATE, Solution
-from ...solvers.maximize import maximize
+from ...solvers.maximum.maximize import maximize
 from ..base import LifetimeEstimator
+from ..storage.stored import open_posterior
 from .inputs import Problem, build_likelihood, kept_family, model_options, without_aliases
-from .stored import open_posterior
 
 
 class BayesEstimator(LifetimeEstimator):
@@ -105,9 +106,7 @@ class BayesEstimator(LifetimeEstimator):
         stated = build_likelihood(self.family, model_options(self), problem, merge=True)
         stated = without_aliases(stated)
         model = within_support(stated.model, self._prior()).changed(may_frame=self._may_frame)
-        # Limits on intercepts change how X is centred, so terms with a design are built again.
-        terms = None if model.has_covariates else stated.terms
-        likelihood = Likelihood(model, problem.data, problem.X, merge=True, terms=terms)
+        likelihood = make_objective(model, problem.data, problem.X, merge=True)
         fit, summary = self._posterior_fit(likelihood, problem.weights)
         if not np.array_equal(model.constraints.box, stated.model.constraints.box):
             fit.solution.log_likelihood[0] = _highest(stated)  # the criteria ignore the prior
@@ -152,7 +151,7 @@ def _warn_of_conflict(fit: PosteriorFit, stated: Likelihood) -> None:
     """Compare the posterior's typical likelihood with the maximum, bounds left out."""
     highest, (_, theta, weights, _) = fit.solution.log_likelihood[0], fit.draws
     if "bounds" in stated.model.options:
-        highest = _highest(Likelihood(stated.model.changed(bounds=None), stated.data, stated.X))
+        highest = _highest(make_objective(stated.model.changed(bounds=None), stated.data, stated.X))
     typical = np.searchsorted(np.cumsum(weights), (np.arange(50) + 0.5) / 50)
     loss = highest - np.median(fit.likelihood.value(theta[typical]))
     if 2 * loss > stats.chi2.isf(1e-6, fit.model.n_free):

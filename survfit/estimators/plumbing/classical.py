@@ -9,20 +9,20 @@ from ...common import Array, check_choice, quiet, some, warn
 from ...families import Family
 from ...fits.classical import ClassicalFit
 from ...fits.fit import Fit
+from ...fits.messages.status import report_separation, report_status
 from ...fits.reported import Reported
-from ...fits.status import report_separation, report_status
 from ...fits.weights import Weights, design_effect
-from ...inference.classical import CLASSICAL_METHODS
-from ...inference.information import expected_covariance, louis, sandwich
+from ...inference.asymptotic.classical import CLASSICAL_METHODS
+from ...inference.asymptotic.information import expected_covariance, louis, sandwich
 from ...likelihood.existence import degenerate_causes
 from ...likelihood.likelihood import Likelihood
 from ...likelihood.separation import find_separation
 from ...numerics.differences import jacobian
 from ...solvers.estimates import BOUNDARY, Solution
-from ...solvers.maximize import flat_covariance
+from ...solvers.maximum.maximize import flat_covariance
 from ..base import LifetimeEstimator
+from ..storage.stored import open_classical
 from .inputs import Problem, build_likelihood, kept_family, model_options, without_aliases
-from .stored import open_classical
 
 
 class Information(NamedTuple):

@@ -19,11 +19,12 @@ from ...data.forms import as_observations, is_survival
 from ...data.histories import by_unit
 from ...data.labels import LABELS
 from ...data.observations import FIELDS, Observations
-from ...data.paths import Paths, every_row
+from ...data.paths import by_stretch, every_row
 from ...data.tables import as_pandas, coded, coded_names, find_levels
 from ...families import Family, get_family
 from ...fits.weights import Weights, as_sampled
 from ...likelihood.existence import aliased_slopes
+from ...likelihood.kinds import make_objective
 from ...likelihood.likelihood import Likelihood
 from ...model import Covariates, Model
 from ...model.links import is_link_with_columns
@@ -258,7 +259,7 @@ def without_aliases(likelihood: Likelihood) -> Likelihood:
         "a combination of earlier ones, so the data cannot tell its effect from theirs."
     )
     fixed = dict(likelihood.model.options.get("fixed", {})) | dict.fromkeys(aliased, 0.0)
-    return Likelihood(likelihood.model.changed(fixed=fixed), likelihood.data, likelihood.X)
+    return make_objective(likelihood.model.changed(fixed=fixed), likelihood.data, likelihood.X)
 
 
 @quiet
@@ -269,12 +270,9 @@ def build_likelihood(
     settled, scale = get_family(family)._for_data(data)
     if X is None or not names:  # a category with one level leaves no column
         X = None
-        return Likelihood(Model(settled, scale=scale, **options), data, X, merge)
-    weight = data.units.mean(axis=0)
-    if isinstance(X, Paths):
-        weight = np.broadcast_to(weight, len(X)).repeat(X.size)
-    covariates = Covariates(every_row(X), names, weight)
-    return Likelihood(Model(settled, covariates, scale, **options), data, X, merge)
+        return make_objective(Model(settled, scale=scale, **options), data, X, merge)
+    covariates = Covariates(every_row(X), names, by_stretch(X, data.units.mean(axis=0)))
+    return make_objective(Model(settled, covariates, scale, **options), data, X, merge)
 
 
 def kept_family(family: str | Family) -> str | Family:

@@ -12,26 +12,26 @@ from scipy.sparse import issparse
 from ...common import Array, check_choice
 from ...data.histories import by_unit
 from ...data.observations import Observations
-from ...data.paths import Paths
+from ...data.paths import changes_with_age
 from ...families import Family, get_family
 from ...fits.classical import ClassicalFit
 from ...fits.fit import ESTIMATES_ALONE, Fit
+from ...fits.messages.status import report_status
 from ...fits.reported import Reported
-from ...fits.status import report_status
 from ...fits.weights import Weights
+from ...inference.asymptotic.wald import Limits
 from ...inference.sides import Confidence
 from ...inference.targets import Target
-from ...inference.wald import Limits
-from ...likelihood.likelihood import Likelihood
+from ...likelihood.kinds import make_objective
 from ...likelihood.scored import Scored
 from ...likelihood.threads import without_blas_threads
 from ...model import Covariates, Model
 from ...solvers.estimates import CONVERGED, MAX_ITER
-from ...solvers.maximize import maximize
+from ...solvers.maximum.maximize import maximize
 from ..base import LifetimeEstimator
+from ..storage.stored import open_classical
 from .folds import Folds, make_folds
 from .inputs import Problem, build_likelihood, kept_family, read_training_data
-from .stored import open_classical
 
 _NO_LIMITS = (
     "{} gives no limits, tests or criteria: they would ignore all that it chose from the data. "
@@ -71,7 +71,7 @@ class Learner(LifetimeEstimator):
     def _baseline(self, data: Observations) -> tuple[Scored, Array]:
         """The likelihood of the scores, and the fit without any."""
         family, scale = get_family(self.family)._for_data(data)
-        plain = Likelihood(Model(family, scale=scale), data, None)
+        plain = make_objective(Model(family, scale=scale), data, None)
         if not (found := maximize(plain)).is_usable[0]:
             report_status(plain, found, "Choose a simpler family.")
         links = _links(family, self._scored_names(family))
@@ -185,7 +185,7 @@ def _one_row_a_unit(data: Observations, X: Any) -> tuple[Observations, Any]:
     if data.unit_id is None:
         return data, X
     data, rows = by_unit(data, np.nan_to_num(X.toarray() if issparse(X) else X, nan=1e300))
-    if isinstance(rows, Paths):
+    if changes_with_age(rows):
         raise ValueError(
             "This estimator cannot learn from covariates that change within a unit. Use "
             "MaximumLikelihood with l2_penalty; or, for a proportional family, pass the ids as "

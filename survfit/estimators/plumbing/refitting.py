@@ -9,8 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 from ...common import Array, NoEstimateError, quiet, warn
 from ...fits.fit import Fit
 from ...fits.weights import Weights
-from ...inference.classical import CLASSICAL_METHODS
-from ...inference.parallel import root_seed
+from ...inference.asymptotic.classical import CLASSICAL_METHODS
+from ...inference.resamples.parallel import root_seed
 from ...likelihood.likelihood import Likelihood
 from ...solvers.estimates import Solution
 from .classical import ClassicalEstimator

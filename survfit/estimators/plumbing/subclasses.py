@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...common import NoEstimateError, collect_warnings, warn
-from ...data.paths import Paths
+from ...data.paths import changes_with_age
 from ...fits.fit import Fit
-from ...inference.parallel import root_seed
-from ...inference.resampler import Resampler
+from ...inference.resamples.parallel import root_seed
+from ...inference.resamples.resampler import Resampler
 from ...likelihood.likelihood import Likelihood
 from ...model import Model
 from ...solvers.estimates import Solution
@@ -23,7 +23,7 @@ def can_refit_through_fit(fitted: Any, fit: Fit) -> bool:
     Resamples are made from the data that the subclass passed on. If it converted those data, it
     would convert each resample again; so its `fit` must first give its own estimate back.
     """
-    if isinstance(fit.likelihood.X, Paths) or vars(fitted).get("_levels"):
+    if changes_with_age(fit.likelihood.X) or vars(fitted).get("_levels"):
         obstacle = "X has categories, or changes within a unit"
     elif fit.weights.sampling is not None:
         obstacle = "the units have sampling weights"

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ...common import Array, quiet
+from ...likelihood.kinds import make_objective
 from ...likelihood.likelihood import Likelihood
 from ...likelihood.start import starting_values
 from ...numerics.differences import jacobian, local_shape
@@ -79,7 +80,10 @@ def _log_density(
 ) -> Callable[[Array], Array]:
     """The log of likelihood^power times the prior, as a function of straightened points."""
     model, centre = likelihood.model, ridge.point(estimate)
-    small, prior = Likelihood(model, sample.data, sample.X), matching_prior(model, sample, estimate)
+    small, prior = (
+        make_objective(model, sample.data, sample.X),
+        matching_prior(model, sample, estimate),
+    )
     # Thinning the rows moves the maximum a little, and this tilt moves it back.
     lost_score = likelihood.derivatives(estimate)[1][0] - small.derivatives(estimate)[1][0]
     tilt, (lower, upper) = np.linalg.solve(slopes.T, lost_score), _range(likelihood)

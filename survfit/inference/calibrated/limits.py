@@ -8,12 +8,12 @@ from scipy.special import ndtri
 from ...common import Array, NoEstimateError, quiet, warn
 from ...likelihood.likelihood import Likelihood
 from ...solvers.estimates import CONVERGED, Solution
-from ...solvers.maxima import Maxima, other_maxima
-from ..branches import is_plain, sets_in_doubt
-from ..profile import profile_ends
+from ...solvers.maximum.maxima import Maxima, other_maxima
+from ..asymptotic.branches import is_plain, sets_in_doubt
+from ..asymptotic.profile import profile_ends
+from ..asymptotic.wald import Limits, wald_limits
 from ..summaries import quantiles
 from ..targets import Target, parameter_target
-from ..wald import Limits, wald_limits
 from .draws import calibrated_draws
 from .weighting import GOOD_SIZE
 

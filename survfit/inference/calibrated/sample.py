@@ -8,8 +8,8 @@ import pandas as pd
 from ...common import Array
 from ...data.observations import Observations
 from ...data.paths import traits
+from ...likelihood.kinds import make_objective
 from ...likelihood.likelihood import Likelihood
-from ...likelihood.rows import row_scores
 from ...model import Model
 
 MOST_ROWS = 2000
@@ -57,7 +57,7 @@ class Rows(NamedTuple):
         the estimate, and half by units, which may matter away from the estimate.
         """
         weight = self.data.full("weight")
-        scores = np.nan_to_num(row_scores(model, self.data, self.X, theta[0]) @ factor)
+        scores = np.nan_to_num(make_objective(model, self.data, self.X).scores(theta[0]) @ factor)
         influence = weight * np.linalg.norm(scores, axis=1)
         chance = np.minimum(
             MOST_ROWS / 2 * (influence / influence.sum() + weight / weight.sum()), 1

@@ -8,7 +8,7 @@ from scipy.special import softmax, stdtrit
 from scipy.stats import qmc
 
 from ...common import Array
-from ...solvers.proposal import adapt
+from ...solvers.posterior.proposal import adapt
 
 LogDensity = Callable[[Array], Array]
 _POINTS, _MOST_POINTS, _ROUNDS = 2048, 32768, 8

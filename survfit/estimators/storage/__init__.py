@@ -1,0 +1,1 @@
+"""The formats in which fitted estimators are stored, and opened again."""

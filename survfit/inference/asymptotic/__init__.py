@@ -1,0 +1,1 @@
+"""Large-sample inference from the likelihood: Wald and profile limits, and when they hold."""

@@ -1,0 +1,1 @@
+"""Kaplan and Meier's and Turnbull's estimates, which assume no family."""

@@ -1,0 +1,1 @@
+"""Estimates from posterior draws, and the checks of those draws."""

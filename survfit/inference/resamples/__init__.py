@@ -1,0 +1,1 @@
+"""Drawing resamples, in parallel, and the limits that the bootstrap makes of them."""

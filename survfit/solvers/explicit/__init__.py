@@ -1,0 +1,1 @@
+"""Estimates that need no search of the likelihood: pivots and rank regression."""

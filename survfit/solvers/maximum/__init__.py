@@ -1,0 +1,1 @@
+"""The search for the maximum likelihood: its starts, ridges, edges and singularities."""

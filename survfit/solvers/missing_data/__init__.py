@@ -1,0 +1,1 @@
+"""EM and stochastic EM, which treat the censored lifetimes as missing data."""

@@ -1,0 +1,1 @@
+"""Samplers and approximations of a posterior distribution."""
