@@ -26,7 +26,7 @@ class _PathEstimator(ClassicalEstimator):
         model = likelihood.model
         check_choice("m_step", self.m_step, M_STEPS)
         if self.m_step == "taylor" and not (
-            model.family.name == "lognormal" and model.coordinates.widths
+            model.family.name == "lognormal" and model.centre_and_width
         ):
             raise ValueError(
                 "m_step='taylor' is a closed form for the lognormal family, with covariates on mu "

@@ -8,6 +8,7 @@ this object knows which; its callers do not ask.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -22,6 +23,21 @@ from .sums import CurveSums, Sums
 
 Point: TypeAlias = list[Number]
 OPEN = (-np.inf, np.inf, np.inf)
+
+
+class Singularity(IntEnum):
+    """A way in which the density at a failure, and so the likelihood, grows without bound.
+
+    A family whose parts differ in this reports the way that is listed last.
+    """
+
+    NONE = 0
+    #: A component narrows to a spike on one or a few failures.
+    SPIKE = 1
+    #: A threshold runs into the first failure.
+    THRESHOLD = 2
+    #: The density is infinite at an end point, which runs into a failure.
+    POLE_AT_END = 3
 
 
 class Use(NamedTuple):
@@ -84,11 +100,17 @@ class Coordinates(ABC):
     may_centre = True
     #: With more than one, the likelihood has several maxima that are far apart.
     n_components = 1
-    #: What to tell the user if every search ends at a spike or a wall.
-    no_maximum = ""
 
     def __init__(self, family: Any, uses: Sequence[Use], scale: AgeScale) -> None:
         self.family, self.uses, self.scale = family, uses, scale
+
+    @property
+    def singularity(self) -> Singularity:
+        return Singularity.NONE
+
+    def stretches_time(self, slot: int) -> bool:
+        """Return whether a change in this slot only multiplies lifetimes."""
+        return slot in self.stretching
 
     def curve(self, point: Point) -> Curve:
         return self.family._curve(*self.working(point))

@@ -124,8 +124,8 @@ def _kind(model: Model, slot: int, column: int) -> str:
     Each family around that one then keeps the ratio, narrows it to some units, or spoils it.
     """
     block, (*outer, (inner, own_slot, _)) = model.blocks[slot], _nesting(model.coordinates, slot)
-    name = block.parameter.name
-    if block.link == "identity" and not (block.is_natural and slot in model.coordinates.stretching):
+    name, stretches_time = block.parameter.name, model.coordinates.stretches_time(slot)
+    if block.link == "identity" and not (block.is_natural and stretches_time):
         return _DIFFERENCE
     if _depends_on_time_unit(inner):
         return _NO_RATIO
@@ -135,7 +135,7 @@ def _kind(model: Model, slot: int, column: int) -> str:
         return _NO_RATIO
     if not block.has_intercept:
         kind = f"{name.partition('_')[0]} ratio"
-    elif slot not in model.coordinates.stretching:  # it stretches the time since a threshold
+    elif not stretches_time:  # it stretches the time since a threshold
         return f"ratio of {name}"
     else:
         kind = _TIME
@@ -165,8 +165,9 @@ def _nesting(coordinates: Coordinates, slot: int) -> list[tuple[Coordinates, int
     return [(coordinates, slot, 0)]
 
 
-def _time_slots(coordinates: Coordinates) -> tuple[int, ...]:
-    return () if isinstance(coordinates, Joined) else coordinates.stretching
+def _time_slots(coordinates: Coordinates) -> list[int]:
+    slots = [] if isinstance(coordinates, Joined) else range(len(coordinates.uses))
+    return [j for j in slots if coordinates.stretches_time(j)]
 
 
 def _slots_with(coordinates: Coordinates, column: int) -> set[int]:

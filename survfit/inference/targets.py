@@ -179,8 +179,7 @@ def function_target(
 
     # Far-flung parameters show whether the function is a probability, positive, or neither.
     far = model.unit(typical) * np.eye(model.n_free)
-    is_time = np.isin(model.free, [model.blocks[j].start for j in model.coordinates.stretching])
-    far[is_time] *= 40 / np.minimum(far.max(initial=0), 1)
+    far[model.is_time_scale] *= 40 / np.minimum(far.max(initial=0), 1)
     at_estimate = natural(typical)[0]
     try:
         probes = natural(np.concatenate([typical + 2 * far, typical - 2 * far, typical]))

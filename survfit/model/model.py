@@ -29,11 +29,12 @@ from .constraints import Constraints
 from .covariates import Covariates
 from .exposure import Exposure
 from .layout import Layout, Scaling
+from .traits import Traits
 
 _NO_COVARIATES = Covariates(None, [])
 
 
-class Model:
+class Model(Traits):
     """A family with its `layout` of coefficients, `constraints`, `scaling` and `coordinates`."""
 
     only_cause: int | None = None
@@ -227,7 +228,7 @@ class Model:
 
     def ordered(self, theta: Array) -> Array:
         """The same distributions, with like components in their standard order."""
-        if self.coordinates.n_components == 1:
+        if not self.has_components:
             return theta
         full = self.expand(theta)
         blocks = [
@@ -241,15 +242,19 @@ class Model:
     def is_admissible(self, theta: Array, in_order: bool = True) -> Array:
         """Whether each member is a distribution at the centre of X, with components in order."""
         is_sound = np.ones(len(theta), bool)
-        if self.coordinates.scale_slot is None:
+        if not self.is_log_location_scale:
             is_sound &= ~np.ravel(self.curve(self.predictors(theta)).flaw()[0])
-        if in_order and self.coordinates.n_components > 1:
+        if in_order and self.has_components:
             is_sound &= np.isclose(self.ordered(theta), theta).all(axis=1)
         return is_sound
 
+    def is_spike(self, theta: Array) -> Array:
+        """Return whether each row of theta has narrowed a component to a spike."""
+        return np.ravel(self.coordinates.is_spike(self.point(theta)))
+
     def flaw(self, theta: Array, X: Array | None) -> str:
         """Why some member gives no distribution at some row of X; or nothing."""
-        if self.coordinates.scale_slot is not None:
+        if self.is_log_location_scale:
             return ""
         has_rows = X is not None and self.has_covariates
         design = self.scaling.design(every_row(X)) if has_rows else None

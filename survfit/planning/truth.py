@@ -66,7 +66,7 @@ def make_truth(family: str | Family, params: Any, X: Any = None, links: Any = No
         )
     if flaw := model.flaw(theta, values):
         raise ValueError(f"These parameters give no distribution: {flaw}")
-    if model.coordinates.scale_slot is None:  # its steps for derivatives depend on the time unit
+    if not model.is_log_location_scale:  # its steps for derivatives depend on the time unit
         model = Model(family, model.covariates, _scale_of(model, theta), **model.options)
         theta = model.theta_of_reported(np.array([[params[name] for name in model.names]], float))
     return Truth(model, theta, values)

@@ -146,7 +146,7 @@ def _loses_parameters(small: Model, large: Model) -> bool:
     """Whether some mean nothing under `small`: those of a component, or a share's slopes."""
     shares = (large.blocks[j].parameter for j in large.layout.varying)
     known = small.family.parameter_names
-    return large.coordinates.n_components > small.coordinates.n_components or any(
+    return large.has_more_components(small) or any(
         isinstance(each, Vanishing) and each.name not in known for each in shares
     )
 

@@ -69,7 +69,7 @@ class ClassicalEstimator(LifetimeEstimator):
         self._set_covariance(likelihood, solution, weight)
         fit = self._as_fit(likelihood, solution, problem.weights, **record)
         self._keep(fit, 1.0 if weight is None else design_effect(likelihood, solution, weight))
-        if likelihood.model.coordinates.scale_slot is None:
+        if not likelihood.model.is_log_location_scale:
             fit.check_at(problem.X)
         if self.status_ == "converged" and some(np.isnan(fit.reported.errors)):
             warn(
@@ -141,13 +141,9 @@ class ClassicalEstimator(LifetimeEstimator):
         if check_choice("parameters", parameters, ("reported", "location_spread")) == "reported":
             names = [model.names[j] for j in model.free]
             slopes = jacobian(model.reported, theta, model.unit(theta))[0, model.free]
-        elif (
-            model.size == 2
-            and model.coordinates.widths
-            and model.coordinates.scale_slot is not None
-        ):
+        elif model.size == 2 and model.centre_and_width:
             names = ["location", "spread"]
-            slopes = np.eye(2)[list(model.coordinates.placing)]
+            slopes = np.eye(2)[list(model.centre_and_width)]
             slopes[1] *= np.exp(theta[0] @ slopes[1])
         else:
             raise ValueError(

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ...common import Array, Number
-from ..coordinates import Coordinates, Point, Prior, Use, Wall, own_limits
+from ..coordinates import Coordinates, Point, Prior, Singularity, Use, Wall, own_limits
 from ..curve import Curve
 from ..family import Family, ScaledByData
 from ..names import get_family
@@ -129,7 +129,10 @@ class Joined(Coordinates):
         self.may_centre = all(part.may_centre for part in self.parts)
         self.has_moving_end = any(part.has_moving_end for part in self.parts)
         self.n_components = sum(part.n_components for part in self.parts)
-        self.no_maximum = self.no_maximum or max(part.no_maximum for part in self.parts)
+
+    @property
+    def singularity(self) -> Singularity:
+        return max(part.singularity for part in self.parts)
 
     def _scale_of(self, part: int) -> AgeScale:
         return self.scale

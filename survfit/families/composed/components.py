@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...common import Array, some
-from ..coordinates import Point, Use, Wall
+from ..coordinates import Point, Singularity, Use, Wall
 from ..curve import Curve
 from ..family import Family
 from ..names import get_family
@@ -68,11 +68,9 @@ def _labelled(slots: tuple[Parameter, ...], label: str) -> tuple[Parameter, ...]
 
 
 class ComponentCoordinates(Joined):
-    no_maximum = (
-        "The likelihood has no interior maximum: it is unbounded, and every search ended with a "
-        "component narrowed to a spike on one or a few failures. Use fewer components, hold or "
-        "bound their shapes, give rounded ages as intervals, or use MCMC."
-    )
+    @property
+    def singularity(self) -> Singularity:
+        return Singularity.SPIKE
 
     def __init__(self, family: Composed, uses: Sequence[Use], scale: AgeScale) -> None:
         super().__init__(family, uses, scale._replace(is_shared=True))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common import Array, Number
 from ..ages import Ages, Span
-from ..coordinates import OPEN, Coordinates, Point, Prior, Use, Wall
+from ..coordinates import OPEN, Coordinates, Point, Prior, Singularity, Use, Wall
 from ..curve import Curve
 from ..family import Family
 from ..parameter import Parameter
@@ -96,12 +96,9 @@ class Shifted(Curve):
 class ThresholdCoordinates(Joined):
     """The threshold itself."""
 
-    no_maximum = (
-        "The likelihood has no interior maximum: it is unbounded, and keeps rising as the "
-        "threshold runs into the first failure. That happens when the hazard falls with age, or "
-        "the failures are few. Fit the family without a threshold, hold it with "
-        "fixed={'threshold': 0}, or give each failure as the interval that it was rounded from."
-    )
+    @property
+    def singularity(self) -> Singularity:
+        return Singularity.THRESHOLD
 
     def __init__(self, family: Composed, uses: Sequence[Use], scale: AgeScale) -> None:
         super().__init__(family, uses, scale)

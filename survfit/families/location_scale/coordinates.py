@@ -12,7 +12,7 @@ import numpy as np
 
 from ...common import Array, Number
 from ...numerics.jets import ONE, Jet
-from ..coordinates import OPEN, Coordinates, Point, Prior, Use, own_limits
+from ..coordinates import OPEN, Coordinates, Point, Prior, Singularity, Use, own_limits
 from ..curve import Curve
 from ..sample import AgeScale, Moments, Sample
 from ..sums import Sums
@@ -29,11 +29,6 @@ _CENTRE_SD, _SPREAD_SD, _SHAPE_SD, _SLOPE_SD = 10.0, 2.5, 2.0, 5.0
 _SHARED_CENTRE_SDS, _SHARED_SPREAD_SD = 3.0, 1.0
 #: The law for which an effect of each kind is a change of location.
 _CLOSED = {"hazard": SmallestExtremeValue, "odds": Logistic}
-_POLE_AT_END = (
-    "The likelihood has no interior maximum: it is unbounded, because the density is infinite at "
-    "an end point of the distribution, and that end runs into a failure. Hold the shapes or the "
-    "scale with fixed, or give each failure as the interval that it was rounded from."
-)
 
 
 def choose_coordinates(family: Any, uses: Sequence[Use], scale: AgeScale) -> Coordinates:
@@ -54,8 +49,11 @@ class Placed(Coordinates):
         self.spread = names.index(family.spread_parameter) if family.spread_parameter else None
         self.stretching = (self.time,)
         self.placing = (self.time,) if self.spread is None else (self.time, self.spread)
-        if self.law._has_end:
-            self.has_moving_end, self.no_maximum = True, _POLE_AT_END
+        self.has_moving_end = self.law._has_end
+
+    @property
+    def singularity(self) -> Singularity:
+        return Singularity.POLE_AT_END if self.law._has_end else Singularity.NONE
 
     def form(self, point: Sequence[Number]) -> Sequence[Number]:
         """The location, log spread and shapes."""

@@ -4,6 +4,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ...common import Array, NoEstimateError, quiet, warn
+from ...families.coordinates import Singularity
 from ...families.parameter import Vanishing
 from ...likelihood.existence import CAUSES, UNBOUNDED, degenerate_causes
 from ...likelihood.likelihood import Likelihood
@@ -11,7 +12,7 @@ from ...likelihood.separation import Separation
 from ...model import Model
 from ...solvers.estimates import BOUNDARY, MAX_ITER, NO_ESTIMATE, Solution
 from ...solvers.maximum.barrier import touches_failure
-from ...solvers.maximum.singularities import component_thresholds, gap_to_next_failure
+from ...solvers.maximum.singularities import gap_to_next_failure
 from ...solvers.maximum.space import walls_reached
 from .unseen import DoubtfulFitWarning, unseen_ages
 
@@ -21,6 +22,24 @@ _SPIKES = (
     " Any search that narrowed a component to a spike, where the likelihood is unbounded, was "
     "passed over. Try fewer components, or hold or bound their shapes."
 )
+_UNBOUNDED_BY = {
+    Singularity.SPIKE: (
+        "The likelihood has no interior maximum: it is unbounded, and every search ended with a "
+        "component narrowed to a spike on one or a few failures. Use fewer components, hold or "
+        "bound their shapes, give rounded ages as intervals, or use MCMC."
+    ),
+    Singularity.THRESHOLD: (
+        "The likelihood has no interior maximum: it is unbounded, and keeps rising as the "
+        "threshold runs into the first failure. That happens when the hazard falls with age, or "
+        "the failures are few. Fit the family without a threshold, hold it with "
+        "fixed={'threshold': 0}, or give each failure as the interval that it was rounded from."
+    ),
+    Singularity.POLE_AT_END: (
+        "The likelihood has no interior maximum: it is unbounded, because the density is infinite "
+        "at an end point of the distribution, and that end runs into a failure. Hold the shapes or "
+        "the scale with fixed, or give each failure as the interval that it was rounded from."
+    ),
+}
 _STALLED_AT_END = (
     "An end point of the distribution met a failure, and the search could not go on, so the "
     "maximum may be much higher. Hold that end point with fixed, or use a family without one."
@@ -41,8 +60,8 @@ def _with_own_thresholds(model: Model) -> str:
     """Return the family's account of an unbounded likelihood, with this model's parameter names."""
     names = [name for name in np.array(model.names)[model.free] if name.startswith("threshold")]
     held = f"fixed={dict.fromkeys(map(str, names), 0)}"
-    text = model.coordinates.no_maximum
-    if names and model.coordinates.passing:
+    text = _UNBOUNDED_BY.get(model.singularity, "")
+    if model.component_thresholds:
         return (
             f"{text} A threshold that runs into a failure is such a spike. Fit the family without "
             f"thresholds, or hold them with {held}."
@@ -57,7 +76,7 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
         raise NoEstimateError(why_no_estimate(likelihood, solution))
     if status == BOUNDARY:
         _refuse_unseen(likelihood, solution.theta)
-        spikes = _SPIKES if model.coordinates.n_components > 1 else ""
+        spikes = _SPIKES if model.has_components else ""
         doubt = unseen_ages(likelihood, solution)
         warn(
             f"The best {model.family.name} fit is at an edge: {_edge(likelihood, solution)}. "
@@ -77,8 +96,7 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
 
 @quiet
 def _ends_at_failure(likelihood: Likelihood, solution: Solution) -> bool:
-    has_end = likelihood.model.coordinates.has_moving_end
-    return has_end and bool(touches_failure(likelihood, solution.theta, np.zeros(1, int))[0])
+    return bool(touches_failure(likelihood, solution.theta, np.zeros(1, int))[0])
 
 
 def report_separation(likelihood: Likelihood, apart: Separation) -> None:
@@ -97,7 +115,7 @@ def report_separation(likelihood: Likelihood, apart: Separation) -> None:
 def _refuse_unseen(likelihood: Likelihood, theta: Array) -> None:
     """A share or a rate that truncation hides would end at 0, and bias every prediction."""
     model = likelihood.model
-    if not likelihood.truncation_kinds or model.coordinates.n_components > 1:
+    if not likelihood.truncation_kinds or model.has_components:
         return  # an empty component may lie anywhere, in the hidden ages too
     for slot, k in model.layout.intercepts.items():
         parameter = model.blocks[slot].parameter
@@ -124,13 +142,13 @@ def _edge(likelihood: Likelihood, solution: Solution) -> str:
         return ", ".join(f"{names[j]} is at its bound, {values[j]:.6g}" for j in pressed)
     for j in walls_reached(likelihood, solution.theta):
         return f"{names[j]} is at the first failure, {values[j]:.6g}"
-    for j in component_thresholds(likelihood):
+    for j in model.component_thresholds:
         gap = gap_to_next_failure(likelihood, theta[j, None], np.zeros(1, int))
         if gap[0] < 1e-8 * model.scale.deviation:
             return f"{names[j]} is at a failure, {values[j]:.6g}"
     if _ends_at_failure(likelihood, solution):
         return "an end point of the distribution is at a failure"
-    parameters, coordinates = model.layout.plain, model.coordinates
+    parameters = model.layout.plain
     covariance = _looseness(likelihood, solution)
     if (low | high).any():
         j = int(np.argmax(low | high))
@@ -139,8 +157,7 @@ def _edge(likelihood: Likelihood, solution: Solution) -> str:
         looseness = np.diag(covariance) / model.unit(solution.theta)[0] ** 2
         is_shape = [any(getattr(parameters.get(int(k)), "edges", ())) for k in model.free]
         j = int(np.argmax(np.nan_to_num(looseness, nan=1.0) * np.where(is_shape, 100, 1)))
-        is_centre = model.free[j] in [model.blocks[k].start for k in coordinates.centres]
-        grows = bool(theta[j] > (model.scale.log_time if is_centre else 0))
+        grows = bool(theta[j] > model.neutral_theta[j])
     if model.free[j] not in parameters:
         ridge = covariance[j] / covariance[j, j]
         ridge = ridge if np.isfinite(ridge).all() else np.eye(len(theta))[j]

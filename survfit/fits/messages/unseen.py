@@ -29,7 +29,7 @@ def unseen_ages(likelihood: Likelihood, solution: Solution) -> str:
     model, data, theta = likelihood.model, likelihood.data, solution.theta
     is_maximum = solution.status[0] == CONVERGED
     # At a maximum, a family of a few parameters is extrapolated just as the user asked.
-    if not likelihood.truncation_kinds or (is_maximum and model.coordinates.scale_slot is not None):
+    if not likelihood.truncation_kinds or (is_maximum and model.is_log_location_scale):
         return ""
     is_counted = data.full("weight") > 0
     entry, cutoff = data.full("entry")[is_counted].min(), data.full("cutoff")[is_counted].max()

@@ -27,13 +27,12 @@ def branch_points(
     edges; under truncation, along that of every parameter. Like components are in order.
     """
     model = likelihood.model
-    placing = () if likelihood.truncation_kinds else model.coordinates.placing
-    intercepts = [k for j, k in model.layout.intercepts.items() if j not in placing]
-    coordinates = np.flatnonzero(np.isin(model.free, intercepts))
+    is_intercept = np.isin(model.free, list(model.layout.intercepts.values()))
+    coordinates = np.flatnonzero(is_intercept if likelihood.truncation_kinds else model.is_shape)
     sets = sets_in_doubt(likelihood, best)
     if not len(sets):
         return sets, best.theta[sets], floor[sets]
-    if model.coordinates.n_components > 1:
+    if model.has_components:
         owners, theta, value = other_maxima(likelihood, best, sets, floor)
     else:
         starts = starting_values(likelihood)[:, sets].reshape(-1, model.n_free)
@@ -47,11 +46,9 @@ def branch_points(
         owners = np.concatenate([owners, walkers[walks.member]])
         theta, value = np.concatenate([theta, walks.theta]), np.concatenate([value, walks.value])
     theta, is_high = model.ordered(theta), value >= floor[owners]
-    if model.coordinates.no_maximum and len(
-        theta
-    ):  # what lies above the maximum is the side of a spike
+    if model.may_be_unbounded and len(theta):  # What lies above the maximum is the side of a spike.
         is_high &= (value <= best.log_likelihood[owners] + 1e-6) & model.is_admissible(theta)
-        is_high &= ~np.ravel(model.coordinates.is_spike(model.point(theta)))
+        is_high &= ~model.is_spike(theta)
     return owners[is_high], theta[is_high], value[is_high]
 
 
@@ -88,4 +85,4 @@ def is_plain(model: Model) -> bool:
     """Return whether the family has at most a scale and a spread, and no edge that fits data."""
     parameters = [block.parameter for block in model.blocks]
     has_edge = any(each.edges[1] for each in parameters)
-    return model.coordinates.scale_slot is not None and len(parameters) <= 2 and not has_edge
+    return model.is_log_location_scale and len(parameters) <= 2 and not has_edge

@@ -89,7 +89,7 @@ class WaldCheck:
     def has_blurred_components(self) -> bool:
         """Whether the data tell unlabelled components apart too poorly for any local method."""
         model = self.model
-        return model.coordinates.n_components > 1 and not model.causes and self.parameters_are_off
+        return model.has_components and not model.causes and self.parameters_are_off
 
     def verdict(self, target: Target, is_transformed: bool, confidence: Confidence) -> Verdict:
         """Judge the "transformed" limits of the target, or its plain "wald" limits."""
@@ -178,11 +178,9 @@ class WaldCheck:
             # Where watching stops, counts of failures give the location, and more of the failures
             # are left to tell the spread. This is the factor b^d of `calibrated.prior`, roughly.
             censored = np.average(data.full("upper") == np.inf, weights=data.full("weight"))
-            slot = model.coordinates.scale_slot or 0
-            n_locations = model.free_in(slice(slot, slot + 1)).sum()
             points = model.point(np.concatenate([self.best.theta, held.theta]))
             widths = np.ravel(model.coordinates.log_width(points)) + np.zeros(1 + len(held.theta))
-            log_ratio = log_ratio + n_locations * censored * (widths[1:] - widths[0])
+            log_ratio = log_ratio + model.n_locations * censored * (widths[1:] - widths[0])
             # That prior suits complete and heavily censored data, and overcorrects in between.
             share = 1 - 2 * censored * (1 - censored)
         correction = log_ratio / held.root
@@ -191,7 +189,7 @@ class WaldCheck:
 
     def _leaves_out_a_maximum(self, target: Target, ends: Array, confidence: Confidence) -> Array:
         """Return whether each component lies outside its limits at another maximum."""
-        if self.model.coordinates.n_components == 1 or self.calibration.robust is not None:
+        if not self.model.has_components or self.calibration.robust is not None:
             return np.zeros(len(target.labels), bool)
         others = self.calibration.other_maxima(confidence.central).theta
         values = target.values(others) if len(others) else ends[:0]

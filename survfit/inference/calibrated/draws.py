@@ -104,8 +104,7 @@ def _log_density(
 def _range(likelihood: Likelihood) -> tuple[Array, Array]:
     """The limits of the search, but for those that only keep a reported scale within the floats."""
     model = likelihood.model
-    scales = [model.blocks[j].start for j in model.coordinates.stretching]
-    is_open = np.isin(model.free, scales) & ~model.bounded
+    is_open = model.is_time_scale & ~model.bounded
     return np.where(is_open[0], -np.inf, model.lower), np.where(is_open[1], np.inf, model.upper)
 
 

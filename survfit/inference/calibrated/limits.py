@@ -104,7 +104,7 @@ class Calibration:
             likelihood, best = self.likelihood, self.best
             floor = best.log_likelihood - likelihood.penalty(best.theta)
             floor = floor - 0.5 * ndtri(0.5 + level / 2) ** 2
-            has_components = likelihood.model.coordinates.n_components > 1
+            has_components = likelihood.model.has_components
             sets = sets_in_doubt(likelihood, best) if has_components else np.empty(0, int)
             self._other_maxima[level] = other_maxima(likelihood, best, sets, floor)
         return self._other_maxima[level]

@@ -67,7 +67,7 @@ class MatchingPrior:
         preference = np.where(sample.failed[inside], 1.0, 1e-3 * exposure / exposure.sum())
         moves = self._moves(estimate)[0][0] * model.unit(estimate)[:, self.open]
         # On a plateau of survival there is no density, so a survivor's age moves without bound.
-        has_plateau = model.any_curve.may_never_fail or model.coordinates.n_components > 1
+        has_plateau = model.any_curve.may_never_fail or model.has_components
         if has_plateau and _spans(moves[failed := sample.failed[inside]]):
             inside, moves, preference = inside[failed], moves[failed], preference[failed]
         self._use(sample, inside[_spanning_rows(moves * preference[:, None])])

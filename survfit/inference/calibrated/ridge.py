@@ -20,11 +20,10 @@ class Straightened:
     """The map between theta and the straightened point. Only the time parameter's part differs."""
 
     def __init__(self, model: Model, sample: Rows, estimate: Array) -> None:
-        self.model, self.slot = model, model.coordinates.scale_slot
+        self.model, block = model, model.location_block
         self.moved = np.empty(0, int)
-        if self.slot is None:
+        if block is None:
             return
-        block = model.blocks[self.slot]
         exposure = sample.hazards(model, estimate) * sample.data.full("weight")
         share, met = exposure / exposure.sum(), exposure > 0
         X = None if sample.X is None else (share @ present(sample.X))[None]
@@ -60,7 +59,7 @@ class Straightened:
         model, theta = self.model, theta.copy()
         theta[:, self.moved[0]] = 0
         point = model.point(theta, self.design)
-        slope = model.coordinates.stretches(point)[self.slot or 0]
+        slope = model.location_slope(point)
         quantiles = model.coordinates.rough_log_quantile(point, self.log_sf)
         intercept = (self.log_age - quantiles.mean(axis=1, keepdims=True)) / slope
         return intercept[:, 0], 2 * np.diff(quantiles, axis=1) / slope

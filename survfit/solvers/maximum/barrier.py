@@ -31,12 +31,14 @@ def finish_at_end_point(
     likelihood: Likelihood, start: Array, best: Ascent, status: Array, tol: Array, max_iter: int
 ) -> None:
     """Improve `best` and `status` in place, where a search from `start` found no maximum."""
-    model, sets = likelihood.model, np.flatnonzero((status != CONVERGED) & (likelihood.n_exact > 0))
-    if not len(sets):
+    model = likelihood.model
+    if not model.coordinates.has_moving_end:
+        return
+    if not len(sets := np.flatnonzero((status != CONVERGED) & (likelihood.n_exact > 0))):
         return
     stalled = sets[(status[sets] == BOUNDARY) & touches_failure(likelihood, best.theta[sets], sets)]
     status[stalled] = MAX_ITER
-    if model.coordinates.n_components > 1:  # Failures may lie beyond the end of one component.
+    if model.has_components:  # Failures may lie beyond the end of one component.
         return
     part = likelihood.sets(sets)
     found, verdict = _along_barrier(part, start[sets], tol[sets], max_iter)
@@ -48,6 +50,8 @@ def finish_at_end_point(
 
 def touches_failure(likelihood: Likelihood, theta: Array, sets: Array) -> Array:
     """Return whether each row of theta has an end point of its distribution at a failure."""
+    if not likelihood.model.coordinates.has_moving_end:
+        return np.zeros(len(theta), bool)
     return _least_log_room(likelihood, theta, sets) < np.log(_TOUCHING)
 
 

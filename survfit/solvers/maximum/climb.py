@@ -12,7 +12,7 @@ from ..newton import Ascent, newton
 from .end_points import is_at_end_point
 from .race import TIED, Challenge, Race
 from .ridge import follow_ridge
-from .singularities import component_thresholds, gap_to_next_failure, is_singular
+from .singularities import gap_to_next_failure, is_singular
 from .space import Space, search_space
 
 _FIRST_STEPS, _RIDGE_ROUNDS = 25, 4
@@ -38,10 +38,10 @@ def climb(
     space, sets = search_space(likelihood, starts[0, 0]), np.arange(n_starts * n_sets) % n_sets
     start, tol = space.entered(starts.reshape(-1, size), sets), tol[sets]
     # Where the likelihood is unbounded the leader may be climbing a spike, so there is no race.
-    has_rivals = (n_starts > 1 or earlier is not None) and not space.model.coordinates.no_maximum
+    has_rivals = (n_starts > 1 or earlier is not None) and not space.model.may_be_unbounded
     race = Race(space, starts, earlier) if has_rivals else None
     to_beat = np.full(len(sets), -np.inf) if earlier is None else earlier.value[sets]
-    is_challenge = race is None and space.model.coordinates.n_components > 1
+    is_challenge = race is None and space.model.has_components
     give_up = Challenge(space, sets, to_beat) if is_challenge else race
     ascent = _newton(space, start, sets, tol, max_iter, give_up)
     status = _judge(space, ascent, sets, _CLEARLY_CURVED)
@@ -105,7 +105,7 @@ def _hold_at_failures(
     just below the failure, the other parameters reach their best values, and show which it is.
     """
     likelihood, deviation = space.likelihood, space.model.scale.deviation
-    if not (thresholds := component_thresholds(likelihood)):
+    if not (thresholds := space.model.component_thresholds):
         return
     start, is_held = ascent.theta.copy(), np.zeros(ascent.theta.shape, bool)
     for j in thresholds:
@@ -138,12 +138,12 @@ def _prospects(
         is_apart = ~race.is_beaten & ~race.follows_leader(ascent.theta, place)
         is_close = is_first & is_apart & (ascent.value > to_beat - _HOPELESS)
         return to_beat, is_close | (ascent.value > to_beat)
-    heights, coordinates = ascent.value, space.model.coordinates
-    if coordinates.no_maximum:  # an unfinished search may be climbing a spike
+    heights, model = ascent.value, space.model
+    if model.may_be_unbounded:  # an unfinished search may be climbing a spike
         heights = np.where(status <= BOUNDARY, heights, -np.inf)
     by_start = heights.reshape(-1, space.likelihood.n_sets)
     leading = np.tile(by_start.max(axis=0), len(by_start))
-    if coordinates.n_components == 1:
+    if not model.has_components:
         return leading - 0.5, ascent.value >= leading - _HOPELESS
     leading = np.maximum(leading, earlier)
     unfinished = np.where(status == MAX_ITER, ascent.value, -np.inf).reshape(by_start.shape)
@@ -190,7 +190,7 @@ def merit(model: Model, ascent: Ascent, status: Array) -> Array:
 
     Where the likelihood is unbounded, height says nothing for a search that has not settled.
     """
-    doubt = np.maximum(status - BOUNDARY, 0) * (1e6 if model.coordinates.no_maximum else TIED)
+    doubt = np.maximum(status - BOUNDARY, 0) * (1e6 if model.may_be_unbounded else TIED)
     return ascent.value - 1e-6 * status - doubt
 
 
@@ -198,7 +198,7 @@ def _judge(space: Space, ascent: Ascent, sets: Array, least_curvature: float) ->
     is_top = ascent.is_level & (ascent.curvature > least_curvature) & (ascent.last_step < 1e-2)
     status = np.where(is_top, _at_edge(space, ascent.theta), MAX_ITER)
     status[ascent.is_level & is_at_end_point(space.likelihood, ascent.theta)] = BOUNDARY
-    if space.model.coordinates.no_maximum:
+    if space.model.may_be_unbounded:
         is_possible = ascent.value > -np.inf
         status[space.is_degenerate(ascent, sets) & is_possible] = NO_ESTIMATE
         loose = np.flatnonzero((status != CONVERGED) & (status != NO_ESTIMATE) & is_possible)

@@ -28,7 +28,7 @@ _MOST_SCANNED = 30000
 def end_point_edges(likelihood: Likelihood) -> list[tuple[int, float, str]]:
     """The edges that are tried directly: the position in theta, its limit, and the law there."""
     model = likelihood.model
-    if model.size != 3 or not model.coordinates.widths or model.coordinates.scale_slot is None:
+    if model.size != 3 or not model.coordinates.widths or not model.is_log_location_scale:
         return []
     if model.has_covariates or model.n_free < 3 or likelihood.n_cells > _MOST_CELLS:
         return []

@@ -74,10 +74,8 @@ def _kept(
     model = likelihood.model
     theta, top = model.ordered(ends.theta), best.log_likelihood - likelihood.penalty(best.theta)
     is_kept = (ends.value >= floor[sets]) & model.is_admissible(theta)
-    if model.coordinates.no_maximum:  # An unfinished search above the maximum is climbing a spike.
-        is_kept &= (ends.is_level | (ends.value <= top[sets])) & ~np.ravel(
-            model.coordinates.is_spike(model.point(theta))
-        )
+    if model.may_be_unbounded:  # An unfinished search above the maximum is climbing a spike.
+        is_kept &= (ends.is_level | (ends.value <= top[sets])) & ~model.is_spike(theta)
         is_kept[is_kept] = ~is_singular(likelihood, theta[is_kept], sets[is_kept])
     seen = {each: [best.theta[each]] for each in np.unique(sets)}
     unit, kept = model.unit(theta), []

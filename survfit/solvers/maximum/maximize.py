@@ -41,7 +41,7 @@ def maximize(
         solution.log_likelihood, solution.status[:] = likelihood.value(solution.theta), CONVERGED
         return solution
     # A resample is refitted from the estimate, and is meant to find the maximum that is near it.
-    is_thorough = start is None and model.coordinates.n_components > 1
+    is_thorough = start is None and model.has_components
     if is_thorough:
         likelihood = with_distinct_rows(likelihood)
     if start is None and likelihood.n_sets == 1 and likelihood.n_cells > _STAND_IN_FROM:
@@ -70,7 +70,7 @@ def _rough_estimate(likelihood: Likelihood) -> Array | None:
     small = stand_in(likelihood)
     if small is None:
         return None
-    has_components = small.model.coordinates.n_components > 1
+    has_components = small.model.has_components
     solution = _solve(small, starting_values(small), 1e-7, 2000, has_components)
     return solution.theta if solution.status[0] == CONVERGED else None
 
@@ -92,12 +92,11 @@ def _solve(
         search_again(likelihood, starts[0], best, status, tolerance, max_iter)
     if is_thorough:
         reseed_components(likelihood, best, status, tolerance, max_iter)
-    if model.coordinates.has_moving_end:
-        finish_at_end_point(likelihood, starts[0], best, status, tolerance, max_iter)
-    if model.coordinates.no_maximum:
+    finish_at_end_point(likelihood, starts[0], best, status, tolerance, max_iter)
+    if model.may_be_unbounded:
         # Without exact failures the likelihood is bounded, so a last-resort spike is only an edge.
         status[(status == NO_ESTIMATE) & (likelihood.n_exact == 0)] = BOUNDARY
-    if model.coordinates.scale_slot is None or model.size > 2:
+    if not model.is_log_location_scale or model.size > 2:
         _tidy(likelihood, best, status)
     covariance = inverse_information(-best.hessian)
     if some(unsettled := status != CONVERGED):

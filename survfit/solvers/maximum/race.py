@@ -57,10 +57,7 @@ class Race:
         #: Beyond these ends of the starts, a search is on its way to an edge.
         self.hull = np.fmin.reduce(inner) - reach, np.fmax.reduce(inner) + reach
         # A shape that is far beyond them is as good as at its limit.
-        placing = [space.model.blocks[j].start for j in space.model.coordinates.placing]
-        is_shape = np.isin(
-            space.model.free, [k for k in space.model.layout.plain if k not in placing]
-        )
+        is_shape = space.model.is_shape & np.isin(space.model.free, list(space.model.layout.plain))
         far = np.where(is_shape, _FAR, np.inf)
         self.edges = (
             np.fmax(space.lower, self.hull[0] - far),

@@ -113,14 +113,8 @@ def _failures(likelihood: Likelihood, rng: np.random.Generator) -> tuple[Array, 
     return table[0], table[1], table[2:].T
 
 
-def _stretched_slots(model: Model) -> list[int]:
-    """Return the slots in which covariates add to log time."""
-    varying = (j for j in model.coordinates.stretching if j in model.layout.varying)
-    return [j for j in varying if model.blocks[j].is_natural]
-
-
 def _design_rows(model: Model) -> list[int]:
-    columns = {column for j in _stretched_slots(model) for column in model.blocks[j].columns}
+    columns = {column for j in model.accelerated_slots for column in model.blocks[j].columns}
     return [0, *(1 + column for column in sorted(columns))]
 
 
@@ -181,7 +175,7 @@ def _with_component_on(model: Model, theta: Array, groups: Groups) -> list[Array
         for j, k in model.layout.intercepts.items():
             full[:, k] = model.blocks[j].predictor(moved[j])
         stretches = model.coordinates.stretches(moved)
-        for j in set(_stretched_slots(model)).intersection(slots):
+        for j in set(model.accelerated_slots).intersection(slots):
             own = slopes[:, 1 + np.array(model.blocks[j].columns)]
             full[:, model.blocks[j].slopes] = own / np.reshape(stretches[j], (-1, 1))
         found.append(np.clip(full[:, model.free], model.lower, model.upper))

@@ -98,7 +98,7 @@ def _retry(
 
 def _has_kinks(likelihood: Likelihood) -> bool:
     """Return whether a threshold passes entry ages or ends of intervals, with maxima between."""
-    if likelihood.model.coordinates.n_components > 1 or not walls_of(likelihood):
+    if likelihood.model.has_components or not walls_of(likelihood):
         return False
     return any(term.is_truncation or term.kind == BETWEEN for term in likelihood.terms)
 
@@ -106,7 +106,7 @@ def _has_kinks(likelihood: Likelihood) -> bool:
 def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array, max_iter: int) -> Array:
     """A start may lead nowhere; and truncation makes plateaus, and second tops near weak ones."""
     is_doubtful = status == MAX_ITER
-    if (kinds := likelihood.truncation_kinds) and likelihood.model.coordinates.n_components == 1:
+    if (kinds := likelihood.truncation_kinds) and not likelihood.model.has_components:
         weak = _WEAKLY_CURVED if kinds == {ABOVE} else _WEAKLY_CURVED_WITH_CUTOFF
         # Holding a parameter can hide the weak direction, and leave two tops far apart.
         weak = np.inf if likelihood.model.n_free < likelihood.model.size else weak

@@ -30,7 +30,7 @@ def is_singular(likelihood: Likelihood, theta: Array, sets: Array) -> Array:
     exact = [block for block in likelihood.blocks if block.kind == EXACT]
     if not exact or not len(theta):
         return found
-    has_components = model.coordinates.n_components > 1
+    has_components = model.has_components
     if not (has_components or model.coordinates.has_moving_end or walls_of(likelihood)):
         return found  # The user holds the threshold back, so the likelihood is bounded.
     span = max(each.log_time.max() for each in exact) - min(each.log_time.min() for each in exact)
@@ -53,10 +53,3 @@ def gap_to_next_failure(likelihood: Likelihood, ages: Array, sets: Array) -> Arr
         ahead = np.exp(term.log_time) - ages[:, None]
         gap = np.minimum(gap, np.where((ahead > 0) & (term.weight > 0), ahead, np.inf).min(axis=1))
     return gap
-
-
-def component_thresholds(likelihood: Likelihood) -> list[int]:
-    """Return the positions in theta of the thresholds that are free to pass over failures."""
-    model = likelihood.model
-    positions = [model.blocks[slot].start for slot in model.coordinates.passing]
-    return np.flatnonzero(np.isin(model.free, positions)).tolist()

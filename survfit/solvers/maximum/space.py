@@ -48,8 +48,7 @@ class Space:
         return self.is_spike(ascent.theta, sets)
 
     def is_spike(self, point: Array, sets: Array) -> Any:
-        theta = self.as_theta(point, sets)
-        return np.ravel(self.model.coordinates.is_spike(self.model.point(theta)))
+        return self.model.is_spike(self.as_theta(point, sets))
 
 
 class WalledSpace(Space):
@@ -119,7 +118,7 @@ class WalledSpace(Space):
 def walls_of(likelihood: Likelihood) -> dict[int, Wall]:
     """By position in theta, the walls that no bound of the user's keeps the search from."""
     model, walls = likelihood.model, {}
-    if not model.coordinates.no_maximum:
+    if not model.may_be_unbounded:
         return {}
     first = likelihood.first_failure_by_cause if model.causes else likelihood.first_failure
     for wall in model.coordinates.walls(first):

@@ -87,13 +87,13 @@ def expectation_maximization(
     settings = m_step, accelerate, tol, max_iter
     if start is not None:
         theta = start.repeat(likelihood.n_sets, axis=0)
-    elif model.coordinates.no_maximum:
+    elif model.may_be_unbounded:
         theta = _nearest(model, starting_values(likelihood), reference.theta)
     else:
         theta = starting_values(likelihood)[0]
     solution, path = _run(likelihood, theta, reference, *settings)
     # Among spikes and local maxima, a run may settle elsewhere. Then start nearer the best one.
-    for _ in range(_MOST_RESTARTS if model.coordinates.no_maximum else 0):
+    for _ in range(_MOST_RESTARTS if model.may_be_unbounded else 0):
         astray = np.flatnonzero((solution.status == MAX_ITER) & (solution.n_iter < max_iter))
         if not len(astray):
             break
@@ -145,7 +145,7 @@ def _run(
     covariance = inverse_information(-likelihood.objective(theta)[2])
     best = reference.log_likelihood - likelihood.penalty(reference.theta)
     reached = height > best - max(_SHORTFALL, tol)
-    if model.coordinates.no_maximum:  # a run that is far higher is on its way up a spike
+    if model.may_be_unbounded:  # a run that is far higher is on its way up a spike
         reached &= height < best + 1e-3
     reached |= reference.status == NO_ESTIMATE
     status = np.where(reached, reference.status, MAX_ITER)

@@ -44,7 +44,7 @@ def stochastic_em(
         return ages, np.full(n_imputations, 1 / n_imputations)
 
     if start is None:  # among several maxima, a chain stays near the one that it starts at
-        start = reference.theta if model.coordinates.no_maximum else starting_values(likelihood)[0]
+        start = reference.theta if model.may_be_unbounded else starting_values(likelihood)[0]
     theta, chain = start, []
     for _ in steps:
         theta = m_step(with_times(by_unit, theta, draw), theta)
