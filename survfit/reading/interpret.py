@@ -11,22 +11,22 @@ from ..data.checks import RowError
 from ..data.histories import Histories
 from ..data.labels import LABELS, label_text
 from ..data.observations import Observations
-from . import fields as layouts
 from .cells import is_missing, tidy
-from .codes import EXACT, KINDS, RIGHT, Ages, Decoder, spelled_kind
 from .column import Column, decimal_mark
-from .covariates import is_mostly_numbers
-from .dates import DATED, ages_from_dates, check_end_is_failure, rough_days
-from .fields import NUMERIC, Rows
-from .find_ages import find_ages
-from .find_events import find_counts, find_event
-from .pairs import check_pair
-from .questions import check_left_out
-from .repeats import chained_labels, check_repeats, first_copies
-from .runs import Fates
+from .roles.find_ages import find_ages
+from .roles.find_events import find_counts, find_event
+from .roles.pairs import check_pair
+from .roles.questions import check_left_out
+from .roles.repeats import chained_labels, check_repeats, first_copies
+from .roles.runs import Fates
 from .search import Search, keyed
-from .units import in_one_unit
-from .warranty import find_shipments, from_warranty_table
+from .values import fields as layouts
+from .values.codes import EXACT, KINDS, RIGHT, Ages, Decoder, spelled_kind
+from .values.covariates import is_mostly_numbers
+from .values.dates import DATED, ages_from_dates, check_end_is_failure, rough_days
+from .values.fields import NUMERIC, Rows
+from .values.units import in_one_unit
+from .values.warranty import find_shipments, from_warranty_table
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,14 @@ from ..data.labels import LABELS
 from ..data.observations import FIELDS, Observations
 from ..data.survival import checked
 from .column import Column
-from .covariates import read_covariate
 from .headings import key
 from .interpret import Interpretation, Options
-from .load import load_table
 from .search import Search
-from .sheets import check_used_columns
+from .sources.load import load_table
+from .sources.sheets import check_used_columns
 from .table import Table
-from .units import converted, own_unit
+from .values.covariates import read_covariate
+from .values.units import converted, own_unit
 
 #: The arguments of `read_survival` that name a column.
 ROLES = [*FIELDS, *LABELS, "last_inspected", "suspensions", "n_failed", "n_suspended", "n_at_risk"]

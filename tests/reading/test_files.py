@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import survfit as sf
-from survfit.reading import source
-from survfit.reading import workbook as workbooks
+from survfit.reading.sources import source
+from survfit.reading.sources import workbook as workbooks
 
 CLEAN = "time,event,count\n1234.5,1,1\n20,0,1200\n7.25,1,3\n"
 EXPECTED = [(1234.5, True, 1), (20, False, 1200), (7.25, True, 3)]

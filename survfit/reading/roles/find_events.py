@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from ..common import Array, every, some
-from ..data.checks import RowError
-from . import headings as words
-from .cells import MISSING
-from .codes import (
+from ...common import Array, every, some
+from ...data.checks import RowError
+from .. import headings as words
+from ..cells import MISSING
+from ..column import Column
+from ..headings import USUAL
+from ..search import Search, keyed, only
+from ..values.codes import (
     EXACT,
     KINDS,
     NO,
@@ -18,10 +21,7 @@ from .codes import (
     speaks_of_fate,
     spelled_kind,
 )
-from .column import Column
 from .endpoints import could_be_event, endpoint_of, open_times, partners
-from .headings import USUAL
-from .search import Search, keyed, only
 
 #: From the surest to the least sure sign that a column says who failed.
 NAMED, LIKELY, BY_VALUES, POSSIBLY = range(4)

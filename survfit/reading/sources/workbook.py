@@ -7,11 +7,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..common import require, suggestion
+from ...common import require, suggestion
+from ..header import HEAD, Row, find_header, no_table
+from ..table import Table, rows_of_data, table_of_rows
 from . import source
-from .header import HEAD, Row, find_header, no_table
 from .sheets import Layout, fill_across, fill_down, read_layout, report_layout, spans_as_hours
-from .table import Table, rows_of_data, table_of_rows
 
 MOST_UNPACKED_BYTES = 1000 * 10**6
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")

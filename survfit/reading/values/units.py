@@ -1,9 +1,9 @@
 """All the ages of a row must be in one unit, whether they are numbers or spans of time."""
 
-from ..common import Array, check_choice, some
-from .column import Column
+from ...common import Array, check_choice, some
+from ..column import Column
+from ..search import Search
 from .dates import DAYS
-from .search import Search
 
 _AGES = ["time", "upper", "entry", "cutoff", "follow_up", "truncation", "last_inspected"]
 _AGES += ["suspensions"]

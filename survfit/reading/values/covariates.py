@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..common import some, warn
-from .cells import any_number, plain_text, tidy
-from .column import Column
+from ...common import some, warn
+from ..cells import any_number, plain_text, tidy
+from ..column import Column
 
 #: "None" and "-" can be categories; these cannot.
 _ABSENT = {"", "na", "n/a", "nan", "null", "#n/a", "<na>", "."}

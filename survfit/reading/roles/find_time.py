@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..common import some
-from .codes import Ages, piled_code
-from .column import Column
-from .dates import rough_days
+from ...common import some
+from ..column import Column
+from ..headings import AGE, LIKELY, POSSIBLE, TIME, UNITS, USUAL
+from ..search import Search, only
+from ..values.codes import Ages, piled_code
+from ..values.dates import rough_days
 from .endpoints import could_be_event, could_be_lifetime, endpoint_of, open_times, partners
 from .find_events import event_rank, is_event
-from .headings import AGE, LIKELY, POSSIBLE, TIME, UNITS, USUAL
-from .search import Search, only
 
 #: Lifetimes mostly vary by more than this share of their mean, and vital signs by less.
 _SPREAD_OF_LIFETIMES = 0.5

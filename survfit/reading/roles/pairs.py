@@ -1,11 +1,11 @@
 """The check that a time and an event, unless the user named both, are the one pair meant."""
 
-from . import headings as words
-from .column import Column
+from .. import headings as words
+from ..column import Column
+from ..headings import NAMED, USUAL
+from ..search import Search
 from .endpoints import could_be_event, open_times, partners
 from .find_events import event_rank
-from .headings import NAMED, USUAL
-from .search import Search
 
 
 def check_pair(search: Search) -> None:

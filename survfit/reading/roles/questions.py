@@ -6,14 +6,14 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from ..common import Array, every, some
-from . import headings as words
-from .cells import MISSING
-from .codes import NO, YES, Ages, piled_code, spelled_kind
-from .column import Column
+from ...common import Array, every, some
+from .. import headings as words
+from ..cells import MISSING
+from ..column import Column
+from ..headings import USUAL
+from ..search import Search, is_rare, listed
+from ..values.codes import NO, YES, Ages, piled_code, spelled_kind
 from .endpoints import could_be_event, partners
-from .headings import USUAL
-from .search import Search, is_rare, listed
 
 _FATE = re.compile(
     r"fail|cens|susp|surviv|dead|died|death|alive|broke|working|running|servic|remov"

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Array, every, some
-from .cells import is_blank, split_bound
+from ...common import Array, every, some
+from ..cells import is_blank, split_bound
+from ..column import Column
+from ..search import Search
 from .codes import EXACT, INTERVAL, KINDS, LEFT, RIGHT, spelled_kind
-from .column import Column
-from .search import Search
 
 #: What an empty cell means in the columns where people leave "none" blank.
 _BLANK = {"entry": 0, "cutoff": np.inf, "removed": 0, "truncation": 0, "last_inspected": 0}

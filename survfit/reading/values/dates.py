@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Array, check_choice, every, some
-from ..data.checks import RowError
-from .cells import any_number, is_missing, plain_text
-from .column import SERIALS, Column, Distinct
-from .search import Search
+from ...common import Array, check_choice, every, some
+from ...data.checks import RowError
+from ..cells import any_number, is_missing, plain_text
+from ..column import SERIALS, Column, Distinct
+from ..search import Search
 
 DAYS = {"years": 365.25, "months": 365.25 / 12, "weeks": 7.0, "days": 1.0, "hours": 1 / 24}
 MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..common import Array, check_choice, some, warn
-from . import headings as words
-from .cells import MISSING, code
-from .column import Column
-from .headings import Heading
+from ...common import Array, check_choice, some, warn
+from .. import headings as words
+from ..cells import MISSING, code
+from ..column import Column
+from ..headings import Heading
 
 KINDS = EXACT, RIGHT, LEFT, INTERVAL = "exact", "right", "left", "interval"
 _DEATHS = {"dead", "died", "death", "deceased"}

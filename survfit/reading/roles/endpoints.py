@@ -2,12 +2,12 @@
 
 import re
 
-from . import headings as words
-from .cells import MISSING
-from .codes import NO, YES, speaks_of_fate
-from .column import Column
-from .headings import POSSIBLE
-from .search import Search
+from .. import headings as words
+from ..cells import MISSING
+from ..column import Column
+from ..headings import POSSIBLE
+from ..search import Search
+from ..values.codes import NO, YES, speaks_of_fate
 
 #: These words say that a column is a time or an event, but not of which endpoint.
 _GENERAL = words.TIME | words.UNITS | words.PERIODS | words.FILLER | words.STATUS | words.CENSORING

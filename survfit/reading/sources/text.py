@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common import Array
-from .cells import any_number, decisive_mark, is_blank, is_like_a_value
-from .column import Column
-from .header import HEAD, Header, Row, find_header, no_table
-from .table import Table, column_names, header_notes, table_of_rows
+from ...common import Array
+from ..cells import any_number, decisive_mark, is_blank, is_like_a_value
+from ..column import Column
+from ..header import HEAD, Header, Row, find_header, no_table
+from ..table import Table, column_names, header_notes, table_of_rows
 
 _CHUNK_CELLS = 2**18
 #: From version 3.1 pandas reads every number exactly. Before that it does so only on request,

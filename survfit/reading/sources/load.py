@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..common import require
-from ..data.tables import as_pandas
+from ...common import require
+from ...data.tables import as_pandas
+from ..cells import is_blank
+from ..headings import key
+from ..table import Table, table_of_frame, tell_repeated_headings_apart
 from . import source
-from .cells import is_blank
-from .headings import key
-from .table import Table, table_of_frame, tell_repeated_headings_apart
 from .text import read_text
 from .totals import without_totals
 from .workbook import check_computed, read_workbook

@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from ..common import every, some
-from . import headings as words
-from .codes import INTERVAL, LEFT, spelled_kind
-from .column import Column
-from .dates import rough_days
+from ...common import every, some
+from .. import headings as words
+from ..column import Column
+from ..headings import POSSIBLE, USUAL
+from ..search import Search, is_rare, keyed, listed, only
+from ..values.codes import INTERVAL, LEFT, spelled_kind
+from ..values.dates import rough_days
 from .endpoints import are_two_endpoints, could_be_lifetime
 from .find_events import is_event
 from .find_time import find_time, times
-from .headings import POSSIBLE, USUAL
 from .repeats import chained_labels
-from .search import Search, is_rare, keyed, listed, only
 
 _STATA = {"_t": "time", "_t0": "entry", "_d": "event"}
 _OF_AGES = words.TIME | words.UNITS | words.PERIODS | words.FILLER | words.ENDPOINT | {"age"}

@@ -16,8 +16,8 @@ from numpy.testing import assert_allclose
 
 import survfit as sf
 from survfit.cli.options import READER_OPTIONS
-from survfit.reading import source
 from survfit.reading.reader import ROLES
+from survfit.reading.sources import source
 
 EXPORTS = Path(__file__).parents[1] / "exports"
 INF = np.inf

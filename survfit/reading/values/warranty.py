@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Array, every, some, warn
-from . import headings as words
-from .cells import is_like_a_date, plain_text
-from .column import Column
+from ...common import Array, every, some, warn
+from .. import headings as words
+from ..cells import is_like_a_date, plain_text
+from ..column import Column
+from ..search import Search
 from .dates import MONTHS, moment
 from .fields import Rows
-from .search import Search
 
 
 def find_shipments(search: Search) -> list[Column]:

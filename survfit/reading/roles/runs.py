@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..common import Array, every, some
-from .column import Column
+from ...common import Array, every, some
+from ..column import Column
 
 
 class Fates(NamedTuple):

@@ -11,13 +11,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..common import Array, every, some
-from . import headings as words
-from .cells import tidy
-from .column import Column
+from ...common import Array, every, some
+from .. import headings as words
+from ..cells import tidy
+from ..column import Column
+from ..search import Search, keyed
 from .endpoints import could_be_lifetime
 from .runs import Fates, Runs
-from .search import Search, keyed
 
 REPAIRS = "repairs of one system, each at its total age"
 VISITS = "visits to one unit"

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..common import Array, some, warn
-from .cells import plain_text
-from .column import Column
-from .table import Table
+from ...common import Array, some, warn
+from ..cells import plain_text
+from ..column import Column
+from ..table import Table
 
 _LABEL = re.compile(
     r"(?:.{0,40} )?(?:sub-?)?totals?(?: .{0,20})?:?|(?:sum|summe|gesamt|average|avg|mean|median|"

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
-from ..common import require, warn
-from .cells import any_number, is_blank
-from .column import SERIALS, Column
-from .header import Row
-from .table import Table, column_of_cells
+from ...common import require, warn
+from ..cells import any_number, is_blank
+from ..column import SERIALS, Column
+from ..header import Row
+from ..table import Table, column_of_cells
 
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell\s[^<>]*?ref=[\"']([A-Z]+\d+:[A-Z]+\d+)")
 _IS_HIDDEN = re.compile(rb"\shidden=[\"'](?:1|true)")

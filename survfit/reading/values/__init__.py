@@ -1,0 +1,1 @@
+"""Convert the cells of columns with known roles into ages, kinds of censoring and covariates."""
