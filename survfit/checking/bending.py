@@ -24,16 +24,16 @@ from ..numerics.jets import Jet, log1mexp
 from ..solvers.newton import Evaluation, newton
 from .subject import Subject, Test, evenly_spaced, has_enough
 
-#: One more bend is tested from each of these numbers of failures on.
+#: The test gains one more bend, or degree of freedom, at each of these numbers of failures.
 _FAILURES_FOR_BENDS = (0, 15, 150, 1500)
 #: The bends are chosen among this many polynomials, each favoured over the next by this factor.
 _N_POLYNOMIALS, _PREFERENCE = 10, 0.5
-#: A direction that is this small at the failures is taken as 0 there.
+#: A combination of functions that is this small at the failures is dropped as redundant.
 _NEGLIGIBLE = 1e-5
 
 
 class Points(NamedTuple):
-    """Some rows, each at one age."""
+    """Some rows of the data, each at one age, with what the larger model needs to know there."""
 
     rows: Array
     #: The model's log cumulative hazard, which is -inf before anything can fail.
@@ -77,17 +77,21 @@ class Bent:
         entered, cut = np.flatnonzero(entry > 0), np.flatnonzero(cutoff < np.inf)
         self.starts, self.ends = self.at(everyone, start), self.at(closed, self.last_age[closed])
         self.entries, self.cutoffs = self.at(entered, entry[entered]), self.at(cut, cutoff[cut])
-        self._fit(self._slopes_at_failures())
+        self._fit_and_test(self._slopes_at_failures())
 
-    def _life(self, theta: Array, rows: Array) -> Distribution:
+    def _distribution(self, theta: Array, rows: Array) -> Distribution:
+        """Return the checked model's distribution for each theta and each of these rows."""
         return self.model.distribution(theta, self.subject.X_of(rows))
 
     def _log_hazards(self, theta: Array, rows: Array, ages: Array) -> Array:
-        """Return z for each theta and row. An age of 0 is an open end, before any failure."""
-        return np.log(-self._life(theta, rows).logsf(np.where(ages > 0, ages, -np.inf)))
+        """Return z = log H for each theta and row. An age of 0 is an open end, with z = -inf."""
+        return np.log(-self._distribution(theta, rows).logsf(np.where(ages > 0, ages, -np.inf)))
 
-    def _derivatives(self, function: Callable[[Array], Array], count: int) -> Array:
-        """Differentiate in one parameter at a time, so that many rows need little memory."""
+    def _parameter_derivatives(self, function: Callable[[Array], Array], count: int) -> Array:
+        """Return central differences of `function` at the estimate: (parameters, `count` values).
+
+        One parameter is moved at a time to save memory. A derivative that is not finite becomes 0.
+        """
         theta, result = self.subject.theta, np.empty((self.model.n_free, count))
         for j, move in enumerate(1e-5 * np.diag(self.model.unit(theta)[0])):
             ahead, behind = function(theta + np.array([move, -move]))
@@ -95,7 +99,11 @@ class Bent:
         return np.nan_to_num(result, posinf=0, neginf=0)
 
     def _polynomials(self, z: Array) -> tuple[Array, Array]:
-        """Return the candidates for bends, and their slopes in z: each is (polynomials, points)."""
+        """Return Legendre polynomials in z = log H, and their slopes: each (polynomials, points).
+
+        They are the candidate departures from the fitted curve. Outside `span`, where failures are
+        few, they continue as straight lines.
+        """
         low, high = self.span
         z = np.where(np.isfinite(z), z, low)
         inside, terms = np.clip(z, low, high), range(_N_POLYNOMIALS)
@@ -108,20 +116,32 @@ class Bent:
         if not len(rows):
             return Points(rows, ages, np.empty((self.model.n_free + _N_POLYNOMIALS, 0)))
         z = self._log_hazards(self.subject.theta, rows, ages)[0]
-        own = self._derivatives(lambda theta: self._log_hazards(theta, rows, ages), len(rows))
+        own = self._parameter_derivatives(
+            lambda theta: self._log_hazards(theta, rows, ages), len(rows)
+        )
         return Points(rows, z, np.vstack([own, self._polynomials(z)[0]]))
 
     def _slopes_at_failures(self) -> Array:
-        """Return the slope in z of each function at the exact failures, for the density there."""
+        """Return the slope in z = log H of each function in w, at the exact failures.
+
+        The larger model's density needs these. For a parameter's function dz / dtheta, the slope is
+        d log h / dtheta - dz / dtheta, where h is the hazard.
+        """
         rows, ages = self.exact, self.data.full("time")[self.exact]
         if not len(rows):
             return self.starts.design[:, :0]
-        own = self._derivatives(lambda theta: self._life(theta, rows).log_hazard(ages), len(rows))
+        own = self._parameter_derivatives(
+            lambda theta: self._distribution(theta, rows).log_hazard(ages), len(rows)
+        )
         own -= self.starts.design[: len(own), rows]
         return np.vstack([own, self._polynomials(self.starts.z[rows])[1]])
 
     def _choose_basis(self) -> tuple[Array, int]:
-        """Return the combinations of the functions to fit, and how many, at the end, are bends."""
+        """Return an orthonormal basis for w, and how many of its last columns are bends to test.
+
+        The first columns span what the model's own parameters can change. The bends are the
+        smoothest polynomials orthogonal to those at the failures; more failures allow more bends.
+        """
         weight, size = self.subject.weight, self.model.n_free
         seen = self.failed[np.isfinite(self.starts.z[self.failed])]
         is_failure = np.isin(self.ends.rows, self.failed) & np.isfinite(self.ends.z)
@@ -135,7 +155,11 @@ class Bent:
         n_bends = min(some(self.n_failures >= np.array(_FAILURES_FOR_BENDS)), bends.shape[1])
         return np.hstack([own, bends[:, :n_bends]]), int(n_bends)
 
-    def _fit(self, slopes: Array) -> None:
+    def _fit_and_test(self, slopes: Array) -> None:
+        """Fit the larger model without and then with the bends, and set `test` from the gain.
+
+        `slopes` comes from `_slopes_at_failures`. `test` stays None if the failures are too few.
+        """
         self.basis, n_bends = self._choose_basis()
         size = self.basis.shape[1]
         if not n_bends or not has_enough(self.n_failures, size):
@@ -145,29 +169,30 @@ class Bent:
             for each in (self.starts, self.ends, self.entries, self.cutoffs)
         )
         self.slopes, is_bend = self.basis.T @ slopes, np.arange(size) >= size - n_bends
-        top, heights = np.zeros((1, size)), list[float]()
-        # A fit at an edge can still gain from its own parameters, so that is measured first.
-        for room in np.where(is_bend, 0, np.inf), np.full(size, np.inf):
-            unit = np.full((1, size), 0.5)
-            found = newton(self._objective, top, np.zeros(1, int), unit, -room, room, 1e-4, 20)
-            top, heights = found.theta, [*heights, found.value[0]]
-        self.coefficients, gain = top[0], heights[1] - heights[0]
+        best, maxima = np.zeros((1, size)), list[float]()
+        # A fit at a bound can still gain from its own parameters, which is no evidence of a bend.
+        for limit in np.where(is_bend, 0, np.inf), np.full(size, np.inf):
+            step = np.full((1, size), 0.5)
+            found = newton(self._objective, best, np.zeros(1, int), step, -limit, limit, 1e-4, 20)
+            best, maxima = found.theta, [*maxima, found.value[0]]
+        self.coefficients, gain = best[0], maxima[1] - maxima[0]
         if not np.isfinite(gain):
             return
         if self.subject.is_dependent:
-            scores = self._rows(self.coefficients)[1].T
+            scores = self._row_derivatives(self.coefficients)[1].T
             gain /= self.subject.design_effect(scores, -found.hessian[0], np.flatnonzero(is_bend))
         self.test = self.subject.ratio_test(gain, n_bends, self.n_failures, size)
 
     def _objective(self, coefficients: Array, _: Array) -> Evaluation:
-        values, scores, hessian = self._rows(coefficients[0])
+        """Return the larger model's log-likelihood, gradient and Hessian, for `newton`."""
+        values, scores, hessian = self._row_derivatives(coefficients[0])
         weight = self.subject.weight
         return np.array([weight @ values]), (scores @ weight)[None], hessian[None]
 
-    def _rows(self, coefficients: Array) -> Evaluation:
-        """Return each row's log-likelihood and score, and the Hessian of their weighted sum."""
+    def _row_derivatives(self, coefficients: Array) -> Evaluation:
+        """Return the larger model's log-likelihood and score by row, and its total Hessian."""
         weight, starts = self.subject.weight, self.starts
-        # Every unit has outlived its start, and is known to have outlived its entry.
+        # Each unit survived to its start age, and left truncation conditions on survival to entry.
         values = -(hazard := starts.hazard(coefficients))
         scores, hessian = (
             starts.design * values,
@@ -186,7 +211,7 @@ class Bent:
         # An interval multiplies the likelihood by its chance, and a cutoff divides it.
         for sign, opening, closing in (1, starts, self.ends), (-1, self.entries, self.cutoffs):
             if len(rows := closing.rows):
-                ends = _of_rows(opening, rows), closing
+                ends = _select_rows(opening, rows), closing
                 chance = _log_chance_between(*(e.z + coefficients @ e.design for e in ends))
                 values[rows] += sign * chance.value
                 for i, slope in chance.first.items():
@@ -218,8 +243,8 @@ def _orthonormal(vectors: Array, gram: Array) -> Array:
     return vectors @ axes[:, kept] / np.sqrt(sizes[kept])
 
 
-def _of_rows(points: Points, rows: Array) -> Points:
-    """Pick these rows. One that `points` lacks has no entry, so it starts before any failure."""
+def _select_rows(points: Points, rows: Array) -> Points:
+    """Return `points` at these rows. A missing row has no entry age, and gets z = -inf (H = 0)."""
     z, design = np.full(len(rows), -np.inf), np.zeros((len(points.design), len(rows)))
     _, theirs, ours = np.intersect1d(points.rows, rows, True, return_indices=True)
     z[ours], design[:, ours] = points.z[theirs], points.design[:, theirs]
@@ -227,6 +252,6 @@ def _of_rows(points: Points, rows: Array) -> Points:
 
 
 def _log_chance_between(start_z: Array, end_z: Array) -> Jet:
-    """Return the log chance of failing by the end, for a unit that works at the start."""
+    """Return log P(fails by the end | works at the start), from log H at those two ages."""
     start, end = Jet.variable(start_z, 0), Jet.variable(np.minimum(end_z, 300), 1)
     return log1mexp(np.exp(start) - np.exp(end))

@@ -18,6 +18,7 @@ from ..inference.sides import Confidence
 from ..selection.judged import check_steady, counted_rows, judged_rows, ranks
 from ..selection.watch import Watch
 
+#: The correction for truncation uses this many typical windows, and this many iterations.
 _N_WINDOWS, _N_ROUNDS = 30, 20
 _UNKNOWN = (np.nan,) * 4
 
@@ -89,10 +90,12 @@ def calibration(
             f"t is {t:g}, but these rows show only the ages between {first:g} and {last:g}. "
             "Choose an age in that range."
         )
-    safety = np.broadcast_to(fit.distribution(values).truncate(first, cutoff).logsf(t), len(rows))
-    bins = _bins(ranks(-safety), _units(data), n_bins)
+    log_survival = np.broadcast_to(
+        fit.distribution(values).truncate(first, cutoff).logsf(t), len(rows)
+    )
+    bins = _risk_bins(ranks(-log_survival), _units_per_row(data), n_bins)
     table = pd.DataFrame(
-        _of_bin(
+        _calibrate_bin(
             fit, data.rows(own), None if values is None else values[own], t, confidence, resampling
         )
         for own in (np.flatnonzero(bins == k) for k in range(bins.max() + 1))
@@ -108,19 +111,22 @@ def calibration(
     return table.drop(columns=unused)
 
 
-def _units(data: Observations) -> Array:
-    """Return the units in each row. One with gaps has several rows, and counts in its last."""
+def _units_per_row(data: Observations) -> Array:
+    """Return the number of units in each row. A unit with gaps counts only in its last row."""
     return data.full("weight") * (True if data.resumes is None else ~data.full("resumes"))
 
 
-def _bins(rank: Array, units: Array, n_bins: int) -> Array:
-    """Put each set of equal predictions in the bin that holds its middle unit."""
+def _risk_bins(rank: Array, units: Array, n_bins: int) -> Array:
+    """Return each row's bin, cutting the `rank` of predicted risk into bins of about equal size.
+
+    Rows with equal predictions stay together, in the bin that holds their middle unit.
+    """
     sizes = np.bincount(rank, units)
     middles = (np.cumsum(sizes) - sizes / 2) * n_bins / sizes.sum()
     return np.unique(np.minimum(middles.astype(int), n_bins - 1), return_inverse=True)[1][rank]
 
 
-def _of_bin(
+def _calibrate_bin(
     fit: Fit,
     data: Observations,
     X: Array | None,
@@ -128,6 +134,11 @@ def _of_bin(
     confidence: Confidence,
     resampling: tuple[int, int],
 ) -> dict[str, float]:
+    """Return one bin's row of the table: the predicted and the observed risk of failing by t.
+
+    The observed risk is Kaplan and Meier's, or Turnbull's for intervals and right truncation. Both
+    risks are conditional on the window of ages in which the bin's units could be seen.
+    """
     watch, cutoff = Watch.of(data), float(data.cutoff.max())
     is_simple = not some(data.cutoff < np.inf) and not some(data.bracketed)
     given = _first_usable_entry(watch, t) if is_simple else float(data.entry.min())
@@ -141,7 +152,7 @@ def _of_bin(
     lower, upper = confidence.limits([observed[2:]], 0.0, 1.0)
     life = fit.distribution(X)
     risk = np.broadcast_to(life.truncate(given, cutoff).cdf(t), data.n_rows)
-    weight = _units(data)
+    weight = _units_per_row(data)
     if X is not None and (some(data.entry) or some(data.cutoff < np.inf)):
         weight = weight / _chance_of_being_seen(life.truncate(given, cutoff), data, given)
     return {
@@ -150,7 +161,7 @@ def _of_bin(
         "standard_error": observed[1],
         "lower": float(lower),
         "upper": float(upper),
-        "units": _units(data).sum(),
+        "units": _units_per_row(data).sum(),
         "given": given,
         "cutoff": cutoff,
     }
@@ -162,7 +173,7 @@ def _chance_of_being_seen(life: Any, data: Observations, given: float) -> Array:
     Truncation hides the units at high risk more often than the others, or less often. The
     observed share is that of the whole population, so the mean prediction must undo this too.
     """
-    entry, cutoff, weight = data.full("entry"), data.full("cutoff"), _units(data)
+    entry, cutoff, weight = data.full("entry"), data.full("cutoff"), _units_per_row(data)
     weight = weight * (cutoff > given)
     order = np.lexsort((cutoff, entry))
     marks = (np.arange(_N_WINDOWS) + 0.5) / _N_WINDOWS * weight.sum()
@@ -177,7 +188,11 @@ def _chance_of_being_seen(life: Any, data: Observations, given: float) -> Array:
 
 
 def _first_usable_entry(watch: Watch, t: float) -> float:
-    """Return the first entry; or, if all under watch fail before others enter, the next one."""
+    """Return the entry age from which Kaplan and Meier's estimate at t can start.
+
+    That is the first entry, unless all at risk fail before others enter. The estimate would then
+    stay at 0, so it starts from the next entry.
+    """
     ages, which = np.unique(watch.left[watch.failed], return_inverse=True)
     deaths = np.bincount(which, watch.weight[watch.failed], len(ages))
     entries = np.maximum(watch.entered, 0)
@@ -187,7 +202,7 @@ def _first_usable_entry(watch: Watch, t: float) -> float:
 
 
 def _kaplan_meier(watch: Watch, given: float, t: float, level: float) -> tuple[float, ...]:
-    """Return the share failed in (given, t], its standard error and its limits."""
+    """Return Kaplan and Meier's share failed in (given, t], its standard error and its limits."""
     counted = watch.failed & (np.maximum(watch.entered, 0) >= given) & (watch.left <= t)
     ages, which = np.unique(watch.left[counted], return_inverse=True)
     deaths = np.bincount(which, watch.weight[counted], len(ages))
@@ -210,7 +225,7 @@ def _kaplan_meier(watch: Watch, given: float, t: float, level: float) -> tuple[f
 def _turnbull(
     data: Observations, t: float, level: float, resampling: tuple[int, int]
 ) -> tuple[float, ...]:
-    """Return the share failed by t within the bin's window, its standard error and its limits."""
+    """Return Turnbull's share failed by t, with its bootstrap standard error and limits."""
     fit = NonparametricFit(replace(data, cause=None, cluster=None), *resampling)
     if not fit.has_converged or some(fit.life.sf(data.entry[data.entry < t]) < 1e-6):
         fit.warn_of_data()
@@ -218,5 +233,5 @@ def _turnbull(
         survival = fit.table(Survival(t), None, Confidence(level)).iloc[0]
     estimate, error, lower, upper = survival[["estimate", "standard_error", "lower", "upper"]]
     if lower == upper == 0:  # Every resample agrees, so the limit is the binomial one.
-        upper = 1 - ((1 - level) / 2) ** (1 / _units(data).sum())
+        upper = 1 - ((1 - level) / 2) ** (1 / _units_per_row(data).sum())
     return 1 - estimate, error, 1 - upper, 1 - lower

@@ -18,7 +18,8 @@ from .influence import check_influence
 from .relation import check_relation, relations_of
 from .subject import Subject
 
-#: The chance of a false flag that the first three kinds of check share, and that of the fourth.
+#: The chance of a false flag, shared by the checks of distribution, relation and constant effect;
+#: and the chance for the check of influence.
 _SHARED_LEVEL, _LEVEL_OF_INFLUENCE = 0.055, 0.01
 
 
@@ -89,26 +90,25 @@ def findings_of(model: Any, X: Any = None) -> list[Finding]:
     subject = Subject.of(estimator._fit)
     columns = columns_of(estimator, inner, X) if subject.model.has_covariates else []
     influence = check_influence(subject, _LEVEL_OF_INFLUENCE)
-    findings, level = _misfits(subject, columns)
+    findings, level = _check_assumptions(subject, columns)
     if influence.flagged and any(each.flagged for each in findings):
-        findings = _after_the_stray_unit(findings, influence, subject, columns)
+        findings = _blame_outlier(findings, influence, subject, columns)
     lives = lifetimes_of(subject)
     for k, (finding, life) in enumerate(zip(findings, lives)):
         if finding.flagged and not finding.remedy:
             findings[k] = with_better_family(finding, subject, life, level / len(lives))
-    single = {column.name for column in columns}
-    if any(
-        each.flagged and each.check == "relation" and each.column in single for each in findings
-    ):
-        findings = [
-            each if each.check == "relation" and each.column in single else _after_a_relation(each)
-            for each in findings
-        ]
+    of_one_column = {("relation", column.name) for column in columns}
+    if any(each.flagged and each[:2] in of_one_column for each in findings):
+        findings = [f if f[:2] in of_one_column else _blame_relation(f) for f in findings]
     return [*findings, influence]
 
 
-def _misfits(subject: Subject, columns: list[Column]) -> tuple[list[Finding], float]:
-    """Run all but the check of influence, the distributions first. Also return their level."""
+def _check_assumptions(subject: Subject, columns: list[Column]) -> tuple[list[Finding], float]:
+    """Check the distribution, each covariate's relation, and each constant effect, in that order.
+
+    The significance level is divided among the checks (Bonferroni). Return the findings, and the
+    part of the level that the checks of the distribution share.
+    """
     # A wrong relation does the most harm, since users extrapolate it, so it gets a double share.
     planned: list[tuple[Any, list[Any], int]] = [
         (check_distribution, lifetimes_of(subject), 1),
@@ -123,14 +123,17 @@ def _misfits(subject: Subject, columns: list[Column]) -> tuple[list[Finding], fl
     ], level
 
 
-def _after_the_stray_unit(
+def _blame_outlier(
     findings: list[Finding], influence: Finding, subject: Subject, columns: list[Column]
 ) -> list[Finding]:
-    """Blame the stray unit for each flag that goes away without it. No new model should hide it."""
+    """Check again without the outlier that `influence` found, and blame it for flags that vanish.
+
+    The user is then told to look at that unit, and not to fit a larger model that would hide it.
+    """
     rest = subject.part(np.flatnonzero(~np.isin(subject.rows_of_y, influence.blamed_rows)))
     if rest is None:
         return findings
-    remaining = {each[:2] for each in _misfits(rest, columns)[0] if each.flagged}
+    remaining = {each[:2] for each in _check_assumptions(rest, columns)[0] if each.flagged}
     return [
         each._replace(
             description=f"{each.description.partition(' Without the units at')[0]} This flag goes "
@@ -145,8 +148,8 @@ def _after_the_stray_unit(
     ]
 
 
-def _after_a_relation(finding: Finding) -> Finding:
-    """One column's wrong relation also distorts all else, so it is to be mended first."""
+def _blame_relation(finding: Finding) -> Finding:
+    """Add to a flagged finding that a covariate's wrong relation may be its real cause."""
     if not finding.flagged:
         return finding
     return finding._replace(

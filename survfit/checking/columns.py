@@ -18,7 +18,7 @@ class Column(NamedTuple):
     inner_name: str
     #: Its positions among the model's columns. A category has one for each level but the first.
     positions: list[int]
-    #: A category's levels; or, after a transformer, the user's own value by the model's.
+    #: A category's levels; and for a transformed column, the user's values indexed by the model's.
     levels: list[Any] | None = None
     raw: pd.Series | None = None
 
@@ -57,12 +57,16 @@ def columns_of(estimator: Any, inner: Any, X: Any) -> list[Column]:
         column = Column(name, name, list(range(first, first := first + len(coded))), levels.get(j))
         if used.intersection(column.positions):
             is_transformed = seen is not None and inner is not X and column.levels is None
-            columns.append(_traced(column, seen, X) if is_transformed else column)
+            columns.append(_with_original_name(column, seen, X) if is_transformed else column)
     return columns
 
 
-def _traced(column: Column, seen: Any, X: Any) -> Column:
-    """Name the column after the one in the user's X that it rises or falls with, if any does."""
+def _with_original_name(column: Column, seen: Any, X: Any) -> Column:
+    """Give a transformed column the name and values of its source in the user's own X.
+
+    The source is the first column of which it is a monotone function, if there is one. `seen` is X
+    after the pipeline's transformers.
+    """
     table, values = pd.DataFrame(as_pandas(X)), column.values(seen)
     order = np.argsort(values, kind="stable")
     is_new = np.append(True, np.diff(values[order]) > 0)

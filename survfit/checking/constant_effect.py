@@ -10,7 +10,7 @@ from .larger import Larger, fit_larger
 from .subject import Subject, evenly_spaced
 from .wording import judge, percent
 
-#: With fewer failures, a group's own spread can shrink onto them without end.
+#: A group needs this many failures, or its own spread could shrink to 0 around them.
 _FAILURES_FOR_A_SPREAD = 3
 
 
@@ -24,7 +24,7 @@ def check_constant_effect(subject: Subject, column: Column, level: float) -> Fin
     """Flag the column if its effect on the spread is significant at `level`, and matters."""
     model, name = subject.model, column.name
     values = column.values(present(subject.X))
-    settings, positions = _settings(subject, column, values)
+    settings, positions = _values_to_compare(subject, column, values)
     slots = model.family._spreading
     larger = fit_larger(subject, dict.fromkeys(slots, positions)) if len(settings) > 1 else None
     if larger is None or not larger.is_level:
@@ -39,8 +39,12 @@ def check_constant_effect(subject: Subject, column: Column, level: float) -> Fin
     return Finding("constant_effect", name, larger.test.p_value, flagged, text, remedy)
 
 
-def _settings(subject: Subject, column: Column, values: Array) -> tuple[Array, list[int]]:
-    """Return the column's values to compare, and the model's columns that tell them apart."""
+def _values_to_compare(subject: Subject, column: Column, values: Array) -> tuple[Array, list[int]]:
+    """Return the covariate's values at which to compare spreads, and the model's columns to test.
+
+    A continuous covariate gives a low and a high value among the failures. A category or a binary
+    covariate gives each level that has enough failures.
+    """
     failed = subject.failures > 0
     levels, which = np.unique(values[failed], return_inverse=True)
     if column.levels is None and len(levels) > 2:
@@ -55,7 +59,12 @@ def _settings(subject: Subject, column: Column, values: Array) -> tuple[Array, l
 def _largest_misfit(
     subject: Subject, column: Column, settings: Array, larger: Larger
 ) -> tuple[float, str]:
-    """Compare the shares failed, early and late, at the two settings whose spreads differ most."""
+    """Measure how far the `larger` model, whose spread depends on the column, is from the fit.
+
+    They are compared at an early and a late age for each of the column's `settings`. Return the
+    largest absolute log ratio of cumulative hazards, and a phrase about the two settings whose
+    spreads differ most.
+    """
     model, failed = subject.model, np.flatnonzero(subject.failures)
     reached = model.distribution(subject.theta, subject.X[failed]).cdf(subject.last_age[failed])[0]
     shares = reached[evenly_spaced(reached, subject.failures[failed], 5)[[0, -1]]]
@@ -78,7 +87,7 @@ def _largest_misfit(
 
 
 def _remedy(subject: Subject, column: Column) -> str:
-    """Write out the links of the larger model, which has just been seen to fit."""
+    """Return advice that gives the `links` which let this column act on the spread too."""
     model, links = subject.model, {}
     names = model.covariates.names
     for slot, block in enumerate(model.blocks):

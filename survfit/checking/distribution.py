@@ -57,13 +57,13 @@ def lifetimes_of(subject: Subject) -> list[Lifetime]:
 
 
 def check_distribution(subject: Subject, life: Lifetime, level: float) -> Finding:
-    """Flag the lifetime if a bend is significant at `level`, and large enough to matter."""
+    """Flag the lifetime if its misfit is significant at `level`, and large enough to matter."""
     bent, of_cause = Bent(subject, life.model, life.data), life.cause and f" from {life.cause}"
     if bent.test is None:
         text = f"The failures{of_cause} are too few, or at too few ages, to check the curve."
         return Finding("distribution", life.cause, np.nan, False, text)
     claim = "the model's curve" + (life.cause and f" for the cause {life.cause}")
-    flagged, text = judge(claim, _describe(bent), bent.test, _largest_misfit(bent), level)
+    flagged, text = judge(claim, _describe_misfit(bent), bent.test, _largest_misfit(bent), level)
     finding = Finding("distribution", life.cause, bent.test.p_value, flagged, text)
     if (step := grid_step(life.data)) is not None:
         finding = finding._replace(
@@ -80,17 +80,21 @@ def check_distribution(subject: Subject, life: Lifetime, level: float) -> Findin
 
 
 def _passes_as_intervals(subject: Subject, life: Lifetime, step: float, level: float) -> bool:
-    """Return whether the model passes once ages rounded up, or to the nearest, are intervals."""
+    """Return whether rounding explains a misfit: the model passes if exact ages become intervals.
+
+    The ages are tried as rounded up to the grid of this `step`, and as rounded to the nearest.
+    """
     for share_before in (1.0, 0.5) if not subject.model.causes else ():
         data = as_intervals(life.data, step, share_before)
         likelihood = subject.likelihood.on(data, subject.X)
-        top = nearest_maximum(likelihood, subject.theta)
-        if top and _passes(replace(subject, likelihood=likelihood, theta=top.theta), level):
+        refit = nearest_maximum(likelihood, subject.theta)
+        if refit and _passes(replace(subject, likelihood=likelihood, theta=refit.theta), level):
             return True
     return False
 
 
 def _passes(subject: Subject, level: float) -> bool:
+    """Return whether the fitted distribution's misfit is insignificant, or too small to matter."""
     bent = Bent(subject, subject.model, subject.data)
     if bent.test is None:
         return False
@@ -98,22 +102,31 @@ def _passes(subject: Subject, level: float) -> bool:
 
 
 def _typical_failures(bent: Bent) -> Array:
-    """Return rows of failures from the early to the late ones: (ages, failures near each)."""
+    """Return the rows at which to measure misfit: (ages, failures near each age).
+
+    They are evenly spaced quantiles of the failures, without the first and the last group.
+    """
     count = _N_AGES * (_N_NEAR if bent.model.has_covariates else 1)
     chosen = evenly_spaced(bent.failure_z, bent.subject.weight[bent.failed], count)
     return bent.failed[chosen].reshape(_N_AGES, -1)[1:-1]
 
 
 def _largest_misfit(bent: Bent) -> float:
-    """Return the largest log ratio of cumulative hazards, each within a unit's own watched ages."""
+    """Return the largest absolute log ratio of the smoothed data's cumulative hazard to the fit's.
+
+    Each unit's hazard is taken within its own window of truncation.
+    """
     rows, full = _typical_failures(bent), bent.data.full
     shares = bent.shares_failed(rows.ravel(), *(full(k)[rows.ravel()] for k in ("entry", "cutoff")))
     model, data = np.log(-np.log1p(-shares.reshape(2, *rows.shape).mean(axis=2)))
     return float(np.nan_to_num(abs(data - model), posinf=0).max())
 
 
-def _describe(bent: Bent) -> str:
-    """Say where the share failed is furthest from the model's, for the precision that it has."""
+def _describe_misfit(bent: Bent) -> str:
+    """Return a phrase that says where the model's share failed is furthest from the data's.
+
+    The gap is measured on the arcsine scale, where all shares have the same sampling variance.
+    """
     rows = _typical_failures(bent)
     entry, cutoff = float(bent.data.entry.min()), float(bent.data.cutoff.max())
     shares = bent.shares_failed(rows.ravel(), np.full(rows.size, entry), np.full(rows.size, cutoff))

@@ -15,8 +15,9 @@ from .wording import evidence, number
 
 #: A unit moves the answer if leaving it out changes the B10 life or the median by this factor.
 _MOVES = 1.05
-#: Equal units count as one slip up to this number, and this share of all the units.
+#: Identical units are taken as one recording error, up to this number and this share of all.
 _MOST_COPIES, _MOST_SHARE = 4, 0.08
+#: The B10 life and the median are compared, at this many typical rows of X.
 _SHARES, _N_TYPICAL = np.array([0.1, 0.5]), 15
 
 
@@ -31,7 +32,7 @@ def check_influence(subject: Subject, level: float) -> Finding:
     if n_free and has_enough(n_failures, n_free + 1):
         surprise = _squared_normal_scores(subject)
         for row in _suspects(subject, surprise):
-            if (found := _without(subject, row)) is not None:
+            if (found := _refit_without(subject, row)) is not None:
                 trials.append((surprise[row] + 2 * found[1], row, found[0]))
     if not trials:
         text = "The failures are too few to tell whether one unit is out of line."
@@ -41,29 +42,28 @@ def check_influence(subject: Subject, level: float) -> Finding:
     test = Test(*(float(-np.expm1(subject.weight.sum() * np.log1p(-each))) for each in single))
     change, effect = _change_in_life(subject, theta)
     flagged = test.cautious_p_value < level and change >= math.log(_MOVES)
-    unit = _describe(subject, row)
-    if flagged:
-        text = (
-            f"{unit[0].upper()}{unit[1:]} is out of line with the rest ({evidence(test)}). {effect}"
-        )
-    else:
+    unit = _describe_unit(subject, row)
+    if not flagged:
         text = (
             f"No unit both stands out and moves the answer. The most suspect is {unit} "
             f"({evidence(test)}). {effect}"
         )
+        return Finding("influence", "", test.p_value, False, text)
+    text = f"{unit[0].upper()}{unit[1:]} is out of line with the rest ({evidence(test)}). {effect}"
     remedy = (
         f"Check row {subject.rows_of_y[row]} of X and y, counted from 0, for a slip. If it is "
         "right, keep it, and give the results with and without it."
     )
     finding = Finding("influence", "", test.p_value, flagged, text)
     blamed = tuple(np.unique(subject.rows_of_y[_copies(subject, row)]).tolist())
-    if not flagged:
-        return finding
     return finding._replace(remedy=remedy, blamed_rows=blamed, fault_in_data=STRAY_UNIT)
 
 
 def _squared_normal_scores(subject: Subject) -> Array:
-    """Measure how far each unit lies in a tail of its own distribution, as far as that is known."""
+    """Return how extreme each unit's life is, as the squared normal quantile of its tail area.
+
+    A censored unit gets the least extreme value that its interval allows.
+    """
     full = subject.data.full
     life = subject.model.distribution(subject.theta, subject.X).truncate(
         full("entry"), full("cutoff")
@@ -77,13 +77,18 @@ def _squared_normal_scores(subject: Subject) -> Array:
 
 
 def _suspects(subject: Subject, surprise: Array) -> set[int]:
-    """Return the rows that lie furthest in a tail, pull hardest, and lie furthest out in X."""
+    """Return up to three rows that may be outliers, since refitting without every row is slow.
+
+    They have the largest Cook's distance, the largest sum of that and `surprise` (the squared
+    normal score), and the most extreme covariates.
+    """
     model, theta = subject.model, subject.theta
     scores = np.nan_to_num(subject.likelihood.scores(theta[0]))
     information = np.nan_to_num(-subject.likelihood.objective(theta)[2][0])
-    pull = np.vecdot(scores @ np.linalg.pinv(information, hermitian=True), scores)
-    suspects = {int((surprise + pull).argmax()), int(pull.argmax())}
-    if model.has_covariates:  # Such a unit draws the fit to itself, and then hardly pulls at all.
+    cook_distance = np.vecdot(scores @ np.linalg.pinv(information, hermitian=True), scores)
+    suspects = {int((surprise + cook_distance).argmax()), int(cook_distance.argmax())}
+    # A unit with high leverage draws the fit to itself, which hides its influence.
+    if model.has_covariates:
         standard = (present(subject.X) - model.covariates.mean) / model.covariates.deviation
         suspects.add(int((standard**2).sum(axis=1).argmax()))
     return suspects
@@ -98,10 +103,11 @@ def _copies(subject: Subject, row: int) -> Array:
     return rows[(present(subject.X[rows]) == present(subject.X[[row]])).all(axis=1)]
 
 
-def _without(subject: Subject, row: int) -> tuple[Array, float] | None:
-    """Refit without a unit, and return theta and what the other units gain by it.
+def _refit_without(subject: Subject, row: int) -> tuple[Array, float] | None:
+    """Refit without one unit. Return theta and the others' gain in log-likelihood, or None.
 
-    A slip in a row with a small count is repeated, so a few equal units are left out together.
+    A recording error in a row with a small count is repeated, so a few identical units are left out
+    together.
     """
     weight, copies = subject.weight.copy(), _copies(subject, row)
     own = min(1.0, weight[row]) if subject.sampling is None else subject.sampling[row]
@@ -109,15 +115,15 @@ def _without(subject: Subject, row: int) -> tuple[Array, float] | None:
     if subject.weight[copies].sum() <= min(_MOST_COPIES, _MOST_SHARE * weight.sum()):
         weight[copies] = 0
     rest = subject.likelihood.on(subject.data.weighted(weight[None]), subject.X)
-    top = nearest_maximum(rest, subject.theta)
-    if top is None or not top.is_level[0]:
+    maximum = nearest_maximum(rest, subject.theta)
+    if maximum is None or not maximum.is_level[0]:
         return None
-    gain = top.value[0] - replace(subject, likelihood=rest).value
-    return top.theta, gain / max(own, 1) ** 2
+    gain = maximum.value[0] - replace(subject, likelihood=rest).value
+    return maximum.theta, gain / max(own, 1) ** 2
 
 
 def _change_in_life(subject: Subject, theta: Array) -> tuple[float, str]:
-    """Return the larger log change in the B10 life and the median, and a sentence about it."""
+    """Return how far a refit's `theta` moves the B10 life or median: a log ratio and a sentence."""
     model, X = subject.model, None
     if model.has_covariates:
         X = present(subject.X)
@@ -133,13 +139,12 @@ def _change_in_life(subject: Subject, theta: Array) -> tuple[float, str]:
     return float(changes.max()), f"Without it, the {life} moves from {ages[0]} to {ages[1]}."
 
 
-def _describe(subject: Subject, row: int) -> str:
+def _describe_unit(subject: Subject, row: int) -> str:
+    """Return a phrase that names this row's unit by its id, if it has one, and by its outcome."""
     full = subject.data.full
-    name = (
-        "the unit"
-        if subject.data.unit_id is None
-        else f"the unit {label_text(full('unit_id')[row])}"
-    )
+    name = "the unit"
+    if subject.data.unit_id is not None:
+        name += f" {label_text(full('unit_id')[row])}"
     if full("upper")[row] == np.inf:
         return f"{name} that still worked at the age {full('time')[row]:.6g}"
     word = "at" if full("time")[row] == full("upper")[row] else "by"

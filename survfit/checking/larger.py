@@ -18,7 +18,7 @@ class Larger(NamedTuple):
     likelihood: Likelihood
     theta: Array
     test: Test
-    #: Whether the search reached a level top. A slope that runs to infinity does not.
+    #: Whether the search converged. It does not if a slope runs to infinity.
     is_level: bool
 
     def distribution(self, X: Any) -> Distribution:
@@ -30,9 +30,10 @@ def fit_larger(
     added: Mapping[int, Sequence[int]],
     new_columns: Callable[[Array], Array] | None = None,
 ) -> Larger | None:
-    """Let each slot in `added` take these columns too; give None if that cannot be tested.
+    """Refit with more slopes, and test them. Return None if they cannot be tested.
 
-    `new_columns` makes further columns from rows of X. They are numbered after X's own.
+    `added` gives the further columns for each parameter, by position. `new_columns` makes columns
+    that X lacks from its rows, and they are numbered after X's own.
     """
     model, X, names = subject.model, subject.X, list(subject.model.covariates.names)
     if new_columns is not None:
@@ -54,25 +55,26 @@ def fit_larger(
     if not len(tested) or not has_enough(n_failures, larger.n_free):
         return None
     start = larger.theta_of(np.array([[known.get(name, 0.0) for name in larger.names]]))
-    if (top := nearest_maximum(likelihood, np.clip(start, larger.lower, larger.upper))) is None:
+    if (maximum := nearest_maximum(likelihood, np.clip(start, larger.lower, larger.upper))) is None:
         return None
-    gain = top.value[0] - subject.value
+    gain = maximum.value[0] - subject.value
     if subject.is_dependent:
-        scores = likelihood.scores(top.theta[0])
-        gain /= subject.design_effect(scores, -top.hessian[0], tested)
+        scores = likelihood.scores(maximum.theta[0])
+        gain /= subject.design_effect(scores, -maximum.hessian[0], tested)
     test = subject.ratio_test(gain, len(tested), n_failures, larger.n_free)
-    return Larger(likelihood, top.theta, test, bool(top.is_level[0]))
+    return Larger(likelihood, maximum.theta, test, bool(maximum.is_level[0]))
 
 
 def _options_with(model: Model, added: Mapping[int, Sequence[int]]) -> dict[str, Any]:
-    """Write out the model's links with the added columns, and carry over what the user held."""
+    """Return the model's options, with the `added` columns put into its parameters' links."""
     options: dict[str, Any] = dict(model.options, links={})
     for slot, block in enumerate(model.blocks):
         name, parameter = block.parameter.name, block.parameter
         if columns := [*block.columns, *added.get(slot, ())]:
             options["links"][name] = block.link, columns
         if columns and not block.columns:
-            # A plain parameter becomes an intercept, which is on the scale of its link.
+            # The parameter becomes an intercept. A fixed value moves to the link's scale, and any
+            # bounds are dropped.
             for key in options.keys() & {"fixed", "bounds"}:
                 options[key] = dict(options[key])
                 if (held := options[key].pop(name, None)) is not None and key == "fixed":

@@ -1,4 +1,4 @@
-"""The check of a covariate's straight line: against a curve, or a free level for each condition."""
+"""The check that a covariate acts linearly: against a curve, or a free level for each condition."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,11 +14,13 @@ from .larger import Larger, fit_larger
 from .subject import Subject, evenly_spaced
 from .wording import evidence, judge, number
 
-#: Up to this many values of one column, or combinations of several, are the conditions of a test.
+#: A column with at most this many values is taken as the levels of a designed test. Several columns
+#: are checked jointly if they have at most this many combinations.
 _MOST_LEVELS, _MOST_CONDITIONS = 8, 24
 #: From this many failures on, a curve may turn twice.
 _FAILURES_FOR_TWO_TURNS = 300
-#: The tests of a curve and of free levels mostly agree, so each has this share of the level.
+#: The tests of a curve and of free levels mostly agree, so each gets this share of the
+#: significance level.
 _SHARE_OF_EACH_TEST = 0.75
 #: The misfit of a curve is measured in this many groups of rows, on this many rows of each.
 _N_GROUPS, _N_MEASURED = 7, 25
@@ -67,14 +69,14 @@ def check_relation(subject: Subject, relation: Relation, level: float) -> Findin
     is_joint = len(relation.columns) > 1
     claim = "assumed joint relation of life to" if is_joint else "assumed relation of life to"
     claim = f"{claim} {' and '.join(column.name for column in relation.columns)}"
-    if (larger := _fit_free(subject, relation)) is None:
+    if (larger := _fit_flexible_relation(subject, relation)) is None:
         text = f"The data are too few to check the {claim}."
         return Finding("relation", relation.name, np.nan, False, text)
     if not is_joint and relation.conditions is not None and len(relation.conditions) > 3:
         # Free levels spread their power over every kind of misfit, so a plain curve is tried too.
         level *= _SHARE_OF_EACH_TEST
         if larger.test.cautious_p_value >= level:
-            curve = _fit_free(subject, relation._replace(conditions=None))
+            curve = _fit_flexible_relation(subject, relation._replace(conditions=None))
             larger = curve if curve and curve.test.cautious_p_value < level else larger
     misfit, size = _largest_misfit(subject, relation, larger)
     flagged, text = judge(f"the {claim}", size, larger.test, misfit, level)
@@ -82,21 +84,24 @@ def check_relation(subject: Subject, relation: Relation, level: float) -> Findin
     return _with_remedy(finding, subject, relation) if flagged else finding
 
 
-def _fit_free(subject: Subject, relation: Relation) -> Larger | None:
-    """Add the free levels, or the curve, wherever the model lets these columns act."""
+def _fit_flexible_relation(subject: Subject, relation: Relation) -> Larger | None:
+    """Refit with a flexible effect in place of the straight line, and test it; or return None.
+
+    A designed test gets an indicator for each condition, and any other column a polynomial.
+    """
     model, new_columns = subject.model, relation.is_at_condition
     if relation.conditions is None:
-        new_columns = _curve_in(subject, relation.columns[0])  # type: ignore[assignment]
+        new_columns = _polynomial_terms(subject, relation.columns[0])  # type: ignore[assignment]
     first, count = len(model.covariates.names), new_columns(model.covariates.mean[None]).shape[1]
     own = {j for column in relation.columns for j in column.positions}
     slots = [j for j, block in enumerate(model.blocks) if own.intersection(block.columns)]
     return fit_larger(subject, dict.fromkeys(slots, range(first, first + count)), new_columns)
 
 
-def _curve_in(subject: Subject, column: Column) -> Callable[[Array], Array]:
-    """Return the square of a column, and with many failures its cube, straightened at the ends.
+def _polynomial_terms(subject: Subject, column: Column) -> Callable[[Array], Array]:
+    """Return a function that makes a column's square, and with many failures its cube, from X.
 
-    Beyond the outer 2.5% of the rows the curve is a line, so that no stray value decides the test.
+    In the outer 2.5% of the rows they continue as lines, so that no outlier decides the test.
     """
     values = column.values(present(subject.X))
     low, *_, high = values[evenly_spaced(values, subject.weight, 20)]
@@ -113,7 +118,11 @@ def _curve_in(subject: Subject, column: Column) -> Callable[[Array], Array]:
 
 
 def _largest_misfit(subject: Subject, relation: Relation, larger: Larger) -> tuple[float, str]:
-    """Return the log hazard ratio in the group that speaks most against the line, also in words."""
+    """Return the size of a covariate's departure from its straight line, and a phrase about it.
+
+    The rows are grouped by the covariate. In the group whose likelihood gains most from the
+    `larger` model, the size is the absolute log ratio of the two models' cumulative hazards.
+    """
     model, data, X = subject.model, subject.data, present(subject.X)
     values = relation.values(X)
     if relation.conditions is None:
@@ -123,14 +132,10 @@ def _largest_misfit(subject: Subject, relation: Relation, larger: Larger) -> tup
         group = relation.is_at_condition(X).argmax(axis=1)
     free = larger.likelihood.contributions(larger.theta)
     gains = (free - subject.likelihood.contributions(subject.theta))[0] * subject.weight
-    present_groups = np.unique(group)
-    rows = np.flatnonzero(
-        group == present_groups[np.bincount(group, gains)[present_groups].argmax()]
-    )
-    place = relation.describe(
-        values[rows[evenly_spaced(values[rows, 0], subject.weight[rows], 1)[0]]]
-    )
-    place = ("near " if relation.conditions is None else "at ") + place
+    groups = np.unique(group)
+    rows = np.flatnonzero(group == groups[np.bincount(group, gains)[groups].argmax()])
+    middle = rows[evenly_spaced(values[rows, 0], subject.weight[rows], 1)[0]]
+    place = ("near " if relation.conditions is None else "at ") + relation.describe(values[middle])
     if not subject.failures[rows].any():
         life = model.distribution(subject.theta, subject.X[rows]).truncate(data.full("entry")[rows])
         expected = float(life.cdf(subject.last_age[rows])[0] @ subject.weight[rows])
@@ -148,6 +153,7 @@ def _largest_misfit(subject: Subject, relation: Relation, larger: Larger) -> tup
 
 
 def _with_remedy(finding: Finding, subject: Subject, relation: Relation) -> Finding:
+    """Add advice to a flagged relation: an interaction, a curve, or a look at one test level."""
     name = relation.columns[0].name
     if len(relation.columns) > 1:
         remedy = "Add the columns' product to X, or make each combination one level of a category."
@@ -156,7 +162,7 @@ def _with_remedy(finding: Finding, subject: Subject, relation: Relation) -> Find
             f"Let {name} bend: add its square to X, or transform it with "
             "SplineTransformer(n_knots=4, include_bias=False)."
         )
-    elif (without := _without_an_end(subject, relation)) is not None:
+    elif (without := _find_deviant_end_level(subject, relation)) is not None:
         place, text, rows = without
         remedy = (
             f"If units fail in another way at {place}, leave those rows out. If not, make {name} "
@@ -171,18 +177,23 @@ def _with_remedy(finding: Finding, subject: Subject, relation: Relation) -> Find
     return finding._replace(remedy=remedy)
 
 
-def _without_an_end(
+def _find_deviant_end_level(
     subject: Subject, relation: Relation
 ) -> tuple[str, str, tuple[int, ...]] | None:
-    """Find the highest or lowest level without which the line holds, and say what then changes.
+    """Find the highest or lowest test level without which the straight line fits, if any.
 
-    In an accelerated test the highest stress often brings on a way of failing of its own.
+    Return its description, a sentence about it, and its rows of y. In an accelerated test the
+    highest stress often brings on a failure mode of its own.
     """
     assert relation.conditions is not None
     values, found = relation.values(present(subject.X))[:, 0], []
     for end in relation.conditions[[0, -1]] if len(relation.conditions) > 3 else ():
         part = subject.part(np.flatnonzero(values != end[0]))
-        if part and (larger := _fit_free(part, relation)) and larger.test.p_value > 0.05:
+        if (
+            part
+            and (larger := _fit_flexible_relation(part, relation))
+            and larger.test.p_value > 0.05
+        ):
             found.append((larger.test, end, part))
     if not found:
         return None
@@ -191,7 +202,7 @@ def _without_an_end(
     text = f"Without the units at {place} it holds ({evidence(test)})"
     if subject.failures[rows].any():
         typical = rows[evenly_spaced(subject.last_age[rows], subject.failures[rows], _N_MEASURED)]
-        whole = _fit_free(subject, relation)
+        whole = _fit_flexible_relation(subject, relation)
         assert whole is not None
         others = subject.model.distribution(part.theta, subject.X[typical])
         own = whole.distribution(whole.likelihood.X[typical])  # type: ignore[index]
@@ -202,5 +213,5 @@ def _without_an_end(
 
 
 def _life_ratio(own: Distribution, other: Distribution, ages: Array) -> float:
-    """Return the typical ratio of these ages to those at which `other` has as many failed."""
+    """Return how many times as long units last under `own` as under `other`, near these ages."""
     return float(np.median(ages / other.isf(own.sf(ages))))

@@ -23,11 +23,11 @@ _MOST_UNITS = 10**8
 
 
 class Units(NamedTuple):
-    """The judged rows with withdrawn units as survivors, and the rows that each unit has."""
+    """The individual units behind the rows of y. Withdrawn units get rows as survivors."""
 
     data: Observations
     X: Any
-    #: Each row's position among the judged rows.
+    #: The position that each row had before the withdrawn units were split off.
     origin: Array
     #: For each unit in turn, its last row.
     last: Array
@@ -104,6 +104,7 @@ def unit_residuals(judged: Judged, units: Units, kind: str, random_state: Any = 
         uniform[np.lexsort((width, before))] = as_generator(random_state).random(len(before))
         return -ndtri_exp(np.log1p(uniform * np.expm1(-width)) - before)
     is_interval = (width > 0) & (width < np.inf)
+    # This is the expected hazard that a unit uses up within its interval before it fails.
     within = np.where(is_interval, 1 - width / np.expm1(width), failed & (width > 0))
     if kind == "cox_snell":
         return before + within

@@ -21,7 +21,8 @@ from ..solvers.newton import Ascent
 MATERIAL = float(np.log(1.1))
 #: A larger model is only tested if this many failures are left over after its parameters.
 _SPARE_FAILURES = 2
-#: With this discount, simulated current-status samples are flagged about as often as exact ones.
+#: A left-censored failure counts for this much less than a timed one. Simulated current-status
+#: samples are then flagged about as often as exact ones.
 _LOST_IF_UNTIMED = 0.6
 _MOST_STEPS = 25
 
@@ -37,7 +38,10 @@ class Test(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """A likelihood at its maximum. Withdrawn units have rows of their own, and no row is empty."""
+    """The fit being checked: a likelihood, and the theta that maximises it.
+
+    Withdrawn units have rows of their own, and no row has a weight of 0.
+    """
 
     likelihood: Likelihood
     theta: Array
@@ -95,10 +99,10 @@ class Subject:
     def part(self, rows: Array) -> "Subject | None":
         """Refit the model to some of the rows; give None if they have no estimate."""
         likelihood = self.likelihood.on(self.data.rows(rows), self.X_of(rows))
-        if (top := nearest_maximum(likelihood, self.theta)) is None:
+        if (refit := nearest_maximum(likelihood, self.theta)) is None:
             return None
         sampling = None if self.sampling is None else self.sampling[rows]
-        return Subject(likelihood, top.theta, self.rows_of_y[rows], sampling)
+        return Subject(likelihood, refit.theta, self.rows_of_y[rows], sampling)
 
     @property
     def is_dependent(self) -> bool:
@@ -123,6 +127,7 @@ class Subject:
 
     @cached_property
     def _n_clusters(self) -> float:
+        """The number of clusters, which sets the F test's degrees of freedom; inf without any."""
         return np.inf if self.data.cluster is None else len(np.unique(self.data.cluster))
 
     def ratio_test(self, gain: float, n_tested: int, n_failures: float, n_free: int) -> Test:
@@ -133,8 +138,7 @@ class Subject:
                 return float(stats.chi2.sf(statistic, n_tested))
             return float(stats.f.sf(statistic / n_tested, n_tested, max(self._n_clusters - 1, 1)))
 
-        # This is Bartlett's factor in a normal regression, with the failures for its rows.
-        # A left-censored failure says far less than a timed one, so it counts for less.
+        # `factor` is Bartlett's correction in a normal regression, with the failures for its rows.
         untimed = self.failures @ (self.data.full("time") == 0) / self.failures.sum()
         rows = max(n_failures * (1 - _LOST_IF_UNTIMED * untimed), n_free + _SPARE_FAILURES)
         factor = rows / (rows - n_free + n_tested / 2 - 0.5)
@@ -146,9 +150,9 @@ def has_enough(n_failures: float, n_free: int) -> bool:
 
 
 def nearest_maximum(likelihood: Likelihood, start: Array) -> Ascent | None:
-    """Climb from a nearby estimate, with none of the further starts that a first fit tries."""
-    top, status = climb(likelihood, start[None], np.array([1e-6]), _MOST_STEPS)
-    return top if status[0] != NO_ESTIMATE and np.isfinite(top.value[0]) else None
+    """Maximise from a nearby estimate alone, with no other starts. Return None if that fails."""
+    refit, status = climb(likelihood, start[None], np.array([1e-6]), _MOST_STEPS)
+    return refit if status[0] != NO_ESTIMATE and np.isfinite(refit.value[0]) else None
 
 
 def evenly_spaced(values: Array, weight: Array, count: int) -> Array:

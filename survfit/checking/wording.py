@@ -42,8 +42,5 @@ def percent(share: float) -> str:
 
 
 def evidence(test: Test) -> str:
-    return (
-        "p < 0.0001"
-        if test.p_value < 1e-4
-        else f"p = {test.p_value:.{1 + (test.p_value >= 0.01)}g}"
-    )
+    digits = 2 if test.p_value >= 0.01 else 1
+    return "p < 0.0001" if test.p_value < 1e-4 else f"p = {test.p_value:.{digits}g}"

@@ -1,4 +1,4 @@
-"""Ages as formulas take them: each in whichever form keeps its digits."""
+"""Ages and intervals of age, held as values or as logs so that no precision is lost."""
 
 import numpy as np
 

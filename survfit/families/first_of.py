@@ -18,7 +18,10 @@ class Among(Curve):
     lives: list[Curve]
 
     def _quantiles(self, log_sf: Array) -> Array:
-        """Each component's, on the first axis, as points of this curve's own axis."""
+        """Return each component's quantile at this log survival, stacked on the first axis.
+
+        They are log ages if the whole curve is positive, and otherwise ages.
+        """
         each = [life.isf(log_sf) for life in self.lives]
         if not self.is_positive:
             each = [life.ages(point).t for life, point in zip(self.lives, each)]
@@ -31,7 +34,7 @@ class Among(Curve):
 
 @dataclass
 class FirstOf(Among):
-    """The first of independent lifetimes. They have `labels` if they are known causes."""
+    """The minimum of independent lifetimes. They have `labels` if they are known causes."""
 
     lives: list[Curve]
     labels: tuple[str, ...] = ()
@@ -62,5 +65,7 @@ class FirstOf(Among):
         return patch(log_sum(hazards) + total, plain(total) == -np.inf, lambda: -np.inf)
 
     def isf(self, log_sf: Array) -> Array:
+        # Of k lives, the first to fail reaches survival S no later than any one of them does, and
+        # no sooner than one of them reaches S ** (1 / k).
         low, high = (self._quantiles(log_sf / k).min(axis=0) for k in (len(self.lives), 1))
         return self.search(log_sf, low, high)

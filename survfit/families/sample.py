@@ -1,4 +1,4 @@
-"""What a family may know of the data: enough to choose its coordinates and its starts."""
+"""Summaries of the data, from which a family chooses its coordinates and starting values."""
 
 from typing import NamedTuple
 
@@ -9,10 +9,11 @@ from ..data.observations import Observations
 
 
 class Moments(NamedTuple):
-    """Of the log ages of each data set."""
+    """Summaries of the log ages, with one value for each data set."""
 
     mean: Array
-    #: That of the failures about the mean, since censoring at one age hides the spread.
+    #: The root mean square distance of the failures from `mean`. Survivors are left out if any
+    #: failure is exact, since censoring at one age hides the spread.
     deviation: Array
     least: Array
     most: Array
@@ -21,19 +22,19 @@ class Moments(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """An age for each row, truncation ignored. Arrays are (data sets, rows), or (1, rows)."""
+    """One typical age for each row, ignoring truncation. Arrays are (data sets or 1, rows)."""
 
     log_time: Array
     weight: Array
     #: The weight of the failures, which is 0 for a survivor.
     failures: Array
     has_exact: bool
-    #: For a family with known causes, that of each row; -1 if it has none.
+    #: The position of each row's cause, or -1 if it has none, for a family with known causes.
     cause: Array | None = None
 
     @classmethod
     def of(cls, data: Observations) -> "Sample":
-        """The rows of the first data set, each interval at its middle."""
+        """Take the rows of the first data set, with each interval at its geometric middle."""
         time, upper, weight = map(data.full, ("time", "upper", "weight"))
         failures, units = weight * (upper < np.inf), weight * (1 + data.full("removed"))
         if not every(is_plain := (time == upper) | (upper == np.inf)):
@@ -48,7 +49,7 @@ class Sample(NamedTuple):
 
     def moments(self) -> Moments:
         log_time, weight, failed = self[:3]
-        if len(log_time) == len(weight) == len(failed) == 1:  # scalars beat arrays of one
+        if len(log_time) == len(weight) == len(failed) == 1:  # Scalars are faster than arrays.
             log_time, weight, failed = log_time[0], weight[0], failed[0]
         failures, total = failed.sum(axis=-1), weight.sum(axis=-1)
         mean = np.vecdot(weight, log_time) / total
@@ -59,12 +60,12 @@ class Sample(NamedTuple):
         return Moments(mean, deviation, log_time.min(axis=-1), log_time.max(axis=-1), failing)
 
     def mean_of_failures(self, values: Array) -> Array:
-        """For each data set; that of all units, if none failed."""
+        """Return each data set's mean of `values` over its failures; if none failed, over all."""
         weight = self.failures if some(self.failures) else self.weight
         return np.vecdot(weight, values) / weight.sum(axis=-1)
 
     def failure_quantiles(self, shares: Array) -> Array:
-        """Of the first data set's log ages: NumPy's default rule, with rows repeated by weight."""
+        """Return quantiles of the first data set's log failure ages, counting rows by weight."""
         failed = (self.failures if some(self.failures) else self.weight)[0]
         log_time, weight = self.log_time[0, failed > 0], failed[failed > 0]
         if weight.min() == weight.max() == 1:
@@ -80,14 +81,14 @@ class Sample(NamedTuple):
 
 
 class AgeScale(NamedTuple):
-    """Where the failures lie. Coordinates, limits and priors use it, so no time unit matters."""
+    """The typical size of the failure ages, which frees searches and priors from the time unit."""
 
-    #: The mean and the deviation of their log ages, and of their ages.
+    #: The mean and the standard deviation of the log failure ages, and then of the ages.
     log_time: float = 0.0
     log_deviation: float = 1.0
     mean: float = 1.0
     deviation: float = 1.0
-    #: The age of the first.
+    #: The age of the first failure.
     first: float = 1.0
     #: Whether the family is one of several components, which the data tell less about.
     is_shared: bool = False
@@ -105,7 +106,7 @@ class AgeScale(NamedTuple):
 
     @classmethod
     def roughly(cls, data: Observations) -> "AgeScale":
-        """Only `log_time`, from a few rows: enough to centre the limits of a search."""
+        """Estimate only `log_time`, from a few rows. That is enough to centre a search's limits."""
         ages = data.time[0, :: 1 + data.n_rows // 256]
         if not every(ages):
             ages = np.where(data.time[0] > 0, data.time[0], data.upper[0])
@@ -114,5 +115,5 @@ class AgeScale(NamedTuple):
 
     @property
     def least_log_width(self) -> float:
-        """A component that is narrower than this, in log time, is a spike."""
+        """The log of the width in log time below which a component has collapsed into a spike."""
         return float(np.log(min(0.005, 0.05 * self.log_deviation)))

@@ -15,7 +15,7 @@ from .location_scale.curve import LogLocationScale
 
 @dataclass
 class Resumed(Curve):
-    """A lifetime whose own clock is `lead` ahead of the unit's age, through past exposure."""
+    """A lifetime whose effective age is the real age plus `lead`, because of past exposure."""
 
     life: Curve
     lead: Number
@@ -38,7 +38,8 @@ class Resumed(Curve):
     def log_term(self, term: Term) -> Number:
         if term.kind not in (EXACT, ABOVE) or term.is_truncation:
             return super().log_term(term)
-        own = np.log(np.exp(term.log_time) + self.lead)  # so that the life's quick path serves
+        # Passing on the effective log age lets `life` use its own faster `log_term`.
+        own = np.log(np.exp(term.log_time) + self.lead)
         logs = self.life.log_term(term._replace(log_time=own))
         return logs + (term.log_time - own) if term.kind == EXACT else logs
 
@@ -48,7 +49,7 @@ class Resumed(Curve):
 
 
 def resumed(curve: Curve, leads: Iterator[Number | None]) -> Curve:
-    """`leads` has one for each lifetime in `curve` that covariates can stretch, or None."""
+    """Return `curve` with each log-location-scale part aged by the next of `leads`, if not None."""
     if not isinstance(curve, LogLocationScale):
         return curve.with_parts(lambda part: resumed(part, leads))
     lead = next(leads)
@@ -57,22 +58,29 @@ def resumed(curve: Curve, leads: Iterator[Number | None]) -> Curve:
 
 @dataclass
 class Stepwise(Curve):
-    """The hazard of each of `lives` in turn, changing at the ages `changes`, which may be inf."""
+    """A lifetime with the hazard of each of `lives` in turn. It switches at the ages `changes`.
+
+    A change at an infinite age never happens.
+    """
 
     lives: list[Curve]
     changes: list[Array]
 
     def _steps(self) -> Iterator[tuple[Curve, Array, Array]]:
-        """Each life after the first, the age at which it takes over, and what joins it on."""
-        joint: Number = 0.0
+        """Yield each later life, the age at which it takes over, and an offset to its log survival.
+
+        The offset keeps the survival function continuous at the change.
+        """
+        offset: Number = 0.0
         for (before, life), age in zip(pairwise(self.lives), self.changes):
-            joint = joint + before.logsf(Ages(age)) - life.logsf(Ages(age))
-            yield life, age, np.where(np.isnan(joint), -np.inf, joint)
+            offset = offset + before.logsf(Ages(age)) - life.logsf(Ages(age))
+            yield life, age, np.where(np.isnan(offset), -np.inf, offset)
 
     def _joined(self, formula: str, ages: Ages) -> Array:
+        """Evaluate "logsf" or "logpdf" at each age, from the life that is in force at that age."""
         result = getattr(self.lives[0], formula)(ages)
-        for life, age, joint in self._steps():
-            result = np.where(ages.t > age, getattr(life, formula)(ages) + joint, result)
+        for life, age, offset in self._steps():
+            result = np.where(ages.t > age, getattr(life, formula)(ages) + offset, result)
         return result
 
     def logsf(self, ages: Ages) -> Number:
@@ -83,9 +91,9 @@ class Stepwise(Curve):
 
     def isf(self, log_sf: Array) -> Array:
         result = self.lives[0].isf(log_sf)
-        for life, age, joint in self._steps():
-            is_later = (age < np.inf) & (log_sf < life.logsf(Ages(age)) + joint)
-            result = np.where(is_later, life.isf(np.minimum(log_sf - joint, 0)), result)
+        for life, age, offset in self._steps():
+            is_later = (age < np.inf) & (log_sf < life.logsf(Ages(age)) + offset)
+            result = np.where(is_later, life.isf(np.minimum(log_sf - offset, 0)), result)
         return result
 
     def breaks(self) -> list[Array]:

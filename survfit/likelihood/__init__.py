@@ -1,1 +1,1 @@
-"""Links, the one log-likelihood and its derivatives, and conditional expectations."""
+"""The log-likelihood and its derivatives, and the posterior and EM's Q function built on it."""

@@ -1,7 +1,8 @@
-"""The complete-data likelihood: each row replaced by what it might have been, were all known.
+"""The complete-data likelihood, whose expected log is the Q function of the EM algorithm.
 
-That is a censored unit's failure time, or the hidden class of any unit. Truncation terms stay as
-they are, so the complete data are the units that entered the sample.
+The missing data are the failure times of censored units, or each unit's hidden class, such as its
+component of a mixture. Truncation terms stay as they are, so the complete data are only the units
+that entered the sample.
 """
 
 from collections.abc import Callable
@@ -19,20 +20,22 @@ from ..numerics.quadrature import rule
 from .likelihood import Likelihood
 from .rows import row_terms
 
-#: From distributions (members, rows) to ages (members, rows, nodes) and the nodes' weights.
+#: A rule that takes distributions of shape (vectors, rows), and gives the ages to impute, (vectors,
+#: rows, nodes), with their weights.
 Nodes = Callable[[Distribution], tuple[Ages, Array]]
 
 
 def quadrature_nodes(distribution: Distribution) -> tuple[Ages, Array]:
+    """Return the ages and weights that give an expectation under each distribution."""
     nodes = distribution._refined(rule(), splits_never=True)
     return distribution._nodes(nodes), np.exp(nodes.log_weight)
 
 
 def split_censored(likelihood: Likelihood) -> tuple[list[Term], list[Term]]:
-    """The terms whose failure times are to be filled in, and those that stay as they are."""
+    """Return the terms whose failure times are to be imputed, and those that stay as they are."""
     filled, kept, has_onset = [], [], likelihood.model.any_curve.onset() > -np.inf
     for term in likelihood.terms:
-        # A filled-in failure would need its cause drawn, or its covariates beyond the last seen.
+        # An imputed failure would need a cause too, or covariates beyond the last ones seen.
         is_whole = term.cause is not None or changes_with_age(likelihood.X)
         if (
             is_whole
@@ -41,7 +44,8 @@ def split_censored(likelihood: Likelihood) -> tuple[list[Term], list[Term]]:
             or (has_onset and term.kind == BELOW)
         ):
             kept.append(term)
-        elif has_onset:  # a failure filled in before the first real one would pin the onset
+        # An imputed failure before the first real one would stop the threshold from rising.
+        elif has_onset:
             is_late = term.log_time >= np.log(likelihood.first_failure)[:, None]
             filled.append(term._replace(weight=term.weight * is_late))
             kept.append(term._replace(weight=term.weight * ~is_late))
@@ -50,8 +54,8 @@ def split_censored(likelihood: Likelihood) -> tuple[list[Term], list[Term]]:
     return filled, kept
 
 
-def _within(model: Model, term: Term, theta: Array) -> Distribution:
-    """Each row's distribution, given that its failure lies where the term says."""
+def _conditional_lifetimes(model: Model, term: Term, theta: Array) -> Distribution:
+    """Return each row's lifetime distribution, given that it fails in its censoring interval."""
     age = np.exp(term.log_time)
     window: tuple[Number, Number]
     if term.kind == ABOVE:
@@ -63,8 +67,12 @@ def _within(model: Model, term: Term, theta: Array) -> Distribution:
     return Distribution(model.curve(model.predictors(theta, term.design)).map(np.asarray), *window)
 
 
-def _filled(term: Term, life: Distribution, nodes: Nodes) -> tuple[Term, Array]:
-    """The term with a row for each node, and the nodes' weights."""
+def _imputed_term(term: Term, life: Distribution, nodes: Nodes) -> tuple[Term, Array]:
+    """Replace each censored row by weighted exact failures, at the `nodes` of its `life`.
+
+    Return the new term and the nodes' weights. Ages are kept as logs unless they can be negative or
+    infinite.
+    """
     ages, weights = nodes(life)
     has_logs = life._curve.is_positive and not life._curve.may_never_fail
     points = ages.log if has_logs else ages.t
@@ -77,14 +85,17 @@ def _filled(term: Term, life: Distribution, nodes: Nodes) -> tuple[Term, Array]:
 
 
 def with_times(likelihood: Likelihood, theta: Array, nodes: Nodes = quadrature_nodes) -> Likelihood:
-    """EM's Q function at theta, which has one row a data set, over the censored lifetimes."""
+    """Return EM's Q function over the censored lifetimes. theta has a row for each data set."""
     model, (censored, kept) = likelihood.model, split_censored(likelihood)
-    filled = [_filled(term, _within(model, term, theta), nodes)[0] for term in censored]
+    filled = [
+        _imputed_term(term, _conditional_lifetimes(model, term, theta), nodes)[0]
+        for term in censored
+    ]
     return likelihood.with_terms(filled + kept)
 
 
 def completed(likelihood: Likelihood, theta: Array) -> Likelihood:
-    """EM's Q function: over the hidden classes if the model has any, and else over lifetimes."""
+    """Return EM's Q function: over the hidden classes if there are any, or else over lifetimes."""
     model = likelihood.model
     if not (n_classes := len(model.any_curve.classes())):
         return with_times(likelihood, theta)
@@ -99,13 +110,15 @@ def completed(likelihood: Likelihood, theta: Array) -> Likelihood:
 
 
 def total_score_covariance(model: Model, terms: list[Term], theta: Array) -> Array:
-    """Over the terms' rows, the weighted sum of Cov(score of the failure time | the row).
+    """Return Louis's missing information for these censored terms, at theta of shape (1, free).
 
-    theta has shape (1, free).
+    It is the weighted sum over the rows of Cov(complete-data score | what was observed).
     """
     total = np.zeros((model.size, model.size))
     for part in (t.part(slice(i, i + 512)) for t in terms for i in range(0, t.n_rows, 512)):
-        filled, weights = _filled(part, _within(model, part, theta), quadrature_nodes)
+        filled, weights = _imputed_term(
+            part, _conditional_lifetimes(model, part, theta), quadrature_nodes
+        )
         designs = model.layout.designs(np.ones((1, 1)) if filled.design is None else filled.design)
         scores = np.zeros((model.size, filled.n_rows))
         for j, slope in row_terms(model, filled, theta, True).first.items():

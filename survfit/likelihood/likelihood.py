@@ -1,14 +1,11 @@
-"""The one log-likelihood, with its exact gradient and Hessian, for a batch of members.
-
-A member is a parameter vector and the data set it is judged on.
-"""
+"""The log-likelihood with its exact gradient and Hessian, for a batch of parameter vectors."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from ..common import Array, every, some
+from ..common import Array, some
 from ..data.labels import positions_in
 from ..data.observations import Observations
 from ..data.term import EXACT, Term, weighted_sum
@@ -18,16 +15,12 @@ from .interface import Evaluation, Objective
 from .rows import Differentiated, row_log_likelihoods, row_scores
 from .terms import build_terms
 
-#: Cells worked on at once: the temporaries of a block stay in the cache.
+#: This many (vector, row) pairs are evaluated at once, so that the arrays stay in the CPU cache.
 BLOCK = 2**15
 
 
 class Likelihood(Objective):
-    """The log-likelihood of `model` for one data set or many.
-
-    Methods take theta of shape (members, free coefficients) and `sets`, the data set of each
-    member. Without `sets`, member i has data set i, or the only one.
-    """
+    """The log-likelihood of `model`, for one data set or many. `Objective` gives the shapes."""
 
     def __init__(
         self,
@@ -42,6 +35,7 @@ class Likelihood(Objective):
         #: The number of exact failures in each data set, and the sum of their log times.
         self.n_exact = self.log_times = np.zeros(self.n_sets)
         self.truncation_kinds = {term.kind for term in self.terms if term.is_truncation}
+        #: `n_cells` counts the rows of all terms, and so measures the cost of one evaluation.
         self.n_cells, is_single = 0, True
         for term in self.terms:
             self.n_cells += term.n_rows
@@ -49,10 +43,11 @@ class Likelihood(Objective):
             if term.kind == EXACT:
                 self.n_exact = self.n_exact + term.weight.sum(axis=1)
                 self.log_times = self.log_times + np.vecdot(term.weight, term.log_time)
-        self._block_size = BLOCK // min(1 + model.size // 4, 8)  # a design takes room too
-        self.blocks = _blocks(self.terms, self._block_size)
-        # A batch of one is worked in scalars and vectors, which cost half as much an operation.
-        self._vectors = [block.as_vectors() for block in self.blocks] if is_single else []
+        # The design matrix needs room in the cache too, so more coefficients mean smaller blocks.
+        self._block_size = BLOCK // min(1 + model.size // 4, 8)
+        self.blocks = _cache_sized_blocks(self.terms, self._block_size)
+        # One vector on one data set is evaluated without the batch axis, at half the cost.
+        self._flat_blocks = [block.as_vectors() for block in self.blocks] if is_single else []
 
     def on(self, data: Observations, X: Any) -> Self:
         return type(self)(self.model, data, X)
@@ -74,12 +69,15 @@ class Likelihood(Objective):
             type(self).__init__(self, state[0], Observations(**state[1]), state[2])
 
     def value(self, theta: Array, sets: Array | None = None, guard: bool = True) -> Array:
-        """The log-likelihood, without the penalty; -inf where theta is not valid."""
+        """Return the log-likelihood without the penalty, or -inf where theta is not valid.
+
+        With `guard`, theta is also invalid where truncation leaves nothing but rounding error.
+        """
         value = self._totals(theta, sets, False, guard)[0]
         return np.where(value < np.inf, value, -np.inf)
 
     def derivatives(self, theta: Array, sets: Array | None = None) -> Evaluation:
-        """The log-likelihood, its gradient and its Hessian, without the penalty."""
+        """Return the log-likelihood, its gradient and its Hessian, without the penalty."""
         value, gradient, hessian = self._totals(theta, sets, True)
         if self.model.n_free < self.model.size:
             free = self.model.free
@@ -95,67 +93,92 @@ class Likelihood(Objective):
     def _totals(
         self, theta: Array, sets: Array | None, derivatives: bool, guard: bool = True
     ) -> Sequence[Array]:
-        if self.n_sets == 1 or (len(theta) == self.n_sets and _is_range(sets)):
-            sets = None  # slices then do what would be copies
-        summed = self._by_row if self.model.has_covariates else self._shared
+        """Return each vector's log-likelihood, then its gradient and Hessian if they are asked for.
+
+        The terms hold densities of log time. Subtracting `log_times` makes them densities of time.
+        """
+        if self.n_sets == 1 or (sets is not None and np.array_equal(sets, np.arange(self.n_sets))):
+            sets = None  # The data sets are then taken by slices, which copy nothing.
+        log_times = self.log_times if sets is None else self.log_times[sets]
+        summed = self._totals_by_row if self.model.has_covariates else self._totals_of_one_curve
         value, truncation, *rest = summed(theta, sets, derivatives)
         if guard and self.truncation_kinds:
-            # Far in a tail, the logs of a row and of its truncation cancel to noise.
+            # Far in a tail, a row's log probability and that of its truncation are both huge. Their
+            # difference is then rounding error, which could pass for a better fit.
             noise = truncation >= 1e8 * (abs(value) + self.n_cells + 1)
             value = np.where(noise, np.nan, value) if some(noise) else value
-        return value - _of(self.log_times, sets), *rest
+        return value - log_times, *rest
 
-    def _shared(self, theta: Array, sets: Array | None, derivatives: bool) -> Sequence[Array]:
-        """Without covariates: sum over the rows first, then apply the chain rule once."""
+    def _totals_of_one_curve(
+        self, theta: Array, sets: Array | None, derivatives: bool
+    ) -> Sequence[Array]:
+        """Return the log-likelihood, its truncation part and any derivatives, without covariates.
+
+        All rows share one distribution, so they are summed first and the chain rule is applied
+        once.
+        """
         full, coordinates = self.model.expand(theta), self.model.coordinates
-        if len(theta) == 1 and self._vectors:
+        if len(theta) == 1 and self._flat_blocks:
             sums = coordinates.sums(list(full[0]), derivatives)
-            totals = list(map(sum, zip(*map(sums.of, self._vectors))))
+            totals = list(map(sum, zip(*map(sums.of, self._flat_blocks))))
             return sums.finish(totals, self.n_exact[0], 1)
         sums = coordinates.sums(list(full.T), derivatives)
-        by_member = self._added(
-            lambda members, term: sums.of(term, members), len(theta), sets, [()] * sums.size
+        by_vector = self._sum_over_blocks(
+            lambda vectors, term: sums.of(term, vectors), len(theta), sets, [()] * sums.size
         )
-        return sums.finish(by_member, _of(self.n_exact, sets), len(theta))
+        return sums.finish(
+            by_vector, self.n_exact if sets is None else self.n_exact[sets], len(theta)
+        )
 
-    def _added(
+    def _sum_over_blocks(
         self,
         sums_of: Callable[[slice, Term], list[Array]],
-        n_members: int,
+        n_vectors: int,
         sets: Array | None,
         shapes: list[tuple[int, ...]],
     ) -> list[Array]:
-        """The totals, of these `shapes` for each member, over blocks of members and of rows."""
+        """Add up `sums_of` over all rows, a cache-sized block of vectors and rows at a time.
+
+        `sums_of` takes a slice of the parameter vectors and a term. `shapes` gives the shape of
+        each of its sums for one vector.
+        """
         step = max(1, self._block_size // max((b.n_rows for b in self.blocks), default=1))
-        totals = [np.zeros((n_members, *shape)) for shape in shapes]
-        for members in (slice(first, first + step) for first in range(0, n_members, step)):
+        totals = [np.zeros((n_vectors, *shape)) for shape in shapes]
+        for vectors in (slice(first, first + step) for first in range(0, n_vectors, step)):
             for block in self.blocks:
-                term = block.sets(members if sets is None else sets[members])
-                for total, each in zip(totals, sums_of(members, term)):
-                    total[members] += each
+                term = block.sets(vectors if sets is None else sets[vectors])
+                for total, each in zip(totals, sums_of(vectors, term)):
+                    total[vectors] += each
         return totals
 
-    def _by_row(self, theta: Array, sets: Array | None, derivatives: bool) -> Sequence[Array]:
-        """With covariates: apply the chain rule to each row, then multiply by the design."""
+    def _totals_by_row(
+        self, theta: Array, sets: Array | None, derivatives: bool
+    ) -> Sequence[Array]:
+        """Return the log-likelihood, its truncation part and any derivatives, with covariates.
+
+        Each row has its own distribution, so the chain rule is applied before the rows are summed.
+        """
         model, size = self.model, self.model.size
 
-        def sums_of(members: slice, term: Term) -> list[Array]:
-            rows = Differentiated(model, term, theta[members], derivatives)
+        def sums_of(vectors: slice, term: Term) -> list[Array]:
+            rows = Differentiated(model, term, theta[vectors], derivatives)
             sums = term.totals(plain(rows.logs), weighted_sum)
             return sums + rows.totals() if derivatives else sums
 
         shapes: list[tuple[int, ...]] = [(), (), (size,), (size, size)]
-        return self._added(sums_of, len(theta), sets, shapes if derivatives else shapes[:2])
+        return self._sum_over_blocks(
+            sums_of, len(theta), sets, shapes if derivatives else shapes[:2]
+        )
 
     @property
     def first_failure(self) -> Array:
-        """For each data set, the earliest age by which a unit had failed."""
+        """The earliest age by which some unit had failed, in each data set."""
         ages = np.where(self.data.weight > 0, self.data.upper, np.inf).min(axis=1)
         return np.broadcast_to(ages, self.n_sets)
 
     @property
     def first_failure_by_cause(self) -> Array:
-        """The same for each known cause: (causes, data sets). Without one, the last age."""
+        """`first_failure` by cause, (causes, data sets). A cause never seen gets the last age."""
         data, causes = self.data, self.model.causes
         assert data.cause is not None
         is_own = positions_in(causes, data.cause) == np.arange(len(causes))[:, None, None]
@@ -163,16 +186,8 @@ class Likelihood(Objective):
         return np.broadcast_to(ages, (len(causes), self.n_sets))
 
 
-def _is_range(sets: Array | None) -> bool:
-    return sets is None or every(sets == np.arange(len(sets)))
-
-
-def _of(by_set: Array, sets: Array | None) -> Array:
-    return by_set if sets is None else by_set[sets]
-
-
-def _blocks(terms: list[Term], size: int) -> list[Term]:
-    """Large terms cut to the size of the cache. Small ones of a kind are joined, to save calls."""
+def _cache_sized_blocks(terms: list[Term], size: int) -> list[Term]:
+    """Cut large terms into blocks of `size` rows, and join small like ones to save NumPy calls."""
     blocks: list[Term] = []
     for term in terms:
         if term.n_rows > size:

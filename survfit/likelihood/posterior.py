@@ -25,7 +25,7 @@ class Posterior:
         self.defaults = (
             [] if self.is_hierarchical else [j for j in model.free if j not in self.given]
         )
-        #: Priors that the user gives may tell components apart; otherwise their order does.
+        #: Whether like components have the same prior. If so, only their order tells them apart.
         self.is_symmetric = not self.given
         #: The lower and upper limits of theta, outside which the density is 0.
         self.range = np.array([model.lower, model.upper])
@@ -54,6 +54,7 @@ class Posterior:
 
     @quiet
     def log_prior(self, theta: Array) -> Array:
+        """Return the log prior density of theta, with the Jacobian from the user's parameters."""
         model = self.model
         coefficients = model.coefficients(theta)
         total = model.log_jacobian(theta)
@@ -62,41 +63,52 @@ class Posterior:
             by_parameter = {"shape": self.prior._log_shape, "scale": self.prior._log_scale}
             densities = {j: by_parameter[model.names[j]] for j in model.free.tolist()}
         for j, density in densities.items():
-            total = total + _on_scale(density, coefficients[:, j], model.layout.scales[j])
-        return total + self._log_default(coefficients) if self.defaults else total
+            total = total + _transformed_log_density(
+                density, coefficients[:, j], model.layout.scales[j]
+            )
+        return total + self._log_default_prior(coefficients) if self.defaults else total
 
     @cached_property
     def _mean_log_age(self) -> float:
+        """The weighted mean log age of the data, on which the default priors are centred."""
         seen = [term for term in self.likelihood.terms if not term.is_truncation]
         total = sum(term.weight.sum() for term in seen)
         return sum(np.vdot(term.weight, term.log_time) / total for term in seen)
 
-    def _log_default(self, coefficients: Array) -> Array:
-        """The family's normal densities, taken at the mean of the covariates."""
+    def _log_default_prior(self, coefficients: Array) -> Array:
+        """Return the log prior of the coefficients for which the user gave no prior.
+
+        The family supplies normal priors. That of an intercept applies at the mean of the
+        covariates, and that of a slope to the effect of one standard deviation of its column.
+        """
         model, covariates = self.model, self.model.covariates
         levels = model.moved_to(covariates.mean, model.layout.at_centre(coefficients), coefficients)
         working = model.layout.unlinked(levels)
         priors = model.coordinates.priors(working, self._mean_log_age)
         total = np.zeros((len(coefficients), 1))
         for block, level, value, prior in zip(model.blocks, levels, working, priors):
-            stretch = prior.stretch  # the change of the prior's variable for a unit of predictor
+            jacobian = prior.stretch  # This is d prior.value / d predictor.
             if not block.is_natural:
-                stretch = stretch * (1 / level if block.parameter.positive else value)
+                jacobian = jacobian * (1 / level if block.parameter.positive else value)
             if block.has_intercept and block.start in self.defaults:
-                total += _log_normal(prior.value, prior.deviation, stretch)
+                total += _log_normal(prior.value, prior.deviation, jacobian)
             for j, column in enumerate(block.columns, block.slopes.start):
                 if j in self.defaults:
-                    effect = coefficients[:, j, None] * covariates.deviation[column] * stretch
-                    total += _log_normal(effect, prior.slope_deviation, stretch)
+                    effect = coefficients[:, j, None] * covariates.deviation[column] * jacobian
+                    total += _log_normal(effect, prior.slope_deviation, jacobian)
         return total[:, 0]
 
 
-def _log_normal(value: Array, deviation: float, stretch: Any) -> Array:
-    return np.log(np.abs(stretch)) - 0.5 * (value / deviation) ** 2
+def _log_normal(value: Array, deviation: float, jacobian: Any) -> Array:
+    """Return the log density, up to a constant, of x if value(x) is Normal(0, deviation).
+
+    `jacobian` is d value / dx.
+    """
+    return np.log(np.abs(jacobian)) - 0.5 * (value / deviation) ** 2
 
 
-def _on_scale(log_density: Callable[[Array], Array], x: Array, scale: int) -> Array:
-    """The log density of a parameter's log or logit, from that of the parameter."""
+def _transformed_log_density(log_density: Callable[[Array], Array], x: Array, scale: int) -> Array:
+    """Return the log density of x, a parameter's log or logit, given that of the parameter."""
     if scale == LOG:
         return log_density(np.exp(x)) + x
     if scale == LOGIT:

@@ -49,18 +49,21 @@ class HierarchicalPrior:
                 check_positive(name, value)
 
     def _with_shape(self, estimate: float) -> "HierarchicalPrior":
+        """Return this prior with the default `b_psi`, which puts its median shape at `estimate`."""
         return replace(self, b_psi=4 / 3 * estimate)
 
     def _log_shape(self, shape: Array) -> Array:
+        """Return the shape's log prior density up to a constant, with psi integrated out."""
         return -(self.a_psi + 1) * np.log(np.maximum(shape, self.b_psi))  # type: ignore[arg-type]
 
     def _log_scale(self, scale: Array) -> Array:
+        """Return the scale's log prior density up to a constant, with beta integrated out."""
         log_rate = np.log(self.b_beta + 1 / scale)
         return -(self.a + 1) * np.log(scale) - (self.a + self.a_beta) * log_rate
 
 
 def read_prior(prior: Any, model: Model) -> dict[int, Any]:
-    """The priors that the user gave, by coefficient: each a distribution or "flat"."""
+    """Check the user's priors, and return each (a distribution or "flat") by its coefficient."""
     if isinstance(prior, str) and prior == "flat":
         return dict.fromkeys(model.free.tolist(), "flat")
     if isinstance(prior, HierarchicalPrior):
@@ -91,7 +94,7 @@ def read_prior(prior: Any, model: Model) -> dict[int, Any]:
 
 
 def within_support(model: Model, prior: Any) -> Model:
-    """The model with its bounds narrowed to where the priors have mass."""
+    """Return the model with its bounds narrowed to where the priors have mass."""
     bounds = dict(model.options.get("bounds", {}))
     for j, each in read_prior(prior, model).items():
         if not hasattr(each, "support"):

@@ -15,14 +15,16 @@ from .terms import build_terms
 
 
 def row_terms(model: Model, term: Term, theta: Array, derivatives: bool) -> Number:
-    """Each row's log term on the log-time scale, with derivatives in the predictors if asked."""
+    """Return each row's log-likelihood of log time, and any derivatives in the predictors."""
     return Differentiated(model, term, theta, derivatives).logs
 
 
 class Differentiated:
-    """A term's `logs`, and the chain rule from their variables to the coefficients.
+    """The log-likelihoods of a term's rows, `logs`, with the chain rule to the coefficients.
 
-    Variable j is slot j's predictor. Where exposure adds up, the leads follow as further variables.
+    `logs` is differentiated in numbered variables, of which variable j is the linear predictor of
+    the family's parameter j. If covariates have changed, further variables follow: the `leads`,
+    which are the extra effective ages that past exposure has added.
     """
 
     def __init__(self, model: Model, term: Term, theta: Array, derivatives: bool = True) -> None:
@@ -44,7 +46,11 @@ class Differentiated:
         self.logs = model.curve(predictors, leads).log_term(term)
 
     def designs(self) -> tuple[list[Array], list[slice]]:
-        """Each variable's derivatives, (coefficients, rows) or by member too, and in which."""
+        """Return each variable's Jacobian, and the slice of coefficients that it covers.
+
+        A predictor's Jacobian is (coefficients, rows), and a lead's is (vectors, coefficients,
+        rows).
+        """
         design, blocks = self.term.design, self.model.blocks
         designs = self.model.layout.designs(np.ones((1, 1)) if design is None else design)
         return (
@@ -53,7 +59,7 @@ class Differentiated:
         )
 
     def totals(self) -> list[Array]:
-        """The gradient and the Hessian of the weighted sum."""
+        """Return the gradient and the Hessian, in the coefficients, of the rows' weighted sum."""
         (designs, spans), logs, weight = self.designs(), self.logs, self.term.weight
         gradient = np.zeros((len(logs.value), self.model.size))
         hessian = np.zeros((len(logs.value), self.model.size, self.model.size))
@@ -65,20 +71,21 @@ class Differentiated:
             )
         for (i, j), each in logs.second.items():
             if designs[i].shape[-2] > designs[j].shape[-2]:
-                i, j = j, i  # weight the narrower design
+                i, j = j, i  # It is cheaper to multiply the weights into the smaller Jacobian.
             product = ((weight * each)[:, None] * designs[i]) @ designs[j].mT
             hessian[:, spans[i], spans[j]] += product
             if i != j:
                 hessian[:, spans[j], spans[i]] += product.mT
+        # Unlike a predictor, a lead is not linear in the slopes, so its own Hessian counts too.
         for k, lead in enumerate(self.leads.values(), len(self.model.blocks)):
             if k in logs.first:
                 hessian[:, spans[k], spans[k]] += lead.hessian(weight * logs.first[k])
         return [gradient, hessian]
 
 
-def _add(total: Array, rows: Any, values: Array) -> None:
-    """A row comes several times in a term if its covariates change."""
-    if (np.diff(rows) > 0).all():
+def _add_to_rows(total: Array, rows: Any, values: Array) -> None:
+    """Add `values` to `total[:, rows]`, even if a row repeats, as with changing covariates."""
+    if (np.diff(rows) > 0).all():  # No row repeats, so the slow `np.add.at` is not needed.
         total[:, rows] += values
     else:
         np.add.at(total.swapaxes(0, 1), rows, values.swapaxes(0, 1))
@@ -86,23 +93,23 @@ def _add(total: Array, rows: Any, values: Array) -> None:
 
 @quiet
 def row_log_likelihoods(model: Model, data: Observations, X: Array | None, theta: Array) -> Array:
-    """Shape (members, rows), for one occurrence of each row of one data set."""
+    """Return each row's log-likelihood in one data set, ignoring its weight: (vectors, rows)."""
     result = np.zeros((len(theta), data.n_rows))
     for term in build_terms(replace(data, weight=ONE), model, X, merge=False):
         values = row_terms(model, term, theta, False) - (term.kind == EXACT) * term.log_time
-        _add(result, term.rows, term.weight * values)
+        _add_to_rows(result, term.rows, term.weight * values)
     return result
 
 
 @quiet
 def row_scores(model: Model, data: Observations, X: Array | None, theta: Array) -> Array:
-    """The gradient for one occurrence of each row: (rows, free), after theta's own first axis."""
-    members = np.atleast_2d(theta)
-    result = np.zeros((len(members), data.n_rows, model.size))
+    """Return each row's score, ignoring its weight: (rows, free), after any batch axis of theta."""
+    vectors = np.atleast_2d(theta)
+    result = np.zeros((len(vectors), data.n_rows, model.size))
     for term in build_terms(replace(data, weight=ONE), model, X, merge=False):
-        rows = Differentiated(model, term, members)
+        rows = Differentiated(model, term, vectors)
         designs, spans = rows.designs()
         for j, slope in rows.logs.first.items():
             by_row = (term.weight * slope)[:, :, None] * designs[j].mT
-            _add(result[:, :, spans[j]], term.rows, by_row)
+            _add_to_rows(result[:, :, spans[j]], term.rows, by_row)
     return result[:, :, model.free].reshape(*theta.shape[:-1], data.n_rows, model.n_free)

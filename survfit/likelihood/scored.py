@@ -1,7 +1,8 @@
-"""The likelihood as a function of *scores*: what a learner adds to some slots, row by row.
+"""The likelihood as a function of *scores*: what a learner adds to a predictor, row by row.
 
-A score on log time is in units of the spread. The likelihood then cannot grow without bound by
-narrowing onto the failures, and for the Weibull, lognormal and log-logistic it is concave.
+A score here is a learner's output, and not a gradient. A score on log time is measured in multiples
+of the spread of log time. The likelihood then cannot grow without bound by narrowing onto the
+failures, and for the Weibull, lognormal and log-logistic it is concave.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,20 +20,24 @@ from .terms import build_terms
 
 
 class Slopes(NamedTuple):
-    """The log-likelihood with its derivatives. k counts the scores, and m the baseline."""
+    """The log-likelihood with its derivatives in m baseline parameters and k scores a row."""
 
     value: float
     #: The gradient and the information of the baseline: (m,) and (m, m).
     gradient: Array
     information: Array
-    #: The same for each score, (k, rows); and the information that it shares, (k, rows, m).
+    #: The gradient and the information of each score, (k, rows); and the cross information of the
+    #: scores with the baseline, (k, rows, m).
     row_gradient: Array
     row_information: Array
     shared: Array
 
 
 class Scored:
-    """`model` has a column for each scored slot, and the *baseline* is its intercepts in theta."""
+    """The likelihood of a `model` that has one column of X for each score.
+
+    The *baseline* is the model's intercepts in theta, which apply where the scores are 0.
+    """
 
     def __init__(self, model: Model, data: Observations) -> None:
         self.model, self.data, self.slots = model, data, model.layout.varying
@@ -41,40 +46,45 @@ class Scored:
         self.lower, self.upper = model.lower[self.positions], model.upper[self.positions]
         self.n_units = float(data.n_units[0])
 
-    def _point(self, baseline: Sequence[Number]) -> tuple[Point, list[Number]]:
-        """The coordinates at a score of 0, and the change in each slot for a score of 1."""
+    def _baseline_point(self, baseline: Sequence[Number]) -> tuple[Point, list[Number]]:
+        """Return the family's coordinates at scores of 0, and how far a score of 1 moves each."""
         given = dict(zip(self.model.layout.intercepts, baseline))
         point = [given.get(j, 0.0) for j in range(len(self.model.blocks))]
         spreads = self.model.coordinates.spreads(point)
         return point, [spreads.get(j, 1.0) for j in self.slots]
 
-    def _logs(
+    def _row_logs(
         self, baseline: Array, scores: Array, derivatives: bool
     ) -> Iterator[tuple[Term, Number]]:
+        """Yield each term with its rows' log-likelihoods at this baseline and these scores.
+
+        Any derivatives are numbered with the baseline parameters first, and then the scores.
+        """
+
         def variable(value: Number, number: int) -> Number:
             return Jet.variable(value, number) if derivatives else value
 
-        centre, units = self._point([variable(each, i) for i, each in enumerate(baseline)])
+        centre, per_score = self._baseline_point(
+            [variable(each, i) for i, each in enumerate(baseline)]
+        )
         for term in self.terms:
             point = list(centre)
-            for a, (j, unit) in enumerate(zip(self.slots, units)):
-                point[j] = point[j] + unit * variable(scores[a, term.rows], len(baseline) + a)
+            for a, (j, step) in enumerate(zip(self.slots, per_score)):
+                point[j] = point[j] + step * variable(scores[a, term.rows], len(baseline) + a)
             yield term, self.model.curve(point).log_term(term.as_vectors())
 
     def value(self, baseline: Array, scores: Array) -> float:
-        """On the scale of log time; -inf where it cannot be trusted."""
+        """Return the log-likelihood of log time, or -inf where truncation leaves only rounding."""
         totals = [
-            term.as_vectors().totals(logs) for term, logs in self._logs(baseline, scores, False)
+            term.as_vectors().totals(logs) for term, logs in self._row_logs(baseline, scores, False)
         ]
         value, truncation = np.sum([[0.0, 0.0], *totals], axis=0)
-        return (
-            value if truncation < 1e8 * (abs(value) + self.n_units) and value < np.inf else -np.inf
-        )
+        return value if truncation < 1e8 * (abs(value) + self.n_units) < np.inf else -np.inf
 
     def slopes(self, baseline: Array, scores: Array) -> Slopes:
         m, (k, n) = len(baseline), scores.shape
         value, first, second = 0.0, np.zeros((m + k, n)), np.zeros((m + k, m + k, n))
-        for term, logs in self._logs(baseline, scores, True):
+        for term, logs in self._row_logs(baseline, scores, True):
             weight = term.weight[0]
             value += float(weight @ logs.value)
             for i, each in logs.first.items():
@@ -88,9 +98,9 @@ class Scored:
         )
 
     def theta(self, baseline: Array) -> Array:
-        """That of `model`, whose columns are the scores."""
+        """Return the theta at which `model`, with the scores as its X, gives this same fit."""
         theta = np.zeros((1, self.model.size))
         theta[0, self.positions] = baseline
-        for j, unit in zip(self.slots, self._point(list(baseline))[1]):
-            theta[0, self.model.blocks[j].slopes] = unit
+        for j, step in zip(self.slots, self._baseline_point(list(baseline))[1]):
+            theta[0, self.model.blocks[j].slopes] = step
         return theta

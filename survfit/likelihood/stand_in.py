@@ -1,4 +1,4 @@
-"""A small likelihood whose maximum is near that of one large data set."""
+"""A small approximation to a large likelihood, whose maximum is a cheap start for the full fit."""
 
 import numpy as np
 
@@ -7,11 +7,16 @@ from ..data.term import BETWEEN, Term
 from .existence import degenerate_causes
 from .likelihood import BLOCK, Likelihood
 
+#: Ages are put into this many bins. A subsample aims at no fewer failures, and survivors, than
+#: this.
 _BINS, _LEAST_ROWS = 96, 700
 
 
 def stand_in(likelihood: Likelihood) -> Likelihood | None:
-    """Binned ages where a row is just an age, and otherwise a subsample, if that has a maximum."""
+    """Return a small likelihood with nearly the same maximum, or None if it would have none.
+
+    Ages are binned. Rows with covariates or intervals cannot be binned, so they are subsampled.
+    """
     model, terms = likelihood.model, likelihood.terms
     if model.has_covariates or any(term.kind == BETWEEN for term in terms):
         small = _subsample(likelihood)
@@ -20,7 +25,7 @@ def stand_in(likelihood: Likelihood) -> Likelihood | None:
 
 
 def _binned(term: Term) -> Term:
-    """Two rows for each narrow range of log time, with its weight, mean and variance."""
+    """Shrink a term to two rows for each bin of log time, keeping its weight, mean and variance."""
     least, most = term.log_time.min(), term.log_time.max()
     if term.n_rows <= 2 * _BINS or least == most:
         return term
@@ -44,7 +49,10 @@ def _binned(term: Term) -> Term:
 
 
 def _subsample(likelihood: Likelihood) -> Likelihood:
-    """Evenly spaced failures and survivors, weighted to stand for them all."""
+    """Return the likelihood of evenly spaced rows, weighted up to stand for all the rows.
+
+    Failures and survivors are sampled separately, so that rare failures are all kept.
+    """
     data, model = likelihood.data, likelihood.model
     wanted = max(_LEAST_ROWS, 50 * model.n_free, min(data.n_rows // 50, 20000))
     survived = data.upper[0] == np.inf

@@ -1,6 +1,7 @@
-"""Observations as terms of the log-likelihood: logs taken, rows split by kind, ties merged.
+"""Turn observations into terms of the log-likelihood: take logs, split by kind and merge ties.
 
-A truncation is a censored row with a negative weight.
+Truncation divides a unit's likelihood by the probability of its window. It is therefore written as
+a censored row with a negative weight.
 """
 
 from dataclasses import replace
@@ -17,16 +18,17 @@ from ..model import Model
 from ..model.exposure import Exposure
 from ..numerics.floats import log_ratio
 
-_ALWAYS_PROBE_FROM = 512  # with fewer rows, merging costs a single fit more than it saves
+#: With fewer rows than this, merging ties costs a single fit more time than it saves.
+_LEAST_ROWS_TO_MERGE = 512
 
 
 def build_terms(
     data: Observations, model: Model, X: Array | None, merge: bool | None = None
 ) -> list[Term]:
-    """`merge` says whether to merge tied rows; None does so where it pays for one fit."""
+    """Return the terms. `merge` says whether to merge ties; by default, where that saves time."""
     X = X if model.has_covariates else None
     if changes_with_age(X):
-        return _along_paths(data, model, X)
+        return _terms_for_changing_covariates(data, model, X)
     time, upper, entry, cutoff = data.time, data.upper, data.entry, data.cutoff
     has_entry, has_cutoff = some(entry), some(cutoff < np.inf)
     has_removed = some(data.removed)
@@ -34,7 +36,7 @@ def build_terms(
     add, add_interval = collector.add, collector.add_interval
     exact, survived = time == upper, upper == np.inf
     add(EXACT, exact, data.weight, time)
-    if not has_cutoff and every(exact | survived):  # the usual case, in fewer passes
+    if not has_cutoff and every(exact | survived):  # Mere right censoring needs fewer passes.
         if has_removed:
             above = data.weight * (data.removed + survived)
             add(ABOVE, (above != 0) & (time > 0), above, time)
@@ -53,7 +55,7 @@ def build_terms(
 
 
 class _Collector:
-    """Turns each choice of rows into terms. A negative one is a truncation."""
+    """Builds the list of `terms`. A `mask` picks the rows, and `negative` marks a truncation."""
 
     def __init__(self, data: Observations, model: Model, X: Array | None, merge: bool | None):
         self.data, self.model, self.X, self.merge = data, model, X, merge
@@ -66,6 +68,7 @@ class _Collector:
     def add_interval(
         self, mask: Any, weight: Array, start: Array, end: Array, negative: bool
     ) -> None:
+        """Add P(start < T <= end), as left, interval or right censoring according to its ends."""
         started, ended = start > 0, end < np.inf
         self.add(BELOW, mask & ~started & ended, weight, end, negative=negative)
         self.add(BETWEEN, mask & started & ended, weight, start, end, negative=negative)
@@ -74,7 +77,7 @@ class _Collector:
     def add(
         self, kind: str, mask: Array, weight: Array, *ends: Array, negative: bool = False
     ) -> None:
-        """Failures get a term for each cause, and one for those of unknown cause."""
+        """Add rows of one kind. Failures get a term for each cause, and one for unknown causes."""
         is_failure = not negative and kind != ABOVE and weight is self.data.weight
         if self.causes is None or not is_failure:
             return self._append(kind, mask, weight, ends, negative, None)
@@ -90,6 +93,7 @@ class _Collector:
         negative: bool,
         cause: int | None,
     ) -> None:
+        """Append one term, made of the rows in `mask` that have weight, with their ages as logs."""
         if self.has_absent:
             mask = mask & (weight != 0)
         if not some(mask):
@@ -99,11 +103,11 @@ class _Collector:
             mask, ends, weight, self.data.n_rows, keep_columns=X is not None
         )
         if X is None and len(ends[0]) == 1 and self._should_merge(ends[0]):
-            (ends, weight), rows = _merged(ends, weight), None
+            (ends, weight), rows = _merge_ties(ends, weight), None
         weight = -weight if negative else weight
         if kind == BETWEEN:
             log_time, log_width = np.log(ends[0]), log_ratio(ends[1], ends[0])
-        else:  # the gathered ages are a copy, and fresh memory is dear in a large fit
+        else:  # The ages are already a copy, so they are overwritten: allocation slows a large fit.
             log_time, log_width = np.log(ends[0], out=ends[0]), None
         design = None if X is None else self.model.scaling.design(X, rows)
         truncation = weight if negative else None
@@ -112,21 +116,24 @@ class _Collector:
         )
 
     def _should_merge(self, ages: Array) -> bool:
+        """Return whether to merge tied ages, which pays if ties or data sets are many."""
         if self.merge is not None:
             return self.merge
         return len(ages) < self.data.n_sets or _has_many_ties(ages)
 
 
-def _along_paths(data: Observations, model: Model, paths: Paths) -> list[Term]:
-    """Each stretch is a row that is left truncated at its start.
+def _terms_for_changing_covariates(data: Observations, model: Model, paths: Paths) -> list[Term]:
+    """Return the terms for units whose covariates change with age.
 
-    If only exposure changes, a stretch's survival cancels the next one's truncation, which leaves
-    the first and the last.
+    Each period of constant covariates becomes a row that is left truncated at its start. The row is
+    censored at the period's end, unless the unit's own outcome falls within it. If the changes act
+    only through cumulative exposure, one period's survival cancels the next one's truncation, and
+    only the first truncation and the final outcome are kept.
     """
     exposure, (unit, upto) = Exposure(model, paths), paths.stretches()
     start = np.where(upto.size == 1, -np.inf, paths.starts[upto.last])
     end = np.where(upto.size < paths.size[unit], np.append(start[1:], np.inf), np.inf)
-    if exposure.is_all:  # only the stretches that hold an entry or an end are needed
+    if exposure.is_all:  # Only the periods that hold a unit's entry or its end are needed.
         latest_entry = np.broadcast_to(data.entry.max(axis=0), len(paths))[unit]
         has_entry = (latest_entry > 0) & (start <= latest_entry)
         kept = np.flatnonzero(has_entry | (end >= data.time.min(axis=0)[unit]))
@@ -170,15 +177,21 @@ def _along_paths(data: Observations, model: Model, paths: Paths) -> list[Term]:
 def _gather(
     mask: Array, ends: tuple[Array, ...], weight: Array, n_rows: int, keep_columns: bool
 ) -> tuple[tuple[Array, ...], Array, Array | None]:
-    """The marked cells. Where data sets differ in them, gaps hold a real age with no weight."""
-    if len(ends) == 1 and mask.shape == ends[0].shape == (1, n_rows):  # the usual case
+    """Return the ages and weights where `mask` is true, and their row numbers if they have any.
+
+    The data sets of a batch may mark different rows, yet the result must be rectangular. It is
+    padded with real ages of weight 0, which keep the logs finite. Rows stay aligned if they share
+    their ages, or if `keep_columns` is set because they must match X. Otherwise each data set's
+    rows are packed to the left, and the row numbers are lost.
+    """
+    if len(ends) == 1 and mask.shape == ends[0].shape == (1, n_rows):  # This is the usual case.
         rows = mask[0].nonzero()[0]
-        return (_at(ends[0], rows),), _at(weight, rows), rows
+        return (_take_rows(ends[0], rows),), _take_rows(weight, rows), rows
     shared_ages = all(len(each) == 1 for each in ends)
     if len(mask) == 1 or keep_columns or shared_ages:
         marked: Any = mask[0] if len(mask) == 1 else mask.any(axis=0)
         rows = marked.nonzero()[0] if len(marked) == n_rows else np.arange(n_rows)
-        *ages, weight = (_at(each, rows) for each in (*ends, weight))
+        *ages, weight = (_take_rows(each, rows) for each in (*ends, weight))
         if len(mask) > 1:
             mask = np.broadcast_to(mask, (len(mask), n_rows))[:, rows]
             weight = weight * mask
@@ -189,10 +202,10 @@ def _gather(
     mask = np.broadcast_to(mask, (len(mask), n_rows))
     counts = np.count_nonzero(mask, axis=1)
     cells = np.flatnonzero(mask)
-    slots = np.arange(counts.max())
+    places = np.arange(counts.max())
     first = np.minimum(np.cumsum(counts) - counts, len(cells) - 1)
-    filled = slots < counts[:, None]
-    source = cells.take(first[:, None] + slots * filled)
+    filled = places < counts[:, None]
+    source = cells.take(first[:, None] + places * filled)
 
     def packed(column: Array) -> Array:
         if column.size == 1:
@@ -202,21 +215,25 @@ def _gather(
     return tuple(map(packed, ends)), packed(weight) * filled, None
 
 
-def _at(column: Array, rows: Array) -> Array:
+def _take_rows(column: Array, rows: Array) -> Array:
+    """Return these rows of a data column, which may hold a single value for all of its rows."""
     return column.take(rows, axis=1) if column.shape[1] > 1 else column.repeat(len(rows), axis=1)
 
 
 def _has_many_ties(ages: Array) -> bool:
-    if ages.shape[1] < _ALWAYS_PROBE_FROM:
+    """Guess from a small subsample whether the ages have enough ties to be worth merging."""
+    if ages.shape[1] < _LEAST_ROWS_TO_MERGE:
         return False
     probe = np.sort(ages[0, :: ages.shape[1] // int(4 * np.sqrt(ages.shape[1]))])
-    # With 4 sqrt(n) probes and k copies of each age, about 8 (k - 1) probes meet an equal.
+    # If each age occurs k times, a subsample of 4 sqrt(n) holds about 8 (k - 1) ties. The test
+    # therefore asks whether k is above 3.
     return bool(some(probe[1:] == probe[:-1]) > 16)
 
 
-def _merged(ends: tuple[Array, ...], weight: Array) -> tuple[tuple[Array, ...], Array]:
+def _merge_ties(ends: tuple[Array, ...], weight: Array) -> tuple[tuple[Array, ...], Array]:
+    """Return the distinct ages or intervals, each with the total weight of its rows."""
     if len(ends) == 1 and len(weight) == 1 and weight.min() == weight.max():
-        ages, counts = np.unique(ends[0][0], return_counts=True)  # a plain sort is much faster
+        ages, counts = np.unique(ends[0][0], return_counts=True)  # This is faster than lexsort.
         return (ages[None],), counts[None] * weight[0, 0]
     order = np.lexsort([each[0] for each in ends])
     ordered = [each[0, order] for each in ends]

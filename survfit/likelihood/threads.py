@@ -9,25 +9,26 @@ from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
-_LARGE = 4000  # OpenBLAS starts its own threads at about twice as many cells
+_LARGE = 4000  # OpenBLAS starts its own threads at about twice this many rows.
 
 
 @cache
 def _controller() -> ThreadpoolController:
+    """Return the controller of BLAS's threads, cached because finding the libraries is slow."""
     return ThreadpoolController()
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """`n_jobs` as a count. Inside a joblib worker the cores are already shared out, so it is 1."""
+    """Return the threads that `n_jobs` allows: 1 in a joblib worker, whose cores are shared out."""
     if n_jobs is None or get_active_backend()[0].nesting_level:
         return 1
     return int(effective_n_jobs(n_jobs))
 
 
 def without_blas_threads(n_rows: int) -> AbstractContextManager[Any]:
-    """BLAS's own threads ignore `n_jobs`, and keep a core spinning long after each call.
+    """Return a context that holds BLAS to one thread, since its threads ignore `n_jobs` and spin.
 
-    Only the main thread limits them. The count belongs to the whole process, so two threads that
+    Only the main thread sets the limit. The limit belongs to the whole process, so two threads that
     each restored what they found could leave it at 1. Nor can the last fit to end restore it for
     all, since threadpoolctl may heed only the thread that set it.
     """

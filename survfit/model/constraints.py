@@ -1,4 +1,4 @@
-"""What the user holds or limits: the arguments `fixed` and `bounds`."""
+"""The user's arguments `fixed` and `bounds`, as limits on the coefficients."""
 
 from collections.abc import Callable, Sequence
 from numbers import Real
@@ -22,8 +22,8 @@ _RANGES: dict[int, tuple[str, Callable[[float], bool]]] = {
 
 class Constraints:
     def __init__(self, layout: Layout, fixed: Any, bounds: Any) -> None:
-        #: The lower and upper limit on each coefficient, on its scale.
-        self.box = _resolve_box(fixed, bounds, layout.names, layout.scales)
+        #: The lower and upper limit on each coefficient, as a log or logit where it is one.
+        self.box = _read_limits(fixed, bounds, layout.names, layout.scales)
         self.is_fixed = self.box[0] == self.box[1]
         #: Which of those limits are the user's.
         self.bounded = np.isfinite(self.box) | self.is_fixed
@@ -31,12 +31,17 @@ class Constraints:
         self.is_open = not some(self.bounded)
 
     def use_of(self, block: Block, may_replace: bool) -> Use:
+        """Summarise one parameter's covariates and limits, so the family can choose coordinates."""
         is_limited = self.bounded[:, block.span].any()
         limits = tuple(map(tuple, self.box[:, block.span].T.tolist())) if is_limited else ()
         return Use(block.columns, block.is_natural, limits, may_replace)
 
     def narrowed(self, limits: Array, factors: Array) -> Array:
-        """The lower limit, upper limit and upper edge of the search, for the free coefficients."""
+        """Return the family's search `limits` for the free coefficients, with the user's imposed.
+
+        The three rows are the lower limit, the upper limit, and the value above which an estimate
+        counts as at the edge. `factors` turns raw slopes into standardised ones.
+        """
         if self.is_open:
             return limits
         (lower, upper, edge), (low, high) = limits, self.box * factors
@@ -46,7 +51,7 @@ class Constraints:
 
 
 def by_name(argument: str, given: Any, names: Sequence[str]) -> dict[int, Any]:
-    """A dict keyed by parameter name, keyed by position instead."""
+    """Check the names in a dict that the user gave, and key its values by position instead."""
     if given is None:
         return {}
     if not hasattr(given, "items"):
@@ -60,7 +65,11 @@ def by_name(argument: str, given: Any, names: Sequence[str]) -> dict[int, Any]:
     return {names.index(name): value for name, value in given.items()}
 
 
-def _resolve_box(fixed: Any, bounds: Any, names: Sequence[str], scales: Array) -> Array:
+def _read_limits(fixed: Any, bounds: Any, names: Sequence[str], scales: Array) -> Array:
+    """Check `fixed` and `bounds`, and return each coefficient's lower and upper limit, (2, size).
+
+    A fixed value is two equal limits. `scales` says which limits to turn into logs or logits.
+    """
     if fixed is None and bounds is None:
         return _OPEN.repeat(len(names), axis=1)
     lower, upper = from_scale(_OPEN, scales)

@@ -12,9 +12,10 @@ from ..families.parameter import Effect
 
 
 class Block:
-    """One slot's linear predictor, from `start`: an intercept, and then a slope a column.
+    """The coefficients of one parameter's linear predictor: an intercept, then a slope a column.
 
-    An `Effect` has no intercept.
+    They begin at position `start` among the model's coefficients. An `Effect`, such as a
+    proportional hazard, has no intercept.
     """
 
     def __init__(
@@ -24,21 +25,23 @@ class Block:
         self.has_intercept = not isinstance(parameter, Effect)
         self.span = slice(start, start + self.has_intercept + len(columns))
         self.slopes = slice(start + self.has_intercept, self.span.stop)
-        #: Whether the predictor is the parameter's working value.
+        #: Whether the link is the default one, so that the predictor is the working value.
         self.is_natural = link == parameter._links[0]
-        #: Whether it is a positive parameter itself, and so can leave its range.
+        #: Whether a positive parameter has the identity link, and so can leave its range.
         self.is_exposed = parameter.positive and link == "identity"
-        #: Its rows of a design that has ones and then the columns of X; a slice saves a copy.
+        #: The rows of the design matrix that this predictor uses. A slice saves a copy.
         self.rows: Any = [0] * self.has_intercept + [1 + j for j in columns]
         if columns == tuple(range(len(columns))):
             self.rows = slice(1 - self.has_intercept, 1 + len(columns))
 
     def working(self, predictor: Number) -> Number:
+        """Convert the linear predictor to the working value, such as a positive parameter's log."""
         if self.is_natural:
             return predictor
         return np.log(predictor) if self.parameter.positive else np.exp(predictor)
 
     def predictor(self, working: Number) -> Number:
+        """Invert `working`. Under a log link a real parameter is first raised to 0.1 or more."""
         if self.is_natural:
             return working
         return np.exp(working) if self.parameter.positive else np.log(np.maximum(working, 0.1))
@@ -50,7 +53,7 @@ class Block:
 
 
 def resolve_links(family: Family, links: Any, columns: Sequence[str]) -> list[Block]:
-    """A block for each slot. Without `links`, all columns act where the family says."""
+    """Return a block for each parameter or effect. By default X acts where the family says."""
     slots = family._slots
     if links is None:
         links = {slots[j].name: None for j in family._regressed} if columns else {}
@@ -79,13 +82,14 @@ def resolve_links(family: Family, links: Any, columns: Sequence[str]) -> list[Bl
 
 
 def is_link_with_columns(link: Any) -> bool:
-    """Whether it is a pair such as ``("log", ["temp"])``, and not just a list of columns."""
+    """Return whether `link` is a pair such as ``("log", ["temp"])``, and not a list of columns."""
     if not (isinstance(link, tuple | list) and len(link) == 2):
         return False
     return link[0] in (None, "log", "logit", "identity") or not isinstance(link[1], str | Integral)
 
 
 def _read_link(slot: Parameter, link: Any, columns: Sequence[str]) -> tuple[str | None, Any]:
+    """Check one entry of `links`. Return its link (None for the default) and column positions."""
     name = slot.name
     chosen: Any = range(len(columns))
     if is_link_with_columns(link):

@@ -36,16 +36,18 @@ class LocationScale(Curve):
         return type(self)(self.law, location, log_spread, shapes)
 
     def _standard(self, ages: Ages) -> Number:
+        """Return z = (x - location) / spread, where x is log age (on the whole line, age)."""
         point = ages.log if self.is_positive else ages.t
         location, log_spread = self.location, self.log_spread
         if isinstance(point, Jet) or not (is_variable(location) and is_variable(log_spread)):
             return (point - location) * np.exp(-log_spread)
-        # The usual case in a regression, in fewer passes over the rows.
+        # In a regression both are plain variables, and z's derivatives are faster by hand.
         (i,), (j,), rate = location.first, log_spread.first, np.exp(-log_spread.value)
         z = (point - location.value) * rate
         return Jet(z, {i: -rate, j: -z}, {(min(i, j), max(i, j)): rate, (j, j): z})
 
     def _of_law(self, name: str, z: Number, at_start: float, at_end: float) -> Number:
+        """Evaluate the law's function `name` at z, using the given limits at z = -inf and +inf."""
         infinite = np.isinf(plain(z))
         if not some(infinite):
             return evaluate(self.law, name, z, self.shapes)

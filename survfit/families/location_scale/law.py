@@ -12,6 +12,7 @@ from ...numerics.differences import differences, stencil
 from ...numerics.jets import Jet, any_jet, compose, log1mexp, patch, plain, where
 from ...numerics.roots import solve_increasing
 
+#: The outer nodes of the three-point Gauss-Legendre rule on (0, 1).
 _GAUSS_NODES = 0.5 + np.sqrt(0.15) * np.array([-1.0, 1.0])
 
 
@@ -44,10 +45,10 @@ class Law:
     """
 
     exact_derivatives = False
-    #: Whether the centre that `_frame` gives depends on the shapes.
+    #: Whether the rough centre of W, from `_frame`, depends on the shapes.
     _moves = False
-    #: Whether some shapes give it a finite end point. It then has `_room`, the distance from z to
-    #: the nearer end, which is negative beyond it.
+    #: Whether some shapes give W a finite end point. The law then defines `_room`, the distance
+    #: from z to the nearer end point, which is negative outside the support.
     _has_end = False
     _room: Callable[..., Array]
     logpdf: Callable[..., Number]
@@ -55,33 +56,39 @@ class Law:
     logcdf: Callable[..., Number]
 
     def isf(self, log_sf: Array, *shapes: Array) -> Array:
-        """The z at which the log survival is `log_sf`."""
+        """Return the z at which the log survival is `log_sf`."""
         return self._invert(log1mexp(log_sf), log_sf, shapes)
 
     def ppf(self, log_cdf: Array, *shapes: Array) -> Array:
-        """The z at which the log CDF is `log_cdf`."""
+        """Return the z at which the log CDF is `log_cdf`."""
         return self._invert(log_cdf, log1mexp(log_cdf), shapes)
 
     def _rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
-        """A quantile good enough for starting values; override it where `isf` is slow."""
+        """Return a quantile good enough for starting values. Override this where `isf` is slow."""
         return self.isf(log_sf, *shapes)
 
     def _frame(self, *shapes: Number) -> tuple[Number, Number]:
-        """A rough centre and log width of W, if they move much with the shapes.
+        """Return a rough centre and log width of W. Override this if the shapes move them much.
 
-        The solver holds these still while a shape changes, which straightens its path.
+        The solver holds the centre and width of log T still while it changes a shape. The
+        parameters are then less correlated, and Newton's method needs fewer steps.
         """
         return 0.0, 0.0
 
     def _log_tilted(self, power: Array, z: Array, *shapes: Array) -> Array | None:
-        """log E[exp(power * W); W > z], if it has a closed form; NaN where that fails."""
+        """Return log E[exp(power * W); W > z], which gives the moments of T in closed form.
+
+        None, or NaN in places, leaves the moments to quadrature.
+        """
         return None
 
     def _tails(self, z: Number, *shapes: Number) -> Callable[[str], Number]:
-        """`logsf` or `logcdf` at z, by name. Override it where one comes cheaply from the other."""
+        """Return a function that gives "logsf" or "logcdf" at z. Override it if they share work."""
         return lambda name: evaluate(self, name, z, shapes)
 
     def _invert(self, log_cdf: Array, log_sf: Array, shapes: Sequence[Array]) -> Array:
+        """Find a quantile numerically, by solving for the log odds, which suit both tails."""
+
         def logit(z: Array, *values: Array) -> Array:
             return self.logcdf(z, *values) - self.logsf(z, *values)
 
@@ -89,17 +96,17 @@ class Law:
 
 
 class HazardLaw(Law, ABC):
-    """A law given by its hazard. All three functions then keep their digits in both tails."""
+    """A law defined by its hazard, from which the rest follows accurately in both tails."""
 
     exact_derivatives = True
 
     @abstractmethod
     def log_hazards(self, z: Number, *shapes: Number) -> tuple[Number, Number]:
-        """The logs of the hazard and of the cumulative hazard."""
+        """Return the logs of the hazard and of the cumulative hazard."""
 
     @abstractmethod
     def reach(self, log_cumulative: Array, *shapes: Array) -> Array:
-        """The z at which the log cumulative hazard has this value."""
+        """Return the z at which the log cumulative hazard has this value."""
 
     def logpdf(self, z: Number, *shapes: Number) -> Number:
         hazard, cumulative = self.log_hazards(z, *shapes)
@@ -121,18 +128,21 @@ class HazardLaw(Law, ABC):
 
 
 def log_cdf_of(log_cumulative: Number) -> Number:
-    """log F from log H, where F = 1 - exp(-H)."""
+    """Return log F from log H, where F = 1 - exp(-H). Below exp(-36), F equals H in floats."""
     tiny = plain(log_cumulative) < -36
     return patch(log1mexp(-np.exp(log_cumulative)), tiny, lambda: log_cumulative)
 
 
 def log_cumulative_of(log_cdf: Number) -> Number:
-    """log H from log F."""
+    """Return log H from log F, where H = -log(1 - F)."""
     return patch(np.log(-log1mexp(log_cdf)), plain(log_cdf) < -36, lambda: log_cdf)
 
 
 def evaluate(law: Law, name: str, z: Number, shapes: Sequence[Number]) -> Number:
-    """One of the law's three functions, with derivatives if its arguments carry them."""
+    """Return the law's function `name` at z, with derivatives if the arguments carry them.
+
+    A law without exact derivatives gets finite differences, with steps to suit its width.
+    """
     function = getattr(law, name)
     if law.exact_derivatives or not any_jet(z, *shapes):
         return function(z, *shapes)
@@ -150,7 +160,7 @@ def evaluate(law: Law, name: str, z: Number, shapes: Sequence[Number]) -> Number
 
 
 def log_between(law: Law, start: Number, width: Number, shapes: Sequence[Number]) -> Number:
-    """log P(start < W <= start + width), both finite, at full precision however narrow."""
+    """Return log P(start < W <= start + width) for finite ends, accurately however narrow."""
     near, far = _tails_at_ends(law, start, start + width, shapes)
     drop = far - near
     result = patch(near + log1mexp(drop), plain(near) == -np.inf, lambda: -np.inf)
@@ -163,14 +173,17 @@ def log_between(law: Law, start: Number, width: Number, shapes: Sequence[Number]
         )
         return middle + np.log(width * (sides * 5 + 8) / 18)
 
+    # The difference of two nearly equal tails loses digits, so the density is integrated instead.
     narrow = -plain(drop) < 0.01 * np.minimum(1, -plain(far))
     return patch(result, narrow, by_quadrature)
 
 
 def _tails_at_ends(law: Law, start: Number, end: Number, shapes: Sequence[Number]) -> list[Number]:
-    """The larger and the smaller log tail: survivals; or CDFs, where survival rounds to 1.
+    """Return the larger and the smaller log tail probability at the two ends of an interval.
 
-    Both ends are evaluated at once, and in the law's own arguments, as that costs least.
+    Their difference gives the interval's probability. They are survivals, or CDFs where survival
+    rounds to 1. For speed, both ends are stacked and evaluated in one call, with derivatives in the
+    law's own arguments.
     """
     values = [plain(each) for each in (start, end, *shapes)]
     point = [np.stack(np.broadcast_arrays(*values)[:2]), *values[2:]]
@@ -180,7 +193,7 @@ def _tails_at_ends(law: Law, start: Number, end: Number, shapes: Sequence[Number
     def at_ends(logs: Number) -> list[Number]:
         if not has_derivatives:
             return list(logs)
-        parts = [logs.map(partial(_half, point[0].ndim, k)) for k in range(2)]
+        parts = [logs.map(partial(_at_end, point[0].ndim, k)) for k in range(2)]
         return [
             compose((z, *shapes), each.value, each.first, each.second)
             for z, each in zip((start, end), parts)
@@ -193,6 +206,6 @@ def _tails_at_ends(law: Law, start: Number, end: Number, shapes: Sequence[Number
     return [near, far]
 
 
-def _half(ndim: int, k: int, part: Number) -> Number:
-    """The part at end k. One that is the same at both has no axis for them."""
+def _at_end(ndim: int, k: int, part: Number) -> Number:
+    """Pick end k (0 or 1) from values stacked for an interval's ends, unless both share them."""
     return part[k] if np.ndim(part) == ndim else part

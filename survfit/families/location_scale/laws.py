@@ -143,17 +143,19 @@ class LogHalfNormal(Law):
 
     def isf(self, log_sf: Array, *shapes: Array) -> Array:
         upper = np.log(-special.ndtri_exp(log_sf - LOG_2))
-        return patch(upper, log_sf > -0.05, lambda: self._lower(log1mexp(log_sf)))
+        return patch(upper, log_sf > -0.05, lambda: self._lower_quantile(log1mexp(log_sf)))
 
     def ppf(self, log_cdf: Array, *shapes: Array) -> Array:
-        return np.where(log_cdf < -3, self._lower(log_cdf), self.isf(log1mexp(log_cdf)))
+        return np.where(log_cdf < -3, self._lower_quantile(log_cdf), self.isf(log1mexp(log_cdf)))
 
-    def _lower(self, log_cdf: Array) -> Array:
+    def _lower_quantile(self, log_cdf: Array) -> Array:
+        """Return the quantile in the lower tail, where inverting the survival would lose digits."""
         z = np.log(np.sqrt(2) * special.erfinv(np.exp(log_cdf)))
         return np.where(log_cdf < -20, log_cdf - self._LOG_PEAK, z)
 
 
 def _small_erf(v: Array) -> Array:
+    """Return erf(v) from three terms of its Taylor series, which suffice for v below 0.003."""
     square = v * v
     return 2 / np.sqrt(np.pi) * v * (1 - square * (1 / 3 - 0.1 * square))
 
@@ -189,7 +191,7 @@ class ExponentiatedGumbel(HazardLaw):
     def log_hazards(self, z: Number, *shapes: Number) -> tuple[Number, Number]:
         (log_alpha,) = shapes
         u = np.exp(-z)
-        base = log_cdf_of(-z)  # the log survival for alpha = 1
+        base = log_cdf_of(-z)  # This is the log survival for alpha = 1.
         cumulative = patch(np.log(-base), plain(u) > 36, lambda: -u)
         return log_alpha - z - u - base, log_alpha + cumulative
 
@@ -201,5 +203,6 @@ class ExponentiatedGumbel(HazardLaw):
         )
 
     def _frame(self, *shapes: Number) -> tuple[Number, Number]:
+        """Return a rough centre and log width of W, which both fall as alpha grows."""
         log_width = -np.log(softplus(shapes[0]))
         return -softplus(-log_width), log_width

@@ -13,31 +13,35 @@ from ...numerics.jets import log1mexp, patch
 from ..parameter import Parameter
 from .law import Law
 
-#: The distance in log age that stands for that to an infinite end.
+#: An infinite end of the support counts as this far away in log age.
 _FAR = 1e3
 
 
 class ScipyLaw(Law):
-    """The log of the distribution at scale 1. Its derivatives are left to the fallback."""
+    """The law of log T, for a SciPy distribution of T at scale 1. Its derivatives are numerical."""
 
     def __init__(self, distribution: Any, positive: list[bool]) -> None:
         self.distribution, self.positive = distribution, positive
 
-    def _values(self, shapes: Iterable[Array]) -> list[Array]:
+    def _scipy_shapes(self, shapes: Iterable[Array]) -> list[Array]:
+        """Return the shapes as SciPy takes them. The solver holds the positive ones as logs."""
         return [np.exp(each) if is_log else each for each, is_log in zip(shapes, self.positive)]
 
     def _call(self, name: str, x: Array, shapes: tuple[Array, ...]) -> Array:
-        return getattr(self.distribution, name)(x, *self._values(shapes))
+        """Call the SciPy distribution's method `name` at x, with the solver's shapes converted."""
+        return getattr(self.distribution, name)(x, *self._scipy_shapes(shapes))
 
     @cached_property
     def _has_end(self) -> bool:  # type: ignore[override]
+        """Whether the support has an end other than 0 and infinity, at any of some trial shapes."""
         trials = np.array(list(product((-0.5, 0.5, 2.0), repeat=len(self.positive)))).T
         with np.errstate(all="ignore"):
-            low, high = self.distribution.support(*self._values(trials))
+            low, high = self.distribution.support(*self._scipy_shapes(trials))
         return bool(np.any((low > 0) | (high < np.inf)))
 
     def _room(self, z: Array, *shapes: Array) -> Array:
-        low, high = map(np.log, self.distribution.support(*self._values(shapes)))
+        """Return the distance from log age z to the support's nearer end; negative outside it."""
+        low, high = map(np.log, self.distribution.support(*self._scipy_shapes(shapes)))
         return np.minimum(np.minimum(z - low, high - z), _FAR)
 
     def logpdf(self, z: Array, *shapes: Array) -> Array:
@@ -54,7 +58,7 @@ class ScipyLaw(Law):
         return patch(value, value > -1e-3, lambda: log1mexp(self._call("logsf", np.exp(z), shapes)))
 
     def isf(self, log_sf: Array, *shapes: Array) -> Array:
-        upper = _extended(
+        upper = _extrapolated_quantile(
             lambda log_p: np.log(self._call("isf", np.exp(log_p), shapes)), np.minimum(log_sf, -0.5)
         )
         return patch(
@@ -62,11 +66,13 @@ class ScipyLaw(Law):
         )
 
     def ppf(self, log_cdf: Array, *shapes: Array) -> Array:
-        return _extended(lambda log_p: np.log(self._call("ppf", np.exp(log_p), shapes)), log_cdf)
+        return _extrapolated_quantile(
+            lambda log_p: np.log(self._call("ppf", np.exp(log_p), shapes)), log_cdf
+        )
 
 
-def _extended(log_quantile: Callable[[Number], Array], log_p: Array) -> Array:
-    """Beyond the probabilities that SciPy can invert, go on as a power law."""
+def _extrapolated_quantile(log_quantile: Callable[[Number], Array], log_p: Array) -> Array:
+    """Return `log_quantile(log_p)`, extended as a power law where p is too small for SciPy."""
 
     def line(anchor: float) -> Array:
         at_anchor = log_quantile(anchor)
@@ -78,11 +84,15 @@ def _extended(log_quantile: Callable[[Number], Array], log_p: Array) -> Array:
 
 
 def _shape_names(source: Any) -> list[str]:
+    """Return the names of a SciPy distribution's shape parameters."""
     return (source.shapes or "").replace(",", " ").split()
 
 
 def _at_unit_scale(frozen: Any) -> Any:
-    """The frozen law with its shapes alone: the family's scale would multiply a loc or a scale."""
+    """Return a frozen SciPy distribution with only its shapes, since the family fits the scale.
+
+    A `loc` is refused, and a `scale` is dropped with a warning.
+    """
     source, names = frozen.dist, _shape_names(frozen.dist)
     given = dict(zip([*names, "loc", "scale"], frozen.args)) | frozen.kwds
     if loc := given.get("loc", 0):
@@ -101,7 +111,7 @@ def _at_unit_scale(frozen: Any) -> Any:
 def read_scipy(
     distribution: Any, starts: dict[str, float]
 ) -> tuple[str, Law, tuple[Parameter, ...]]:
-    """The name, the law, and the parameters: its shapes and then the scale."""
+    """Return a SciPy distribution's name, law and parameters (the shapes, then the scale)."""
     source = getattr(distribution, "dist", distribution)
     if not isinstance(source, stats.rv_continuous):
         raise ValueError(
