@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import RegressorTags, Tags
 
-from ..common import Array, check_choice, check_level, quiet, require, warn
+from ..common import Array, check_choice, check_level, quiet, require
 from ..data.alignment import check_aligned
 from ..data.forms import as_observations
 from ..data.histories import by_unit, check_not_split
@@ -167,9 +167,9 @@ class LifetimeEstimator(BaseEstimator):
         if stored is not None:
             self._fitted = self._open(stored)
 
-    def _store(self) -> dict[str, Any]:
-        """The fit as plain data."""
-        return store_fit(self._fit)
+    def _store(self, with_rows: bool = True) -> dict[str, Any]:
+        """Return the fit as plain data, with its training rows or with a digest of them."""
+        return store_fit(self._fit, with_rows)
 
     def _open(self, stored: dict[str, Any]) -> Fit:
         """The inverse of `_store`."""
@@ -287,8 +287,8 @@ class LifetimeEstimator(BaseEstimator):
         fit = self._fit
         if method is not None:
             fit.check_method(check_choice("method", method, ["calibrated"]))
-        elif fit.reliable_method() == "calibrated":
-            warn(
+        elif fit.needs_calibration:
+            fit.warn(
                 "These limits take too little account of how uncertain the parameters are. Use "
                 "method='calibrated'."
             )

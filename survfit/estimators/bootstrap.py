@@ -12,6 +12,7 @@ from sklearn.base import clone
 from ..common import Array, check_count, quiet, warn
 from ..designs import Design
 from ..fits.bootstrap import BootstrapFit, Resamples
+from ..fits.digest import refuse_rows
 from ..fits.fit import Fit
 from ..inference.resamples.bootstrap import BOOTSTRAP_METHODS
 from ..inference.resamples.parallel import root_seed, run_chunks
@@ -154,7 +155,7 @@ class Bootstrap(Wrapper):
         report_refits(refits.status, name)
         resamples = Resamples(seed, refits.status, refits.take(refits.is_usable))
         _warn_of_flaws(inner.model, resamples.refits.theta)
-        self._adopt(fitted, BootstrapFit.of(inner, resampler, resamples))
+        self._adopt(fitted, BootstrapFit.of(inner, resampler.kind, resampler, resamples))
         self.estimator_, self.n_failed_ = fitted, int(total - refits.is_usable.sum())
         self.rivals_: dict[str, Bootstrap] = {}
         return self
@@ -162,8 +163,8 @@ class Bootstrap(Wrapper):
     def _with_rivals(self, fit: BootstrapFit) -> BootstrapFit:
         return replace(fit, rivals=tuple(each._bootstrap for each in self.rivals_.values()))
 
-    def _store(self) -> dict[str, Any]:
-        return store_resamples(self._bootstrap)
+    def _store(self, with_rows: bool = True) -> dict[str, Any]:
+        return store_resamples(self._bootstrap, with_rows)
 
     def _open(self, stored: dict[str, Any]) -> Fit:
         inner = replace(self.estimator_._fit, doubt_of_choice="")
@@ -175,7 +176,7 @@ class Bootstrap(Wrapper):
 
     @property
     def design_(self) -> Design | None:
-        source = self._bootstrap.resampler.source
+        source = (self._bootstrap.resampler or refuse_rows()).source
         return source if isinstance(source, Design) else None
 
     @property

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..common import Array, quiet
 from ..families import Lifetime
-from ..families.sample import Sample
+from ..fits.digest import Digest
 from ..fits.fit import Fit
 
 
@@ -44,6 +44,9 @@ class _OfRow(SurvivalFunction):
 
 
 def unique_times(fit: Fit) -> Array:
+    """Return the distinct training ages; or, if the rows are gone, an even grid over them."""
+    if isinstance(digest := getattr(fit, "training", None), Digest):
+        return np.linspace(0, digest.age_limit, 101)[1:]
     ages = np.unique(np.concatenate([fit.data.time[0], fit.data.upper[0]]))
     return ages[ages < np.inf]
 
@@ -61,6 +64,6 @@ def predict_curves(fit: Fit, X: Array | None, formula: str, as_array: bool) -> A
 
 @quiet
 def risk_scores(fit: Fit, X: Array | None) -> Array:
-    age = np.exp(Sample.of(fit.data).failure_quantiles(np.array(0.5)))
+    age = np.exp(fit.log_median_age)
     hazard = np.atleast_1d(fit.distribution(X).cumulative_hazard(age))
     return np.log(np.clip(hazard, 1e-300, 1e300))  # the metrics refuse an infinite score

@@ -80,7 +80,12 @@ class Nonparametric(LifetimeEstimator):
         fit.warn_of_data()
         return self
 
-    def _store(self) -> dict[str, Any]:
+    def _store(self, with_rows: bool = True) -> dict[str, Any]:
+        if not with_rows:
+            raise ValueError(
+                "A Nonparametric estimate steps at the training ages, so it cannot do without its "
+                "rows. For a flexible curve that can, fit MaximumLikelihood('spline(3)')."
+            )
         fit = self._fitted
         return {"rows": fit.data.columns(), "n_resamples": fit.n_resamples, "seed": fit.seed}
 

@@ -65,12 +65,12 @@ class RankRegression(ClassicalEstimator):
     def _as_fit(self, *parts: Any, **record: Any) -> Any:
         return super()._as_fit(*parts, direction=self.direction, **record)
 
-    def _store(self) -> dict[str, Any]:
-        return super()._store() | {"direction": self._fit.direction}  # type: ignore[attr-defined]
+    def _store(self, with_rows: bool = True) -> dict[str, Any]:
+        return super()._store(with_rows) | {"direction": self._fit.direction}  # type: ignore[attr-defined]
 
     def _open(self, stored: dict[str, Any]) -> Any:
         return replace(super()._open(stored), direction=stored["direction"])  # type: ignore[call-arg]
 
     @property
     def correlation_(self) -> float:
-        return float(self._fit.paper.correlation)  # type: ignore[attr-defined]
+        return self._fit.correlation  # type: ignore[attr-defined,no-any-return]

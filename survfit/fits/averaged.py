@@ -115,7 +115,7 @@ class AveragedFit(Fit):
         leader = max((each.fit for each in members), key=lambda fit: fit.model.has_covariates)
         shared = [m for m in leader.methods if all(m in each.fit.methods for each in members)]
         return cls(
-            leader.likelihood,
+            leader.training,
             leader.solution,
             _NoReport(),  # type: ignore[arg-type]
             "ModelAverage",
@@ -124,6 +124,11 @@ class AveragedFit(Fit):
             leader.weights,
             members=tuple(members),
         )
+
+    @property
+    def needs_calibration(self) -> bool:
+        """It is false, because each candidate chooses its own method."""
+        return False
 
     @property
     def shares(self) -> Array:

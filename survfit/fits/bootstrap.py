@@ -15,6 +15,7 @@ from ..inference.resamples.resampler import Resampler
 from ..inference.summaries import spread
 from ..inference.targets import Target
 from ..solvers.estimates import Solution
+from .digest import refuse_rows
 from .ensemble import Ensemble
 from .fit import Fit
 from .weights import UNSCALED
@@ -30,17 +31,21 @@ class Resamples(NamedTuple):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BootstrapFit(Fit):
     inner: Fit
-    resampler: Resampler
+    #: The kind of resampling, and what draws the resamples. That is None without the rows.
+    resampling: str
+    resampler: Resampler | None
     resamples: Resamples
     rivals: tuple["BootstrapFit", ...] = ()
 
     @classmethod
     @quiet
-    def of(cls, inner: Fit, resampler: Resampler, resamples: Resamples) -> "BootstrapFit":
+    def of(
+        cls, inner: Fit, resampling: str, resampler: Resampler | None, resamples: Resamples
+    ) -> "BootstrapFit":
         model, theta = inner.model, resamples.refits.theta
         draws, weights = model.reported(theta), np.full(len(theta), 1 / len(theta))
         return cls(
-            inner.likelihood,
+            inner.training,
             inner.solution,
             inner.reported.with_spread_of(draws, weights, spread(draws, weights)),
             "Bootstrap",
@@ -49,6 +54,7 @@ class BootstrapFit(Fit):
             inner.weights,
             Ensemble(model, theta, weights, "bootstrap"),
             inner=inner,
+            resampling=resampling,
             resampler=resampler,
             resamples=resamples,
         )
@@ -66,7 +72,7 @@ class BootstrapFit(Fit):
 
     def _scores(self) -> tuple[Array, Array]:
         """Scores at the estimate: of fresh samples if parametric, and of the units if not."""
-        resampler, (seed, statuses, _) = self.resampler, self.resamples
+        resampler, (seed, statuses, _) = self.resampler or refuse_rows(), self.resamples
         if resampler.kind != "parametric":
             return resampler.unit_scores()
         work, total = partial(_score, resampler), max(len(statuses), 1000)
@@ -86,21 +92,22 @@ class BootstrapFit(Fit):
         return self.inner.edge_calibrations(level)
 
     def reliable_method(self) -> str:
-        can_calibrate = "calibrated" in self.inner.methods
-        return "calibrated" if can_calibrate and self._lacks_failures else "percentile"
+        return "calibrated" if self.has_rows and self.needs_calibration else "percentile"
+
+    @property
+    def needs_calibration(self) -> bool:
+        return "calibrated" in self.inner.methods and self._lacks_failures
 
     @property
     def _lacks_failures(self) -> bool:
         """Whether the inner fit's limits are better. They are not if they ignore the clusters."""
         loses_clusters = self.heeds_clusters("percentile") > self.heeds_clusters("calibrated")
-        return self.has_too_few("percentile") and not (
-            self.data.cluster is not None and loses_clusters
-        )
+        return self.has_too_few("percentile") and not (self._n_clusters and loses_clusters)
 
     def heeds_clusters(self, method: str) -> bool:
         if method not in BOOTSTRAP_METHODS:
             return self.inner.heeds_clusters(method)
-        return self.resampler.kind != "parametric"
+        return self.resampling != "parametric"
 
     def caution(self, method: str) -> str:
         if method not in BOOTSTRAP_METHODS:
@@ -109,8 +116,9 @@ class BootstrapFit(Fit):
             return f"These limits come from resamples of the wrong size. {UNSCALED}"
         if not self.has_too_few(method):
             return ""
-        can_calibrate = self.reliable_method() == "calibrated"
-        remedy = "Use method='calibrated'." if can_calibrate else "Use those of estimator_."
+        remedy = (
+            "Use method='calibrated'." if self.needs_calibration else "Use those of estimator_."
+        )
         return self.too_few(f"the bootstrap's {method!r} limits", remedy)
 
 

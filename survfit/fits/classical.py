@@ -4,23 +4,26 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from ..common import Array, some
 from ..inference.asymptotic.classical import classical_limits
-from ..inference.asymptotic.wald import Limits
+from ..inference.asymptotic.wald import Limits, wald_limits
 from ..inference.asymptotic.wald_check import NOT_QUADRATIC, WaldCheck
 from ..inference.calibrated.limits import Calibration
 from ..inference.sides import Confidence
+from ..inference.summaries import normal_draws
 from ..inference.targets import Target, parameter_target
 from ..solvers.estimates import BOUNDARY, Solution
 from ..solvers.maximum.maximize import maximize
+from .digest import Digest, refuse_rows
 from .ensemble import Ensemble
 from .fit import Fit
 from .messages.odd_limits import listed
+from .remembered_check import WALD_METHODS, is_too_curved, record_verdicts
 
-_WALD_METHODS = ("transformed", "wald")
 _OTHER_METHODS = "Here method can be 'transformed', 'wald' or 'calibrated'."
 _NO_METHOD = (
     "The data tell the components apart so poorly that no method's limits for their parameters "
@@ -57,6 +60,8 @@ class ClassicalFit(Fit):
             raise ValueError(
                 f"A pivot does not hold under unequal sampling weights. {_OTHER_METHODS}"
             )
+        if method in WALD_METHODS:
+            return wald_limits(self.model, self.solution, target, level, method == "transformed")
         if method != "calibrated":
             best = self.maximum if method == "profile" else self.solution
             return classical_limits(self.likelihood, self.solution, best, target, method, level)
@@ -66,7 +71,7 @@ class ClassicalFit(Fit):
 
     def _set_by_set(self, target: Target, method: str, level: float) -> Limits:
         fits = (
-            replace(self, likelihood=self.likelihood.sets(i), solution=self.solution.take(i))
+            replace(self, training=self.likelihood.sets(i), solution=self.solution.take(i))
             for i in np.arange(self.likelihood.n_sets)[:, None]
         )
         return Limits(*map(np.concatenate, zip(*(f.limits(target, method, level) for f in fits))))
@@ -80,9 +85,22 @@ class ClassicalFit(Fit):
         return Ensemble(self.model, *self.calibration.draws(), "calibrated")
 
     def reliable_draws(self) -> Ensemble:
-        return self.calibrated_draws()
+        if self.has_rows:
+            return self.calibrated_draws()
+        # Calibration needs the rows, so the normal law behind the Wald limits takes its place.
+        covariance = self.solution.covariance[0]
+        if not self.is_interior or not np.isfinite(covariance).all():
+            refuse_rows()
+        if self.needs_calibration:
+            self.warn("These limits rest on a normal approximation, which suits this fit poorly.")
+        theta = normal_draws(self.theta[0], covariance)
+        theta = theta[((theta >= self.model.lower) & (theta <= self.model.upper)).all(axis=1)]
+        theta = theta[self.model.is_admissible(theta, in_order=False)]
+        return Ensemble(self.model, theta, np.full(len(theta), 1 / len(theta)), "asymptotic")
 
     def edge_calibrations(self, level: float) -> list[Calibration]:
+        if not self.has_rows:
+            return []
         is_needed = self._spans_profile or self.calibration.needs_profile(level)
         return [self.calibration] if is_needed else []
 
@@ -94,8 +112,10 @@ class ClassicalFit(Fit):
     def reliable_method(self) -> str:
         # A plot or a report asks for many quantities, and with few failures some are always off.
         default = self.methods[0]
+        if not self.has_rows:
+            return default
         is_doubtful = self.has_too_few(default) or self.solution.status[0] == BOUNDARY
-        is_doubtful = is_doubtful or (default in _WALD_METHODS and self._check.parameters_are_off)
+        is_doubtful = is_doubtful or (default in WALD_METHODS and self._check.parameters_are_off)
         if is_doubtful and self.model.n_free and self.calibration.is_possible:
             return "calibrated"
         return default
@@ -111,7 +131,7 @@ class ClassicalFit(Fit):
                 "Unless there are sampling weights or clusters, use covariance='observed' with "
                 "method='calibrated'.",
             )
-        if method in _WALD_METHODS:
+        if method in WALD_METHODS:
             return self._wald_caution(parameter_target(self.model), method, Confidence(0.95))
         if self.has_too_few(method):
             return self.too_few(f"{method!r} limits", "Use method='calibrated'.")
@@ -119,7 +139,7 @@ class ClassicalFit(Fit):
 
     def warn_of_limits(self, target: Target, method: str, confidence: Confidence) -> None:
         # The sandwich is itself noisy with few failures, which the likelihood cannot show.
-        if method in _WALD_METHODS and not (self.is_robust and self.has_too_few("wald")):
+        if method in WALD_METHODS and not (self.is_robust and self.has_too_few("wald")):
             self._warn_with(self._wald_caution(target, method, confidence), method)
         elif method in ("profile", "calibrated") and self._no_method_holds(target.labels):
             self._warn_with(self.caution(method) or f"{_NO_METHOD} {_ASK_OTHERWISE}", method)
@@ -127,14 +147,42 @@ class ClassicalFit(Fit):
             self.warn_of(method)
 
     def _no_method_holds(self, labels: Iterable[str]) -> bool:
-        return not set(self.model.names).isdisjoint(labels) and self._check.has_blurred_components
+        """Return whether the labels name a parameter of components that the data cannot part."""
+        if set(self.model.names).isdisjoint(labels):
+            return False
+        if isinstance(self.training, Digest):
+            return bool(self.training.results["has_blurred_components"])
+        return self._check.has_blurred_components
+
+    def _results_to_keep(self) -> dict[str, Any]:
+        if "wald" not in self.methods:
+            return {}
+        return {
+            "verdicts": record_verdicts(self._check, self.model, self.theta),
+            "has_blurred_components": self._check.has_blurred_components,
+        }
 
     @cached_property
     def _check(self) -> WaldCheck:
         return WaldCheck(self.calibration, self.solution, not self.has_too_few("wald"))
 
     def _wald_caution(self, target: Target, method: str, confidence: Confidence) -> str:
-        is_off, cause = self._check.verdict(target, method == "transformed", confidence)
+        """Say which of the target's Wald limits are off, why, and what to use; or say nothing."""
+        if not isinstance(self.training, Digest):
+            is_off, cause = self._check.verdict(target, method == "transformed", confidence)
+        elif set(target.labels) <= set(self.model.names):
+            causes = self.training.results["verdicts"][method]
+            is_off = np.isin(target.labels, list(causes))
+            cause = next((causes[label] for label in target.labels if label in causes), "")
+        elif causes := self.training.results["verdicts"]["transformed"]:
+            return (
+                f"{next(iter(causes.values()))}, and the limits for "
+                f"{listed(list(causes), [True] * len(causes))} were found to cover less often than "
+                "their level says. These may do so too. Use method='calibrated'."
+            )
+        else:
+            is_off = is_too_curved(self.model, self.solution, target, method == "transformed")
+            cause = NOT_QUADRATIC
         if not some(is_off):
             return ""
         what = f"the {method!r} limits for {listed(target.labels, is_off)}"

@@ -10,13 +10,16 @@ from ..families.distributions.average import Average
 from ..inference.calibrated.weighting import evenly_chosen
 from ..model import Model
 
+#: The sources whose draws survfit makes for itself, from a Sobol sequence.
+_SOBOL = ("calibrated", "asymptotic")
+
 
 class Ensemble(NamedTuple):
     model: Model
     theta: Array
     #: One a draw; they sum to 1.
     weights: Array
-    #: "posterior", "bootstrap", "calibrated" or "none".
+    #: "posterior", "bootstrap", "calibrated", "asymptotic" (a normal law) or "none".
     source: str
 
     def distribution(self, X: Array | None) -> Average:
@@ -30,7 +33,7 @@ class Ensemble(NamedTuple):
     def thinned(self, most: int) -> "Ensemble":
         if len(self.weights) <= most:
             return self
-        if self.source == "calibrated":  # a Sobol sequence starts evenly, but every k-th is not
+        if self.source in _SOBOL:  # The start of such a sequence is even; every k-th point is not.
             weights = self.weights[:most]
             return self._replace(theta=self.theta[:most], weights=weights / weights.sum())
         picks, weights = evenly_chosen(self.weights, most)
@@ -45,7 +48,7 @@ class Ensemble(NamedTuple):
         if fault is None:
             return self
         bad = fault[1] <= 0
-        if self.source == "calibrated" and (kept := ~bad.any(axis=1)).any():
+        if self.source in _SOBOL and (kept := ~bad.any(axis=1)).any():
             weights = self.weights[kept] / self.weights[kept].sum()
             return self._replace(theta=self.theta[kept], weights=weights).valid_at(X)
         row = int(np.argmax(bad.any(axis=0)))

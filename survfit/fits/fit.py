@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from ..common import Array, quiet, suggestion, warn
 from ..data.observations import Observations
+from ..data.paths import changing_columns
 from ..families import Family, Lifetime
+from ..families.sample import Sample
 from ..inference.asymptotic.few_failures import Failures, failures_in, too_few_message
 from ..inference.asymptotic.wald import Limits
 from ..inference.calibrated import Calibration
@@ -21,6 +23,7 @@ from ..likelihood.likelihood import Likelihood
 from ..model import Model
 from ..solvers.estimates import CONVERGED, Solution
 from ..solvers.maximum.maximize import maximize
+from .digest import USE_THE_ORIGINAL, Digest, NoRows, refuse_rows
 from .ensemble import Ensemble
 from .messages.odd_limits import warn_of_odd_limits
 from .reported import Reported
@@ -33,9 +36,10 @@ _ENOUGH_CLUSTERS = 30
 
 @dataclass(frozen=True, eq=False)
 class Fit(ABC):
-    """A model, its data, the estimate with its covariance, and any draws. It never changes."""
+    """A model, its estimate with the covariance, any draws, and perhaps the rows. It is frozen."""
 
-    likelihood: Likelihood
+    #: The likelihood of the training rows; or a digest of them, if they have been dropped.
+    training: Likelihood | Digest
     solution: Solution
     reported: Reported
     #: The name of the estimator, and the interval methods that have a meaning, the default first.
@@ -50,11 +54,72 @@ class Fit(ABC):
 
     @property
     def model(self) -> Model:
-        return self.likelihood.model
+        return self.training.model
+
+    @property
+    def has_rows(self) -> bool:
+        return not isinstance(self.training, Digest)
+
+    @property
+    def likelihood(self) -> Likelihood:
+        if isinstance(self.training, Digest):
+            refuse_rows()
+        return self.training
 
     @property
     def data(self) -> Observations:
-        return self.likelihood.data
+        return self.likelihood.data if self.has_rows else cast(Observations, NoRows())
+
+    def digest(self) -> Digest:
+        """Summarise the training rows, so that the fit can do without them."""
+        if isinstance(self.training, Digest):
+            return self.training
+        last_age = self.data.last_age or 1.0
+        step = 10 ** (np.floor(np.log10(last_age)) - 1)  # It keeps two significant digits.
+        return Digest(
+            self.model,
+            self._failures,
+            self._n_clusters,
+            self.log_median_age,
+            float((last_age // step + 1) * step),
+            self.changing_columns,
+            self.needs_calibration,
+            self._results_to_keep(),
+        )
+
+    def _results_to_keep(self) -> dict[str, Any]:
+        """Return, as plain data, whatever else this kind of fit needs once the rows are gone."""
+        return {}
+
+    @cached_property
+    @quiet
+    def log_median_age(self) -> float:
+        """The median of the log ages of the training failures."""
+        if isinstance(self.training, Digest):
+            return self.training.log_median_age
+        return float(Sample.of(self.data).failure_quantiles(np.array(0.5)))
+
+    @property
+    def changing_columns(self) -> Array:
+        """Whether each column of X changed within some training unit."""
+        if isinstance(self.training, Digest):
+            return self.training.changing_columns
+        X = self.training.X
+        return np.zeros(0, bool) if X is None else changing_columns(X)
+
+    @property
+    def needs_calibration(self) -> bool:
+        """Whether calibrated limits keep their level better than the default ones."""
+        if isinstance(self.training, Digest):
+            return self.training.needs_calibration
+        return self.reliable_method() == "calibrated"
+
+    @property
+    def _n_clusters(self) -> int:
+        """The number of clusters in the training data, or 0 if y had none."""
+        if isinstance(self.training, Digest):
+            return self.training.n_clusters
+        return 0 if self.data.cluster is None else len(np.unique(self.data.cluster))
 
     @property
     def theta(self) -> Array:
@@ -101,24 +166,29 @@ class Fit(ABC):
         self.warn_of(method)
 
     def _warn_with(self, caution: str, method: str) -> None:
+        """Give one warning that joins `caution` to those about the family and the clusters."""
         cautions = self.doubt_of_choice, caution, self._caution_of_clusters(method)
         if message := " ".join(filter(None, cautions)):
-            warn(message)
+            self.warn(message)
+
+    def warn(self, message: str) -> None:
+        """Warn about limits. A fit without rows adds that the remedy needs the original model."""
+        warn(message if self.has_rows else f"{message} {USE_THE_ORIGINAL}")
 
     def heeds_clusters(self, method: str) -> bool:
         """Whether limits by this method allow for dependence within a cluster."""
         return False
 
     def _caution_of_clusters(self, method: str) -> str:
-        if self.data.cluster is None or not self.model.n_free:
+        if not self._n_clusters or not self.model.n_free:
             return ""
         if not self.heeds_clusters(method):
             return (
                 "y has a cluster, but these limits take the units as independent. Use "
                 "covariance='sandwich', or a Bootstrap with resampling='cases'."
             )
-        if (count := len(np.unique(self.data.cluster))) < _ENOUGH_CLUSTERS:
-            return f"With only {count} clusters, these limits can be too narrow."
+        if self._n_clusters < _ENOUGH_CLUSTERS:
+            return f"With only {self._n_clusters} clusters, these limits can be too narrow."
         return ""
 
     def has_too_few(self, method: str) -> bool:
@@ -132,6 +202,9 @@ class Fit(ABC):
 
     @cached_property
     def _failures(self) -> list[Failures]:
+        """The count of sampled failures, with any sampling weights removed; one for each cause."""
+        if isinstance(self.training, Digest):
+            return self.training.failures
         return failures_in(without_weights(self.data, self.weights.sampling), self.model)
 
     def contenders(self) -> list["Fit"]:

@@ -14,6 +14,7 @@ from ..data.clusters import cluster_counts, clusters_of
 from ..data.labels import positions_in
 from ..data.observations import Observations
 from ..families.distributions.steps import ALL_FAIL, StepDistribution
+from ..families.sample import Sample
 from ..inference.distribution_free.greenwood import RiskSets, greenwood_limits, has_formula
 from ..inference.distribution_free.nonparametric import is_right_censored
 from ..inference.distribution_free.turnbull import Masses, ranges_of, turnbull
@@ -68,6 +69,10 @@ class NonparametricFit(_WithoutFamily):
             masses = turnbull(ranges_of(units), units.full("weight"), *_EXACT)
             self.name, self.has_converged = "Turnbull", masses.has_converged
             self.life = _at_right_ends(masses)
+
+    @property
+    def log_median_age(self) -> float:
+        return float(Sample.of(self.data).failure_quantiles(np.array(0.5)))
 
     def check_at(self, X: Array | None) -> None:
         """Every row has the same distribution, so there is nothing to check."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from ..solvers.maximum.maximize import maximize
 from ..solvers.posterior.expansion import Expansion
 from ..solvers.posterior.mode import laplace
 from ..solvers.posterior.survey import Walk, probe, walk_outward
+from .digest import Digest, refuse_rows
 from .ensemble import Ensemble
 from .fit import Fit
 from .messages.medians import report_medians
@@ -101,6 +102,21 @@ class Survey:
             )
 
 
+class KeptSurvey:
+    """The parts of a `Survey` that estimates and predictions use, rebuilt from a digest."""
+
+    def __init__(self, digest: Digest) -> None:
+        model, kept = digest.model, digest.results
+        # Theta is kept as it is, since the coefficients of the farthest probes may overflow.
+        self.probes = Ensemble(model, kept["probes"], kept["probe_weights"], "posterior")
+        if "expansion" in kept:
+            self.expansion = object.__new__(Expansion)
+            vars(self.expansion).update(kept["expansion"])
+
+    def __getattr__(self, name: str) -> NoReturn:
+        refuse_rows()
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PosteriorFit(Fit):
     draws: Ensemble = field()
@@ -111,6 +127,9 @@ class PosteriorFit(Fit):
     @property
     def maximum(self) -> Solution:  # type: ignore[override]
         return self.survey.best
+
+    def _results_to_keep(self) -> dict[str, Any]:
+        return {"probes": self.survey.probes.theta, "probe_weights": self.survey.probes.weights}
 
     def chains(self) -> Array:
         return self.draws.theta.reshape(self.n_chains, -1, self.model.n_free)
@@ -189,6 +208,9 @@ class PosteriorFit(Fit):
 
 class LindleyFit(PosteriorFit):
     """Its estimates come from the expansion, and its draws from the matching normal law."""
+
+    def _results_to_keep(self) -> dict[str, Any]:
+        return super()._results_to_keep() | {"expansion": vars(self.survey.expansion)}
 
     def _estimate(self, target: Target, drawn: Array, is_median: Array) -> Array:
         def plain(theta: Array) -> Array:

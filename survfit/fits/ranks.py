@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..inference.summaries import quantiles
 from ..inference.targets import Target
 from ..solvers.explicit.rank_regression import Paper, Ranks
 from .classical import ClassicalFit
+from .digest import Digest
 from .ensemble import Ensemble
 
 
@@ -23,9 +25,25 @@ class RankFit(ClassicalFit):
     def paper(self) -> Paper:
         return Paper(self.model, Ranks.of(self.data), self.direction)
 
+    @property
+    def correlation(self) -> float:
+        """The correlation of the points on the probability paper."""
+        if isinstance(self.training, Digest):
+            return float(self.training.results["correlation"])
+        return float(self.paper.correlation)
+
+    def _results_to_keep(self) -> dict[str, Any]:
+        simulated = self.model.coefficients(self._simulated.theta)
+        own = {"correlation": self.correlation, "simulated": simulated}
+        return super()._results_to_keep() | own
+
     @cached_property
     def _simulated(self) -> Ensemble:
-        theta = self.paper.draws()
+        """Parameter values from the lines of simulated tests, which give the default limits."""
+        if isinstance(self.training, Digest):
+            theta = self.model.theta_of(self.training.results["simulated"])
+        else:
+            theta = self.paper.draws()
         return Ensemble(self.model, theta, np.full(len(theta), 1 / len(theta)), "calibrated")
 
     @quiet

@@ -20,6 +20,9 @@ class WeibayesFit(ClassicalFit):
 
     @property
     def _n_failed(self) -> Array:
+        """The number of failures in each data set."""
+        if not self.has_rows:
+            return np.array([self._failures[0].number])
         return (self.data.weight * (self.data.upper < np.inf)).sum(axis=1)
 
     def _theta_expecting(self, count: Array) -> Array:
@@ -55,6 +58,9 @@ class WeibayesFit(ClassicalFit):
         shares = (np.arange(_N_DRAWS) + 0.5) / _N_DRAWS
         theta = self._theta_expecting(self._count_at(shares))
         return Ensemble(self.model, theta, np.full(_N_DRAWS, 1 / _N_DRAWS), "calibrated")
+
+    def reliable_draws(self) -> Ensemble:
+        return self.calibrated_draws()
 
     def edge_calibrations(self, level: float) -> list[Calibration]:
         return []

@@ -1,6 +1,7 @@
-"""What standardises the columns of X."""
+"""The means and standard deviations by which the columns of X are standardised."""
 
 from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,3 +26,10 @@ class Covariates:
         deviation = np.sqrt(np.maximum(sums[1] - sums[0] ** 2, 0))
         self.mean = origin + sums[0]
         self.deviation = np.where(deviation > 1e-14 * np.abs(origin), deviation, 1.0)
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> Self:
+        """Return the object that has these stored `names`, `mean` and `deviation`."""
+        covariates = cls(None, stored["names"])
+        covariates.mean, covariates.deviation = stored["mean"], stored["deviation"]
+        return covariates

@@ -80,7 +80,7 @@ class BestFamily(Wrapper):
         _ = self._fit
         return pd.DataFrame(**self._comparison).rename_axis("model")
 
-    def _store(self) -> dict[str, Any]:
+    def _store(self, with_rows: bool = True) -> dict[str, Any]:
         return {}
 
     def _open(self, stored: dict[str, Any]) -> Fit:

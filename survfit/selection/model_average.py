@@ -15,6 +15,7 @@ from ..estimators.plumbing.inputs import check_lengths, split_arguments
 from ..estimators.plumbing.naming import named_estimators
 from ..fits.averaged import INFLUENTIAL, AveragedFit, Member, refuse_parameters
 from ..fits.fit import Fit
+from ..likelihood.kinds import make_objective
 from .compare import fit_and_rank
 
 #: A candidate with less weight is left out. It would change no probability by more than this.
@@ -91,7 +92,7 @@ class ModelAverage(LifetimeEstimator):
         self._fitted = self._open({})
         return self
 
-    def _store(self) -> dict[str, Any]:
+    def _store(self, with_rows: bool = True) -> dict[str, Any]:
         """The candidates store their own fits."""
         return {}
 
@@ -134,8 +135,8 @@ class ModelAverage(LifetimeEstimator):
         They always carry the doubt about the family, and with ``method="calibrated"`` that about
         the parameters too. The arguments are those of `LifetimeEstimator.predict_interval`.
         """
-        if method is None and self._leader._fit.reliable_method() == "calibrated":
-            warn(
+        if method is None and self._leader._fit.needs_calibration:
+            self._fit.warn(
                 "These limits take too little account of how uncertain the parameters are. Use "
                 "method='calibrated'."
             )
@@ -159,7 +160,7 @@ class ModelAverage(LifetimeEstimator):
         units, values = units.rows(counted), None if values is None else values[origin[counted]]
         members = self._fit.members  # type: ignore[attr-defined]
         logs = [
-            np.log(weight) + fit.likelihood.on(units, values).contributions(fit.theta)[0]
+            np.log(weight) + make_objective(fit.model, units, values).contributions(fit.theta)[0]
             for _, weight, fit in members
         ]
         return float(units.full("weight") @ logsumexp(logs, axis=0) / data.n_units[0])

@@ -142,9 +142,7 @@ def _fit(old: dict[str, Any]) -> dict[str, Any]:
 
 def _model(old: _Old) -> Model:
     family, old_covariates, log_time, options = old.state
-    covariates = Covariates(None, [])
-    vars(covariates).update(old_covariates.state)
-    return Model(family, covariates, AgeScale(log_time), **options)
+    return Model(family, Covariates.restored(old_covariates.state), AgeScale(log_time), **options)
 
 
 def _solution(old: _Old) -> dict[str, Any]:
