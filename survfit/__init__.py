@@ -18,6 +18,7 @@ register()
 
 
 def _load() -> dict[str, Any]:
+    """Import the public names into this module on first use, and return its namespace."""
     api = import_module("._api", __name__)
     globals().update({name: getattr(api, name) for name in ["__all__", *api.__all__]})
     return globals()

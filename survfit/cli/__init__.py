@@ -32,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str) -> int:
+    """Print a one-line error and return the exit status 2, even if an output stream is broken."""
     if sys.stderr is not None:
         with suppress(OSError):
             print(f"survfit: error: {one_line(message)}", file=sys.stderr)
@@ -44,6 +45,6 @@ def _fail(message: str) -> int:
 
 
 def _drop_output() -> None:
-    """Python would try to write what is left again at exit, and print a traceback."""
+    """Send standard output to the null device, or Python would fail again to flush it at exit."""
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -20,11 +20,14 @@ _Add = Callable[..., Any]
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises ValueError, so that a usage error is shown like any other mistake."""
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message} (see {self.prog} --help)")
 
 
 def _assignment(text: str) -> tuple[str, float]:
+    """Parse an option's NAME=NUMBER, such as shape=2, into the name and the number."""
     name, _, value = text.rpartition("=")
     try:
         return name.strip(), float(value if name else "")
@@ -33,17 +36,19 @@ def _assignment(text: str) -> tuple[str, float]:
 
 
 def _arrival(text: str) -> tuple[float, float]:
+    """Parse DELAY=NUMBER of --arrivals: when new units will enter service, and how many."""
     delay, number = _assignment(text)
     return float(delay), number
 
 
 def _named(text: str) -> tuple[str, str]:
-    """NAME=TEXT, where the name may be left out."""
+    """Parse an option's NAME=TEXT into the name, which is "" if left out, and the text."""
     name, _, value = text.rpartition("=")
     return name, value
 
 
 def _stress(text: str) -> tuple[str, str]:
+    """Parse COLUMN=KIND of --stress into the column and a known transform, such as arrhenius."""
     column, kind = _named(text)
     if kind.lower().replace("-", "_") not in (kinds := _STRESSES + _HUMIDITIES):
         raise argparse.ArgumentTypeError(f"give COLUMN=KIND, where KIND is one of {kinds}")
@@ -51,6 +56,7 @@ def _stress(text: str) -> tuple[str, str]:
 
 
 def _data(add: _Add) -> None:
+    """Add the options of every command that fits: the data, covariates, stresses and method."""
     add("file", nargs="?", metavar="FILE", help="text, xlsx or Parquet; - is standard input")
     add("--dataset", metavar="NAME", help="a bundled data set, such as fleet_weibull")
     add(
@@ -71,44 +77,53 @@ def _data(add: _Add) -> None:
 
 
 def _temperature(add: _Add) -> None:
+    """Add --temperature-unit, which the Arrhenius and Eyring transforms need."""
     units = ("celsius", "kelvin", "fahrenheit")
     add("--temperature-unit", default="celsius", choices=units, help="default: celsius")
 
 
 def _family(add: _Add) -> None:
+    """Add --family, which chooses the lifetime distribution."""
     about = "a name, or a text form such as 'cure(weibull)'; default: weibull"
     add("--family", default="weibull", metavar="NAME", help=about)
 
 
 def _model(add: _Add) -> None:
+    """Add the options that fix parameters and set the confidence level."""
     add("--fixed", nargs="+", type=_assignment, metavar="NAME=VALUE", help="parameters to hold")
     add("--level", type=float, default=0.95, help="of the limits (default: 0.95)")
 
 
 def _side(add: _Add) -> None:
+    """Add --side, which asks for one-sided limits."""
     add("--side", default="both", choices=("both", "lower", "upper"), help="for one limit alone")
 
 
 def _picture(add: _Add) -> None:
+    """Add --plot, which names a file to save the command's plot in."""
     add("--plot", metavar="FILE", help="save a picture, such as fit.png")
 
 
 def _time_unit(add: _Add) -> None:
+    """Add --time-unit, which only labels the output."""
     add("--time-unit", metavar="NAME", help="such as hours, for labels")
 
 
 def _use(add: _Add) -> None:
+    """Add --use, which gives the covariates' values at which to predict."""
     about = "a covariate's value to give lives for, such as celsius=10; may be repeated"
     add("--use", action="append", type=_named, metavar="COLUMN=VALUE", help=about)
 
 
 def _lives(add: _Add) -> None:
+    """Add the options that ask for B-lives (quantiles) and for reliabilities at given ages."""
     several = {"nargs": "+", "type": float, "default": []}
     add("--b-life", metavar="PERCENT", help="the age by which so many fail: 10 is B10", **several)
     add("--reliability", metavar="AGE", help="the share still working then", **several)
 
 
 def _until(add: _Add) -> None:
+    """Add --until, the age beyond which failures are not counted."""
     add("--until", type=float, metavar="AGE", help="count failures only up to a warranty's end")
 
 
@@ -158,6 +173,7 @@ def _report(add: _Add) -> None:
 
 
 def _planning_values(add: _Add) -> None:
+    """Add the options that test plans share: the assumed parameters and the number of units."""
     about = "planning values, named as a fit names them"
     add("--params", nargs="+", type=_assignment, required=True, metavar="NAME=VALUE", help=about)
     add("-n", "--n", type=int, required=True, help="units on test")
@@ -194,7 +210,7 @@ def _stress_plan(add: _Add) -> None:
 
 
 _FITTING = (_data, _family, _model, _side)
-#: For each command: its own options, whose docstring is its help, and those that it shares.
+#: These functions add each command's options. The first one's docstring is the command's help.
 _COMMANDS = {
     "compare": (_compare, _data, _picture),
     "fit": (_fit, _lives, _use, *_FITTING, _picture, _time_unit),
@@ -209,7 +225,7 @@ _COMMANDS = {
 
 
 def _add(parser: argparse.ArgumentParser, *names: str, **settings: Any) -> None:
-    """A list that is given twice is joined, where argparse would drop the first."""
+    """Add an option. A repeated list option extends its list, where argparse would replace it."""
     is_list = settings.get("nargs") == "+" and not settings.get("default")
     parser.add_argument(*names, **dict(settings, action="extend") if is_list else settings)
 

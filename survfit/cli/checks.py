@@ -1,4 +1,4 @@
-"""What the checks of a fit find, with advice in the words of the command line."""
+"""Turn the findings of a fit's checks into warnings, with advice for the command line."""
 
 import shlex
 from typing import Any

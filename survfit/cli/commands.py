@@ -37,12 +37,14 @@ from .models import Preparation, is_watched, make_estimator
 from .output import Result
 from .reading import Data, covariates
 
+#: If a group has fewer failures than this, `fit --by` calibrates the limits of its lives.
 _FEW_FAILURES = 40
 #: A report without --family keeps the Weibull unless another family gains more than this in AIC.
 _WORTH_A_CHANGE = 2
 
 
 def _fitted(arguments: Namespace, data: Data) -> tuple[Any, Preparation]:
+    """Fit the model that the options describe and warn of misfit. Return it and X's transform."""
     prepare = Preparation(data.X, arguments)
     model = prepare.fit(make_estimator(arguments, arguments.family), data.y)
     warn_of_misfit(model, data.X)
@@ -50,6 +52,7 @@ def _fitted(arguments: Namespace, data: Data) -> tuple[Any, Preparation]:
 
 
 def _facts(arguments: Namespace) -> dict[str, Any]:
+    """Return the settings that are printed above a table: family, method, level and any side."""
     facts = {"family": arguments.family, "method": arguments.method, "level": arguments.level}
     return facts if arguments.side == "both" else facts | {"side": arguments.side}
 
@@ -69,12 +72,14 @@ def compare(arguments: Namespace, data: Data) -> Result:
 
 
 def _shares(percents: list[float]) -> np.ndarray:
+    """Convert the percentages of --b-life to probabilities, and refuse any outside (0, 100)."""
     if not all(0 < each < 100 for each in percents):
         raise ValueError(f"--b-life takes percentages, such as 10 for B10; got {percents}.")
     return np.array(percents) / 100
 
 
 def _quantities(arguments: Namespace) -> dict[str, Quantity]:
+    """Return the B-lives, reliabilities and mean life that the options ask for, by row label."""
     found: dict[str, Quantity] = {f"B{100 * p:g}": Quantile(p) for p in _shares(arguments.b_life)}
     found |= {f"reliability at {age:g}": Survival(age) for age in arguments.reliability}
     return found | ({"mean life": MeanLife()} if arguments.mean else {})
@@ -103,6 +108,7 @@ def fit(arguments: Namespace, data: Data) -> Result:
 
 
 def _plot(arguments: Namespace, model: Any, prepare: Preparation) -> Callable[..., Any]:
+    """Return a function that draws the fit's --plot-kind on given axes, as the options ask."""
     kind, X, use = arguments.plot_kind, prepare.X, prepare.use(arguments.use)
     plot = partial(getattr(plotting, "plot_fit" if kind == "survival" else f"plot_{kind}"), model)
     if kind in ("qq", "residuals", "ttt"):
@@ -126,6 +132,7 @@ def _plot(arguments: Namespace, model: Any, prepare: Preparation) -> Callable[..
 
 
 def _fit_by_group(arguments: Namespace, data: Data) -> Result:
+    """Run `survfit fit --by`: fit each group separately, and return a row for each."""
     if arguments.plot or arguments.side != "both":
         raise ValueError("--plot and --side do not go with --by. Use survfit report for plots.")
     by, X, asked = data.X[arguments.by], data.X[covariates(arguments)], _quantities(arguments)
@@ -225,7 +232,10 @@ def report(arguments: Namespace, data: Data) -> Result:
 
 
 def _choose_model(arguments: Namespace, X: pd.DataFrame, y: Any) -> tuple[str, Any]:
-    """A family and links: the Weibull, by cause if need be, unless another is clearly better."""
+    """Return a report's family and links: the Weibull, unless another is clearly better by AIC.
+
+    The user's own choice comes first. Data with several causes get a model for each cause.
+    """
     if arguments.family or arguments.fixed or arguments.method == "rank_regression":
         return arguments.family or "weibull", None
     causes = y["cause"][~is_missing(y["cause"])] if "cause" in y.dtype.names else []

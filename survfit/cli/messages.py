@@ -1,4 +1,4 @@
-"""The library's messages, in the words of the command line."""
+"""Reword the library's messages for the command line."""
 
 import re
 
@@ -6,13 +6,13 @@ from .options import READER_OPTIONS
 
 
 def _codes(match: re.Match[str]) -> str:
-    """Joined by "=", since a code may begin with a dash."""
+    """Rewrite a matched codes={...} as --codes options, with "=" as a code may start with "-"."""
     pairs = re.findall(r"'([^']*)': '(\w+)'", match[1])
     return " ".join(f"--codes='{code}={kind}'" for code, kind in pairs)
 
 
 def as_options(message: str) -> str:
-    """A message of the library, with its keywords written as the command line's options."""
+    """Rewrite the Python keywords in a library message as the command line's options."""
     message = message.replace("dayfirst=True or dayfirst=False", "--dayfirst or --monthfirst")
     message = message.replace("fixed={'shape': 2}", "--fixed shape=2")
     message = message.replace("method='calibrated'", "--interval calibrated")
@@ -43,5 +43,5 @@ def as_options(message: str) -> str:
 
 
 def one_line(text: str) -> str:
-    """Text from a file must not move the cursor or start another line."""
+    """Blank out control characters, so that text from a file cannot move the cursor."""
     return "".join(each if each.isprintable() else " " for each in text)

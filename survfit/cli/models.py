@@ -40,7 +40,7 @@ _MOST_CATEGORIES = 100
 
 
 def is_watched() -> bool:
-    """Whether someone would see a progress bar."""
+    """Return whether standard error is a terminal, where someone would see a progress bar."""
     return sys.stderr is not None and sys.stderr.isatty()
 
 
@@ -75,7 +75,7 @@ def make_transformer(kind: str, temperature_unit: str) -> Any:
 
 
 class Preparation:
-    """Called with covariates as the file has them, it gives those that the model sees."""
+    """It transforms a file's stresses and codes its categories, to give the model's X."""
 
     def __init__(self, X: pd.DataFrame, arguments: Namespace) -> None:
         self.X, self.stresses = X, {}
@@ -101,7 +101,7 @@ class Preparation:
             self.stresses[name] = transformer.set_output(transform="pandas").fit(X[[name]])
 
     def __call__(self, X: pd.DataFrame) -> pd.DataFrame:
-        """Each category is measured against its first level; text is in alphabetical order."""
+        """Return the model's X. Each category is measured against its first level."""
         parts = [
             self.stresses[name].transform(X[[name]]) if name in self.stresses else X[[name]]
             for name in X.columns.difference(list(self.levels), sort=False)
@@ -113,12 +113,12 @@ class Preparation:
         return pd.concat(parts, axis=1) if parts else X
 
     def fit(self, estimator: Any, y: Any) -> Any:
-        """The fitted estimator, or if there are covariates a pipeline that ends in it."""
+        """Fit the estimator and return it, at the end of a pipeline if there are covariates."""
         estimator.fit(self(self.X), y)
         return make_pipeline(FunctionTransformer(self), estimator) if self.X.shape[1] else estimator
 
     def use(self, given: list[tuple[str, str]] | None) -> pd.DataFrame | None:
-        """The row of `--use`, if it was given."""
+        """Return the row of covariates that `--use` gives, or None without that option."""
         if not given:
             return None
         names = list(self.X.columns)
@@ -129,6 +129,7 @@ class Preparation:
         return pd.DataFrame([{name: self._value(name, values[name]) for name in names}])
 
     def _value(self, name: str, text: str) -> Any:
+        """Convert the text of a `--use` option to a known level or a number of that covariate."""
         if name in self.levels:
             if text not in self.levels[name]:
                 raise ValueError(
@@ -141,7 +142,7 @@ class Preparation:
             raise ValueError(f"--use {name} must be a number; got {text!r}.") from None
 
     def rows(self, given: list[tuple[str, str]] | None) -> pd.DataFrame | None:
-        """The rows to answer a question for: that of `--use`, or else each distinct one."""
+        """Return the covariates to predict at: those of `--use`, or else each distinct row."""
         if (row := self.use(given)) is not None or not self.X.shape[1]:
             return row
         rows = self.X.drop_duplicates()

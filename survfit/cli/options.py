@@ -29,6 +29,7 @@ COLUMNS = {
 
 
 def _meaning(text: str) -> tuple[str, str]:
+    """Parse CODE=KIND of --codes, such as 3=left, into the event code and its kind."""
     code, mark, kind = text.rpartition("=")
     if not mark:
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form CODE=KIND, such as 3=left")

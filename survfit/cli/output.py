@@ -29,7 +29,7 @@ class Result(NamedTuple):
 
 
 def check_destinations(arguments: Namespace) -> None:
-    """Before the work, which may be long."""
+    """Refuse an output that is closed, misnamed or the data file itself, before a long fit."""
     if sys.stdout is None or sys.stdout.closed:
         raise ValueError("Standard output is closed, so the result could not be shown.")
     source = getattr(arguments, "file", None) or ""
@@ -43,6 +43,7 @@ def check_destinations(arguments: Namespace) -> None:
 
 
 def _suffix(path: str) -> str:
+    """Return a path's extension in lower case, which decides the format to save in."""
     return os.path.splitext(path)[1].lower()
 
 
@@ -58,7 +59,7 @@ def show(result: Result, reading: dict[str, Any], arguments: Namespace, notes: l
         content = {"format": JSON_FORMAT, **reading, **result.facts}
         content |= {"rows": table.to_dict("records"), "warnings": notes}
         content |= {"remark": result.remark} if result.remark else {}
-        text = json.dumps(_strict(content), indent=2, allow_nan=False)
+        text = json.dumps(_as_strict_json(content), indent=2, allow_nan=False)
     else:
         lines = (reading_lines(reading) if reading else []) + _lines(result.facts, table)
         lines += ["", *wrap(result.remark, 100)] if result.remark else []
@@ -70,6 +71,7 @@ def show(result: Result, reading: dict[str, Any], arguments: Namespace, notes: l
 
 
 def _save(table: pd.DataFrame, path: str) -> None:
+    """Save the table as .xlsx or CSV, by the path's ending, with formula-like text escaped."""
     table = table.map(_as_text).rename(columns=_as_text)
     if _suffix(path) == ".xlsx":
         require("openpyxl", "excel")
@@ -81,23 +83,24 @@ def _save(table: pd.DataFrame, path: str) -> None:
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    """Put an apostrophe before text that starts like a formula, so no spreadsheet runs it."""
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if is_formula else cell
 
 
-def _strict(value: Any) -> Any:
-    """JSON has no NaN, which becomes null, and no infinity, which becomes a string."""
+def _as_strict_json(value: Any) -> Any:
+    """Replace each nested NaN by None and each infinity by a string, since JSON has neither."""
     if isinstance(value, dict):
-        return {name: _strict(each) for name, each in value.items()}
+        return {name: _as_strict_json(each) for name, each in value.items()}
     if isinstance(value, list):
-        return [_strict(each) for each in value]
+        return [_as_strict_json(each) for each in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value
 
 
 def _cell(column: str, value: Any) -> str:
+    """Format a value for print: "-" if missing, 3 decimals for a criterion, or else 6 digits."""
     if value is pd.NA or value != value:
         return "-"
     if not isinstance(value, float):
@@ -107,6 +110,7 @@ def _cell(column: str, value: Any) -> str:
 
 
 def _lines(facts: dict[str, Any], table: pd.DataFrame) -> list[str]:
+    """Lay out a result as lines of text: its facts, the aligned table, and any rows' messages."""
     lines = [f"{name.replace('_', ' ')}: {_cell(name, value)}" for name, value in facts.items()]
     messages: Any = table.get("message", [])
     columns = []

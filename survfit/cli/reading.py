@@ -27,7 +27,7 @@ class Data(NamedTuple):
 
 
 def read(arguments: Namespace) -> Data:
-    """X has the covariates, the stresses and the column of `--by`, as they are."""
+    """Read a command's file or data set. X has the raw covariates, stresses and `--by` column."""
     if (arguments.file is None) == (arguments.dataset is None):
         raise ValueError("Give either a FILE or --dataset NAME.")
     options = {
@@ -55,7 +55,7 @@ def read(arguments: Namespace) -> Data:
 
 
 def _with_text_levels(X: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
-    """Levels become text, as they are typed after `--use`. A stress needs its numbers instead."""
+    """Make category levels text, to match what is typed after `--use`. A stress stays numeric."""
     stresses = [column or X.columns[0] for column, _ in arguments.stress if X.shape[1]]
     for name, column in X.select_dtypes("category").items():
         if name in stresses and column.cat.categories.dtype.kind in "iuf":

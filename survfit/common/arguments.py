@@ -7,7 +7,7 @@ from typing import Any
 
 
 def suggestion(name: object, known: Iterable[Any]) -> str:
-    """A sentence that offers the nearest of the `known` names and lists them all."""
+    """Return a sentence that offers the nearest of the `known` names and lists them all."""
     names = [str(each) for each in known]
     by_lower = {each.lower(): each for each in names}
     near = get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.55)

@@ -13,7 +13,7 @@ import numpy as np
 
 from .types import quiet
 
-#: Our own files, and that of the wrapper which `quiet` puts around a function.
+#: A warning skips the frames of survfit's files, and of the NumPy wrapper that `quiet` adds.
 _OURS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, quiet(len).__code__.co_filename)  # type: ignore[attr-defined]
 _collected: ContextVar[list[Warning] | None] = ContextVar("collected_warnings", default=None)
 

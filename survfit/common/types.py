@@ -14,7 +14,8 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
-#: `.any()` and `.all()` cost three times as much on the tiny arrays of a single fit.
+#: This counts the true values, and serves as `any`. On the tiny arrays of a single fit, `.any()`
+#: and `.all()` cost three times as much.
 some = np.count_nonzero
 
 

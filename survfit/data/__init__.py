@@ -1,1 +1,1 @@
-"""The survival array, its checks and its readers."""
+"""The survival array, its checks, and the forms in which the engine holds data and covariates."""

@@ -35,7 +35,7 @@ def check_aligned(**arguments: Any) -> None:
 
 
 def _first_row_out_of_order(reference: pd.Index, index: pd.Index) -> int | None:
-    """None unless both hold the same labels, equally often, in different orders."""
+    """Return the first row where two indexes differ if one reorders the other, and else None."""
     if len(index) != len(reference) or index.equals(reference):
         return None
     # Codes can be sorted, which labels of mixed types or with gaps cannot.

@@ -9,6 +9,7 @@ import pandas as pd
 from ..common import Array, every, some
 from .observations import Observations
 
+#: A float holds every whole number exactly up to this one.
 _LARGEST_COUNT = 2.0**53
 _AS_AN_AGE = (
     "it must be an age in one unit, the same as for every other age. For hours, pass "
@@ -28,7 +29,7 @@ class RowError(ValueError):
 
 
 def refuse(field: str, bad: Array, values: Any, remedy: str) -> NoReturn:
-    """Raise for the first row marked in `bad`."""
+    """Raise a RowError for the first row marked in `bad`, quoting its value and the remedy."""
     bad, values = np.broadcast_arrays(np.ravel(bad), np.ravel(values))
     rows = np.flatnonzero(bad)
     value = values[rows[0]]
@@ -41,7 +42,7 @@ def refuse(field: str, bad: Array, values: Any, remedy: str) -> NoReturn:
 
 
 def as_numbers(field: str, values: Any, remedy: str = "it must be a number") -> Array:
-    """`values` as floats of at most one axis, with NaN where one is missing."""
+    """Return `values` as floats of at most one axis, with NaN where one is missing."""
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload]
     array = np.asarray(values)
@@ -56,7 +57,7 @@ def as_numbers(field: str, values: Any, remedy: str = "it must be a number") -> 
         refuse(field, np.ones(array.shape, bool), shown, _AS_AN_AGE)
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {field} must be real.")
-    # Through `values`, since NumPy turns a list with one string into all strings.
+    # Start again from `values`, since NumPy turns a list with one string into all strings.
     items = np.asarray(values, dtype=object).ravel()
     missing = pd.isna(items)
     text = np.array([not _is_number(item) for item in items], bool) & ~missing
@@ -67,12 +68,13 @@ def as_numbers(field: str, values: Any, remedy: str = "it must be a number") -> 
 
 
 def _is_number(item: Any) -> bool:
+    """Return whether an item converts to a float and is not text, a date or a duration."""
     is_other = isinstance(item, str | bytes | np.timedelta64 | np.datetime64)
     return not is_other and hasattr(item, "__float__")
 
 
 def as_flags(values: Any) -> Array:
-    """The `event` argument as booleans."""
+    """Return the `event` argument as booleans, and refuse any code but 0 and 1."""
     coding = "events are coded 1 (or True) for a failure and 0 (or False) for a survivor"
     flags = as_numbers("event", values, f"{coding}; compare text, as in status == 'failed'")
     bad = (flags != 0) & (flags != 1)
@@ -135,11 +137,13 @@ def check_observations(data: Observations) -> None:
 
 
 def _require(field: str, good: Array, values: Array, remedy: str) -> None:
+    """Raise an error that names the field, row, value and remedy, unless every row is `good`."""
     if not every(good):
         refuse(field, ~good, values, remedy)
 
 
 def _require_age(field: str, ages: Array) -> None:
+    """Refuse an age that is missing, negative or infinite, with a remedy for each case."""
     if every((ages >= 0) & (ages < np.inf)):
         return
     _require(field, ~np.isnan(ages), ages, "fill it in, or leave the row out yourself")
@@ -156,7 +160,7 @@ def check_counts(field: str, counts: Array) -> None:
 
 
 def as_weights(sample_weight: Any, n_rows: int) -> Array:
-    """`sample_weight` as a checked column."""
+    """Check `sample_weight`, and return it with a leading axis for data sets."""
     weights = as_numbers("sample_weight", sample_weight)
     if weights.ndim and len(weights) != n_rows:
         raise ValueError(f"sample_weight has {len(weights)} rows but y has {n_rows}.")

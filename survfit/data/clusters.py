@@ -1,4 +1,4 @@
-"""The rows that may depend on each other."""
+"""Clusters: groups of rows that may depend on each other."""
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from .observations import Observations
 
 
 def clusters_of(data: Observations) -> Array | None:
-    """A number for each row's cluster; None if every row stands alone.
+    """Return a number for each row's cluster, or None if all rows are independent.
 
-    Without `cluster`, the rows that a gap leaves of one unit are one.
+    Without a `cluster` field, the rows of a unit whose history has a gap form one cluster.
     """
     if data.cluster is None and data.resumes is None:
         return None
@@ -25,7 +25,7 @@ def clusters_of(data: Observations) -> Array | None:
 
 
 def cluster_counts(data: Observations, cluster: Array) -> Array:
-    """How many times each cluster occurs. A count repeats a history, but not a named cluster."""
+    """Return how often each cluster occurs. A count repeats a history, but not a named cluster."""
     if data.cluster is None:
         by_row = data.full("weight")
     else:

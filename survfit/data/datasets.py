@@ -7,7 +7,7 @@ import pandas as pd
 from ..common import Array, check_choice
 from .forms import as_survival
 
-#: Each data set's covariates.
+#: This maps each data set to its covariates.
 DATASETS: dict[str, list[str]] = {
     "breast_cancer_progressive": [],
     "fleet_gamma": [],

@@ -1,4 +1,4 @@
-"""What a data set holds, in counts that a reader can check."""
+"""Summarise a data set in counts that a user can check."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ _MEANINGS = {
 
 
 def describe(data: Observations) -> dict[str, Any]:
-    """The numbers of units, of failures, and of each kind of censoring and truncation."""
+    """Count the units, the failures, and each kind of censoring and truncation."""
     data = by_unit(data, None)[0]
 
     def count(rows: Array, units: Array = data.weight) -> int:
@@ -48,7 +48,7 @@ def describe(data: Observations) -> dict[str, Any]:
 
 
 def reading_lines(facts: Mapping[str, Any], in_full: bool = False) -> list[str]:
-    """The facts of `describe`, and of a file any others, as "name: value"."""
+    """Format the counts of `describe`, and how a file was read, as lines of "name: value"."""
     columns = facts.get("columns", {}).items()
     lines = {
         "units": facts["units"],

@@ -1,4 +1,4 @@
-"""Reading every accepted form of `y`."""
+"""Convert every accepted form of `y` to checked observations."""
 
 from difflib import get_close_matches
 from typing import Any
@@ -48,6 +48,7 @@ ALIASES = {
     "count": ("counts", "qty", "quantity", "freq"),
     "follow_up": ("followup",),
 }
+#: Rows are copied in blocks of this size, which fit in the processor's cache.
 _BLOCK = 8192
 
 
@@ -84,12 +85,12 @@ def as_observations(y: Any, sample_weight: Any = None) -> Observations:
 
 
 def as_survival(y: Any) -> Array:
-    """Any accepted form of `y` as a new, checked survival array."""
+    """Return any accepted form of `y` as a new, checked survival array."""
     return as_observations(y).to_array()
 
 
 def _from_scipy(y: Any) -> Observations:
-    """SciPy gives no public way to its four arrays."""
+    """Convert SciPy's CensoredData, through its private arrays since it has no public ones."""
     ends = [
         (y._uncensored, y._uncensored),
         (0 * y._left, y._left),
@@ -100,6 +101,7 @@ def _from_scipy(y: Any) -> Observations:
 
 
 def _from_structured(y: Array) -> Observations:
+    """Convert a structured array: survfit's own, scikit-survival's, or any with named fields."""
     names = y.dtype.names or ()
     if y.ndim != 1:
         raise ValueError(f"A survival array has one axis; got shape {y.shape}.")
@@ -111,8 +113,13 @@ def _from_structured(y: Array) -> Observations:
 
 
 def _from_own_array(y: Array) -> Observations:
+    """Convert and check an array of survfit's exact dtype, which is the fast and usual case.
+
+    Each record is eight 8-byte words. Viewing them as integers lets NaN compare equal to itself
+    when constant columns are sought.
+    """
     words = np.ascontiguousarray(y).view(np.int64).reshape(len(y), 8)[:, 1:]
-    time, upper, entry, cutoff, removed, count, follow_up = _columns(words)
+    time, upper, entry, cutoff, removed, count, follow_up = _contiguous_columns(words)
     data = Observations(
         time.view(float),
         upper.view(float),
@@ -127,8 +134,11 @@ def _from_own_array(y: Array) -> Observations:
     return data
 
 
-def _columns(words: Array) -> list[Array]:
-    """Each column as a row of its own. After the first two, a constant one keeps one value."""
+def _contiguous_columns(words: Array) -> list[Array]:
+    """Copy each column of a matrix to an array of shape (1, rows), or (1, 1) if it is constant.
+
+    A constant column then costs no memory or time. The first two, time and upper, are always full.
+    """
     head = words[:_BLOCK].T.copy()
     first = head[:, :1]
     varies = [True, True, *(head[2:] != first[2:]).any(axis=1).tolist()]
@@ -148,7 +158,10 @@ def _columns(words: Array) -> list[Array]:
 
 
 def _from_named(columns: dict[Any, Any]) -> Observations:
-    """Other columns are labels, unless one looks meant as a field that would be missed."""
+    """Build observations from named columns, and refuse one that looks like a misnamed field.
+
+    Ignoring a column such as "status" would silently turn every survivor into a failure.
+    """
     if "time" not in columns:
         raise ValueError(
             f"y has no 'time' column; it has {list(columns)}. Rename the columns to "

@@ -1,7 +1,7 @@
-"""Start-stop rows, checked and joined into one row a unit.
+"""Check start-stop rows, and join them into one row a unit.
 
-Whatever follows sees units, so it cannot matter how a history was cut into rows. Only a gap leaves
-a unit with several rows: the later one is then left truncated, like any late entry.
+Later code sees only units, so it cannot matter how a history was cut into rows. Only a gap leaves a
+unit with several rows: the later one is then left truncated, like any late entry.
 """
 
 from dataclasses import replace
@@ -18,7 +18,7 @@ from .paths import Paths
 
 
 class Histories:
-    """The rows of `data` in order of unit and age. Making one checks them."""
+    """The rows of `data` in order of unit and age. The constructor checks them."""
 
     def __init__(self, data: Observations) -> None:
         codes, entry = pd.factorize(data.full("unit_id"), sort=True)[0], data.full("entry")
@@ -28,13 +28,14 @@ class Histories:
         if not is_sorted:
             self.order = np.lexsort((data.full("upper"), entry, codes))
         self.data = data = data if is_sorted else data.rows(self.order)
-        #: For each row but the last: whether the next is of the same unit, and starts at its end.
+        #: For each row but the last: whether the next is of the same unit, and the time between.
         self.goes_on = np.diff(codes[self.order]) == 0
         self.pause = data.full("entry")[1:] - data.full("time")[:-1]
         self.pause[abs(self.pause) <= 1e-12 * data.full("time")[:-1]] = 0  # the rounding of a sum
         self._check()
 
     def _check(self) -> None:
+        """Refuse a unit whose rows cannot be one history, for instance because they overlap."""
         full = self.data.full
         self._refuse(full("upper")[:-1] < np.inf, "has a row after its failure", _NEW_UNIT)
         self._refuse(self.pause < 0, "has rows that overlap", _STRETCHES)
@@ -50,10 +51,12 @@ class Histories:
         self._refuse(has_cutoff & is_broken, "has a cutoff, and a gap or another cutoff", _CUTOFF)
 
     def _refuse(self, is_bad: Array, fault: str, remedy: str) -> None:
+        """Raise for the first pair of consecutive rows of one unit that `is_bad` marks."""
         if some(is_bad := is_bad & self.goes_on):
             raise ValueError(f"{self._describe(int(np.argmax(is_bad)), fault)} {remedy}.")
 
     def _describe(self, k: int, fault: str) -> str:
+        """Describe a fault in the sorted rows k and k + 1, by the user's own row numbers."""
         full = self.data.full
         rows = [
             f"row {self.order[i]} is ({full('entry')[i]:.12g}, {full('time')[i]:.12g}]"
@@ -62,7 +65,7 @@ class Histories:
         return f"The unit {label_text(full('unit_id')[k])!r} {fault}: {' and '.join(rows)}."
 
     def joined(self, X: Array | None) -> tuple[Observations, Any]:
-        """A row for each unbroken spell; and its covariates, as `Paths` if any unit's change."""
+        """Return a row for each unbroken spell, and its covariates, as `Paths` if they change."""
         data, is_gap = self.data, self.goes_on & (self.pause > 0)
         begins = np.append(True, ~self.goes_on | is_gap)
         first = np.flatnonzero(begins)
@@ -109,7 +112,7 @@ _CHANGING = (
 
 
 def by_unit(data: Observations, X: Array | None) -> tuple[Observations, Any]:
-    """The data and covariates as the engine takes them."""
+    """Return the data and covariates with each unit's start-stop rows joined, ready to fit."""
     return (data, X) if data.unit_id is None else Histories(data).joined(X)
 
 
@@ -131,7 +134,7 @@ def check_not_split(fitted: Observations, new: Observations) -> None:
 
 
 def warn_of_loose_stretches(data: Observations) -> None:
-    """Rows that look like histories, but have no `unit_id`, would each count as a unit."""
+    """Warn of rows that look like histories but have no `unit_id`, as each counts as a unit."""
     if data.unit_id is not None or data.entry.shape[1] == 1:
         return
     time, entry, survived = data.full("time"), data.full("entry"), data.full("upper") == np.inf

@@ -15,7 +15,7 @@ LABELS = ("cause", "unit_id", "cluster")
 
 
 def as_labels(field: str, values: Any) -> Array:
-    """`values` as a new column of numbers or of text."""
+    """Return `values` as a new column of numbers or of text."""
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload]
     # NumPy would turn a NaN in a list of strings into the text "nan".
@@ -35,7 +35,7 @@ def as_labels(field: str, values: Any) -> Array:
 
 
 def label_text(label: Any) -> str:
-    """A label as it appears in names and messages: 1, 1.0 and "1" are one label."""
+    """Return a label as it appears in names and messages, where 1, 1.0 and "1" are the same."""
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
     return label.decode() if isinstance(label, bytes) else str(label)
@@ -46,18 +46,19 @@ def is_missing(labels: Array) -> Array:
 
 
 def blanked(labels: Array, where: Array) -> Array:
+    """Return the labels with those that `where` marks set to missing."""
     return np.where(where, "" if labels.dtype.kind == "U" else np.nan, labels)
 
 
 def distinct_labels(labels: Array) -> list[str]:
-    """Those that are present, in order."""
+    """Return the distinct labels that are not missing, sorted and as text."""
     return [
         label_text(each) for each in np.sort(np.asarray(pd.unique(labels[~is_missing(labels)])))
     ]
 
 
 def positions_in(causes: Sequence[str], labels: Array) -> Array:
-    """The position of each label among `causes`; -1 where it is missing."""
+    """Return the position of each label among `causes`, or -1 where it is missing."""
     positions = np.full(labels.shape, -1)
     for k, cause in enumerate(causes):
         positions[labels == (cause if labels.dtype.kind == "U" else _as_number(cause))] = k
@@ -70,6 +71,7 @@ def positions_in(causes: Sequence[str], labels: Array) -> Array:
 
 
 def _as_number(text: str) -> float:
+    """Convert a cause's name for comparison with numeric labels. A word becomes NaN."""
     try:
         return float(text)
     except ValueError:

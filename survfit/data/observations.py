@@ -22,11 +22,13 @@ DTYPE = np.dtype(
     align=True,
 )
 FIELDS: tuple[str, ...] = DTYPE.names or ()
+#: Rows are copied in blocks of this size, which fit in the processor's cache.
 _BLOCK = 8192
 _OPTIONAL = (*LABELS, "origin", "resumes", "copies")
 
 
 def _constant(value: float) -> Array:
+    """Return a read-only (1, 1) column, a default that all data sets and rows can share."""
     column = np.full((1, 1), value)
     column.flags.writeable = False
     return column
@@ -50,12 +52,12 @@ class Observations:
     removed: Array
     weight: Array
     follow_up: Array
-    #: Labels, where they were given.
+    #: These labels are None unless they were given.
     cause: Array | None = None
     unit_id: Array | None = None
     cluster: Array | None = None
-    #: After a unit's rows are joined: the last row of y in each, and whether the unit has a later
-    #: row still, after a gap.
+    #: Once start-stop rows are joined, `origin` is the last row of y in each joined row, and
+    #: `resumes` says whether the unit has another row after a gap.
     origin: Array | None = None
     resumes: Array | None = None
     #: In a resample, how many times each row's cluster was drawn.
@@ -63,7 +65,7 @@ class Observations:
 
     @classmethod
     def of(cls, time: Array, upper: Array, **others: Any) -> "Observations":
-        """Observations from columns of up to two axes; those left out take their default."""
+        """Build observations from columns of up to two axes. Those left out take their default."""
         columns = {"time": time, "upper": upper, **others}
         given = {
             name: np.atleast_2d(np.asarray(each, None if name in _OPTIONAL else float))
@@ -107,34 +109,34 @@ class Observations:
         return float(self.upper.max(where=self.upper < np.inf, initial=self.time.max()))
 
     def columns(self) -> dict[str, Array]:
-        """Those that it has."""
+        """Return the columns by name, without the optional ones that are absent."""
         return {name: each for name in self.__slots__ if (each := getattr(self, name)) is not None}  # type: ignore[attr-defined]
 
     def full(self, name: str) -> Array:
-        """A column of the first data set, with a value for every row."""
+        """Return a column of the first data set, with a value for every row."""
         return np.broadcast_to(getattr(self, name)[0], self.n_rows)
 
     def sets(self, index: Any) -> "Observations":
-        """The chosen data sets."""
+        """Return the chosen data sets."""
         columns = self.columns().items()
         return Observations(**{name: c[index] if len(c) > 1 else c for name, c in columns})
 
     def rows(self, index: Any) -> "Observations":
-        """The chosen rows of every data set."""
+        """Return the chosen rows of every data set."""
         columns, n_rows = self.columns().items(), self.n_rows
         return Observations(
             **{name: c[:, index] if c.shape[1] == n_rows else c for name, c in columns}
         )
 
     def rows_of_y(self, rows: Array) -> Array:
-        """Where these rows are in the user's own array."""
+        """Return the positions of these rows in the user's own array."""
         return rows if self.origin is None else self.full("origin")[rows]
 
     def weighted(self, weight: Array) -> "Observations":
         return replace(self, weight=weight)
 
     def split_removed(self) -> tuple["Observations", Array]:
-        """One data set with withdrawn units as right-censored rows, and each row's origin."""
+        """Give withdrawn units right-censored rows of their own, and return each row's origin."""
         withdrawing = np.flatnonzero(self.full("removed"))
         origin = np.concatenate([np.arange(self.n_rows), withdrawing])
         columns = {name: self.full(name)[origin] for name in self.columns()}
@@ -148,7 +150,7 @@ class Observations:
         return Observations.of(**columns), origin
 
     def to_array(self) -> Array:
-        """The first data set as a survival array."""
+        """Return the first data set as a survival array."""
         columns = {"count" if k == "weight" else k: each for k, each in self.columns().items()}
         labels = [(name, columns[name].dtype) for name in LABELS if name in columns]
         own = [(name, DTYPE[name]) for name in FIELDS] if labels else []

@@ -1,4 +1,4 @@
-"""Covariates that change with age."""
+"""Covariates that change with age. A stretch is a span of ages over which they are constant."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -14,22 +14,22 @@ from .checks import as_numbers
 
 
 class Earlier(NamedTuple):
-    """Every stretch but each unit's last."""
+    """The stretches before each unit's last one, arranged for summing the exposure in them."""
 
     unit: Array
     length: Array
-    #: The unit's last covariates, less those of the stretch: (columns, stretches).
+    #: This is the unit's last covariates minus the stretch's, with shape (columns, stretches).
     change: Array
-    #: A sparse matrix, (units, stretches), that adds up each unit's.
+    #: This sparse matrix, of shape (units, stretches), sums over the stretches of each unit.
     adder: Any
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """It stands in for X, and is indexed by unit as X is by row.
+    """Each unit's covariates as a step function of age. It replaces X, and is indexed by unit.
 
-    A unit has `size` stretches, from `first` on. Each holds from its start until the next; the
-    first starts at 0, and the last never ends.
+    A unit has `size` stretches, which are the rows of `values` and `starts` from `first` on. Each
+    holds from its start until the next. The first starts at 0, and the last never ends.
     """
 
     values: Array
@@ -45,7 +45,7 @@ class Paths:
 
     @classmethod
     def planned(cls, X: Array, starts: Any) -> "Paths":
-        """One unit, for which row i of X holds from the age `starts[i]`."""
+        """Return the path of one unit, for which row i of X holds from the age `starts[i]`."""
         starts = check_starts("path", starts)
         if len(starts) != len(X):
             raise ValueError(f"There are {len(starts)} starting ages, but X has {len(X)} rows.")
@@ -73,7 +73,7 @@ class Paths:
         return self.values.take(self.last, axis=0)
 
     def stretches(self) -> tuple[Array, "Paths"]:
-        """For every stretch: its unit, and the path up to and including it."""
+        """Return, for every stretch, its unit and the path up to and including it."""
         unit = np.arange(len(self)).repeat(self.size)
         size = np.arange(1, len(unit) + 1) - (np.cumsum(self.size) - self.size)[unit]
         return unit, replace(self, first=self.first[unit], size=size)
@@ -88,7 +88,7 @@ class Paths:
         return Earlier(unit, self.starts[at + 1] - self.starts[at], change, adder)
 
     def fingerprints(self) -> Array:
-        """A 64-bit hash of each path."""
+        """Return a 64-bit hash of each path, so that equal paths can be matched quickly."""
         unit, upto = self.stretches()
         table = pd.DataFrame(
             np.column_stack([self.starts[upto.last], self.values[upto.last]]) + 0.0
@@ -98,7 +98,7 @@ class Paths:
         return result
 
     def continued(self, ages: Array) -> "Paths":
-        """The paths as they would have gone on after these ages.
+        """Return the paths as they would have gone on after these ages.
 
         Each follows the unit that shared its path so far and changed soonest afterwards. If there
         is none, the last covariates hold.
@@ -152,12 +152,12 @@ def from_plain_data(stored: Any) -> Any:
 
 
 def from_now(X: Any) -> Any:
-    """X for questions about ages beyond all that were seen."""
+    """Return X marked for questions that concern only ages in each unit's last stretch."""
     return replace(X, is_past=True) if isinstance(X, Paths) else X
 
 
 def every_row(X: Any) -> Any:
-    """All the covariates that the units have had."""
+    """Return a table of all the covariates that the units have had, with a row a stretch."""
     return X.stretches()[1].now if isinstance(X, Paths) else X
 
 
@@ -176,12 +176,12 @@ def with_more_columns(X: Any, new_columns: Callable[[Array], Array]) -> Any:
 
 
 def present(X: Any) -> Any:
-    """Each unit's last covariates."""
+    """Return each unit's last covariates."""
     return X.now if isinstance(X, Paths) else X
 
 
 def traits(X: Any) -> Any:
-    """Rows that are equal where the units' covariates are, to group or compare units by."""
+    """Return a row a unit, equal for units with the same covariate path, to group them by."""
     if not isinstance(X, Paths):
         return X
     return np.column_stack([X.now, (X.fingerprints() >> 12) / 2.0**52])

@@ -26,7 +26,10 @@ def just_before(ages: Array) -> Array:
 
 @quiet
 def product_limit(entry: Array, leaving: Array, event: Array, weight: Array) -> Steps:
-    """A unit is at risk in (entry, leaving], and at `leaving` even if it entered just then."""
+    """Return the Kaplan-Meier estimate, as minus the log survival at each event age.
+
+    A unit is at risk in (entry, leaving], and at `leaving` even if it entered just then.
+    """
     ages, which = np.unique(leaving[event], return_inverse=True)
 
     def passed(times: Array) -> Array:
@@ -40,7 +43,7 @@ def product_limit(entry: Array, leaving: Array, event: Array, weight: Array) -> 
 
 
 def censoring_steps(entry: Array, last_seen: Array, censored: Array, weight: Array) -> Steps:
-    """The reverse estimate. A unit that fails at an age was not at risk of being censored there."""
+    """Return the reverse Kaplan-Meier estimate. At a tie, failure comes before censoring."""
     return product_limit(
         entry, np.where(censored, last_seen, just_before(last_seen)), censored, weight
     )

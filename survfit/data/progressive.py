@@ -22,7 +22,7 @@ class ProgressiveSample(NamedTuple):
 
 
 def as_progressive(data: Observations) -> ProgressiveSample:
-    """The sample, or an error that says why the data are not one.
+    """Return the data as a progressive sample, or raise an error that says why they are not one.
 
     Survivors entered as rows of their own count as withdrawn if they end at a failure time.
     """
@@ -49,6 +49,10 @@ def as_progressive(data: Observations) -> ProgressiveSample:
 
 
 def _one_sample(data: Observations, needs: str) -> tuple[Array, Array]:
+    """Return one data set's ordered failure times, and the units withdrawn at each.
+
+    Counts are expanded, and survivors become removals at the failure whose age they share.
+    """
     time, count = data.full("time"), data.full("weight").astype(int)
     failed = data.full("upper") == time
     rows = np.repeat(np.arange(len(time)), count * failed)

@@ -84,15 +84,17 @@ def make_survival(
 
 
 def checked(columns: dict[str, Any], zeros: str) -> Observations:
+    """Build observations from the user's columns, and check the causes and histories too."""
     data = from_columns(columns, check_choice("zeros", zeros, ("error", "left_censored")))
     if data.cause is not None and columns.keys().isdisjoint(("event", "upper")):
         _check_all_failed(data.cause)
     if data.unit_id is not None:
-        Histories(data)  # so that a fault is met where it is made
+        Histories(data)  # check the histories now, and not only when they are fitted
     return data
 
 
 def _check_all_failed(cause: Array) -> None:
+    """Refuse a missing or 0 cause when no event was given, since it may mean a survivor."""
     doubtful = is_missing(cause) | (cause == ("0" if cause.dtype.kind == "U" else 0))
     if some(doubtful):
         remedy = (
@@ -105,7 +107,7 @@ def _check_all_failed(cause: Array) -> None:
 def from_columns(given: dict[str, Any], zeros: str = "error") -> Observations:
     if "time" not in given:
         raise ValueError("time is required: the age of each unit at failure or when last seen.")
-    columns = {name: _read(name, values) for name, values in given.items()}
+    columns = {name: _as_field(name, values) for name, values in given.items()}
     n_rows = _common_length(columns)
     check_aligned(**given)
     time = np.array(np.broadcast_to(columns.pop("time"), n_rows))
@@ -130,7 +132,8 @@ def from_columns(given: dict[str, Any], zeros: str = "error") -> Observations:
     return data
 
 
-def _read(name: str, values: Any) -> Array:
+def _as_field(name: str, values: Any) -> Array:
+    """Convert one argument of `make_survival` to its field's type: flags, numbers or labels."""
     if name not in LABELS:
         return as_flags(values) if name == "event" else as_numbers(name, values)
     labels = as_labels(name, values)
@@ -140,6 +143,7 @@ def _read(name: str, values: Any) -> Array:
 
 
 def _common_length(columns: dict[str, Array]) -> int:
+    """Return the number of rows that all columns share, or 1 if all are scalars, or raise."""
     lengths = {name: len(column) for name, column in columns.items() if column.ndim}
     first = "time" if "time" in lengths else next(iter(lengths), "")
     for name, length in lengths.items():

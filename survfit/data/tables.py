@@ -16,11 +16,12 @@ from .labels import label_text
 
 #: For each column of categories, by position: its levels, the reference first.
 Levels: TypeAlias = dict[int, list[Any]]
+#: A text column with more distinct numbers than this is likely a mistake, not categories.
 _MOST_NUMBERS_AS_TEXT = 20
 
 
 def as_pandas(table: Any) -> Any:
-    """A polars or Arrow table, or a dict of columns, as a DataFrame; anything else as it is."""
+    """Convert a polars or Arrow table, or a dict of columns, to pandas; leave all else as is."""
     if table is None or isinstance(table, np.ndarray | list) or issparse(table):
         return table
     if isinstance(table, pd.DataFrame):
@@ -36,7 +37,7 @@ def as_pandas(table: Any) -> Any:
 
 
 def _from_dict(columns: Mapping[Any, Any]) -> pd.DataFrame:
-    """Rows are matched by position. A single value holds for all rows, or makes the only one."""
+    """Build a DataFrame from a dict of columns, matched by position. Scalars broadcast."""
     lengths: dict[Any, int] = {}
     values = {}
     for name, column in columns.items():
@@ -61,7 +62,7 @@ def _from_dict(columns: Mapping[Any, Any]) -> pd.DataFrame:
 
 
 def _with_pandas_categories(table: pd.DataFrame) -> pd.DataFrame:
-    """A DataFrame can hold Arrow's dictionary columns, which pandas does not take as categories."""
+    """Convert a DataFrame's Arrow dictionary columns, which pandas does not see as categories."""
     for j, dtype in enumerate(table.dtypes.tolist()):
         if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type"):
             table = table.copy(deep=False)
@@ -70,6 +71,7 @@ def _with_pandas_categories(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _as_column(column: Any) -> Any:
+    """Convert a polars or Arrow column, wrapped by narwhals, to pandas, with its categories."""
     if column.dtype == nw.Enum:
         return pd.Categorical(column.to_list(), column.cat.get_categories().to_list())
     if column.dtype == nw.Categorical:
@@ -81,11 +83,11 @@ def _as_column(column: Any) -> Any:
 
 
 def find_levels(table: pd.DataFrame) -> Levels:
-    """Those that occur: in a category's own order, and for text in alphabetical order."""
+    """Return the levels that occur in each category column, in order, or text column, sorted."""
     levels = {}
     for j, (label, column) in enumerate(table.items()):
         if isinstance(column.dtype, pd.CategoricalDtype):
-            levels[j] = _plain(column.cat.remove_unused_categories().cat.categories)
+            levels[j] = _storable_levels(column.cat.remove_unused_categories().cat.categories)
         elif column.dtype.kind in "OUT" and pd.api.types.infer_dtype(column) == "string":
             levels[j] = sorted(column.dropna().unique())
             numbers = pd.to_numeric(pd.Series(levels[j]), errors="coerce").notna().sum()
@@ -97,13 +99,13 @@ def find_levels(table: pd.DataFrame) -> Levels:
     return levels
 
 
-def _plain(categories: pd.Index) -> list[Any]:
-    """As values that can be stored: an interval or a date becomes its text."""
+def _storable_levels(categories: pd.Index) -> list[Any]:
+    """Return categories as plain values that can be stored: an interval or date becomes text."""
     return [each if isinstance(each, str | Real) else str(each) for each in categories.tolist()]
 
 
 def coded(table: pd.DataFrame, levels: Levels, allow_missing: bool) -> Array:
-    """The table as floats, with a 0/1 column for every level but the first."""
+    """Return the table as floats, with a 0/1 column for every level but the first."""
     remedy = "a column must be all numbers or all text. Mend this value, or use astype('category')"
     parts = [
         _indicators(f"X column {label!r}", column, levels[j], allow_missing)
@@ -115,8 +117,15 @@ def coded(table: pd.DataFrame, levels: Levels, allow_missing: bool) -> Array:
 
 
 def _indicators(field: str, column: pd.Series, levels: list[Any], allow_missing: bool) -> Array:
+    """Code a column of categories as 0/1 dummies for all `levels` but the first, the reference.
+
+    A level that was not seen in training raises an error. A missing value does too, unless
+    `allow_missing` makes it a row of NaN.
+    """
     codes, seen = pd.factorize(column)
-    found = pd.Index(levels, dtype=object).get_indexer(pd.Index(_plain(seen), dtype=object))
+    found = pd.Index(levels, dtype=object).get_indexer(
+        pd.Index(_storable_levels(seen), dtype=object)
+    )
     position, is_missing = np.append(found, 0)[codes], codes < 0
     if some(position < 0):
         remedy = (
@@ -134,7 +143,7 @@ def _indicators(field: str, column: pd.Series, levels: list[Any], allow_missing:
 
 
 def coded_names(labels: Sequence[str], levels: Levels) -> list[list[str]]:
-    """For each column of the table, the names of the columns that it becomes."""
+    """Return, for each column of the table, the names of the columns that it becomes."""
     return [
         [f"{label}[{label_text(each)}]" for each in levels[j][1:]] if j in levels else [label]
         for j, label in enumerate(labels)

@@ -14,7 +14,10 @@ _BY_ROW = (*_BY_SET, "design", "rows")
 
 
 class Term(NamedTuple):
-    """Arrays are (data sets, rows), or (1, rows) if all sets share them."""
+    """One sum in the log-likelihood: weights times log probabilities of a single kind.
+
+    Arrays have the shape (data sets, rows), or (1, rows) if all data sets share them.
+    """
 
     #: Whether the lifetime is at, above or below the age, or between it and another.
     kind: str
@@ -46,7 +49,8 @@ class Term(NamedTuple):
     def is_truncation(self) -> bool:
         return self.truncation is not None
 
-    def _changed(self, names: tuple[str, ...], function: Callable[[Array], Array]) -> "Term":
+    def _mapped(self, names: tuple[str, ...], function: Callable[[Array], Array]) -> "Term":
+        """Return a copy with `function` applied to each of the named arrays that is present."""
         fields = self._asdict()
         is_all_truncation = self.truncation is self.weight
         for name in names:
@@ -57,17 +61,17 @@ class Term(NamedTuple):
         return Term(**fields)
 
     def sets(self, index: Any) -> "Term":
-        """The term of the chosen data sets."""
+        """Return the term of the chosen data sets."""
         if len(self.log_time) == len(self.weight) == 1:
             return self
-        return self._changed(_BY_SET, lambda each: each[index] if len(each) > 1 else each)
+        return self._mapped(_BY_SET, lambda each: each[index] if len(each) > 1 else each)
 
     def part(self, rows: slice | Array) -> "Term":
-        part = self._changed(_BY_ROW, lambda each: each[..., rows])
+        part = self._mapped(_BY_ROW, lambda each: each[..., rows])
         return part if self.paths is None else part._replace(paths=self.paths[rows])
 
     def as_vectors(self) -> "Term":
-        """The term of a single data set, without the axis for data sets."""
+        """Return the term of a single data set, without the axis for data sets."""
         truncation, log_width, time = [
             None if each is None else each[0]
             for each in (self.truncation, self.log_width, self.time)
@@ -77,7 +81,7 @@ class Term(NamedTuple):
         return Term(self.kind, log_time, weight, truncation, log_width, None, None, time, *known)
 
     def can_join(self, other: "Term") -> bool:
-        """Whether the two are alike and of one data set, and their rows are nothing but ages."""
+        """Return whether two terms are of one kind and one data set, and hold only ages."""
         if (self.kind, self.branch, self.cause) != (other.kind, other.branch, other.cause):
             return False
         heights = map(len, (self.log_time, self.weight, other.log_time, other.weight))
@@ -95,11 +99,11 @@ class Term(NamedTuple):
         )
 
     def total(self, values: Number) -> Array:
-        """The weighted sum over the rows."""
+        """Return the weighted sum over the rows."""
         return weighted_sum(self.weight, values)
 
     def totals(self, logs: Array, dot: Callable[..., Array] = np.vecdot) -> list[Any]:
-        """The weighted sum of the rows' logs, and the part of it that is due to truncation."""
+        """Return the weighted sum of the rows' logs, and the part that is due to truncation."""
         total = dot(self.weight, logs)
         if self.truncation is None:
             return [total, 0.0]

@@ -43,27 +43,28 @@ class Design(ABC):
             self._check_length(name, getattr(self, name))
 
     def _check_length(self, name: str, values: Any) -> None:
+        """Refuse an argument that is neither a scalar nor of a length that the design accepts."""
         if np.ndim(values) and np.shape(values) not in [(n,) for n in self._row_counts()]:
             counts = " or ".join(map(str, self._row_counts()))
             raise ValueError(f"{name} has {len(values)} rows, but the design needs {counts}.")
 
     def _row_counts(self) -> tuple[int, ...]:
-        """The numbers of rows that X and the window may have."""
+        """Return the numbers of rows that X, `entry` and `cutoff` may have."""
         return (self.n,)
 
     def _covariates(self, X: Array | None) -> Any:
-        """Those of its units, from the X that the user gives."""
+        """Return the units' covariates from the user's X. A step-stress design makes paths."""
         return X
 
     def _as_given(self, data: Observations) -> tuple[Array, Array | None]:
-        """A sample as a survival array; and the row of X of each row, if it is not the same."""
+        """Return a sample as a survival array, and each row's row of X, or None if the same."""
         return data.to_array(), None
 
     @abstractmethod
     def _observe(
         self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
     ) -> Observations:
-        """`size` samples of units whose distribution, window included, is `life`."""
+        """Simulate `size` samples of this test. `life` is already truncated to the window."""
 
     @quiet
     def _draw(
@@ -74,7 +75,7 @@ class Design(ABC):
         size: int,
         last_age: float | None = None,
     ) -> Observations:
-        """`life` has shape (1, 1), or (1, rows of X).
+        """Draw `size` checked samples from `life`, whose shape is (1, 1) or (1, rows of X).
 
         With `last_age`, a test that would never end stops there, or at its last failure if later.
         """
@@ -83,9 +84,9 @@ class Design(ABC):
         life = life.truncate(self.entry, self.cutoff)
         data = self._observe(life, X, rng, size)
         if not life._curve.is_positive:
-            data = _from_age_0(data)
+            data = _censor_negative_lifetimes(data)
         if data.time.max() == np.inf and some(life._log_never() > -np.inf):
-            data = _ended(data, last_age)
+            data = _censor_endless_lifetimes(data, last_age)
         if not (data.upper.min() > 0 and data.time.max() < np.inf):
             raise ValueError(
                 "A drawn lifetime is beyond the range of a float: the distribution is too wide. "
@@ -94,21 +95,23 @@ class Design(ABC):
         return _with_causes(data, life, rng) if life.causes else data
 
     def _lifetimes(self, life: Distribution, rng: np.random.Generator, size: int) -> Array:
+        """Draw (size, n) lifetimes, by inverting the cumulative hazard at exponential draws."""
         return life._after(rng.standard_exponential((size, self.n)))
 
     def _seen(self, time: Array, upper: Array, **others: Any) -> Observations:
+        """Return these bounds as observations, with the design's truncation unless overridden."""
         return Observations.of(
             time, upper, **({"entry": self.entry, "cutoff": self.cutoff} | others)
         )
 
     def _stopped(self, lifetimes: Array, stop: Any, **others: Any) -> Observations:
-        """Exact failures up to the age `stop`, and survivors there."""
+        """Censor the lifetimes at `stop`: failures up to that age are exact, the rest survive."""
         stop = np.maximum(stop, others.get("entry", self.entry))
         upper = np.where(lifetimes <= stop, lifetimes, np.inf)
         return self._seen(np.minimum(lifetimes, stop), upper, **others)
 
     def _arguments(self) -> dict[str, Any]:
-        """The arguments that differ from their defaults, the window last."""
+        """Return the arguments that differ from their defaults, for `repr` and equality."""
         ordered = sorted(fields(self), key=lambda each: each.name in ("entry", "cutoff"))
         return {
             each.name: value
@@ -125,12 +128,12 @@ class Design(ABC):
         )
 
     def __repr__(self) -> str:
-        shown = (f"{name}={_brief(value)}" for name, value in self._arguments().items())
+        shown = (f"{name}={_short_repr(value)}" for name, value in self._arguments().items())
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
 def _with_causes(data: Observations, life: Distribution, rng: np.random.Generator) -> Observations:
-    """Each failure gets a cause, by the causes' shares in a failure at that age or interval."""
+    """Draw each failure's cause, from the causes' probabilities at its age or in its interval."""
     time, upper = np.broadcast_arrays(data.time, data.upper)
     risks = life._curve.risks()
     logs = np.array([log_cause_density(risks, k, Ages(time)) for k in range(len(risks))])
@@ -142,8 +145,8 @@ def _with_causes(data: Observations, life: Distribution, rng: np.random.Generato
     return replace(data, cause=np.where(upper < np.inf, np.array(life.causes)[drawn], ""))
 
 
-def _from_age_0(data: Observations) -> Observations:
-    """A lifetime below 0 is recorded as a failure that was found at once: it is left censored."""
+def _censor_negative_lifetimes(data: Observations) -> Observations:
+    """Record a lifetime below 0, as a normal model can draw, as left censored just after 0."""
     at_once = 1e-9 * np.abs(data.time).max(
         axis=1, keepdims=True, where=data.time < np.inf, initial=0
     )
@@ -151,7 +154,8 @@ def _from_age_0(data: Observations) -> Observations:
     return replace(data, time=np.maximum(data.time, 0), upper=upper)
 
 
-def _ended(data: Observations, last_age: float | None) -> Observations:
+def _censor_endless_lifetimes(data: Observations, last_age: float | None) -> Observations:
+    """Censor the units that never fail at `last_age`, or at the sample's last age if later."""
     if last_age is None:
         raise ValueError(
             "Some units never fail under this model, so the test would never end. Use a design "
@@ -161,7 +165,8 @@ def _ended(data: Observations, last_age: float | None) -> Observations:
     return replace(data, time=np.minimum(data.time, end))
 
 
-def _brief(value: Any) -> str:
+def _short_repr(value: Any) -> str:
+    """Return an argument's text for a design's `repr`, with a long array abbreviated."""
     if isinstance(value, np.ndarray | list | tuple):
         return np.array2string(np.asarray(value), threshold=8, separator=", ", precision=4)
     return repr(value.item() if isinstance(value, np.generic) else value)

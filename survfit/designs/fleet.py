@@ -63,12 +63,16 @@ class Fleet(Design):
             )
 
     def _installations(self) -> tuple[Array, Array]:
+        """Return the possible installation years and their weights, by default Mitra's."""
         years = THESIS_YEARS if self.years is None else self.years
         weights = list(years.values()) if isinstance(years, Mapping) else np.ones(len(years))
         return np.array(list(years), float), np.array(weights, float)
 
     def _allowed(self, years: Array) -> Array:
-        """Which years each unit may have: shape (units, years)."""
+        """Mark the years in which each unit may be installed, with shape (units, years).
+
+        The first `truncated` share of the units is installed before `start`, and the rest later.
+        """
         if self.truncated is None:
             return np.ones((self.n, len(years)), bool)
         return (np.arange(self.n) < round(self.n * self.truncated))[:, None] == (years < self.start)
@@ -76,6 +80,7 @@ class Fleet(Design):
     def _observe(
         self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
     ) -> Observations:
+        """Draw each unit's installation year and lifetime, given that it survived to `start`."""
         years, weights = self._installations()
         ages = np.maximum(self.start - years, 0)
         needed = np.maximum(ages - 0.5, 0) if self.rounding else ages

@@ -1,4 +1,4 @@
-"""Working out from a data set the experiment that made it."""
+"""Infer from a data set the design of the experiment, so that a bootstrap can repeat it."""
 
 from typing import Any
 
@@ -17,12 +17,13 @@ from .ties import shared_by_rounding
 from .visits import Visits
 
 MOST_UNITS = 10**7
+#: Censoring is estimated by group only for at most this many groups, each at least this large.
 _MOST_GROUPS, _LEAST_GROUP = 30, 5
 
 
 @quiet
 def infer_design(data: Observations, X: Array | None) -> tuple[Design, Array]:
-    """The design, and for each of its rows the row of X that it has."""
+    """Return the design that fits the data, and for each of its rows the row of X to use."""
     fractional = data.weight != np.floor(data.weight)
     if fractional.any():
         remedy = "an experiment cannot be repeated on part of a unit. Use resampling='weights'"
@@ -34,24 +35,30 @@ def infer_design(data: Observations, X: Array | None) -> tuple[Design, Array]:
         )
     if changes_with_age(X):
         X = None  # a path says how long its unit lasted, so it cannot set a group apart
-    elif (found := _progressive(data, X)) is not None:
+    elif (found := _infer_progressive(data, X)) is not None:
         return found
     split, origin = data.split_removed()
     rows = np.repeat(np.arange(split.n_rows), split.full("weight").astype(int))
-    return _by_unit(split.rows(rows), None if X is None else X[origin[rows]]), origin[rows]
+    return _infer_from_units(split.rows(rows), None if X is None else X[origin[rows]]), origin[rows]
 
 
 def _window(data: Observations) -> dict[str, Any]:
+    """Return the data's `entry` and `cutoff` as a design's keywords, as scalars if constant."""
     columns = {name: data.full(name) for name in ("entry", "cutoff")}
-    return {name: _squeezed(each) for name, each in columns.items()}
+    return {name: _scalar_if_constant(each) for name, each in columns.items()}
 
 
-def _squeezed(column: Array) -> Any:
+def _scalar_if_constant(column: Array) -> Any:
+    """Return a column's single value if it is constant, and otherwise a copy of the column."""
     return float(column[0]) if (column == column[0]).all() else np.array(column)
 
 
-def _progressive(data: Observations, X: Array | None) -> tuple[Design, Array] | None:
-    """A progressive test for each distinct row of X, if units left only at failures or the end."""
+def _infer_progressive(data: Observations, X: Array | None) -> tuple[Design, Array] | None:
+    """Return the progressive or Type-II design that made the data and its rows of X, or None.
+
+    Units must have left only at failures or at the test's end. Each distinct row of covariates and
+    truncation is taken to be a separate test.
+    """
     time, upper, count = data.full("time"), data.full("upper"), data.full("weight").astype(int)
     failed, survived = (time == upper) & (count > 0), (upper == np.inf) & (count > 0)
     if not failed.any() or not (failed | survived | (count == 0)).all():
@@ -60,7 +67,7 @@ def _progressive(data: Observations, X: Array | None) -> tuple[Design, Array] | 
     traits = varying(X, *_window(data).values())
     groups = group_rows(traits, data.n_rows)
     is_stated = removed[failed].any()
-    if not is_stated and not _look_withdrawn(data, failed, survived, groups):
+    if not is_stated and not _survivors_look_withdrawn(data, failed, survived, groups):
         return None
     units, at_plan = count * (1 + removed), data.full("follow_up") == time
     last_failure = time[failed].max()
@@ -89,10 +96,13 @@ def _progressive(data: Observations, X: Array | None) -> tuple[Design, Array] | 
     return Progressive(removals, float(limit), **window), rows
 
 
-def _look_withdrawn(
+def _survivors_look_withdrawn(
     data: Observations, failed: Array, survived: Array, groups: list[Array]
 ) -> bool:
-    """Whether rows of survivors can be read as withdrawals from a separate test of each group."""
+    """Return whether the survivors' rows can be read as withdrawals from each group's own test.
+
+    They must all end at failure times, and not because of a planned end or of rounding.
+    """
     time = data.full("time")
     if not np.isnan(data.full("follow_up")[survived]).all():
         return False  # the ages at which watching stopped were set in advance
@@ -106,21 +116,25 @@ def _look_withdrawn(
 
 
 def _in_order_of_failure(rows: Array, time: Array, removed: Array) -> Array:
-    """Of tied failures the larger removal comes later, unless the rows state another order.
+    """Sort the `rows` of failures by age, to recover the order of a progressive test's stages.
 
-    They state one if they are listed by age. A test still ends with its withdrawal.
+    Among ties the larger removal comes later, unless the rows are already listed by age and so
+    state their own order. At the last age it always does, since a test ends with its withdrawal.
     """
     ages = time[rows]
     is_stated = (np.diff(ages) >= 0).all() & (ages < ages.max(initial=0))
     return rows[np.lexsort((np.where(is_stated, 0, removed[rows]), ages))]
 
 
-def _by_unit(data: Observations, X: Array | None) -> Design:
-    """`data` has one row a unit."""
+def _infer_from_units(data: Observations, X: Array | None) -> Design:
+    """Return the simplest design that explains how the units were censored, given a row a unit.
+
+    If no standard design does, `AsObserved` watches each unit as it was watched in the data.
+    """
     n, window = data.n_rows, _window(data)
     time, upper, planned = (data.full(name) for name in ("time", "upper", "follow_up"))
     survived, exact = upper == np.inf, time == upper
-    looks = None if (survived | exact).all() else _looks(data, survived, exact)
+    looks = None if (survived | exact).all() else _infer_inspections(data, survived, exact)
     last_seen = np.where(survived, time, upper)
     if looks is None and survived.any() and exact.any():
         last = time[exact].max()
@@ -143,7 +157,7 @@ def _by_unit(data: Observations, X: Array | None) -> Design:
         if looks is None and np.isinf(follow_up).all():
             return Complete(n, **window)
         if looks is None:
-            return TypeI(n, _squeezed(follow_up), **window)
+            return TypeI(n, _scalar_if_constant(follow_up), **window)
         if (
             isinstance(looks, Looks)
             and looks.kind == "common"
@@ -157,7 +171,11 @@ def _by_unit(data: Observations, X: Array | None) -> Design:
 def _dropouts(
     data: Observations, X: Array | None, last_seen: Array, dropped: Array, failed: Array
 ) -> list[Dropouts]:
-    """One estimate for each level of X if there are few levels, and otherwise one for all."""
+    """Estimate the censoring distribution, from which to draw the `failed` units' censoring ages.
+
+    It is the reverse Kaplan-Meier estimate, with the `dropped` units as its events. Each level of X
+    gets its own if the levels are few and large, and otherwise all share one.
+    """
     if not dropped.any():
         return []
     groups = group_rows([] if X is None else [X], data.n_rows)
@@ -175,13 +193,17 @@ def _dropouts(
 
 
 def _is_current_status(data: Observations, survived: Array) -> bool:
-    """Whether each unit had one inspection: no failure was seen working, or was due another."""
+    """Return whether each unit was inspected once: no failure was seen working or due again."""
     names = ("time", "upper", "entry", "follow_up")
     time, upper, entry, planned = (data.full(name)[~survived] for name in names)
     return bool(len(time) and ((time <= entry) & (time < upper) & ~(planned > upper)).all())
 
 
-def _looks(data: Observations, survived: Array, exact: Array) -> Looks | Visits:
+def _infer_inspections(data: Observations, survived: Array, exact: Array) -> Looks | Visits:
+    """Infer the inspection schedule behind left- or interval-censored data.
+
+    It is a late first inspection, a grid that all units share, or each unit's own visits.
+    """
     time, upper, entry = data.full("time"), data.full("upper"), data.full("entry")
     bracketed = ~survived & ~exact
     # A failure was missed only before the first look.

@@ -13,7 +13,7 @@ _ITEM = re.compile(r"(?:([0-9]{1,9})\s*[*\u00d7]\s*)?([0-9]{1,9})")
 
 
 def read_scheme(scheme: Any) -> tuple[int, ...]:
-    """The removals at each failure, from the notation or from a sequence of counts."""
+    """Return the removals at each failure, from the notation or from a sequence of counts."""
     if not isinstance(scheme, str):
         removed = as_numbers("removed", scheme)
         if not removed.ndim or not removed.size:

@@ -24,10 +24,10 @@ class Dropouts(NamedTuple):
 
 
 class Looks(NamedTuple):
-    """When the units marked `inspected` are looked at; the others are watched throughout."""
+    """An inspection schedule for the units marked `inspected`. The rest are always watched."""
 
-    #: "common": at `ages`. "first": from `ages` on, throughout. "own", which only stored designs
-    #: have: every `steps` from `ages`.
+    #: With "common", all are inspected at `ages`. With "first", each is watched from its age in
+    #: `ages` on. With "own", found only in stored designs, each is inspected every `steps`.
     kind: str
     inspected: Array
     ages: Array
@@ -49,6 +49,7 @@ class AsObserved(Design):
     def _observe(
         self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
     ) -> Observations:
+        """Draw lifetimes, censor them at known or drawn ages, and apply the inspections."""
         lifetimes = self._lifetimes(life, rng, size)
         stop = np.tile(self.follow_up, (size, 1)) if self.dropouts else self.follow_up
         for units, passed, ages, cumulative in self.dropouts:

@@ -54,14 +54,17 @@ class Progressive(Design):
         return len(self.removed)
 
     def _row_counts(self) -> tuple[int, ...]:
+        """Return the lengths that X and the window may have: a row a failure, or a row a unit."""
         return self.m, self.n
 
     def _arguments(self) -> dict[str, Any]:
+        """Return the arguments for `repr` and equality, with the removals in short notation."""
         return super()._arguments() | {"removed": write_scheme(self.removed)}
 
     def _observe(
         self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
     ) -> Observations:
+        """Draw progressive samples, from exponential spacings unless one test's units differ."""
         if changes_with_age(X):
             raise ValueError("A progressive design needs covariates that stay the same in a unit.")
         traits = varying(X, self.entry, self.cutoff)
@@ -87,27 +90,33 @@ class Progressive(Design):
         )
 
     def _unit_by_unit(self, lifetimes: Array, rng: np.random.Generator) -> Observations:
+        """Run the test on drawn lifetimes, withdrawing survivors at random at each failure.
+
+        This slower way is needed when the units of one test have different distributions.
+        """
         waiting, stop = lifetimes.copy(), np.full(lifetimes.shape, np.inf)
         samples = np.arange(len(lifetimes))[:, None]
-        luck = rng.random(lifetimes.shape)  # one random order of withdrawal serves every stage
+        withdrawal_order = rng.random(
+            lifetimes.shape
+        )  # one random order of withdrawal serves every stage
         for count in self.removed if self.m < self.n else ():
             failing = waiting.argmin(axis=1)[:, None]
             age = waiting[samples, failing]  # infinite once none of the rest will ever fail
-            waiting[samples, failing] = luck[samples, failing] = np.inf
+            waiting[samples, failing] = withdrawal_order[samples, failing] = np.inf
             if count:
-                leaving = np.argpartition(luck, count - 1, axis=1)[:, :count]
+                leaving = np.argpartition(withdrawal_order, count - 1, axis=1)[:, :count]
                 stop[samples, leaving] = age
-                waiting[samples, leaving] = luck[samples, leaving] = np.inf
+                waiting[samples, leaving] = withdrawal_order[samples, leaving] = np.inf
         return self._stopped(lifetimes, np.minimum(stop, self.time))
 
 
 def varying(*traits: Any) -> list[Array]:
-    """Those of the traits that have a value a row."""
+    """Return those of the arguments that have a value a row, and not None or a scalar."""
     return [each for each in traits if np.ndim(each)]
 
 
 def group_rows(traits: list[Array], n_rows: int) -> list[Array]:
-    """The rows that are alike in every one of `traits`, group by group and each in order."""
+    """Return the rows of each group that is alike in all `traits`, in their original order."""
     if not traits:
         return [np.arange(n_rows)]
     _, labels, sizes = np.unique(

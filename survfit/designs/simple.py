@@ -27,17 +27,20 @@ class Complete(Design):
     def _observe(
         self, life: Distribution, X: Array | None, rng: Generator, size: int
     ) -> Observations:
+        """Draw lifetimes, all of which are seen exactly."""
         lifetimes = self._lifetimes(life, rng, size)
         return self._seen(lifetimes, lifetimes)
 
 
 def _check_time(design: Design, time: Any) -> None:
+    """Refuse a stopping time of the wrong length, or one that is not after the entry age."""
     design._check_length("time", time)
     if not np.all(np.asarray(time, float) > design.entry):
         raise ValueError(f"time must be positive and after the entry age; got {time!r}.")
 
 
 def _check_failures(design: Design, failures: int) -> None:
+    """Refuse a number of failures to wait for unless it is a whole number from 1 to n."""
     if check_count("failures", failures) > design.n:
         raise ValueError(f"failures is {failures}, but there are only n = {design.n} units.")
 
@@ -62,10 +65,12 @@ class TypeI(Design):
     def _observe(
         self, life: Distribution, X: Array | None, rng: Generator, size: int
     ) -> Observations:
+        """Draw lifetimes, and censor them at the fixed age `time`."""
         return self._stopped(self._lifetimes(life, rng, size), self.time, follow_up=self.time)
 
 
 def _order_statistic(lifetimes: Array, rank: int) -> Array:
+    """Return each sample's `rank`-th smallest lifetime, the age at which a Type-II test stops."""
     return np.partition(lifetimes, rank - 1, axis=1)[:, rank - 1, None]
 
 
@@ -90,12 +95,14 @@ class TypeII(Design):
         _check_failures(self, self.failures)
 
     def _as_progressive(self) -> Progressive:
+        """Return the equivalent progressive design, with all removals at the last failure."""
         removed = [0] * (self.failures - 1) + [self.n - self.failures]
         return Progressive(removed, entry=self.entry, cutoff=self.cutoff)
 
     def _observe(
         self, life: Distribution, X: Array | None, rng: Generator, size: int
     ) -> Observations:
+        """Draw lifetimes, and censor them at the age of the last failure that is awaited."""
         if X is None and not np.ndim(self.entry) and not np.ndim(self.cutoff):
             return self._as_progressive()._observe(life, X, rng, size)
         lifetimes = self._lifetimes(life, rng, size)
@@ -134,6 +141,7 @@ class Hybrid(Design):
     def _observe(
         self, life: Distribution, X: Array | None, rng: Generator, size: int
     ) -> Observations:
+        """Draw lifetimes, and censor them at the earlier or later of the two stopping rules."""
         lifetimes = self._lifetimes(life, rng, size)
         enough = _order_statistic(lifetimes, self.failures)
         if self.stop == "first":
@@ -175,6 +183,7 @@ class RandomCensoring(Design):
     def _observe(
         self, life: Distribution, X: Array | None, rng: Generator, size: int
     ) -> Observations:
+        """Draw lifetimes, and censor each at an independent random age after its entry."""
         share = (1 - rng.random((size, self.n))) * self.censoring.sf(self.entry)
         return self._stopped(self._lifetimes(life, rng, size), self.censoring.isf(share))
 
@@ -204,12 +213,13 @@ class Inspection(Design):
     def _observe(
         self, life: Distribution, X: Array | None, rng: Generator, size: int
     ) -> Observations:
+        """Draw lifetimes, and record only the inspections on either side of each."""
         before, after = between_inspections(self._lifetimes(life, rng, size), self.times)
         return self._seen(np.maximum(before, self.entry), after, follow_up=self.times[-1])
 
 
 def between_inspections(lifetimes: Array, times: Array) -> tuple[Array, Array]:
-    """The inspections before and after each failure; 0 and inf where there is none."""
+    """Return the inspections before and after each failure, or 0 and inf where there is none."""
     ages = np.concatenate([[0], times, [np.inf]])
     passed = np.searchsorted(times, lifetimes)
     return ages[passed], ages[passed + 1]

@@ -44,10 +44,11 @@ class StepStress(Design):
             raise ValueError("A step-stress test starts with new units, and has no truncation.")
 
     def steps(self, y: Array) -> Array:
-        """The step of each row of a sample, counted from 0."""
+        """Return the step of each row of a sample, counted from 0."""
         return np.searchsorted(self.starts, y["entry"], "right") - 1
 
     def _covariates(self, X: Array | None) -> Any:
+        """Return the covariate path that all n units follow, from X with one row a step."""
         if X is None:
             raise ValueError("A step-stress test needs X, with one row for each step.")
         return Paths.planned(X, self.starts).repeat(self.n)
@@ -55,9 +56,11 @@ class StepStress(Design):
     def _observe(
         self, life: Distribution, X: Array | None, rng: np.random.Generator, size: int
     ) -> Observations:
+        """Draw lifetimes under the changing stress, and censor them at the age `time`."""
         return self._stopped(self._lifetimes(life, rng, size), self.time, follow_up=self.time)
 
     def _as_given(self, data: Observations) -> tuple[Array, Array | None]:
+        """Split each unit into a start-stop row for each step reached, and return those steps."""
         starts = np.asarray(self.starts, float)
         unit, step = np.nonzero(data.full("time")[:, None] > starts)
         rows, end = data.rows(unit), np.append(starts[1:], np.inf)[step]

@@ -9,7 +9,7 @@ _SAME_AGE = 1e-7
 
 
 def shared_by_rounding(failures: Array, survivors: Array) -> bool:
-    """Whether rounding, and not withdrawal, explains that survivors end at the ages of failures.
+    """Return whether rounding, and not withdrawal, explains survivors at the ages of failures.
 
     Each array has one age a unit. It does if at least two failures repeat an earlier age, and
     either the ages hold over two failures each or they fill half of an even grid. Survivors that
@@ -24,6 +24,7 @@ def shared_by_rounding(failures: Array, survivors: Array) -> bool:
 
 
 def _fill_half_a_grid(ages: Array) -> bool:
+    """Return whether sorted ages fill at least half of an even grid, as rounded ages would."""
     gaps = np.diff(ages)
     steps = gaps / gaps.min()
     return bool(np.allclose(steps, steps.round(), rtol=0.01) and steps.round().mean() <= 2)

@@ -17,11 +17,15 @@ from ..families import Distribution
 #: No gap is shorter than this share of the interquartile range of log T. A finer one would add
 #: under 1% to the information, and many steps to a draw.
 _FINEST = 0.15
+#: These cap the visits imputed for a unit, and the inverse-probability weight of a gap.
 _MOST_VISITS, _LEAST_CHANCE = 200, 1e-9
 
 
 class _Gaps:
-    """Gaps seen in the data: from `ages`, each of log length `lengths`, which is inf at an end."""
+    """The observed gaps between inspections, to resample with weights of 1 / `chances`.
+
+    Each starts at one of `ages`. Its length is a log ratio of ages, or inf if no visit follows.
+    """
 
     def __init__(self, ages: Array, lengths: Array, chances: Array) -> None:
         order = np.lexsort((lengths, ages))
@@ -30,7 +34,7 @@ class _Gaps:
         self.cumulative = np.append(0, np.cumsum(weights))
 
     def draw(self, ages: Array, rng: np.random.Generator) -> Array:
-        """A length for each of `ages`, from the gaps that start nearest to it."""
+        """Draw a length for each of `ages`, from the gaps that start nearest to it."""
         count = len(self.ages)
         if not count:
             return np.full(len(ages), np.inf)
@@ -55,7 +59,7 @@ class Visits(NamedTuple):
     def around(
         self, lifetimes: Array, life: Distribution, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        """The inspections before and after each lifetime; 0 and inf where there is none."""
+        """Return the inspections before and after each lifetime, with 0 and inf for none."""
         onward, back = self._gaps(life)
         inspected, before, after, last = (np.tile(each, len(lifetimes)) for each in self)
         ages = lifetimes.ravel()
@@ -75,7 +79,10 @@ class Visits(NamedTuple):
         return before.reshape(lifetimes.shape), after.reshape(lifetimes.shape)
 
     def _gaps(self, life: Distribution) -> tuple[_Gaps, _Gaps]:
-        """The gaps that followed an inspection, and those that led up to one."""
+        """Return the observed gaps that followed an inspection, and those that led up to one.
+
+        Each is weighted by the inverse of its chance under `life` of holding a failure.
+        """
         inspected, before, after, last = self
         finest = _FINEST * np.median(np.log(life.ppf(0.75) / life.ppf(0.25)))
         lengths = np.fmax(np.log(after / before), finest)

@@ -1,4 +1,4 @@
-"""One cell as a number or a code. A cell is text, or from a workbook also a number or a date."""
+"""Read one cell as a number or a code. A cell is text, or in a workbook also a number or a date."""
 
 import re
 import unicodedata
@@ -10,7 +10,7 @@ import numpy as np
 
 MISSING = {"", "na", "n/a", "nan", "nat", "null", "none", "#n/a", "<na>", "?", ".", "*"}
 MISSING |= {"-", "\u2013", "\u2014"}
-#: The minus sign and the full-width forms.
+#: This translates the Unicode minus sign and the full-width characters to ASCII.
 _TO_ASCII = {0x2212: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
 _INFINITE = re.compile(r"([+-]?)(?:inf|infinity|\u221e)")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -22,6 +22,7 @@ _LIKE_A_DATE = re.compile(
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """Return the regular expression of a number with these decimal and thousands marks."""
     grouped = (
         rf"[1-9][0-9]{{0,2}}([{thousands} \u00a0\u202f\u2009'\u2019])[0-9]{{3}}(?:\1[0-9]{{3}})*"
     )
@@ -34,13 +35,13 @@ _PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 def tidy(cell: Any, form: Any = "NFKC") -> str:
-    """With one kind of space, and no invisible marks."""
+    """Return the cell as text with single ordinary spaces and no invisible characters."""
     text = unicodedata.normalize(form, str(cell))
     return " ".join(text.replace("\ufeff", "").replace("\u200b", "").split())
 
 
 def plain_text(cell: Any) -> str:
-    """Lower case, without padding or a spreadsheet's marks for text, as in ="12" and '12."""
+    """Return the cell in lower case, without padding or a spreadsheet's text marks (="12", '12)."""
     text = str(cell).strip().casefold().translate(_TO_ASCII)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
@@ -54,7 +55,7 @@ def is_missing(cell: Any) -> bool:
 
 
 def is_like_a_value(cell: Any) -> bool:
-    """Whether it is a number or a date, or was meant as one."""
+    """Return whether the cell is a number or a date, or seems to be a mistyped one."""
     text = plain_text(cell)
     return bool(_LIKE_A_VALUE.match(text) or _INFINITE.fullmatch(text))
 
@@ -64,7 +65,7 @@ def is_like_a_date(cell: Any) -> bool:
 
 
 def number(cell: Any, decimal: str) -> float | None:
-    """The cell's value; NaN if it is missing, and None if it is not a number."""
+    """Return the cell's value, or NaN if it is missing, or None if it is not a number."""
     if isinstance(cell, Real | np.bool_):
         return None if isinstance(cell, int) and cell.bit_length() > 1000 else float(cell)
     text = plain_text(cell)
@@ -76,13 +77,13 @@ def number(cell: Any, decimal: str) -> float | None:
 
 
 def any_number(cell: Any) -> float | None:
-    """Under whichever decimal mark makes it a number."""
+    """Read the cell as `number` does, with a decimal point or else with a decimal comma."""
     value = number(cell, ".")
     return number(cell, ",") if value is None else value
 
 
 def decisive_mark(cells: Any) -> str | None:
-    """The decimal mark, if a cell is a number under only one."""
+    """Return the decimal mark, if some cell is a number under one mark but not the other."""
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or "." in cell):
             point, comma = number(cell, "."), number(cell, ",")
@@ -92,7 +93,7 @@ def decisive_mark(cells: Any) -> str | None:
 
 
 def split_bound(cell: Any) -> tuple[Any, str]:
-    """An age without its mark of censoring, as in 13+, >500 and <5; and "right", "left" or ""."""
+    """Split a cell like 13+, >500 or <5 into its age and its censoring: "right", "left" or ""."""
     text = plain_text(cell)
     if len(text) > 1 and (text[-1] == "+" or text[0] in ">\u2265"):
         return text.strip("+>=\u2265 "), "right"
@@ -102,7 +103,7 @@ def split_bound(cell: Any) -> tuple[Any, str]:
 
 
 def code(cell: Any) -> str:
-    """The cell as a code, so that 1, 1.0 and "1", or "Run-out" and "run out", are the same."""
+    """Return a standard spelling, so that 1 and "1.0", or "Run-out" and "run out", are one code."""
     value = any_number(cell)
     if value is not None and value == value:
         return f"{value:.15g}"

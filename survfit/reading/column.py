@@ -1,4 +1,4 @@
-"""One column of a file. Its text is looked at only where pandas' numbers do not suffice."""
+"""One column of a table. For speed, its text is read only where pandas' numbers do not suffice."""
 
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -14,23 +14,29 @@ from ..data.checks import RowError
 from . import cells
 from .headings import DATE, Heading
 
+#: A column with more distinct values than this is not a column of codes.
 _MOST_CODES = 40
-#: Days since 1899-12-30, as spreadsheets count them, from 1927 to 2119.
+#: Spreadsheets store a date as the days since 1899-12-30. This range covers 1927 to 2119.
 SERIALS = (10000, 80000)
 
 
 class Distinct(NamedTuple):
-    """Row i holds ``items[which[i]]``."""
+    """A column stored as its distinct values: row i holds ``items[which[i]]``."""
 
     which: Array
     items: list[Any]
 
     def map(self, function: Callable[[Any], Any], dtype: Any = None) -> Array:
+        """Apply `function` once to each distinct value, and return the result for every row."""
         return np.array([function(item) for item in self.items], dtype)[self.which]
 
 
 class Column:
-    """`parsed` are its numbers under `mark`, if all cells are numbers or missing."""
+    """A column's heading and cells, with the tests that help to decide its role.
+
+    `load_cells` returns all cells on demand. If each is a number or missing, `parsed` holds the
+    numbers, and `mark` is the decimal mark with which they were read.
+    """
 
     #: If the source held spans of time, the unit in which they were made numbers.
     span_unit: str | None = None
@@ -52,7 +58,7 @@ class Column:
     ) -> None:
         self.heading, self.position = Heading(name), position
         self.name = self.heading.text
-        #: Its first cells, as they were written.
+        #: These are the column's first cells, as they were written.
         self.sample = sample
         self.load_cells, self.parsed, self.mark = load_cells, parsed, mark
 
@@ -60,11 +66,12 @@ class Column:
         return repr(self.name)
 
     def take(self, rows: Array) -> "Column":
+        """Return a copy of the column that has only these rows, and none of its cached results."""
         sample = [self.sample[k] for k in rows[: len(self.sample)] if k < len(self.sample)]
         parsed = None if self.parsed is None else self.parsed[rows]
         taken = copy(self)
-        for name, member in vars(Column).items():
-            if isinstance(member, cached_property):
+        for name, attribute in vars(Column).items():
+            if isinstance(attribute, cached_property):
                 vars(taken).pop(name, None)
         taken.sample, taken.parsed = sample, parsed
         taken.load_cells = lambda: self.load_cells()[rows]
@@ -80,55 +87,57 @@ class Column:
         return self.cells.items[self.cells.which[row]]
 
     def fault(self, field: str, rows: Array, remedy: str) -> RowError:
-        """The error for the first of the marked `rows`."""
+        """Return an error that quotes the cell in the first row where `rows` is true."""
         row = int(np.argmax(rows))
         return RowError(field, row, f"is {str(self.cell(row))[:40]!r}: {remedy}")
 
     @cached_property
-    def _filled(self) -> list[Any]:
-        """Some of the cells that are not missing."""
+    def _filled_sample(self) -> list[Any]:
+        """Return a sample of non-missing cells, from further down if the first are missing."""
         filled = [cell for cell in self.sample if not cells.is_missing(cell)]
         if not filled and (self.parsed is None or some(self.parsed == self.parsed)):
             return [cell for cell in self.cells.items[:200] if not cells.is_missing(cell)]
         return filled
 
     def _is_mostly(self, test: Callable[[Any], bool]) -> bool:
-        return 2 * sum(map(test, self._filled)) > len(self._filled)
+        """Return whether over half of the sampled cells pass `test`, to tolerate a few typos."""
+        return 2 * sum(map(test, self._filled_sample)) > len(self._filled_sample)
 
     @property
     def is_empty(self) -> bool:
-        return not self._filled
+        return not self._filled_sample
 
     @cached_property
     def is_numeric(self) -> bool:
-        return self._is_mostly(lambda cell: _age(cell) is not None)
+        return self._is_mostly(lambda cell: _age_in_cell(cell) is not None)
 
     @cached_property
     def is_dates(self) -> bool:
-        """Written dates; or under a heading that says so, years and spreadsheets' day numbers."""
+        """Whether it holds written dates, or years or day numbers under a heading like "date"."""
         if self.is_numeric:
             return self.heading.has(DATE) and self.could_be_dates
         return self._is_mostly(cells.is_like_a_date)
 
     @property
     def could_be_dates(self) -> bool:
+        """Whether most cells are dates, years, day numbers, YYYYMMDD or a placeholder like 9999."""
         if not self.is_numeric:
             return self.is_dates
         ranges = (1800, 2200), SERIALS, (18000101, 99991231), (9999, 9999), (2958465, 2958466)
-        return self._is_mostly(lambda c: any(a <= (_age(c) or 0) <= b for a, b in ranges))
+        return self._is_mostly(lambda c: any(a <= (_age_in_cell(c) or 0) <= b for a, b in ranges))
 
     @cached_property
     def values(self) -> Array:
-        """Its numbers, with NaN for whatever is none: for judging what the column is."""
+        """The numbers, with NaN for any other cell. They serve only to judge the column's role."""
         if self.parsed is not None:
             return self.parsed
         if cells.decisive_mark(self.sample) == ",":
             return self.cells.map(lambda cell: cells.number(cells.split_bound(cell)[0], ","), float)
-        return self.cells.map(_age, float)
+        return self.cells.map(_age_in_cell, float)
 
     @cached_property
     def is_whole(self) -> bool:
-        """Whether it could count units."""
+        """Whether its numbers are whole and not negative, so that they could count units."""
         if not self.is_numeric:
             return False
         if self.values.dtype.kind == "f":
@@ -137,7 +146,7 @@ class Column:
 
     @cached_property
     def is_serial(self) -> bool:
-        """Whether it only numbers the rows."""
+        """Whether it only numbers the rows, from 0 or 1 in steps of 1."""
         values = self.values if self.is_numeric else np.empty(0)
         if len(values) < 3 or values[0] not in (0, 1) or values[-1] - values[0] != len(values) - 1:
             return False
@@ -145,7 +154,7 @@ class Column:
 
     @property
     def is_row_label(self) -> bool:
-        """R and pandas write one first, without a heading."""
+        """Whether it is the unnamed first column of row numbers that R and pandas write."""
         return self.name in ("column 1", "Unnamed: 0", "rownames") and self.is_whole
 
     @cached_property
@@ -156,7 +165,7 @@ class Column:
 
     @cached_property
     def codes(self) -> Distinct:
-        """As `cells`, with the spellings of a code made one."""
+        """The distinct cells, with the different spellings of one code merged."""
         if self.parsed is not None and not some(self.missing):
             index, items = pd.factorize(self.parsed)
         else:
@@ -166,7 +175,7 @@ class Column:
 
     @cached_property
     def few_codes(self) -> frozenset[str]:
-        """Its codes; none if there are too many for it to be a column of codes."""
+        """The set of its codes, which is empty if there are too many for a column of codes."""
         if len(set(self.sample)) > _MOST_CODES or len(self.codes.items) > _MOST_CODES:
             return frozenset()
         return frozenset(self.codes.items)
@@ -177,7 +186,7 @@ class Column:
 
     @property
     def is_flag_of_rows(self) -> bool:
-        """Whether it is a flag in a table long enough for that to tell: two ages can be 0 and 1."""
+        """Whether it holds only 0 and 1 in over two rows. Two rows could be the ages 0 and 1."""
         return self.is_flag_with_gaps and len(self.sample) > 2
 
     @property
@@ -190,7 +199,7 @@ class Column:
         return self.is_flag or self.few_codes - cells.MISSING == {"0", "1"}
 
     def numbers(self, field: str, decimal: str, may_be_marked: bool = False) -> Array:
-        """Every cell as a number, with NaN where it is missing."""
+        """Return every cell as a number, or NaN if missing. `may_be_marked` allows 13+ and <5."""
         if self.parsed is not None and self.mark in (None, decimal):
             return self.parsed.astype(float, copy=False)
         index, items = self.cells
@@ -211,12 +220,13 @@ class Column:
         return np.array(read, float)[index]
 
 
-def _age(cell: Any) -> float | None:
+def _age_in_cell(cell: Any) -> float | None:
+    """Return the cell's number, ignoring a censoring mark as in 13+, or None if it has none."""
     return cells.any_number(cells.split_bound(cell)[0])
 
 
 def decimal_mark(columns: dict[str, Column], delimiter: str | None) -> str:
-    """The one mark under which these columns are numbers, or an error if either would do."""
+    """Return the decimal mark that these columns use, or raise if a point or a comma would do."""
     for column in columns.values():
         if mark := cells.decisive_mark(column.sample):
             return mark
@@ -230,13 +240,14 @@ def decimal_mark(columns: dict[str, Column], delimiter: str | None) -> str:
         if mark := cells.decisive_mark(column.cells.items):
             return mark
     for field, column in unsure.items():
-        _check_not_in_doubt(field, column, delimiter)
+        _check_mark_is_unambiguous(field, column, delimiter)
     return "."
 
 
-def _check_not_in_doubt(field: str, column: Column, delimiter: str | None) -> None:
+def _check_mark_is_unambiguous(field: str, column: Column, delimiter: str | None) -> None:
+    """Raise for a cell such as 1,234, whose mark could be decimal or could separate thousands."""
     texts = [each for each in column.cells.items if isinstance(each, str)]
-    # 1.234 is in doubt only where commas are free to be decimal, and something suggests so.
+    # 1.234 is ambiguous only if the delimiter, or whole numbers beside it, suggest decimal commas.
     has_whole = any(each.strip().isdigit() and each.strip("0 ") for each in texts)
     may_group = delimiter == ";" or (delimiter != "," and has_whole)
     for cell in texts:

@@ -9,6 +9,7 @@ from .cells import tidy
 
 
 def _words(text: str) -> frozenset[str]:
+    """Make a vocabulary, a set of words to look for in headings, from a spaced list."""
     return frozenset(text.split())
 
 
@@ -23,7 +24,7 @@ TIME = _words(
     "time times duration durations life lifetime lifetimes lifespan tenure ttf tte tbf "
     "zeit laufzeit lebensdauer tiempo temps tempo"
 )
-#: Words that add nothing to a time or a count.
+#: These words add no meaning to the heading of a time or a count.
 FILLER = _words(
     "of to in at on the or until since per total number no n k hundreds thousand thousands million "
     "millions operating running run service test elapsed observed observation usage span t x"
@@ -72,7 +73,7 @@ DATE = _words("date dates dt datetime timestamp")
 IDENTITY = _words(
     "id subject patient unit serial sn system asset machine engine pid usubjid subjid"
 )
-#: What people record about a unit that is neither its age nor its fate.
+#: These name covariates: facts about a unit that are neither its age nor its outcome.
 TRAITS = _words(
     "sex gender male female race group grp arm treatment treat trt rx drug dose stage grade site "
     "plant location region country county vendor supplier manufacturer batch lot model design "
@@ -81,35 +82,40 @@ TRAITS = _words(
 )
 _KNOWN = UNITS | PERIODS | TIME | FAILED | SURVIVED | CENSORING | STATUS | COUNT | SHIPPED | DATE
 _KNOWN |= CAUSE | INSTALLED | {"age", "t", "lower", "upper", "left", "right", "stop", "end"}
-#: Headings that are written as one word.
+#: This finds where to split a heading that is written as one word, such as "tstart".
 _JOINED = re.compile(
     r"^(t|x|age|time)(?=start|stop|entry|exit|end$)|^(fu|surv|trunc?|l|r|start|stop|end|entry|fail|"
     r"event|cens|censor)(?=time|code|type|date|age$)|^(x)(?=[lr]$)|^(n)(?=fail|cens|risk|event)"
 )
 _BRACKETS = re.compile(r"(?<=[\w.])\s?[(\[]([^()\[\]]*)[)\]]$")
-#: From the surest to the least sure name for the lifetime.
+#: These rank a heading as a name for the lifetime, from the surest to the least sure. Examples are
+#: "time", "duration", "hours", "week" and "age".
 NAMED, LIKELY, USUAL, POSSIBLE, AGE = range(5)
 
 
 def key(name: Any) -> str:
-    """A name without case, padding, punctuation or a unit in brackets."""
+    """Return a name without case, padding, punctuation or a unit in brackets, for comparison."""
     return re.sub(r"[\W_]+", "_", _BRACKETS.sub("", tidy(name)[:200].casefold())).strip("_")
 
 
 class Heading:
+    """A column's heading, split into lower-case words that can be looked up in vocabularies."""
+
     def __init__(self, name: Any) -> None:
         self.text, self.key = tidy(name), key(name)
         short = self.text[:200].replace("#", " number ")
-        #: What stands in brackets at its end.
+        #: This is the text in brackets at the heading's end, which is usually a unit.
         self.aside = found[1].casefold() if (found := _BRACKETS.search(short)) else ""
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _BRACKETS.sub("", short)).casefold()
         parts = re.findall(r"[^\W\d_]+|\d+", spaced)
         self.words = frozenset(" ".join(_JOINED.sub(r"\g<0> ", each) for each in parts).split())
 
     def has(self, *vocabularies: Any) -> bool:
+        """Return whether some word of the heading is in one of the vocabularies."""
         return any(not self.words.isdisjoint(each) for each in vocabularies)
 
     def has_only(self, *vocabularies: Any) -> bool:
+        """Return whether every word of the heading is in one of the vocabularies."""
         return bool(self.words) and not self.words.difference(*vocabularies)
 
     def is_usual_for(self, field: str) -> bool:
@@ -138,7 +144,7 @@ class Heading:
 
     @property
     def names_a_unit(self) -> bool:
-        """Whether it is an identity, or the number of some thing, as "Press No" and RANDID are."""
+        """Whether it heads an identifier of units, as "serial", "Press No" and "RANDID" do."""
         if self.is_identity:
             return True
         is_numbered = re.search(r"(?:[a-z]Id|ID|[ _.](?i:id|no|nr|number))\.?$", self.text[:200])
@@ -146,7 +152,7 @@ class Heading:
 
     @cached_property
     def time_rank(self) -> int | None:
-        """How surely it names the lifetime; None if it does not."""
+        """How surely it names the lifetime, from NAMED down to AGE; None if it does not."""
         if self.key == "time":
             return NAMED
         if self.has({"downtime", "repair"}):

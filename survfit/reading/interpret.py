@@ -44,7 +44,11 @@ class Options:
 
 
 class Interpretation:
-    """Making one reads the table. `rows` is the result, and `meanings` that of the event codes."""
+    """A table read as lifetimes. The constructor does the work.
+
+    `rows` holds the fields of the survival array, and `meanings` maps each event code to its kind
+    of censoring. `returns` lists the columns of returns if this is a warranty table.
+    """
 
     def __init__(self, search: Search, covariates: dict[str, Column], options: Options) -> None:
         self.search, self.covariates, self.options = search, covariates, options
@@ -54,15 +58,17 @@ class Interpretation:
             self.decimal = self._decimal_mark(search.roles | {repr(c): c for c in self.returns})
             self.rows = from_warranty_table(search, self.returns, self.decimal, options.dayfirst)
         else:
-            self.rows = self._read_units()
+            self.rows = self._read_lifetimes()
 
     def _decimal_mark(self, columns: dict[str, Column]) -> str:
+        """Return the user's decimal mark, or infer it from `columns` and numeric covariates."""
         if self.options.decimal is not None:
             return check_choice("decimal", self.options.decimal, ".,")
         numeric = {f"covariate {k}": c for k, c in self.covariates.items() if is_mostly_numbers(c)}
         return decimal_mark(columns | numeric, self.search.table.delimiter)
 
-    def _read_units(self) -> Rows:
+    def _read_lifetimes(self) -> Rows:
+        """Find the columns' roles and read their fields, in any table but a warranty table."""
         search, options = self.search, self.options
         find_ages(search)
         self._check_dates_stand_alone()
@@ -73,10 +79,10 @@ class Interpretation:
         find_event(search, ages)
         check_pair(search)
         if search.has("suspensions"):
-            return self._with_rest(layouts.from_lists(search, numbers), numbers)
+            return self._add_optional_fields(layouts.from_lists(search, numbers), numbers)
         if search.has("n_failed", "n_suspended", "n_at_risk", "n_inspected"):
             self._check_tallies_stand_alone()
-            rows = self._with_rest(layouts.from_tallies(search, numbers), numbers)
+            rows = self._add_optional_fields(layouts.from_tallies(search, numbers), numbers)
             check_left_out(search, {"time": ages.time, "upper": ages.time}, all_failed=True)
             return rows
         kept = self._one_row_a_unit(ages, numbers)
@@ -86,7 +92,7 @@ class Interpretation:
         else:
             found = dict(zip(("time", "upper"), layouts.bounds(search, numbers, kinds)))
         found |= {role: numbers[role] for role in ("count", "removed") if role in numbers}
-        rows = self._with_rest(Rows(found), numbers)
+        rows = self._add_optional_fields(Rows(found), numbers)
         check_left_out(search, rows.fields, options.all_failed)
         if kept is None:
             return rows
@@ -94,10 +100,10 @@ class Interpretation:
         return Rows({k: np.broadcast_to(v, n_rows)[kept] for k, v in rows.fields.items()}, kept)
 
     def _one_row_a_unit(self, ages: Ages, numbers: dict[str, Array]) -> Array | None:
-        """The rows to keep, if some are copies. Other repeats of a unit stop the read.
+        """Return the rows to keep if a unit's rows are copies of one lifetime, and else None.
 
-        This comes before any question about codes or zeros, whose answer would only lead on to
-        reading repairs or visits as lifetimes.
+        Other repeats of a unit raise an error. This comes before any question about codes or zeros,
+        whose answer would only lead on to reading repairs or visits as lifetimes.
         """
         search = self.search
         is_counted = search.has("removed") or not every(numbers.get("count", np.ones(1)) == 1)
@@ -109,6 +115,10 @@ class Interpretation:
         return first_copies(search, fates, self.covariates) if search.has("unit_id") else None
 
     def _fates(self, ages: Ages, numbers: dict[str, Array]) -> Fates:
+        """Return each row's age and whether it failed, for the check on repeated units.
+
+        That check runs before the event codes are settled, so unclear codes are guessed here.
+        """
         roles, options = self.search.roles, self.options
         time, failed = ages.time, None
         if "installed" in roles:
@@ -132,6 +142,7 @@ class Interpretation:
         return Fates(time, kinds != KINDS.index(RIGHT))
 
     def _check_dates_stand_alone(self) -> None:
+        """Refuse a mix of dates and ages, which are two rival ways to give the lifetimes."""
         roles, options = self.search.roles, self.options
         ages = roles.keys() & {"time", "upper", "entry", "cutoff", "follow_up", "last_inspected"}
         if ages and roles.keys() & set(DATED):
@@ -144,6 +155,7 @@ class Interpretation:
             )
 
     def _check_tallies_stand_alone(self) -> None:
+        """Refuse counts of failed and suspended units beside a role such as event or count."""
         if others := self.search.roles.keys() & {"event", "count", "removed", "installed"}:
             raise ValueError(
                 f"Counts of failed and suspended units do not go with {min(others)}. Pass "
@@ -152,6 +164,7 @@ class Interpretation:
             )
 
     def _ages(self, numbers: dict[str, Array]) -> Ages:
+        """Gather the rows' ages and counts, which help to tell which event code marks survivors."""
         roles, count = self.search.roles, numbers.get("count")
         if "time" not in numbers:
             # Survivors share the last date, as in a life test they share the greatest age.
@@ -162,7 +175,11 @@ class Interpretation:
         return Ages(time, count, (upper > np.nan_to_num(time)) & (upper < np.inf))
 
     def _kinds(self, ages: Ages) -> Array | None:
-        """Each row's position in `KINDS`, if anything says it."""
+        """Return each row's kind of censoring as an index into `KINDS`, or None if none is given.
+
+        The kinds come from the event column, or from marks on the times, as in 13+. If the table
+        has both, they must agree.
+        """
         search, options = self.search, self.options
         marked = layouts.marked_kinds(search.roles["time"]) if search.has("time") else None
         if options.all_failed and search.has("event") and "event" not in search.named:
@@ -190,11 +207,13 @@ class Interpretation:
         return kinds
 
     def _leave_event_out(self) -> None:
+        """Take back the role of a column guessed to be the event, as the user says all failed."""
         column = self.search.roles.pop("event")
         if column not in self.search.roles.values():
             self.search.free.append(column)
 
     def _from_dates(self, kinds: Array | None) -> dict[str, Array]:
+        """Return the survival fields as ages, from the dates of installation and failure."""
         search, options = self.search, self.options
         if kinds is not None and some(sided := kinds > KINDS.index(RIGHT)):
             remedy = "dates give exact failures and survivors only. Give ages, as time and upper."
@@ -208,8 +227,8 @@ class Interpretation:
             check_end_is_failure(search.roles["failed"], found["upper"] < np.inf)
         return found
 
-    def _with_rest(self, rows: Rows, numbers: dict[str, Array]) -> Rows:
-        """With truncation, follow-up and labels."""
+    def _add_optional_fields(self, rows: Rows, numbers: dict[str, Array]) -> Rows:
+        """Add truncation, follow-up and the labels (cause, unit_id, cluster) to `rows`."""
         search, found = self.search, rows.fields
         if rows.origin is not None:
             numbers = {role: values[rows.origin] for role, values in numbers.items()}
@@ -227,6 +246,7 @@ class Interpretation:
         return rows
 
     def _has_several_failure_codes(self) -> bool:
+        """Return whether `failure_code` lists distinct failure modes, which then become causes."""
         failures = [code for code, kind in self.meanings.items() if kind == EXACT]
         return (
             len(failures) > 1
@@ -235,7 +255,10 @@ class Interpretation:
         )
 
     def _find_histories(self, found: dict[str, Array]) -> None:
-        """Start-stop rows with a repeated id are histories, if they can be."""
+        """Give the role unit_id to a repeating identifier, if it joins start-stop rows validly.
+
+        If the rows of one identifier overlap or follow a failure, warn and keep them separate.
+        """
         search = self.search
         search.find("unit_id", keyed("unit_id"))
         named = search.where(lambda column: column.heading.is_identity)
@@ -261,6 +284,7 @@ class Interpretation:
 
 
 def _kinds_by_date(column: Column) -> Array:
+    """Read failure dates as events: 0 (exact) for a date, and 1 (right censored) for none."""
     has_none = np.isnan(rough_days(column))
     is_words = column.cells.map(lambda cell: not (is_missing(cell) or re.search(r"\d", str(cell))))
     if some(has_none & is_words):
@@ -269,6 +293,8 @@ def _kinds_by_date(column: Column) -> Array:
 
 
 def _labels(column: Column, role: str) -> Array:
+    """Return a column's cells as text labels for `role`. A missing cause becomes "" (unknown)."""
+
     def label(cell: Any) -> str:
         is_unknown = role == "cause" and is_missing(cell)
         return "" if is_unknown else tidy(label_text(cell), "NFC")

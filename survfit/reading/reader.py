@@ -1,4 +1,4 @@
-"""`read_survival`."""
+"""`read_survival`, which reads lifetime data from a file or a table."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -160,6 +160,11 @@ def _read_table(
     options: Options,
     zeros: str,
 ) -> tuple[pd.DataFrame, Observations]:
+    """Return the covariates and the checked lifetimes of a loaded table.
+
+    `named` maps roles to the user's column names, and `wanted` lists the covariates. The
+    covariates' ``attrs`` record how the table was read.
+    """
     asked = {name: table.column(name) for name in wanted}
     roles = {role: table.column(name) for role, name in named.items()}
     search = Search(table, roles, [*asked.values(), *map(table.column, ignored)])
@@ -170,13 +175,13 @@ def _read_table(
             for name, column in asked.items()
         }
     except RowError as error:
-        raise _in_place(error, search, None) from None
+        raise _located_in_file(error, search, None) from None
     check_used_columns(table, search.roles)
     for name, column in asked.items():
         if column.span_unit:
             X[name] = converted(X[name], column, own_unit(column))
             table.notes.append(f"The covariate {name!r} is in {own_unit(column)}.")
-    data, origin = _observations(read, zeros), read.rows.origin
+    data, origin = _checked_observations(read, zeros), read.rows.origin
     frame = pd.DataFrame(
         X, index=pd.RangeIndex(table.n_rows) if table.index is None else table.index
     )
@@ -184,7 +189,7 @@ def _read_table(
         frame = frame.take(origin).reset_index(drop=True)
     used = [*search.roles.values(), *asked.values(), *read.returns]
     frame.attrs = describe(data) | {
-        "columns": _roles(search, read.returns),
+        "columns": _columns_by_role(search, read.returns),
         "codes": read.meanings,
         "left_out": [column.name for column in table.columns if column not in used],
         "notes": table.notes,
@@ -192,28 +197,34 @@ def _read_table(
     return frame, data
 
 
-def _roles(search: Search, returns: list[Column]) -> dict[str, str]:
+def _columns_by_role(search: Search, returns: list[Column]) -> dict[str, str]:
+    """Return the name of the column that was used for each role, to show to the user."""
     roles = {role: column.name for role, column in search.roles.items()}
     return roles | ({"returns": f"{returns[0].name} to {returns[-1].name}"} if returns else {})
 
 
 def _as_list(names: Any) -> list[Any]:
+    """Return an argument that may be None, one column name or several, as a list of names."""
     return [] if names is None else [names] if isinstance(names, str | int) else list(names)
 
 
-def _observations(read: Interpretation, zeros: str) -> Observations:
+def _checked_observations(read: Interpretation, zeros: str) -> Observations:
+    """Validate the fields that were read, and restate any error with the file's line numbers."""
     search = read.search
     try:
         return checked(read.rows.fields, zeros)
     except RowError as error:
-        raise _in_place(error, search, read.rows.origin) from None
+        raise _located_in_file(error, search, read.rows.origin) from None
     except ValueError as error:  # a fault of a history, which names two rows
         message = re.sub(r"row (\d+)(?= is)", lambda k: search.table.place(int(k[1])), str(error))
         raise ValueError(message) from None
 
 
-def _in_place(error: RowError, search: Search, origin: Array | None) -> ValueError:
-    """The fault, with the file's own line and heading."""
+def _located_in_file(error: RowError, search: Search, origin: Array | None) -> ValueError:
+    """Restate an error about a row with the file's own line number and column heading.
+
+    `origin` maps the rows of the survival array to those of the table, if the two differ.
+    """
     label, fault = error.field, error.fault.replace(" to make_survival", "")
     if label in ("start", "end"):
         return ValueError(f"{label} {fault}")

@@ -10,16 +10,21 @@ from .table import Table
 
 
 class Search:
-    """`roles` holds the columns that have one so far, and `free` those that are still open."""
+    """The roles given so far. `roles` maps each to its column, and `free` lists unused columns.
+
+    `named` is the set of roles that the user assigned.
+    """
 
     def __init__(self, table: Table, named: dict[str, Column], taken: Collection[Column]) -> None:
         self.table, self.roles, self.named = table, dict(named), set(named)
         self.free = [c for c in table.columns if c not in taken and c not in named.values()]
 
     def has(self, *roles: str) -> bool:
+        """Return whether any of these roles has a column."""
         return not self.roles.keys().isdisjoint(roles)
 
     def where(self, test: Callable[[Column], object]) -> list[Column]:
+        """Return the unused columns that pass `test`."""
         return [column for column in self.free if test(column)]
 
     def give(self, role: str, column: Column) -> None:
@@ -43,6 +48,7 @@ def listed(columns: Sequence[Column], word: str = "and") -> str:
 
 
 def only(role: str, found: Sequence[Column]) -> Column:
+    """Return the one candidate for a role, or raise an error that asks the user to choose."""
     if len(found) > 1:
         raise ValueError(
             f"The columns {listed(found)} could each be the {role}. Choose one with {role}=."
@@ -51,10 +57,13 @@ def only(role: str, found: Sequence[Column]) -> Column:
 
 
 def keyed(*keys: str) -> Callable[[Column], bool]:
-    """The test for a column with one of these very names."""
+    """Return a test for whether a column has exactly one of these names."""
     return lambda column: column.heading.key in keys
 
 
 def is_rare(rows: Array) -> bool:
-    """A slip in a row must not cost a column its role, or the slip would go unseen."""
+    """Return whether at most a quarter of the rows are marked.
+
+    A few bad rows must not cost a column its role, or they would never be reported.
+    """
     return bool(np.mean(rows) <= 0.25)

@@ -40,7 +40,7 @@ class Table:
         )
 
     def column(self, name: Any) -> Column:
-        """The one that the user named."""
+        """Return the column that the user named, matching first exactly and then more loosely."""
         for wanted in name, f"column {name}":
             for same in (tidy, lambda each: tidy(each).casefold(), key):
                 found = [c for c in self.columns if same(wanted) in map(same, _names_of(c))]
@@ -57,14 +57,14 @@ class Table:
 
 
 def _names_of(column: Column) -> list[str]:
-    """A column whose heading repeats also answers to that heading, and to its place."""
+    """Return the names by which a user may choose a column. A repeated heading has several."""
     if column.name == column.heading.text:
         return [column.name]
     return [column.name, column.heading.text, f"column {column.position + 1}"]
 
 
 def tell_repeated_headings_apart(table: Table) -> None:
-    """Add its place to the name of each such column, so that the user can choose one."""
+    """Add its position to the name of each column whose heading repeats, so it can be chosen."""
     n_uses = Counter(column.name for column in table.columns)
     for column in table.columns:
         if n_uses[column.name] > 1:
@@ -72,7 +72,7 @@ def tell_repeated_headings_apart(table: Table) -> None:
 
 
 def column_names(header: Header, width: int) -> list[str]:
-    """A column without a name is called by its place, counting from 1."""
+    """Return the columns' names. One without a name is called by its position, counting from 1."""
     names = header.names or [""] * width
     return [tidy(name) or f"column {j + 1}" for j, name in enumerate(names)]
 
@@ -88,7 +88,7 @@ def rows_of_data(rows: Iterable[Row], header: Header) -> list[Row]:
 
 
 def table_of_rows(rows: Iterable[Row], header: Header) -> Table:
-    """From cells that are already split. This is the slow way, which can name any fault."""
+    """Build a table from rows of cells. This is slower than pandas, but can name a faulty line."""
     body = rows_of_data(rows, header)
     if not body:
         raise ValueError("The file has a header but no rows of data.")
@@ -122,6 +122,7 @@ def table_of_frame(frame: pd.DataFrame) -> Table:
 
 
 def _column_of_series(name: Any, position: int, series: pd.Series) -> Column:
+    """Convert a pandas column, recording whether it held durations, categories or text."""
     held = pd.api.types.infer_dtype(series) if series.dtype.kind in "OUT" else None
     if is_span := series.dtype.kind == "m" or held in ("timedelta", "timedelta64"):
         series = pd.to_timedelta(series) / pd.Timedelta(days=1)
@@ -142,4 +143,5 @@ def _column_of_series(name: Any, position: int, series: pd.Series) -> Column:
 
 
 def _hashable(cell: Any) -> Any:
+    """Turn a cell such as a list into text, since finding a column's distinct cells hashes them."""
     return cell if pd.api.types.is_scalar(cell) else str(cell)

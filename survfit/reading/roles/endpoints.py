@@ -12,27 +12,16 @@ from ..values.codes import NO, YES, speaks_of_fate
 #: These words say that a column is a time or an event, but not of which endpoint.
 _GENERAL = words.TIME | words.UNITS | words.PERIODS | words.FILLER | words.STATUS | words.CENSORING
 _GENERAL |= {"event", "events", "censored", "cnsr", "flag", "ind", "indicator", "code", "state"}
-_GENERAL |= {
-    "age",
-    "is",
-    "has",
-    "d",
-    "e",
-    "s",
-    "fu",
-    "follow",
-    "up",
-    "followup",
-    "surv",
-    "survival",
-}
+_GENERAL |= {"age", "is", "has", "d", "e", "s"}
+_GENERAL |= {"fu", "follow", "up", "followup", "surv", "survival"}
+#: This matches a general word that is joined to an endpoint's name, as in "ostime".
 _FUSED = re.compile(
     r"^(?:time|days)(?:to(?=...))?(?=..)|(?<=.)(?:time|days|status|stat|event|cens)$"
 )
 
 
 def endpoint_of(column: Column) -> frozenset[str]:
-    """The words that name a column's endpoint: "rust" for both timeToRust and RustStatus."""
+    """Return the words that name a column's endpoint: "rust" for timeToRust and for RustStatus."""
     own = {_FUSED.sub("", word) for word in column.heading.words - _GENERAL} - _GENERAL
     # Relapse and relapsed are one endpoint, and so are fail and failure.
     return frozenset(re.sub(r"(?<=...)(?:ure|ed|e)?s?$", "", word) for word in own)
@@ -71,7 +60,7 @@ def could_be_lifetime(column: Column) -> bool:
 
 
 def open_times(search: Search) -> list[Column]:
-    """The open columns that are an endpoint's time, by their name or by having its event."""
+    """Return the unused columns that are an endpoint's time, by name or by a matching event."""
     events = [column for column in search.table.columns if could_be_event(column)]
 
     def is_time(column: Column) -> bool:

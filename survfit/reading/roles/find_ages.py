@@ -1,4 +1,4 @@
-"""Which columns say when: a time, two bounds, start and stop, dates, and truncation."""
+"""Find the columns of ages: a time, two bounds, a start and a stop, dates, and truncation."""
 
 from collections.abc import Collection
 from functools import partial
@@ -25,17 +25,17 @@ def find_ages(search: Search) -> None:
     if not search.has("installed", "failed"):
         _find_truncation(search)
         _find_lists(search)
-        _find_pair(search)
+        _find_two_ages(search)
         if not search.has("time"):
             find_time(search, _date_pair(search))
     if search.has("time"):
-        _find_window(search)
+        _find_other_ages(search)
     else:
         _find_dates(search)
 
 
 def _find_truncation(search: Search) -> None:
-    """A truncation's side is in its heading, in a column beside it, or else shown by its ages."""
+    """Give roles to the columns of truncation, and to those with SurPyval's or Stata's names."""
     for column in search.where(lambda column: column.heading.is_of_truncation):
         role = _truncation_role(column)
         if role and not search.has(role) and not search.named & {"entry", "cutoff"}:
@@ -53,6 +53,10 @@ def _find_truncation(search: Search) -> None:
 
 
 def _truncation_role(column: Column) -> str | None:
+    """Return the role of a column whose heading mentions truncation, or None for a mere 0/1 flag.
+
+    It may give each row's side of truncation, or ages: left (entry), right (cutoff) or unstated.
+    """
     heading = column.heading
     is_kind = heading.has({"type", "code", "indicator", "event", "side", "status"})
     if is_kind or not (column.is_numeric or column.is_empty):
@@ -65,7 +69,7 @@ def _truncation_role(column: Column) -> str | None:
 
 
 def _find_lists(search: Search) -> None:
-    """The ages of failures in one column, and those of survivors in another."""
+    """Recognise a table with the failures' ages in one column and the survivors' in another."""
 
     def lists(vocabulary: frozenset[str]) -> list[Column]:
         others = _OF_AGES - words.FAILED - {"number", "n", "no"}, {"right", "data"}
@@ -91,16 +95,19 @@ def _find_lists(search: Search) -> None:
         search.give("time", failures[0])
         search.give("suspensions", survivors[0])
     search.find("time", lambda column: column in lists(words.FAILED))
-    search.find("count", lambda column: _counts(column, words.FAILED))
-    search.find("n_suspended", lambda column: _counts(column, words.SURVIVED | words.CENSORING))
+    search.find("count", lambda column: _is_count_of(column, words.FAILED))
+    search.find(
+        "n_suspended", lambda column: _is_count_of(column, words.SURVIVED | words.CENSORING)
+    )
 
 
-def _counts(column: Column, vocabulary: frozenset[str]) -> bool:
+def _is_count_of(column: Column, vocabulary: frozenset[str]) -> bool:
+    """Return whether a heading counts the units named in `vocabulary`, as "number failed" does."""
     return column.heading.has(vocabulary) and column.heading.has(words.NUMBER, words.COUNT)
 
 
 def _check_are_lists(failures: Column, survivors: Column) -> None:
-    """Two ages in one row may instead be one unit's failure, and the end of its watching."""
+    """Raise if two apparent lists of ages could be each unit's failure and censoring ages."""
     shared = ~failures.missing & ~survivors.missing
     is_timed = failures.heading.has(words.TIME, words.UNITS, {"age"})
     if some(shared) and is_timed and not some(survivors.missing):
@@ -111,8 +118,13 @@ def _check_are_lists(failures: Column, survivors: Column) -> None:
         )
 
 
-def _pairs(search: Search, first: frozenset[str], second: frozenset[str]) -> list[list[Column]]:
-    """Columns whose headings differ only by a word from each vocabulary."""
+def _paired_columns(
+    search: Search, first: frozenset[str], second: frozenset[str]
+) -> list[list[Column]]:
+    """Return pairs of columns of ages whose headings differ only by a word of each vocabulary.
+
+    An example is "lower time" and "upper time". A pair must include any time or upper found so far.
+    """
     own = [search.roles[role] for role in ("time", "upper") if role in search.roles]
     columns = own + search.where(lambda column: column.is_ages or column.is_empty)
     firsts = [column for column in columns if column.heading.has(first)]
@@ -128,7 +140,8 @@ def _pairs(search: Search, first: frozenset[str], second: frozenset[str]) -> lis
     ]
 
 
-def _find_pair(search: Search) -> None:
+def _find_two_ages(search: Search) -> None:
+    """Give roles to two columns that are lower and upper bounds, or a start and stop."""
     if search.has("suspensions") or {"time", "upper"} <= search.roles.keys():
         return
 
@@ -145,17 +158,22 @@ def _find_pair(search: Search) -> None:
         others = search.where(lambda column: column not in pair and could_be_lifetime(column))
         return not (search.has("time") or times(search, POSSIBLE) or (is_numbered and others))
 
-    bounds = [pair for pair in _pairs(search, words.LOWER, words.UPPER) if is_of_ages(pair)]
-    spans = [pair for pair in _pairs(search, words.START, words.STOP) if is_of_ages(pair)]
+    bounds = [
+        pair for pair in _paired_columns(search, words.LOWER, words.UPPER) if is_of_ages(pair)
+    ]
+    spans = [pair for pair in _paired_columns(search, words.START, words.STOP) if is_of_ages(pair)]
     if bounds and not any(c.heading.key == "time" for c in search.free):
         search.give("time", only("time", [pair[0] for pair in bounds]))
         search.give("upper", bounds[0][1])
     elif len(spans) == 1 and not search.has("time", "upper", "entry"):
-        _read_span(search, *spans[0])
+        _assign_start_and_stop(search, *spans[0])
 
 
-def _read_span(search: Search, start: Column, stop: Column) -> None:
-    """A start and an end bracket a failure (as in Minitab), or a stretch of watching (as in R)."""
+def _assign_start_and_stop(search: Search, start: Column, stop: Column) -> None:
+    """Decide whether a start and a stop bound a failure (Minitab) or a period at risk (R).
+
+    The first makes them time and upper, and the second entry and time. In doubt, ask the user.
+    """
     rivals = [column for column in times(search, USUAL) if column not in (start, stop)]
     if rivals or not is_rare(start.values > stop.values):
         return
@@ -182,8 +200,8 @@ def _read_span(search: Search, start: Column, stop: Column) -> None:
     search.give(roles[1], stop)
 
 
-def _find_window(search: Search) -> None:
-    """The other ages of a row: the end of its interval, and when it was watched."""
+def _find_other_ages(search: Search) -> None:
+    """Given the time, find the upper bound, entry, cutoff, follow-up and last inspection."""
     time = search.roles["time"]
 
     def is_entry(column: Column) -> bool:
@@ -212,6 +230,7 @@ def _find_window(search: Search) -> None:
 
 
 def _is_dates_of(column: Column, *vocabularies: Collection[str]) -> bool:
+    """Return whether a column holds dates, under a heading with a word of these vocabularies."""
     heading = column.heading
     if not heading.has(*vocabularies):
         return False
@@ -222,6 +241,8 @@ def _is_dates_of(column: Column, *vocabularies: Collection[str]) -> bool:
 
 
 def _date_columns(search: Search) -> dict[str, list[Column]]:
+    """Return the candidate columns for the dates of installation, failure and last contact."""
+
     def with_any(*vocabularies: Collection[str]) -> list[Column]:
         return search.where(lambda column: _is_dates_of(column, *vocabularies))
 
@@ -240,13 +261,14 @@ def _date_columns(search: Search) -> dict[str, list[Column]]:
 
 
 def _date_pair(search: Search) -> list[Column]:
+    """Return the first columns of installation dates and failure dates, or [] unless both exist."""
     found = _date_columns(search)
     pair = found["installed"][:1] + found["failed"][:1]
     return pair if len(pair) == 2 else []
 
 
 def _date_hint(search: Search) -> str:
-    """Say what the dates could be. Of two columns, the earlier is likely the installation."""
+    """Return advice on the table's dates, to add to the error that no lifetimes were found."""
     dates = [column for column in search.table.columns if column.is_dates]
     if len(dates) == 1 and dates[0].heading.time_rank is not None:
         return f" If {dates[0]!r} holds durations in a workbook, give it the format [h]:mm."
@@ -263,6 +285,7 @@ def _date_hint(search: Search) -> str:
 
 
 def _find_dates(search: Search) -> None:
+    """Give the roles of dates in a table with no column of ages, or raise if it has none."""
     for role, found in _date_columns(search).items():
         search.find(role, found.__contains__)
     if not {"installed", "failed"} <= search.roles.keys():

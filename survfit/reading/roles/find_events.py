@@ -1,4 +1,4 @@
-"""Which columns say who failed, of what, and how many."""
+"""Find the columns that say which units failed, of what cause, and how many a row stands for."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from ..values.codes import (
 )
 from .endpoints import could_be_event, endpoint_of, open_times, partners
 
-#: From the surest to the least sure sign that a column says who failed.
+#: These rank a column as the event, from the surest to the least sure.
 NAMED, LIKELY, BY_VALUES, POSSIBLY = range(4)
 _OF_EVENTS = words.FILLER | words.STATUS | words.STATE | words.CENSORING | words.ENDPOINT
 _OF_EVENTS |= {"is", "has", "was", "not", "flag", "code", "type", "ind", "right", "left", "vital"}
@@ -33,6 +33,7 @@ _COUNTING = words.COUNT | words.NUMBER | words.FILLER | words.ITEMS | {"right"}
 
 
 def event_rank(column: Column) -> int | None:
+    """Return how surely the column says who failed, from NAMED to POSSIBLY, or else None."""
     heading = column.heading
     if heading.key == "event":
         return NAMED
@@ -62,7 +63,7 @@ def is_event(column: Column) -> bool:
 
 
 def find_counts(search: Search) -> None:
-    """A count for each row; or of the failed, beside one of the suspended or of those at risk."""
+    """Find each row's count, or a life table's counts of failed, suspended and at-risk units."""
     if not search.has("suspensions", "event", "installed"):
         _find_tallies(search)
     search.find("removed", _is_removed)
@@ -76,15 +77,19 @@ def find_counts(search: Search) -> None:
 
 
 def _is_removed(column: Column) -> bool:
+    """Return whether a column, by its heading and numbers, holds a progressive test's removals."""
     is_numbers = (column.is_numeric or column.is_empty) and not column.is_dates
     return column.heading.is_usual_for("removed") and is_numbers
 
 
 def _is_rate(column: Column) -> bool:
+    """Return whether a heading's unit is Hz or rpm, so that its "frequency" counts no units."""
     return "hz" in column.heading.aside or column.heading.aside == "rpm"
 
 
 def _find_tallies(search: Search) -> None:
+    """Give roles to a life table's counts of failed, suspended, at-risk and inspected units."""
+
     def tallies(*vocabularies: frozenset[str] | set[str]) -> list[Column]:
         return search.where(
             lambda c: (
@@ -114,7 +119,10 @@ def _find_tallies(search: Search) -> None:
 
 
 def _are_tallies(failed: Column, partners: list[Column]) -> bool:
-    """Not just flags of one unit a row; nor, with `removed`, a progressive test."""
+    """Return whether `failed` and the `partners` beside it are counts, as in a life table.
+
+    They could instead be 0/1 flags of single units, or a progressive test's events and removals.
+    """
     is_counted = failed.heading.has(words.NUMBER, words.COUNT)
     if not failed.is_flag:
         return is_counted or bool(partners)
@@ -124,6 +132,7 @@ def _are_tallies(failed: Column, partners: list[Column]) -> bool:
 
 
 def _is_count(search: Search, column: Column) -> bool:
+    """Return whether a column gives the number of units a row stands for, by heading and values."""
     heading = column.heading
     # A word that the time shares only names the data set, as in StartNew and FreqNew.
     shared = search.roles["time"].heading.words if search.has("time") else frozenset()
@@ -144,12 +153,13 @@ def _is_count(search: Search, column: Column) -> bool:
 
 
 def _is_unexplained(column: Column) -> bool:
+    """Return whether a numeric column is not recognised as a covariate, row number or event."""
     is_explained = column.heading.is_trait or column.is_serial or event_rank(column) is not None
     return column.is_numeric and not is_explained
 
 
 def _are_rows_distinct(search: Search, count: Column) -> bool:
-    """Rows with counts seldom repeat, as the rows of single units do."""
+    """Return whether the rows seldom repeat apart from `count`, as is true of grouped data."""
     others = [
         each.sample for each in search.table.columns if each is not count and not each.is_serial
     ]
@@ -157,14 +167,20 @@ def _are_rows_distinct(search: Search, count: Column) -> bool:
 
 
 def find_event(search: Search, ages: Ages) -> None:
+    """Find the columns of events and of causes, unless the user named them."""
     if not search.has("event", "n_failed", "suspensions"):
-        _find_event(search, ages)
+        _find_event_column(search, ages)
     search.find("cause", keyed("cause"))
     if not search.has("cause"):
         _find_cause(search, ages)
 
 
-def _find_event(search: Search, ages: Ages) -> None:
+def _find_event_column(search: Search, ages: Ages) -> None:
+    """Give the event's role to the best-ranked column, or else to one that implies who failed.
+
+    Failure modes, failure dates and a flag for the end of the test all imply it.
+    """
+
     def is_modes(column: Column) -> bool:
         has_survivors = any(spelled_kind(code) == RIGHT for code in column.few_codes)
         return _is_cause(column) and (has_survivors or column.heading.has(words.FAILED, {"cause"}))
@@ -185,24 +201,27 @@ def _find_event(search: Search, ages: Ages) -> None:
 
 
 def _is_cause(column: Column) -> bool:
+    """Return whether a heading names the cause of failure, as "mode" and "failure cause" do."""
     heading = column.heading
     return heading.has(words.CAUSE) and heading.has_only(words.CAUSE, words.FAILED, _OF_EVENTS)
 
 
 def _is_failure_date(column: Column) -> bool:
+    """Return whether a column holds failure dates, so that a filled cell marks a failed unit."""
     return column.heading.has(words.FAILED) and (
         column.is_dates or (column.is_empty and column.heading.has(words.DATE))
     )
 
 
 def _marks_end_of_test(column: Column, ages: Ages) -> bool:
-    """Whether it is 0 for several units at the greatest age, and 1 for all others."""
+    """Return whether a column is 0 just for several units at the greatest age, as an event is."""
     if not column.is_flag or column.heading.is_trait or piled_code(column, ages, least=3) != "0":
         return False
     return every(ages.time[column.values == 0] == np.nanmax(ages.time))
 
 
-def _kinds(column: Column, ages: Ages) -> Array | None:
+def _decoded_kinds(column: Column, ages: Ages) -> Array | None:
+    """Read a candidate event column as kinds of censoring; return None if it is unclear."""
     try:
         decoder = Decoder(column, ages)
         return decoder.kinds(decoder.meanings())
@@ -211,7 +230,10 @@ def _kinds(column: Column, ages: Ages) -> Array | None:
 
 
 def _event_of_time(search: Search, ranks: dict[Column, int], ages: Ages) -> Column:
-    """With several endpoints, the event must be the one that goes with the time."""
+    """Choose, among the candidates in `ranks`, the event column that goes with the chosen time.
+
+    A table with several endpoints, such as relapse and death, has a time and an event for each.
+    """
     time = search.roles.get("time")
     if time is None or not (other_times := open_times(search)):
         return _best_event(ranks, ages, has_other_times=False)
@@ -239,21 +261,22 @@ def _event_of_time(search: Search, ranks: dict[Column, int], ages: Ages) -> Colu
         flag
         for flag in flags
         if flag not in (best, *claimed)
-        and (flag in own or (_are_near(time, flag) and not _are_near(time, best)))
+        and (flag in own or (_are_adjacent(time, flag) and not _are_adjacent(time, best)))
     ]
     return only("event", [best, *rivals])
 
 
-def _are_near(one: Column, other: Column) -> bool:
+def _are_adjacent(one: Column, other: Column) -> bool:
+    """Return whether two columns stand side by side, which suggests that they belong together."""
     return abs(one.position - other.position) == 1
 
 
 def _best_event(ranks: dict[Column, int], ages: Ages, has_other_times: bool) -> Column:
-    """The surest, unless another that is nearly as sure tells another story."""
+    """Return the best-ranked event column, or raise if a close rival disagrees on who failed."""
     best, *rivals = sorted(ranks, key=ranks.__getitem__)
     if not rivals:
         return best
-    kinds = {column: _kinds(column, ages) for column in ranks}
+    kinds = {column: _decoded_kinds(column, ages) for column in ranks}
     peers = [column for column in rivals if ranks[column] == ranks[best]]
     if (ours := kinds[best]) is None:
         may_not_be_codes = len(best.few_codes) > 3
@@ -280,14 +303,16 @@ def _best_event(ranks: dict[Column, int], ages: Ages, has_other_times: bool) -> 
 
 
 def _splits_alike(one: Column, other: Column) -> bool:
+    """Return whether two columns divide the rows into the same groups, whatever their codes."""
     return np.array_equal(one.codes.which, other.codes.which)
 
 
 def _find_cause(search: Search, ages: Ages) -> None:
+    """Give the role of cause to a column of failure modes, which may be the event column itself."""
     event = search.roles.get("event")
     if event is not None and _is_cause(event):
         return search.give("cause", event)
-    kinds = None if event is None or not search.where(_is_cause) else _kinds(event, ages)
+    kinds = None if event is None or not search.where(_is_cause) else _decoded_kinds(event, ages)
 
     def is_of_failures(column: Column) -> bool:
         """A bare "mode" may be one of operation, which survivors would have too."""

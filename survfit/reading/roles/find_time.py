@@ -1,4 +1,4 @@
-"""Which one column is the lifetime."""
+"""Find the one column that holds the lifetime."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _SPREAD_OF_LIFETIMES = 0.5
 
 
 def times(search: Search, worst: int) -> list[Column]:
-    """The open columns that have a name and values for a lifetime, down to the rank `worst`."""
+    """Return the unused columns whose name and values suit a lifetime, down to the rank `worst`."""
 
     def could_be(column: Column) -> bool:
         heading = column.heading
@@ -29,7 +29,7 @@ def times(search: Search, worst: int) -> list[Column]:
 
 
 def find_time(search: Search, dates: list[Column]) -> None:
-    """`dates` are the columns of installation and failure dates, if the table has both."""
+    """Choose the time's column. `dates` holds the installation and failure dates, if both exist."""
     if search.has("event") and not dates and (own := _time_of_event(search)):
         return search.give("time", own)
     named = times(search, AGE)
@@ -46,7 +46,7 @@ def find_time(search: Search, dates: list[Column]) -> None:
     if len(best) == 1 and (dates or not rivals):
         return search.give("time", best[0])
     placed = [column for column in best if _outcomes_beside(search, column)]
-    if len(placed) == 1 and _is_shown_by_place(search, placed[0], best, rivals):
+    if len(placed) == 1 and _is_time_by_position(search, placed[0], best, rivals):
         return search.give("time", placed[0])
     if not best and len(rivals) == 1 and _is_all_else_known(search, rivals[0]):
         return search.give("time", rivals[0])
@@ -57,7 +57,7 @@ def find_time(search: Search, dates: list[Column]) -> None:
 
 
 def _time_of_event(search: Search) -> Column | None:
-    """The time that goes with the event that was named, if the table has several endpoints."""
+    """Return the time that goes with the user's event column, if there are several endpoints."""
     event, candidates = search.roles["event"], open_times(search)
     others = search.where(could_be_event)
     if len(candidates) < 2 or not others:
@@ -74,7 +74,10 @@ def _time_of_event(search: Search) -> Column | None:
 
 
 def _rivals_of_usual_name(search: Search, time: Column) -> list[Column]:
-    """A heading such as hr, T or miles may as well be a heart rate, a temperature or a distance."""
+    """Return the columns that are as likely to be the lifetime as `time`, so the user must choose.
+
+    A heading such as hr, T or miles may as well be a heart rate, a temperature or a distance.
+    """
     heading = time.heading
     if heading.has(TIME) or heading.time_rank != USUAL:
         return []
@@ -100,12 +103,13 @@ def _rivals_of_usual_name(search: Search, time: Column) -> list[Column]:
 
 
 def _spread(column: Column) -> float:
-    """The coefficient of variation, which is greater for lifetimes than for most measurements."""
+    """Return the coefficient of variation, which is larger for lifetimes than most readings."""
     values = column.values[np.isfinite(column.values)]
     return float(values.std() / values.mean()) if some(values > 0) else 0.0
 
 
 def _outcomes_beside(search: Search, column: Column) -> list[Column]:
+    """Return the neighbouring columns that look like events, a sign that `column` is the time."""
     return [
         other
         for other in search.table.columns
@@ -119,10 +123,13 @@ def _outcomes_beside(search: Search, column: Column) -> list[Column]:
     ]
 
 
-def _is_shown_by_place(
+def _is_time_by_position(
     search: Search, column: Column, best: list[Column], rivals: list[Column]
 ) -> bool:
-    """Whether a doubtful name, such as "week", is the time because the event stands beside it."""
+    """Return whether a doubtful name, such as "week", is the time because an event is beside it.
+
+    `best` are the columns with equally good names, and `rivals` the other possible lifetimes.
+    """
     if column.heading.time_rank != POSSIBLE:
         return False
     outcomes, peers = _outcomes_beside(search, column), [c for c in best if c is not column]
@@ -138,7 +145,10 @@ def _is_shown_by_place(
 
 
 def _is_all_else_known(search: Search, lifetime: Column) -> bool:
-    """A column with an unknown name is the lifetime only if the table is plainly of lifetimes."""
+    """Return whether the other columns leave no doubt that an unfamiliar one is the lifetime.
+
+    None may hold dates. One must be an event, or else all be numbers, covariates or identifiers.
+    """
     others = search.where(lambda column: column is not lifetime)
     if any(column.is_dates for column in others):
         return False
@@ -149,6 +159,7 @@ def _is_all_else_known(search: Search, lifetime: Column) -> bool:
 
 
 def _is_their_difference(age: Column, installed: Column, failed: Column) -> bool:
+    """Return whether `age` is the time from installation to failure, in any unit, to within 3%."""
     span = rough_days(failed) - rough_days(installed)
     known = np.isfinite(span) & np.isfinite(age.values) & (span > 0)
     if some(known) < 2:

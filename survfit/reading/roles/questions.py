@@ -23,7 +23,7 @@ _COUNTED = words.FILLER | words.ITEMS | words.FAILED | words.SURVIVED | {"sample
 
 
 def check_left_out(search: Search, fields: dict[str, Array], all_failed: bool) -> None:
-    """`fields` are what was read, with one value for each row of the table."""
+    """Raise if an unused column could change `fields`, which hold a value for each table row."""
     if not search.free:
         return
     time, upper = fields["time"], fields["upper"]
@@ -36,16 +36,20 @@ def check_left_out(search: Search, fields: dict[str, Array], all_failed: bool) -
         _ask_of_mixed_units(column)
         if column.is_numeric and not column.is_dates:
             _ask_how_many(search, column, time, failed)
-            _ask_from_when(search, column, time, upper)
+            _ask_of_other_ages(search, column, time, upper)
         _ask_of_misspelling(search, column)
 
 
 def _or_ignore(column: Column) -> str:
+    """Return the sentence that ends a question about a column, on how to leave the column out."""
     return f"If not, pass ignore={column!r}."
 
 
 def _ask_of_tallies(search: Search, time: Array) -> None:
-    """A table with a row for each age in turn is likely to count its units in some column."""
+    """Raise if each row would be read as one failure, while an unused column could count units.
+
+    A table whose ages rise from row to row is likely to be a life table, with counts.
+    """
     is_by_age = not search.has("count", "removed") and len(time) > 2 and every(np.diff(time) > 0)
 
     def could_count(column: Column) -> bool:
@@ -70,12 +74,14 @@ def _ask_of_tallies(search: Search, time: Array) -> None:
 
 
 def _is_explained(column: Column) -> bool:
+    """Return whether a column is an identifier, covariate, time or row number, not a count."""
     heading = column.heading
     is_named = heading.is_identity or heading.is_trait or heading.time_rank is not None
     return is_named or column.is_serial or column.is_row_label or _numbers_the_rows(column)
 
 
 def _ask_of_mixed_units(column: Column) -> None:
+    """Raise if an unused column names several units of time, as the ages may then be in a mix."""
     if column.is_numeric or not (codes := column.few_codes) <= words.UNITS | words.PERIODS:
         return
     if len({code[0] for code in codes}) > 1:  # hours and hrs are one
@@ -86,10 +92,13 @@ def _ask_of_mixed_units(column: Column) -> None:
 
 
 def _ask_who_failed(search: Search, ages: Ages) -> None:
+    """Raise if all rows would be read as failures, but an unused column could be the event."""
     # Right truncation and progressive removals are ways of recording failures alone.
     is_expected = search.has("cutoff", "removed", "truncation_side")
     suspects = search.where(
-        lambda column: _hints_at_fate(column, ages) or (not is_expected and _is_two_way(column))
+        lambda column: (
+            _hints_at_fate(column, ages) or (not is_expected and _looks_like_status_codes(column))
+        )
     )
     if not suspects:
         return
@@ -109,6 +118,7 @@ def _ask_who_failed(search: Search, ages: Ages) -> None:
 
 
 def _hints_at_fate(column: Column, ages: Ages) -> bool:
+    """Return whether a column's heading, words or gaps suggest that it tells who failed."""
     heading, codes = column.heading, column.few_codes
     if column.is_empty or len(codes) == 1:
         return False
@@ -124,7 +134,8 @@ def _hints_at_fate(column: Column, ages: Ages) -> bool:
     return bool(codes) and not heading.is_trait and piled_code(column, ages) is not None
 
 
-def _is_two_way(column: Column) -> bool:
+def _looks_like_status_codes(column: Column) -> bool:
+    """Return whether a column has two values or a few small codes, as an event column would."""
     codes = column.few_codes
     if len(codes) < 2 or column.heading.is_trait or column.heading.is_identity:
         return False
@@ -137,6 +148,7 @@ def _is_two_way(column: Column) -> bool:
 
 
 def _ask_how_many(search: Search, column: Column, time: Array, failed: Array) -> None:
+    """Raise if an unused column of whole numbers could count units, so that the user decides."""
     heading = column.heading
     if search.has("count") or not column.is_whole or _is_explained(column):
         return
@@ -167,7 +179,7 @@ def _ask_how_many(search: Search, column: Column, time: Array, failed: Array) ->
 
 
 def _is_cross_table(search: Search, column: Column, time: Array) -> bool:
-    """Whether the other columns list each combination of a few ages, fates and groups once."""
+    """Return whether the other columns list each combination once, as in a table of counts."""
     others = [each for each in search.table.columns if each is not column and not each.is_serial]
     if len(time) < 4 or not all(each.few_codes for each in others) or len(others) < 2:
         return False
@@ -178,20 +190,21 @@ def _is_cross_table(search: Search, column: Column, time: Array) -> bool:
 
 
 def _numbers_the_rows(column: Column) -> bool:
-    """Perhaps afresh in each group."""
+    """Return whether a column mostly rises by 1, as row numbers do that restart in each group."""
     values = column.values[:200] if column.is_numeric else np.empty(0)
     return len(values) > 5 and np.mean(np.diff(values) == 1) > 0.7
 
 
 def _is_lumped(values: Array, failed: Array) -> bool:
-    """Failures come one by one, and the survivors in a few large lots."""
+    """Return whether `values` look like counts: small for failures, large for some survivors."""
     if every(failed) or not some(failed) or not every(values >= 1):
         return False
     ours = values[failed]
     return bool(np.mean(ours <= 3) >= 0.75 and values[~failed].max() >= 4 * ours.max())
 
 
-def _ask_from_when(search: Search, column: Column, time: Array, upper: Array) -> None:
+def _ask_of_other_ages(search: Search, column: Column, time: Array, upper: Array) -> None:
+    """Raise if an unused numeric column could be an entry age, an upper bound or a cutoff."""
     heading, values = column.heading, column.values
     if heading.is_trait or column.is_flag_with_gaps or not some(values > 0):
         return
@@ -201,13 +214,15 @@ def _ask_from_when(search: Search, column: Column, time: Array, upper: Array) ->
     is_end = heading.has({"upper", "right", "end", "until", "cutoff", "stop"}) and is_age
     is_start, is_end = (each or heading.is_of_truncation or is_rival for each in (is_start, is_end))
     may_enter = is_start and not search.has("entry", "installed")
-    if may_enter and (exits := search.where(lambda other: _is_sum(other, values, time))):
+    if may_enter and (exits := search.where(lambda other: _is_exit_age(other, values, time))):
         raise ValueError(
             f"The time runs from {column!r} to {exits[0]!r}. To model the age, pass "
             f"entry={column!r} and time={exits[0]!r}. {_or_ignore(column)}"
         )
     last = np.where(upper < np.inf, upper, time)
-    is_unnamed_entry = not search.has("entry", "installed") and _precedes(search, column, last)
+    is_unnamed_entry = not search.has("entry", "installed") and _looks_like_entry(
+        search, column, last
+    )
     if (may_enter and is_rare(values > last)) or is_unnamed_entry:
         raise ValueError(
             f"The column {column!r} could be the age from which each unit was watched. If it is, "
@@ -222,8 +237,11 @@ def _ask_from_when(search: Search, column: Column, time: Array, upper: Array) ->
         )
 
 
-def _precedes(search: Search, column: Column, ages: Array) -> bool:
-    """Whether its values keep below each row's age in a way that a mere covariate would not."""
+def _looks_like_entry(search: Search, column: Column, ages: Array) -> bool:
+    """Return whether a column's values stay below the rows' ages, as entry ages would.
+
+    A covariate that is merely small does not count, nor does an identifier or an earlier endpoint.
+    """
     values, heading = np.nan_to_num(column.values), column.heading
     if some((values > ages) | (values < 0)) or np.mean(values < ages) < 0.9:
         return False
@@ -247,7 +265,7 @@ def _precedes(search: Search, column: Column, ages: Array) -> bool:
 
 
 def _restates(values: Array, ages: Array) -> bool:
-    """Whether they are the ages again: in another unit, rounded, or as logarithms."""
+    """Return whether `values` are just the ages again: in another unit, rounded, or as logs."""
     if not every(np.diff(values[np.argsort(ages, kind="stable")]) >= 0):
         return False
     if len(ages) > 12 or np.ptp(values) == 0 or not every((ages > 0) & (ages < np.inf)):
@@ -257,12 +275,14 @@ def _restates(values: Array, ages: Array) -> bool:
     )
 
 
-def _is_sum(column: Column, first: Array, second: Array) -> bool:
+def _is_exit_age(column: Column, first: Array, second: Array) -> bool:
+    """Return whether a column is an age at exit, the sum of an entry age and the time on study."""
     is_age = column.is_numeric and column.heading.has({"age", "exit"})
     return is_age and np.mean(np.isclose(column.values, first + second, rtol=1e-3)) > 0.9
 
 
 def _ask_of_misspelling(search: Search, column: Column) -> None:
+    """Raise if an unused column's heading is nearly the name of an unfilled role, like "cutof"."""
     roles = (
         ["upper", "entry", "cutoff", "removed", "count", "follow_up"] if column.is_numeric else []
     )

@@ -68,17 +68,18 @@ def check_repeats(search: Search, fates: Fates) -> None:
         kind = _sure_kind(search, label, runs, fates, is_unit)
         is_certain = is_unit and kind is not None
         if kind := kind or _likely_kind(search, label, runs, fates, is_unit):
-            raise _question(search, label, runs, kind, is_certain or label is named)
+            raise _repeats_error(search, label, runs, kind, is_certain or label is named)
         if label is named:
             continue
         if is_unit:
-            raise _question(search, label, runs, COPIES if runs.are_copies else UNKNOWN, False)
+            raise _repeats_error(search, label, runs, COPIES if runs.are_copies else UNKNOWN, False)
         is_possible = runs.is_in_order and not runs.is_file_sorted and not _names_groups(label)
         if is_possible and every(runs.failed):
             search.note(f"{label!r} repeats, but each row is read as a unit of its own.")
 
 
 def _could_label(column: Column, fates: Fates) -> bool:
+    """Return whether a column could identify units, so that its repeats are worth examining."""
     heading = column.heading
     if column.is_empty or column.is_dates or column.is_serial:
         return False
@@ -96,7 +97,10 @@ def _could_label(column: Column, fates: Fates) -> bool:
 
 
 def _is_worth_sorting(column: Column, time: Array) -> bool:
-    """Whether labels repeat, and head a unit, have few rows each, or list their ages in order."""
+    """Screen a column of a long table cheaply, before the costly check for repeated units.
+
+    Its labels must repeat, and also be headed as units, have few rows each or list ages in order.
+    """
     steps = pd.Series(time[: len(column.sample)]).groupby(pd.Series(column.sample)).diff()
     is_mixed = (steps < 0).any() and (steps > 0).any() and not column.heading.names_a_unit
     if is_mixed and steps.notna().mean() > 0.25:
@@ -106,7 +110,10 @@ def _is_worth_sorting(column: Column, time: Array) -> bool:
 
 
 def _began_together(search: Search, runs: Runs) -> bool:
-    """A part that was installed anew has a lifetime of its own, whatever it was fitted to."""
+    """Return whether each label's rows share one installation date, or the table has no such dates.
+
+    A part that was installed anew has a lifetime of its own, whatever it was fitted to.
+    """
     installed = search.roles.get("installed")
     return installed is None or not some(runs.steps(installed.cells.which[runs.order]))
 
@@ -114,7 +121,11 @@ def _began_together(search: Search, runs: Runs) -> bool:
 def _sure_kind(
     search: Search, label: Column, runs: Runs, fates: Fates, is_unit: bool
 ) -> str | None:
-    """The signs that no sorting of separate lifetimes can produce."""
+    """Return REPAIRS, READINGS or VISITS if a label's rows clearly follow one unit, or else None.
+
+    It uses only signs that no sorting of separate lifetimes can produce. `is_unit` says that the
+    heading, or the user, names the label as a unit's identifier.
+    """
     could_be_repairs = every(runs.failed | runs.is_oldest | fates.is_guess)
     could_be_repairs &= _could_be_log(runs, is_unit)
     if could_be_repairs and _speaks_of_repairs(search, in_headings=not _names_groups(label)):
@@ -129,25 +140,33 @@ def _sure_kind(
 
 
 def _names_groups(label: Column) -> bool:
+    """Return whether a heading names groups, such as batches, whose labels rightly repeat."""
     return label.heading.has(_GROUPS) and not label.heading.is_identity
 
 
 def _names_units(label: Column) -> bool:
+    """Return whether a heading names single units, as a serial number does, and not groups."""
     return label.heading.names_a_unit and not _names_groups(label)
 
 
 def _is_fleet(runs: Runs) -> bool:
+    """Return whether the labels look like serial numbers of many units, each with a few rows."""
     return runs.is_like_a_fleet and not _names_groups(runs.label)
 
 
 def _could_be_log(runs: Runs, is_unit: bool) -> bool:
-    """Whether the heading, the labels or the order of the file suggest a sequence for each unit."""
+    """Return whether the heading, labels or row order suggest a log of records for each unit."""
     return runs.has_distinct_ages and (is_unit or _is_fleet(runs) or runs.is_in_order)
 
 
 def _likely_kind(
     search: Search, label: Column, runs: Runs, fates: Fates, is_unit: bool
 ) -> str | None:
+    """Return what the rows that share a label probably are, such as REPAIRS or VISITS, or None.
+
+    None means that they may be separate lifetimes. `is_unit` says that the label is known to
+    identify units.
+    """
     # The less that the heading suggests a unit, the more labels must show the pattern.
     if is_unit:
         has_enough_labels = runs.n_repeated > 1 or (runs.n_labels > 1 and runs.sizes.max() > 2)
@@ -173,7 +192,10 @@ def _likely_kind(
 
 
 def _are_visits(search: Search, label: Column, runs: Runs, fates: Fates, is_unit: bool) -> bool:
-    """A unit's state either changes once, at the end, or is its final one on every row."""
+    """Return whether the rows that share a label look like repeated inspections of one unit.
+
+    Its status then changes once, at its last row, or else is its final status on every row.
+    """
     if fates.failed is None or every(runs.failed):
         return is_unit and runs.is_on_schedule
     n_failed = some(runs.failed)
@@ -194,7 +216,10 @@ def _are_visits(search: Search, label: Column, runs: Runs, fates: Fates, is_unit
 
 
 def _are_unlike_groups(label: Column, runs: Runs) -> bool:
-    """The groups of a test are few and large, or of one size; its stresses are round numbers."""
+    """Return whether the labels look more like single units than like a planned test's groups.
+
+    A test's groups are few and large, or of one size, and its stresses are round numbers.
+    """
     is_round = label.is_numeric and every(label.values % 5 == 0)
     if _names_groups(label) or is_round or runs.is_file_sorted or not runs.is_in_order:
         return False
@@ -204,6 +229,7 @@ def _are_unlike_groups(label: Column, runs: Runs) -> bool:
 
 
 def _speaks_of_repairs(search: Search, in_headings: bool) -> bool:
+    """Return whether a text code, or with `in_headings` a used heading, mentions repairs."""
     roles = search.roles.values()
     texts = [column.heading.text.casefold() for column in roles if in_headings]
     worded = [column for column in (*roles, *search.free) if not column.is_numeric]
@@ -211,7 +237,7 @@ def _speaks_of_repairs(search: Search, in_headings: bool) -> bool:
 
 
 def _measurements(search: Search, label: Column, runs: Runs, is_unit: bool) -> list[Column]:
-    """The columns that were measured on a schedule, or that drift one way within every label."""
+    """Return the columns that look like degradation readings: scheduled, or drifting one way."""
 
     def is_measured(column: Column) -> bool:
         if column is label or not column.is_ages or column.is_flag_with_gaps or column.is_serial:
@@ -233,7 +259,10 @@ def _measurements(search: Search, label: Column, runs: Runs, is_unit: bool) -> l
     return [column for column in others if is_measured(column)]
 
 
-def _question(search: Search, label: Column, runs: Runs, kind: str, is_certain: bool) -> ValueError:
+def _repeats_error(
+    search: Search, label: Column, runs: Runs, kind: str, is_certain: bool
+) -> ValueError:
+    """Return the error that a label's rows are records of one unit, with how to mend the file."""
     advice = _ADVICE[kind].format(label=label)
     if kind in (VISITS, READINGS) and not search.has("installed"):
         for column in search.where(lambda column: _is_lifetime_of_unit(column, label, runs))[:3]:
@@ -250,13 +279,14 @@ def _question(search: Search, label: Column, runs: Runs, kind: str, is_certain: 
 
 
 def _is_lifetime_of_unit(column: Column, label: Column, runs: Runs) -> bool:
+    """Return whether a column could be each unit's lifetime, repeated on the rows of its visits."""
     if column is label or not could_be_lifetime(column) or some(runs.steps(runs.failed)):
         return False
     return not some(runs.steps_of(column)) and every(column.values[runs.order] >= runs.time)
 
 
 def first_copies(search: Search, fates: Fates, covariates: dict[str, Column]) -> Array | None:
-    """One row for each `unit_id`, if its other rows only repeat that lifetime."""
+    """Return one row for each `unit_id` if its other rows only repeat it, and otherwise None."""
     label = search.roles["unit_id"]
     runs = Runs(label, fates)
     if not runs.n_repeated or not runs.are_copies or some(label.missing):
@@ -275,7 +305,7 @@ def first_copies(search: Search, fates: Fates, covariates: dict[str, Column]) ->
 
 
 def chained_labels(search: Search, start: Array, stop: Array) -> list[Column]:
-    """The columns under one label of which a row mostly begins where the one before it ended."""
+    """Return the columns within whose labels a row mostly starts where the one before ended."""
 
     def is_chained(column: Column) -> bool:
         if not _could_label(column, fates):

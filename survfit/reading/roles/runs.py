@@ -12,7 +12,7 @@ from ..column import Column
 
 
 class Fates(NamedTuple):
-    """What is known of each row before the event's codes are settled."""
+    """Each row's age and outcome, as far as they are known before the event codes are settled."""
 
     time: Array
     #: Whether the row is a failure; None if no column says so.
@@ -49,7 +49,7 @@ class Runs:
         self.is_file_sorted = every(later >= earlier) or every(later <= earlier)
 
     def steps(self, values: Array) -> Array:
-        """The sign of each change in `values`, which are in the runs' order, within a label."""
+        """Return the sign of each change within a label. `values` must be sorted by `order`."""
         later, earlier = values[1:][self.goes_on], values[:-1][self.goes_on]
         return (later > earlier).astype(int) - (later < earlier)
 
@@ -58,7 +58,7 @@ class Runs:
 
     @cached_property
     def has_distinct_ages(self) -> bool:
-        """A few ties are allowed, since two parts can be repaired on one day."""
+        """Whether a label's rows mostly differ in age. Two repairs on one day may tie."""
         return bool(np.mean(self.steps(self.time) > 0) >= 0.8)
 
     @cached_property
@@ -96,4 +96,5 @@ class Runs:
 
     @cached_property
     def are_copies(self) -> bool:
+        """Whether all the rows of each label have the same age and outcome."""
         return not (some(self.steps(self.time)) or some(self.steps(self.failed)))

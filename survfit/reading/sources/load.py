@@ -1,4 +1,4 @@
-"""From any source to a table of its rows of data."""
+"""Load any source as a table of its rows of data."""
 
 import base64
 import io
@@ -29,7 +29,7 @@ def load_table(
     delimiter: str | None,
     decimal: str | None,
 ) -> Table:
-    """`named` are the columns that the user named, which help to find the header."""
+    """Load a DataFrame or a file. The user's column names, `named`, help to find the header."""
     if isinstance(frame := as_pandas(given), pd.DataFrame):
         return _trimmed(table_of_frame(frame))
     content, wanted = source.read_bytes(given), set(map(key, named))
@@ -46,6 +46,7 @@ def load_table(
 
 
 def _read_parquet(content: bytes) -> pd.DataFrame:
+    """Read a Parquet file in batches, so that it is refused before it outgrows the size limit."""
     parquet, arrow = require("pyarrow.parquet", "parquet"), require("pyarrow", "parquet")
     try:
         file = parquet.ParquetFile(io.BytesIO(content))
@@ -70,7 +71,10 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
 
 
 def _with_categories(frame: pd.DataFrame, metadata: dict[bytes, bytes], arrow: Any) -> pd.DataFrame:
-    """Parquet keeps categories only if they are text, but the writer's schema names them all."""
+    """Restore the categorical columns of a Parquet file from the Arrow schema stored in it.
+
+    Parquet itself keeps categories only if they are text.
+    """
     if (stored := metadata.get(b"ARROW:schema")) is None:
         return frame
     for field in arrow.ipc.read_schema(arrow.py_buffer(base64.b64decode(stored))):
@@ -83,7 +87,7 @@ def _with_categories(frame: pd.DataFrame, metadata: dict[bytes, bytes], arrow: A
 
 
 def _polars_levels(metadata: dict[bytes, bytes]) -> list[str] | None:
-    """The levels of a polars Enum; none for its Categorical, which has no order; or else None."""
+    """Return a polars Enum's levels, [] for a polars Categorical, or None for another writer's."""
     if not any(name.startswith(b"_PL_") for name in metadata):
         return None
     # They are written one after another, each as its length in bytes, a semicolon and its text.
@@ -97,7 +101,7 @@ def _polars_levels(metadata: dict[bytes, bytes]) -> list[str] | None:
 
 
 def _trimmed(table: Table) -> Table:
-    """Without totals, and without the columns that have neither a name nor a value."""
+    """Drop rows of totals and blank unnamed columns, and give repeated headings distinct names."""
     table.columns = [
         column
         for column in table.columns

@@ -17,7 +17,7 @@ _MOST_LINES_SHOWN = 5
 
 
 class Layout(NamedTuple):
-    """Lines and columns count from 1, as they do in a spreadsheet."""
+    """A sheet's merged and hidden cells. Lines and columns count from 1, as in a spreadsheet."""
 
     #: Each merged range as its first column, first line, last column and last line.
     merged: list[tuple[int, int, int, int]]
@@ -27,21 +27,26 @@ class Layout(NamedTuple):
 
 
 def read_layout(xml: bytes) -> Layout:
-    """openpyxl does not give these when it streams a sheet, so they are read from the XML."""
+    """Read merged and hidden cells from a sheet's XML, as openpyxl omits them when streaming."""
     boundaries = require("openpyxl.utils", "excel").range_boundaries
     return Layout(
         [boundaries(each.decode()) for each in _MERGED.findall(xml)],
-        {_attribute(tag, b"r") for tag in _hidden_tags(xml, b"row")},
-        [(_attribute(tag, b"min"), _attribute(tag, b"max")) for tag in _hidden_tags(xml, b"col")],
+        {_integer_attribute(tag, b"r") for tag in _hidden_tags(xml, b"row")},
+        [
+            (_integer_attribute(tag, b"min"), _integer_attribute(tag, b"max"))
+            for tag in _hidden_tags(xml, b"col")
+        ],
     )
 
 
 def _hidden_tags(xml: bytes, name: bytes) -> Iterator[bytes]:
+    """Return the XML tags of a worksheet's hidden rows or columns; `name` is b"row" or b"col"."""
     tags = re.findall(rb"<(?:\w+:)?%b\s[^<>]*>" % name, xml) if _IS_HIDDEN.search(xml) else []
     return filter(_IS_HIDDEN.search, tags)
 
 
-def _attribute(tag: bytes, name: bytes) -> int:
+def _integer_attribute(tag: bytes, name: bytes) -> int:
+    """Return the whole number in an XML tag's attribute `name`, or 0 if the tag has none."""
     found = re.search(rb"\s%b=[\"'](\d+)" % name, tag)
     return int(found[1]) if found else 0
 
@@ -91,6 +96,7 @@ def report_layout(table: Table, layout: Layout, lines: list[int]) -> None:
 
 
 def check_used_columns(table: Table, roles: dict[str, Column]) -> None:
+    """Refuse merged cells in a column of counts, and warn if a hidden column was given a role."""
     for role, column in roles.items():
         if column.is_merged and (role in ("count", "removed", "shipped") or role[:2] == "n_"):
             raise ValueError(
@@ -103,7 +109,7 @@ def check_used_columns(table: Table, roles: dict[str, Column]) -> None:
 
 
 def spans_as_hours(table: Table) -> None:
-    """A cell in the format [h]:mm is a span of time, which the sheet shows in hours."""
+    """Convert the columns of durations, in the format [h]:mm, to the hours that the sheet shows."""
     for j, column in enumerate(table.columns):
         if any(isinstance(cell, timedelta) for cell in column.cells.items):
             hours = column.cells.map(lambda cell: _in_hours(cell, table.counts_from_1904), object)
@@ -112,6 +118,7 @@ def spans_as_hours(table: Table) -> None:
 
 
 def _in_hours(cell: Any, counts_from_1904: bool) -> Any:
+    """Convert one cell of a workbook's column of durations to a number of hours."""
     # A span in the format h:mm arrives as a time of day, or from 24 hours on as a very early date.
     if isinstance(cell, time | datetime):
         excel = require("openpyxl.utils.datetime", "excel")

@@ -1,4 +1,4 @@
-"""Rows of totals and averages, which are not units."""
+"""Find and drop a table's rows of totals and averages, which are not units."""
 
 import re
 from dataclasses import replace
@@ -15,13 +15,14 @@ _LABEL = re.compile(
     r"(?:.{0,40} )?(?:sub-?)?totals?(?: .{0,20})?:?|(?:sum|summe|gesamt|average|avg|mean|median|"
     r"min|max|minimum|maximum|count|std\.? ?dev|stdev):?"
 )
+#: A summary that is not a sum, such as an average, must be among this many last rows.
 _LAST_ROWS = 8
 #: Subtotals are looked for throughout a table of up to this many rows.
 _MOST_SEARCHED = 10**5
 
 
 def without_totals(table: Table) -> Table:
-    """A label alone is not enough, since "total" may be a kind of operation."""
+    """Drop the rows of totals. A label alone is not enough, as "total" may be a kind of surgery."""
     found: list[int] = []
     for row, column in _labelled_rows(table):
         if row not in found and _is_summary(table, row, column, found):
@@ -36,6 +37,10 @@ def without_totals(table: Table) -> Table:
 
 
 def _ends_in_a_bare_total(table: Table) -> bool:
+    """Return whether the last row is an unlabelled total: it sums a column, and has empty cells.
+
+    If it sums the ages but has no empty cell, it could be a unit, so it is kept with a warning.
+    """
     last = table.n_rows - 1
     if last < 3 or not _adds_up(table, last, []):
         return False
@@ -50,21 +55,27 @@ def _ends_in_a_bare_total(table: Table) -> bool:
 
 
 def _labelled_rows(table: Table) -> list[tuple[int, Column]]:
+    """Return the row and column of each cell like "total". If over 1000, they are data."""
     start = 1 if table.n_rows <= _MOST_SEARCHED else table.n_rows - _LAST_ROWS
     found = []
     for column in table.columns:
         if column.parsed is None:
             cells = column.load_cells()[start:].tolist()
-            labels = {cell for cell in set(cells) if _is_label(cell)}
+            labels = {cell for cell in set(cells) if _is_summary_label(cell)}
             found += [(k, column) for k, c in enumerate(cells, start) if labels and c in labels]
     return sorted(found, key=lambda each: each[0]) if len(found) <= 1000 else []
 
 
-def _is_label(cell: Any) -> bool:
+def _is_summary_label(cell: Any) -> bool:
+    """Return whether the cell reads like the label of a summary row, such as "Total" or "Mean"."""
     return isinstance(cell, str) and len(cell) < 70 and bool(_LABEL.fullmatch(plain_text(cell)))
 
 
 def _is_summary(table: Table, row: int, labelled: Column, earlier: list[int]) -> bool:
+    """Return whether a row with a label like "total" in the column `labelled` is a summary.
+
+    Its numbers or its empty cells must confirm the label. `earlier` are the summary rows above it.
+    """
     if labelled.is_numeric or labelled.is_dates:
         return _adds_up(table, row, earlier) or _has_gaps(table, row)
     if _adds_up(table, row, earlier):
@@ -77,8 +88,11 @@ def _is_summary(table: Table, row: int, labelled: Column, earlier: list[int]) ->
     )
 
 
-def _above(column: Column, row: int, earlier: list[int]) -> list[Array]:
-    """The values above a row: without subtotals, since the last of those, and with them."""
+def _values_above(column: Column, row: int, earlier: list[int]) -> list[Array]:
+    """Return the sets of values that a total in `row` could sum, given the subtotals `earlier`.
+
+    They are the data above it, the data since the last subtotal, and everything above it.
+    """
     above = np.delete(column.values[:row], earlier) if earlier else column.values[:row]
     return (
         [above, column.values[earlier[-1] + 1 : row], column.values[:row]] if earlier else [above]
@@ -86,18 +100,20 @@ def _above(column: Column, row: int, earlier: list[int]) -> list[Array]:
 
 
 def _adds_up(table: Table, row: int, earlier: list[int]) -> bool:
+    """Return whether some number in the row is the sum of those above it, as in a row of totals."""
     return any(
         len(part) > 1 and np.isclose(np.nansum(part), column.values[row], rtol=1e-6, atol=0)
         for column in table.columns
         if column.is_numeric and column.values[row] > 1
-        for part in _above(column, row, earlier)
+        for part in _values_above(column, row, earlier)
         if np.nanmax(part, initial=0) < column.values[row]
     )
 
 
 def _is_statistic(table: Table, row: int, earlier: list[int]) -> bool:
+    """Return whether the row has the mean, median, min, max, SD or count of the numbers above."""
     for column in table.columns:
-        above = _above(column, row, earlier)[0] if column.is_numeric else np.empty(0)
+        above = _values_above(column, row, earlier)[0] if column.is_numeric else np.empty(0)
         if len(above := above[np.isfinite(above)]) > 1:
             usual = [above.mean(), np.median(above), above.min(), above.max(), above.std(ddof=1)]
             if some(np.isclose([*usual, len(above)], column.values[row], rtol=5e-3)):
@@ -106,7 +122,7 @@ def _is_statistic(table: Table, row: int, earlier: list[int]) -> bool:
 
 
 def _has_gaps(table: Table, row: int) -> bool:
-    """Whether it lacks a cell that the rows of data have."""
+    """Return whether the row lacks a cell that the rows of data have, as summaries often do."""
     return any(
         column.missing[row] and not some(column.missing[: max(row - _LAST_ROWS, min(row, 3))])
         for column in table.columns

@@ -37,6 +37,7 @@ class Workbook(NamedTuple):
 
 
 def read_workbook(content: bytes, wanted: Collection[str], sheet: str | int | None) -> Table:
+    """Read the chosen sheet, or else the one sheet that holds a table of lifetimes."""
     book = _load(content, sheet)
     sheets = book.rows
     headers = {name: find_header(rows[:HEAD], wanted) for name, rows in sheets.items()}
@@ -45,7 +46,7 @@ def read_workbook(content: bytes, wanted: Collection[str], sheet: str | int | No
         raise no_table(next(iter(sheets.values())))
     # Notes have no numbers, and a summary has no known names over them.
     ranks = {
-        name: (each.has_values, each.names is not None and each.merit[1] > 0)
+        name: (each.has_values, each.names is not None and each.score[1] > 0)
         for name, each in found.items()
     }
     best = [name for name in found if ranks[name] == max(ranks.values())]
@@ -66,6 +67,7 @@ def read_workbook(content: bytes, wanted: Collection[str], sheet: str | int | No
 
 
 def check_computed(table: Table, ignored: Collection[Any]) -> None:
+    """Refuse a formula that has no stored value, unless its column is ignored."""
     for column in table.columns:
         for cell in () if column in ignored else column.cells.items:
             if isinstance(cell, Uncomputed):
@@ -77,7 +79,7 @@ def check_computed(table: Table, ignored: Collection[Any]) -> None:
 
 
 def _load(content: bytes, sheet: str | int | None) -> Workbook:
-    """The rows of the chosen sheet, or of every visible one."""
+    """Load the rows and layout of the chosen sheet, or of every visible sheet if none is chosen."""
     openpyxl = require("openpyxl", "excel")
     _check_size(content)
     try:
@@ -111,6 +113,7 @@ def _load(content: bytes, sheet: str | int | None) -> Workbook:
 
 
 def _check_size(content: bytes) -> None:
+    """Refuse a workbook that is a damaged zip archive, or would unpack beyond the size limit."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             unpacked = sum(each.file_size for each in archive.infolist())
@@ -124,6 +127,7 @@ def _check_size(content: bytes) -> None:
 
 
 def _sheet_rows(sheet: Any) -> dict[int, list[Any]]:
+    """Return a worksheet's cells by line number, with "" if empty. Refuse too large a sheet."""
     sheet.reset_dimensions()  # the size that a sheet declares is often wrong
     rows, n_cells = {}, 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
@@ -138,7 +142,11 @@ def _sheet_rows(sheet: Any) -> dict[int, list[Any]]:
 def _mark_uncomputed(
     openpyxl: Any, content: bytes, book: Any, sheets: dict[str, dict[int, list[Any]]]
 ) -> None:
-    """A program that writes a formula stores no value, or else 0 and a request to compute it."""
+    """Put `Uncomputed` in each cell of `sheets` whose formula has never been evaluated.
+
+    A program that writes a formula stores no value, or else 0 and a request to compute it. Neither
+    may be read as data.
+    """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = [name for name in archive.namelist() if name.endswith(".xml")]
         if not any(_FORMULA.search(archive.read(name)) for name in parts if "sheet" in name):

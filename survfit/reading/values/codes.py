@@ -1,4 +1,4 @@
-"""What the codes in a column of events mean."""
+"""Work out the kind of censoring that each code in a column of events stands for."""
 
 import re
 from collections.abc import Mapping
@@ -31,7 +31,7 @@ _SPELLINGS = {
 }
 _KIND_OF = {spelling: kind for kind, each in _SPELLINGS.items() for spelling in each}
 _INITIALS = {"e": EXACT, "r": RIGHT, "l": LEFT, "i": INTERVAL}
-#: The codes that answer the column's heading, and so change sides under "censored".
+#: These codes answer the column's heading, so their meanings swap under "censored".
 YES, NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "no", "n"}
 _TICKS = {"x", "+", "*", "yes", "y"}
 #: Among failure modes, these may be units that were taken out unfailed.
@@ -40,12 +40,13 @@ _DOUBTFUL = re.compile(
     r"\bno\b|\bnot\b|\bpm\b|good|servic|\brun"
 )
 _SURPYVAL = {"0": EXACT, "1": RIGHT, "-1": LEFT, "2": INTERVAL}
+#: If this many units with one code share the greatest age, that code marks survivors.
 _SURE_PILE = 5
-_SETTLE = "Set failure_code to the code for a failure."
+_SET_FAILURE_CODE = "Set failure_code to the code for a failure."
 
 
 class Ages(NamedTuple):
-    """What the rest of the table shows, as evidence of what a code means."""
+    """The rows' ages and counts, which are evidence of what an event code means."""
 
     time: Array
     units: Array | None = None
@@ -54,14 +55,14 @@ class Ages(NamedTuple):
 
 
 def spelled_kind(text: str) -> str | None:
-    """The kind that a code names in words, as "Right censored" and "1:DECEASED" do."""
+    """Return the kind that a code names in words, as "Right censored" and "1:DECEASED" do."""
     text = re.sub(r"^[0-9] ?[:=] ?", "", text)
     side = re.fullmatch(r"(left|right|interval) ?cens(?:or|ored|oring)?", text)
     return side[1] if side else _KIND_OF.get(text)
 
 
 def speaks_of_fate(column: Column) -> bool:
-    """Whether its values alone show that it tells failures from survivors."""
+    """Return whether the column's values alone, such as dead and alive, show it to be the event."""
     codes = column.few_codes - MISSING
     # One letter, or left and right, could as well be a grade or a side.
     sure = {each for each in codes if len(each) > 2 and each not in ("left", "right", "int")}
@@ -70,7 +71,7 @@ def speaks_of_fate(column: Column) -> bool:
 
 
 def piled_code(column: Column, ages: Ages, least: int = 2) -> str | None:
-    """The code whose units pile up at the greatest age, as only survivors do when a test ends."""
+    """Return the code whose units pile up at the greatest age, as survivors do when a test ends."""
     index, codes = column.codes
     count = np.broadcast_to(1 if ages.units is None else ages.units, len(index))
     last = np.flatnonzero(ages.time == np.fmax.reduce(ages.time))
@@ -87,11 +88,11 @@ def piled_code(column: Column, ages: Ages, least: int = 2) -> str | None:
 
 
 def meaning_of_yes(heading: Heading) -> str | None:
-    """The kind that 1, "yes" or "true" marks under this heading; None if files differ."""
+    """Return the kind that 1, "yes" or "true" marks under this heading, or None if usage varies."""
     if told := re.search(r"\b([01]) ?(?:=|:|if|for) ?([a-z ]+)", heading.text.casefold()):
         kind = spelled_kind(told[2].strip())
         if kind in (EXACT, RIGHT):
-            return kind if told[1] == "1" else _other(kind)
+            return kind if told[1] == "1" else _opposite_kind(kind)
     if heading.is_of_censoring and heading.has({"left"}):
         return LEFT
     says_survived = heading.has(words.SURVIVED, {"ok", "running", "operating", "intact"})
@@ -102,17 +103,18 @@ def meaning_of_yes(heading: Heading) -> str | None:
         return None
     if says_survived or says_failed:
         kind = RIGHT if says_survived else EXACT
-        return _other(kind) if heading.has({"not", "non", "free"}) else kind
+        return _opposite_kind(kind) if heading.has({"not", "non", "free"}) else kind
     is_unsure = heading.is_of_censoring or heading.key == "c" or heading.has({"state", "survival"})
     return None if is_unsure else EXACT
 
 
-def _other(kind: str) -> str:
+def _opposite_kind(kind: str) -> str:
+    """Return the other outcome: right censored for an exact failure, and otherwise exact."""
     return RIGHT if kind == EXACT else EXACT
 
 
 class Decoder:
-    """Finds the kind of each code in a column, or raises with the option that would settle it."""
+    """It finds the kind of each code in a column, or raises with the option that settles it."""
 
     def __init__(self, column: Column, ages: Ages) -> None:
         self.column, self.ages, self.heading = column, ages, column.heading
@@ -121,6 +123,7 @@ class Decoder:
     def meanings(
         self, failure_code: Any = None, codes: Mapping[Any, str] | None = None
     ) -> dict[str, str]:
+        """Map each code in the column to its kind. The user's `codes` override what is inferred."""
         told = {code(k): check_choice("kind in codes:", v, KINDS) for k, v in (codes or {}).items()}
         self._check_present("codes", told)
         if failure_code is not None:
@@ -132,9 +135,9 @@ class Decoder:
         else:
             found = self._by_words() | self._by_answers(told)
         found = self._by_bounds() | found | told
-        found |= self._of_blanks(found)
+        found |= self._by_blanks(found)
         if unknown := self.present - found.keys():
-            raise self._unknown(unknown)
+            raise self._unknown_codes_error(unknown)
         return {each: found[each] for each in self.column.codes.items}
 
     def warn_of_unlisted_failures(self, meanings: dict[str, str], told: Any) -> None:
@@ -147,18 +150,21 @@ class Decoder:
             )
 
     def kinds(self, meanings: dict[str, str]) -> Array:
-        """Each row's position in `KINDS`."""
+        """Return each row's kind of censoring as an index into `KINDS`."""
         return self.column.codes.map(lambda each: KINDS.index(meanings[each]), np.int8)
 
     def _fault(self, codes: Any, remedy: str) -> ValueError:
+        """Return an error that points to the first row whose event is one of `codes`."""
         return self.column.fault("event", self.column.codes.map(codes.__contains__), remedy)
 
     def _check_present(self, option: str, codes: Any) -> None:
+        """Raise if the user's `option` names a code that no row has, which is probably a typo."""
         for each in set(codes) - self.present:
             shown = sorted(self.present)[:10]
             raise self._fault(self.present, f"no row has {each!r}, from {option}. It has {shown}.")
 
     def _by_words(self) -> dict[str, str]:
+        """Map the codes that name their own kind, such as "failed", "suspended" or "R", to it."""
         found = {each: kind for each in self.present if (kind := spelled_kind(each))}
         is_of_sides = (
             self.heading.is_of_censoring
@@ -176,7 +182,11 @@ class Decoder:
         return found
 
     def _by_answers(self, told: dict[str, str]) -> dict[str, str]:
-        """1 and 0, or yes and no, mean what the heading asks."""
+        """Map codes like 1/0 or yes/no to kinds, by reading them as answers to the heading.
+
+        Under an ambiguous heading, the code that piles up at the greatest age marks the survivors.
+        `told` holds the meanings that the user gave.
+        """
         yes = self.present & YES
         no = self.present & (NO | {"f"} if self.present & {"t", "true", "false"} else NO)
         meaning = meaning_of_yes(self.heading)
@@ -188,17 +198,20 @@ class Decoder:
             # A few ties at the greatest age can be chance, so only a real pile settles the codes.
             is_sure = piled and piled_code(self.column, self.ages, least=_SURE_PILE)
             return {e: RIGHT if e == piled else EXACT for e in self.present} if is_sure else {}
-        found = dict.fromkeys(yes, meaning or "") | dict.fromkeys(no, _other(meaning or ""))
+        found = dict.fromkeys(yes, meaning or "") | dict.fromkeys(no, _opposite_kind(meaning or ""))
         if piled and found.get(piled) == EXACT and not self.heading.has(words.FAILED):
             raise self._fault(
                 {piled},
                 "by its heading that is a failure, but those rows pile up at the greatest age, as "
-                f"survivors do. {_SETTLE}",
+                f"survivors do. {_SET_FAILURE_CODE}",
             )
         return found
 
     def _by_mode(self, told: dict[str, str]) -> dict[str, str]:
-        """Every label is a way of failing, but for those that say "survived"."""
+        """Map a column of failure modes to kinds: each is a failure unless it means "survived".
+
+        A doubtful label, such as "removed", is left unmapped so that the user is asked.
+        """
         found = self._by_words() | dict.fromkeys(self.present & {"0", "none"}, RIGHT)
         modes = {each for each in self.present - MISSING if not _DOUBTFUL.search(each)}
         # S and C are modes too beside a word for a survivor, and in doubt beside other letters.
@@ -214,6 +227,10 @@ class Decoder:
         return dict.fromkeys(modes if has_survivors else modes - {piled}, EXACT) | found
 
     def _by_failure_code(self, failure_code: Any) -> dict[str, str]:
+        """Map the user's failure codes to exact, and the other codes to right censored.
+
+        Codes that spell out left or interval censoring keep that meaning.
+        """
         is_many = isinstance(failure_code, list | tuple | set | frozenset | np.ndarray)
         chosen = {code(each) for each in (failure_code if is_many else [failure_code])}
         self._check_present("failure_code", chosen)
@@ -228,15 +245,15 @@ class Decoder:
         return dict.fromkeys(rest, RIGHT) | dict.fromkeys(chosen, EXACT) | sided
 
     def _by_bounds(self) -> dict[str, str]:
-        """An unknown code is an interval's if all its rows are intervals."""
+        """Read the code 2 or 3 as interval censored if all its rows have two different bounds."""
         if self.ages.is_bracketed is None:
             return {}
         index, codes = self.column.codes
         open_rows = np.bincount(index[~self.ages.is_bracketed], minlength=len(codes))
         return {each: INTERVAL for each, n in zip(codes, open_rows) if not n and each in "23"}
 
-    def _of_blanks(self, found: dict[str, str]) -> dict[str, str]:
-        """Under "Suspended" or "Failed", people mark those rows and leave the rest empty."""
+    def _by_blanks(self, found: dict[str, str]) -> dict[str, str]:
+        """Map blank cells to a kind, where one outcome is ticked and the other is left empty."""
         marks, meaning = self.present - {""}, meaning_of_yes(self.heading)
         if "" not in self.present or "" in found or len(marks) != 1:
             return {}
@@ -245,10 +262,11 @@ class Decoder:
             return {"": EXACT}
         is_asked = self.heading.has(words.SURVIVED, words.FAILED - {"event", "events"})
         if is_asked and meaning and (mark in _TICKS or spelled_kind(mark) == meaning):
-            return {mark: meaning, "": _other(meaning)}
+            return {mark: meaning, "": _opposite_kind(meaning)}
         return {}
 
-    def _unknown(self, unknown: set[str]) -> ValueError:
+    def _unknown_codes_error(self, unknown: set[str]) -> ValueError:
+        """Return the error for codes whose meaning was not found, with the option that gives it."""
         if missing := unknown & MISSING:
             survivors = dict.fromkeys(sorted(missing), RIGHT)
             return self._fault(
@@ -257,12 +275,14 @@ class Decoder:
                 f"codes={survivors}, and for failures 'exact'.",
             )
         if self.present == {"f"}:
-            return self._fault(unknown, f"it may mean failed or false. {_SETTLE}")
+            return self._fault(unknown, f"it may mean failed or false. {_SET_FAILURE_CODE}")
         if self.present == {"1", "2"}:
-            return self._fault({"2"}, f"with 1/2 codes, either may mean a failure. {_SETTLE}")
+            return self._fault(
+                {"2"}, f"with 1/2 codes, either may mean a failure. {_SET_FAILURE_CODE}"
+            )
         if unknown <= YES | NO | {"f"}:
             reason = "under this heading 1 means a failure in some files and a survivor in others."
-            return self._fault(unknown, f"{reason} {_SETTLE}")
+            return self._fault(unknown, f"{reason} {_SET_FAILURE_CODE}")
         unknown = unknown - YES - NO
         remedy = (
             "that is not a known code for a failure or a survivor; the column has "

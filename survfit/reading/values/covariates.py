@@ -1,4 +1,4 @@
-"""The columns that were asked for as covariates."""
+"""Read the columns that the user asked for as covariates."""
 
 from collections import defaultdict
 from typing import Any
@@ -9,7 +9,7 @@ from ...common import some, warn
 from ..cells import any_number, plain_text, tidy
 from ..column import Column
 
-#: "None" and "-" can be categories; these cannot.
+#: These cells are missing values. "None" and "-" are not listed, since they can be categories.
 _ABSENT = {"", "na", "n/a", "nan", "null", "#n/a", "<na>", "."}
 _REGIONS = {"EU", "EMEA", "APAC", "LATAM"}  # beside which NA is North America
 
@@ -43,6 +43,7 @@ def read_covariate(name: str, column: Column, decimal: str, is_encoding_assumed:
 
 
 def is_mostly_numbers(column: Column) -> bool:
+    """Return whether a covariate is numeric, which it is if words do not outnumber its numbers."""
     if column.categories is not None:
         return False
     if column.parsed is not None:
@@ -54,6 +55,7 @@ def is_mostly_numbers(column: Column) -> bool:
 
 
 def _warn_of_spellings(field: str, levels: set[str], is_encoding_assumed: bool) -> None:
+    """Warn if a covariate's levels depend on a guessed encoding, or if two differ only in case."""
     if is_encoding_assumed and not "".join(levels).isascii():
         warn(
             f"The {field} has letters that depend on the code page; cp1252 was assumed. Set "

@@ -1,4 +1,4 @@
-"""Installation and failure dates, with a watching window, as ages."""
+"""Convert dates of installation and failure, and the period of observation, to ages."""
 
 import re
 from collections.abc import Mapping
@@ -19,6 +19,7 @@ MONTHS = ["january", "february", "march", "april", "may", "june", "july", "augus
 MONTHS += ["october", "november", "december"]
 #: The columns of dates: when a unit began, failed, was last seen working, and came under watch.
 DATED = ("installed", "failed", "last_seen", "entered")
+#: A serial is a spreadsheet's day number. These are for 1970-01-01 and the end of the year 9999.
 _SERIAL_OF_1970, _LAST_SERIAL = 25569, 2958466
 #: A day's number is less by this much in a workbook that counts from 1904.
 _SERIAL_OF_1904 = 1462
@@ -30,16 +31,17 @@ _DATE = re.compile(
 
 
 def moment(cell: Any, dayfirst: bool) -> datetime | None:
-    """The cell as a date and time, if it is one."""
+    """Return the cell as a date and time, or None if it is not one."""
     text = str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
     text += "-01" * bool(re.fullmatch("[0-9]{4}-[0-9]{2}", text))
     try:
         return datetime.fromisoformat(text)
     except ValueError:
-        return _spelled(plain_text(cell), dayfirst)
+        return _parse_written_date(plain_text(cell), dayfirst)
 
 
-def _spelled(text: str, dayfirst: bool) -> datetime | None:
+def _parse_written_date(text: str, dayfirst: bool) -> datetime | None:
+    """Parse a date that is not ISO, like 31/12/2008 or "dec 31, 2008 5:30 pm", or return None."""
     if (match := _DATE.fullmatch(text)) is None:
         return None
     first, second, third, hour, minute, seconds, half = match.groups()
@@ -61,11 +63,12 @@ def _spelled(text: str, dayfirst: bool) -> datetime | None:
 
 
 def _is_serial(cell: Any) -> bool:
+    """Return whether the cell is a number in the range that spreadsheets use to store dates."""
     return not isinstance(cell, date) and SERIALS[0] <= (any_number(cell) or 0) <= _LAST_SERIAL
 
 
-def _day(cell: Any, dayfirst: bool) -> float | None:
-    """Days since 1970; NaN if the cell is missing, and None if it is not a date."""
+def _days_since_1970(cell: Any, dayfirst: bool) -> float | None:
+    """Return the cell in days since 1970, or NaN if it is missing, or None if it is not a date."""
     if (found := moment(cell, dayfirst)) is not None:
         since = found.replace(tzinfo=found.tzinfo or UTC) - datetime(1970, 1, 1, tzinfo=UTC)
         return since.total_seconds() / 86400
@@ -75,17 +78,20 @@ def _day(cell: Any, dayfirst: bool) -> float | None:
 
 
 def rough_days(column: Column) -> Array:
-    """For judging what a column is: NaN for a placeholder, or for whatever is no date."""
+    """Return days since 1970, or NaN for a placeholder or no date, to judge a column's role by."""
     if column.is_numeric and np.nanmin(column.values) < SERIALS[0]:
         days = (column.values - 1970) * DAYS["years"]
     else:
-        each = [column.cells.map(partial(_day, dayfirst=order), float) for order in (False, True)]
+        each = [
+            column.cells.map(partial(_days_since_1970, dayfirst=order), float)
+            for order in (False, True)
+        ]
         days = min(each, key=lambda days: some(np.isnan(days)))
     return np.where(_is_placeholder(days), np.nan, days)
 
 
 def _is_placeholder(days: Array) -> Array:
-    """Databases give a unit that still works a date in the far future."""
+    """Mark the dates in the far future, like 9999-12-31, that databases give to working units."""
     is_far = days >= (_PLACEHOLDER_YEAR - 1970) * DAYS["years"] - 1
     last = np.max(days, where=days == days, initial=-np.inf)
     before = np.max(days, where=days < last, initial=-np.inf)
@@ -94,8 +100,11 @@ def _is_placeholder(days: Array) -> Array:
     return is_far | ((days == last) & is_apart)
 
 
-def _days(columns: Mapping[str, Distinct], dayfirst: bool | None) -> dict[str, Array]:
-    """Every column in days, under the one order of day and month that fits them all."""
+def _columns_in_days(columns: Mapping[str, Distinct], dayfirst: bool | None) -> dict[str, Array]:
+    """Convert columns of dates to days since 1970, in the one day-month order that fits them all.
+
+    A cell that is not a date raises an error, and so does one that both orders read differently.
+    """
     distinct = {cell for each in columns.values() for cell in each.items if not is_missing(cell)}
     if all(1000 <= (any_number(cell) or 0) < SERIALS[0] for cell in distinct):  # plain years
         return {
@@ -103,7 +112,7 @@ def _days(columns: Mapping[str, Distinct], dayfirst: bool | None) -> dict[str, A
             for name, each in columns.items()
         }
     orders = (True, False) if dayfirst is None else (dayfirst,)
-    readings = [{cell: _day(cell, order) for cell in distinct} for order in orders]
+    readings = [{cell: _days_since_1970(cell, order) for cell in distinct} for order in orders]
     readings.sort(key=lambda reading: list(reading.values()).count(None))
     best, other = readings[0], readings[-1]
     remedy = "it must be a date like the others, with a four-digit year, such as 2008-12-31."
@@ -115,6 +124,7 @@ def _days(columns: Mapping[str, Distinct], dayfirst: bool | None) -> dict[str, A
 
 
 def _refuse_cells(columns: Mapping[str, Distinct], bad: set[Any], remedy: str) -> None:
+    """Raise an error for the first row of these columns whose cell is in `bad`, if there is one."""
     for name, each in columns.items() if bad else ():
         if some(rows := each.map(bad.__contains__)):
             cell = each.items[each.which[row := int(rows.argmax())]]
@@ -124,7 +134,7 @@ def _refuse_cells(columns: Mapping[str, Distinct], bad: set[Any], remedy: str) -
 def ages_from_dates(
     search: Search, event: Array | None, start: Any, end: Any, unit: str, dayfirst: bool | None
 ) -> dict[str, Array]:
-    """The fields of the survival array. With `event`, a survivor's date is its last sighting."""
+    """Return the survival fields. With `event`, a survivor's date is when it was last seen."""
     length = DAYS[check_choice("unit", unit, DAYS)]
     cells = {role: search.roles[role].cells for role in DATED if search.has(role)}
     shift = _SERIAL_OF_1904 * search.table.counts_from_1904
@@ -133,7 +143,7 @@ def ages_from_dates(
         name: Distinct(np.zeros(1, int), ["" if each is None else each])
         for name, each in (("start", start), ("end", end))
     }
-    days = _days(cells | window, dayfirst)
+    days = _columns_in_days(cells | window, dayfirst)
     if days["start"] >= days["end"]:
         raise ValueError(f"start, {start}, must be before end, {end}.")
     search.note(f"Ages are in {unit}.")
@@ -149,7 +159,7 @@ def ages_from_dates(
     event = has_date if event is None else event
     left = np.where(has_date, left, days.get("last_seen", np.nan))
     first_seen = np.fmax(days["start"], days.get("entered", np.nan))
-    _check_order(search, born, left, event & ~has_date, days)
+    _check_date_order(search, born, left, event & ~has_date, days)
     time = (np.where(np.isnan(left), days["end"], left) - born) / length
     return {
         "time": time,
@@ -160,15 +170,21 @@ def ages_from_dates(
 
 
 def _with_serials_shifted(cells: Distinct, shift: int) -> Distinct:
+    """Add `shift` days to spreadsheet day numbers, to move 1904-based dates to the 1900 base."""
+
     def shifted(cell: Any) -> Any:
         return min((any_number(cell) or 0) + shift, _LAST_SERIAL) if _is_serial(cell) else cell
 
     return Distinct(cells.which, list(map(shifted, cells.items))) if shift else cells
 
 
-def _check_order(
+def _check_date_order(
     search: Search, born: Array, left: Array, lacks_date: Array, days: dict[str, Array]
 ) -> None:
+    """Refuse a unit whose dates are missing, out of order, or outside the period of observation.
+
+    `born` is its day of installation, and `left` the day on which it failed or was last seen.
+    """
     start, end = days["start"], days["end"]
     is_late = "it is after end, the date on which watching stopped. Move end, or "
     for role, bad, remedy in (
@@ -193,7 +209,7 @@ def _check_order(
 
 
 def check_end_is_failure(column: Column, event: Array) -> None:
-    """An "end date" that several units share as the latest may be the day of the export."""
+    """Refuse a latest end date that several units share, since it may be the day of the export."""
     if column.heading.has({"fail", "failed", "failure", "death", "died"}) or not every(event):
         return
     days = rough_days(column)

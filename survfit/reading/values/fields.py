@@ -1,4 +1,4 @@
-"""From the columns, once each has its role, to the fields of the survival array."""
+"""Build the fields of the survival array from the columns, once each has its role."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -37,6 +37,7 @@ class Rows:
 
 
 def read_numbers(search: Search, decimal: str) -> dict[str, Array]:
+    """Return the numbers of each numeric role, with the role's default in place of blank cells."""
     found = {}
     for role, column in search.roles.items():
         if role in NUMERIC:
@@ -49,7 +50,7 @@ def read_numbers(search: Search, decimal: str) -> dict[str, Array]:
 
 
 def marked_kinds(column: Column) -> Array | None:
-    """The kinds that the times carry themselves, as in 13+."""
+    """Return the kinds of censoring that marks on the times give, as in 13+, or None if none do."""
     if column.parsed is not None:
         return None
     kinds = column.cells.map(lambda cell: KINDS.index(split_bound(cell)[1] or EXACT), np.int8)
@@ -57,10 +58,10 @@ def marked_kinds(column: Column) -> Array | None:
 
 
 def bounds(search: Search, numbers: dict[str, Array], kinds: Array | None) -> tuple[Array, Array]:
-    """`time` and `upper`, from one or two ages a row and the kind of each row."""
+    """Return `time` and `upper`, from each row's one or two ages and its kind of censoring."""
     time = numbers["time"]
     if "upper" in numbers:
-        return _from_two_ages(search, time, _opened(search, time, numbers["upper"]), kinds)
+        return _from_two_ages(search, time, _with_open_ends(search, time, numbers["upper"]), kinds)
     kinds = np.zeros(len(time), np.int8) if kinds is None else kinds
     upper = np.where(kinds == _RIGHT, np.inf, time)
     if "last_inspected" in numbers:
@@ -73,8 +74,8 @@ def bounds(search: Search, numbers: dict[str, Array], kinds: Array | None) -> tu
     return np.where((kinds == _LEFT) & (time > 0), 0, time), upper
 
 
-def _opened(search: Search, lower: Array, upper: Array) -> Array:
-    """An end such as 9999, far beyond all others, stands for no end."""
+def _with_open_ends(search: Search, lower: Array, upper: Array) -> Array:
+    """Replace an upper bound that stands for "no end", such as -1 or an outlying 9999, by inf."""
     if some(upper == -1):  # as WeibullR writes it
         search.note("An upper end of -1 is read as open.")
         upper = np.where(upper == -1, np.inf, upper)
@@ -91,6 +92,7 @@ def _opened(search: Search, lower: Array, upper: Array) -> Array:
 def _from_two_ages(
     search: Search, lower: Array, upper: Array, kinds: Array | None
 ) -> tuple[Array, Array]:
+    """Return `time` and `upper` from two columns of bounds, which must agree with the `kinds`."""
     if kinds is None:
         return lower, np.where(np.isnan(upper), np.inf, upper)
     # Programs write a row with one age as (t, t), (t, blank), (blank, t), (0, t) or (t, 0).
@@ -117,7 +119,7 @@ def _from_two_ages(
 def window(
     search: Search, numbers: dict[str, Array], time: Array, upper: Array, origin: Array | None
 ) -> dict[str, Array]:
-    """`entry` and `cutoff`, where the file gives a truncation's age and perhaps its side."""
+    """Return `entry` and `cutoff`, where the file gives a truncation age and perhaps its side."""
     found: dict[str, Array] = {
         role: numbers[role] for role in ("entry", "cutoff") if role in numbers
     }
@@ -126,7 +128,7 @@ def window(
         return found
     side = np.full(len(time), "")
     if sides is not None and not sides.is_numeric:
-        side = sides.codes.map(_side)[slice(None) if origin is None else origin]
+        side = sides.codes.map(_truncation_side)[slice(None) if origin is None else origin]
     if (ages := numbers.get("truncation")) is not None:
         column = search.roles["truncation"]
         if some(np.isnan(ages)):
@@ -142,13 +144,15 @@ def window(
     return found
 
 
-def _side(code: str) -> str:
+def _truncation_side(code: str) -> str:
+    """Return the kind that a truncation code such as "l" or "right truncated" names, or else ""."""
     side = code.removesuffix(" truncated").removesuffix(" truncation")
     kind = spelled_kind({"l": LEFT, "r": RIGHT}.get(side, side))
     return "" if kind in (EXACT, None) else str(kind)
 
 
 def _side_by_ages(column: Column, ages: Array, time: Array, upper: Array) -> str:
+    """Infer whether truncation ages are left (before every lifetime) or right (after every one)."""
     is_given = ages > 0
     if not some(is_given & (ages > np.where(upper < np.inf, upper, time))):
         return LEFT
@@ -161,7 +165,7 @@ def _side_by_ages(column: Column, ages: Array, time: Array, upper: Array) -> str
 
 
 def from_lists(search: Search, numbers: dict[str, Array]) -> Rows:
-    """Failures and survivors side by side, in lists of any two lengths."""
+    """Read a list of failure ages and a list of survivors' ages, which may differ in length."""
     parts = []
     for role, counted in ("time", "count"), ("suspensions", "n_suspended"):
         ages, count = numbers[role], numbers.get(counted, np.ones(search.table.n_rows))
@@ -178,7 +182,7 @@ def from_lists(search: Search, numbers: dict[str, Array]) -> Rows:
 
 
 def from_tallies(search: Search, numbers: dict[str, Array]) -> Rows:
-    """Each row counts the units that failed at its age, and those that were taken out there."""
+    """Read a life table, whose rows count the units that failed or were withdrawn at an age."""
     time, end = numbers["time"], numbers.get("upper", numbers["time"])
     n_failed = numbers.get("n_failed", np.ones(len(time)))
     if "upper" in numbers:
@@ -205,11 +209,12 @@ def from_tallies(search: Search, numbers: dict[str, Array]) -> Rows:
 
 
 def _n_suspended(search: Search, numbers: dict[str, Array], n_failed: Array) -> Array:
+    """Return the units withdrawn at each row of a life table, as given or from those at risk."""
     given, time = numbers.get("n_suspended"), numbers["time"]
     goes_on = np.append(np.diff(time) > 0, False)  # where the ages start again, so does a group
     at_risk = numbers.get("n_at_risk")
     if at_risk is None and given is not None and "n_suspended" not in search.named:
-        at_risk = _running_total(search, given, n_failed, goes_on)
+        at_risk = _at_risk_from_survivors(search, given, n_failed, goes_on)
         given = given if at_risk is None else None
     if at_risk is None:
         return np.zeros(len(time)) if given is None else given
@@ -218,8 +223,14 @@ def _n_suspended(search: Search, numbers: dict[str, Array], n_failed: Array) -> 
     return left
 
 
-def _running_total(search: Search, given: Array, n_failed: Array, goes_on: Array) -> Array | None:
-    """Under "survivors", a life table has all who are left, and not those who leave there."""
+def _at_risk_from_survivors(
+    search: Search, given: Array, n_failed: Array, goes_on: Array
+) -> Array | None:
+    """Return the numbers at risk if the column `given` counts all remaining units, or else None.
+
+    Under "survivors" a table may list those still working, and not those withdrawn at that age.
+    Such a column falls by just the failures. `goes_on` marks the rows whose group continues.
+    """
     falls = (given - np.roll(given, -1))[goes_on]
     if len(falls) < 2 or not some(falls):
         return None
@@ -239,6 +250,7 @@ def _running_total(search: Search, given: Array, n_failed: Array, goes_on: Array
 
 
 def _check_enough(search: Search, role: str, left: Array) -> None:
+    """Refuse a row of a life table that leaves a negative or missing number of units, `left`."""
     if not every(left >= 0):
         remedy = "that is fewer than the units that fail there or are on test later. Mend the row."
         raise search.roles[role].fault(role, ~(left >= 0), remedy)

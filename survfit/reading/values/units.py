@@ -60,7 +60,7 @@ def in_one_unit(search: Search, numbers: dict[str, Array], unit: str) -> dict[st
 
 
 def own_unit(spans: Column) -> str:
-    """The unit that the heading of a column of spans states, or else that of its source."""
+    """Return the unit that a column of durations states in its heading, or else its source's."""
     return _stated_unit(spans) or str(spans.span_unit)
 
 
@@ -69,6 +69,7 @@ def converted(values: Array, spans: Column, unit: str) -> Array:
 
 
 def _stated_unit(column: Column) -> str | None:
+    """Return the unit of time that the column's heading names, or None unless it names just one."""
     said = column.heading.words | {_IN_BRACKETS.get(column.heading.aside, column.heading.aside)}
     found = [name for name, spellings in _SPELLINGS.items() if said & spellings]
     return found[0] if len(found) == 1 else None

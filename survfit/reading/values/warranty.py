@@ -15,7 +15,7 @@ from .fields import Rows
 
 
 def find_shipments(search: Search) -> list[Column]:
-    """The columns of returns, if this is a warranty table."""
+    """Find the shipments of a warranty table and return its columns of returns, or else []."""
     if search.named - {"shipped"}:
         return []
 
@@ -50,7 +50,10 @@ def find_shipments(search: Search) -> list[Column]:
 
 
 def _period(label: Any) -> tuple[str, int] | None:
-    """The kind of a period's label, and its place in a count of such periods."""
+    """Parse a label such as "Jul 2024" or "2024 Q3" into its kind of period and a running number.
+
+    Consecutive periods get consecutive numbers, but every full date gets 0. Other text gives None.
+    """
     text = plain_text(label)
     month = re.fullmatch(r"([a-z]{3,9})\.?[-/ ']*([0-9]{4}|[0-9]{2})?", text)
     if month and any(name.startswith(month[1]) for name in MONTHS):
@@ -71,15 +74,21 @@ def _period(label: Any) -> tuple[str, int] | None:
     return ("periods", int(found[1])) if found else None
 
 
-def _places(labels: list[Any], n_shipped: int, dayfirst: bool | None) -> tuple[str, Array] | None:
-    """The unit and the place of each label: those of the shipments, then those of the returns."""
+def _period_numbers(
+    labels: list[Any], n_shipped: int, dayfirst: bool | None
+) -> tuple[str, Array] | None:
+    """Put period labels on one time axis: return its unit and each label's number, or None.
+
+    The first `n_shipped` labels are periods of shipment, and the rest are periods of return. The
+    result is None unless they are all of one kind.
+    """
     periods = [_period(label) for label in labels]
     kinds = {each and each[0] for each in periods}
     if len(kinds) != 1 or None in kinds:
         return None
     (kind,), places = kinds, np.array([each[1] for each in periods if each])
     if kind == "dates":
-        return _places_of_dates(labels, dayfirst)
+        return _period_numbers_of_dates(labels, dayfirst)
     if kind == "month names":  # without years, each label is the next month of that name
         shipped, returned = (
             np.append(0, np.cumsum(np.diff(part) % 12)) for part in np.split(places, [n_shipped])
@@ -88,8 +97,8 @@ def _places(labels: list[Any], n_shipped: int, dayfirst: bool | None) -> tuple[s
     return str(kind), places
 
 
-def _places_of_dates(labels: list[Any], dayfirst: bool | None) -> tuple[str, Array] | None:
-    """In months, under the order of day and month that gives each its own; or else in days."""
+def _period_numbers_of_dates(labels: list[Any], dayfirst: bool | None) -> tuple[str, Array] | None:
+    """Number dates in months if they are monthly, or else in weeks or days; None if ambiguous."""
     readings = [
         [moment(label, order) for label in labels]
         for order in ((True, False) if dayfirst is None else (dayfirst,))
@@ -109,13 +118,14 @@ def _places_of_dates(labels: list[Any], dayfirst: bool | None) -> tuple[str, Arr
 def from_warranty_table(
     search: Search, returns: list[Column], decimal: str, dayfirst: bool | None
 ) -> Rows:
+    """Return a row for each cell with returns, and one for each shipment's survivors."""
     shipped = search.roles["shipped"].numbers("shipped", decimal)
     counts = np.column_stack([column.numbers(f"column {column!r}", decimal) for column in returns])
-    unit, ages = _ages(search, returns, counts, dayfirst)
+    unit, ages = _ages_of_cells(search, returns, counts, dayfirst)
     if some(early := (ages < 0) & (counts > 0)):
         j = int(np.argwhere(early)[0, 1])
         raise returns[j].fault(f"column {returns[j]!r}", early[:, j], "it is before the shipment.")
-    watched, counts = _watched(search, ages, counts), np.nan_to_num(counts)
+    watched, counts = _follow_up_ages(search, ages, counts), np.nan_to_num(counts)
     survivors = shipped - counts.sum(axis=1)
     if not every(survivors >= 0):
         remedy = "it must be at least the row's returns, which are for each period, not cumulative."
@@ -135,10 +145,13 @@ def from_warranty_table(
     return Rows({k: v[rows, cells] for k, v in fields.items()} | {"follow_up": watched[rows]}, rows)
 
 
-def _ages(
+def _ages_of_cells(
     search: Search, returns: list[Column], counts: Array, dayfirst: bool | None
 ) -> tuple[str, Array]:
-    """The age of each cell. Columns are periods of the calendar, or else ages themselves."""
+    """Return the unit of time, and the age since shipment of each cell of a warranty table.
+
+    The columns of returns are headed either by calendar periods or by the ages themselves.
+    """
     names, n_rows = [column.heading.text for column in returns], len(counts)
     own = [_period(name) or ("", 0) for name in names]
     is_empty = np.isnan(counts)
@@ -147,7 +160,7 @@ def _ages(
         return "periods", np.tile([float(place) for _, place in own], (n_rows, 1))
     for column in search.where(lambda c: c.position < returns[0].position):
         labels = [column.cell(row) for row in range(n_rows)]
-        if found := _places(labels + names, n_rows, dayfirst):
+        if found := _period_numbers(labels + names, n_rows, dayfirst):
             search.give("period", column)
             unit, places = found
             ages = (places[n_rows:] - places[:n_rows, None]).astype(float)
@@ -164,8 +177,8 @@ def _ages(
     )
 
 
-def _watched(search: Search, ages: Array, counts: Array) -> Array:
-    """The last age at which each shipment's returns were counted."""
+def _follow_up_ages(search: Search, ages: Array, counts: Array) -> Array:
+    """Return the last age at which each shipment's returns were counted, its censoring age."""
     whole = np.maximum(ages.max(axis=1), 0)
     filled = np.where(np.isnan(counts), 0, np.maximum(ages, 0)).max(axis=1)
     if not search.has("period"):
@@ -178,6 +191,10 @@ def _watched(search: Search, ages: Array, counts: Array) -> Array:
 
 
 def _warn_if_cumulative(counts: Array, is_step: Array) -> None:
+    """Warn if returns never fall along a row, since they are then probably running totals.
+
+    `is_step` marks the pairs of neighbouring cells that were both observed.
+    """
     steps = np.diff(counts, axis=1)[is_step]
     if len(steps) >= 15 and every(steps >= 0) and some(steps):
         warn("The returns never fall along a row. They must be for each period, not cumulative.")
