@@ -50,9 +50,9 @@ def _named(text: str) -> tuple[str, str]:
 def _stress(text: str) -> tuple[str, str]:
     """Parse COLUMN=KIND of --stress into the column and a known transform, such as arrhenius."""
     column, kind = _named(text)
-    if kind.lower().replace("-", "_") not in (kinds := _STRESSES + _HUMIDITIES):
+    if (kind := kind.lower().replace("-", "_")) not in (kinds := _STRESSES + _HUMIDITIES):
         raise argparse.ArgumentTypeError(f"give COLUMN=KIND, where KIND is one of {kinds}")
-    return column, kind.lower().replace("-", "_")
+    return column, kind
 
 
 def _data(add: _Add) -> None:
@@ -65,12 +65,8 @@ def _data(add: _Add) -> None:
     about = f"a covariate to transform, by {', '.join(_STRESSES + _HUMIDITIES)}; may be repeated"
     add("--stress", action="append", default=[], type=_stress, metavar="COLUMN=KIND", help=about)
     _temperature(add)
-    add(
-        "--humidity-unit",
-        default="percent",
-        choices=("percent", "fraction"),
-        help="default: percent",
-    )
+    units = ("percent", "fraction")
+    add("--humidity-unit", default="percent", choices=units, help="default: percent")
     add("--method", default="ml", choices=METHODS, help="default: ml")
     add("--l2-penalty", type=float, metavar="NUMBER", help="shrinks the covariates' slopes")
     add("--seed", type=int, default=0, help="for random methods (default: 0)")

@@ -126,14 +126,9 @@ def check_observations(data: Observations) -> None:
             "it puts a failure after the row's cutoff, the age by which a unit must fail to be in "
             "the data. If cutoff is only when watching stopped, pass it as follow_up",
         )
-    if some(data.follow_up < time):
-        refuse(
-            "follow_up",
-            data.follow_up < time,
-            data.follow_up,
-            "it is before the row's time. Give the age at which watching would have stopped, or "
-            "NaN if that is unknown",
-        )
+    if some(is_early := data.follow_up < time):
+        remedy = "Give the age at which watching would have stopped, or NaN if that is unknown"
+        refuse("follow_up", is_early, data.follow_up, f"it is before the row's time. {remedy}")
 
 
 def _require(field: str, good: Array, values: Array, remedy: str) -> None:

@@ -53,7 +53,7 @@ _BLOCK = 8192
 
 
 def is_survival(value: Any) -> bool:
-    """Whether `value` is a structured array, which can only be meant as `y`."""
+    """Return whether `value` is a structured array, which can only be meant as `y`."""
     return isinstance(value, np.ndarray) and value.dtype.names is not None
 
 

@@ -105,6 +105,7 @@ def _check_all_failed(cause: Array) -> None:
 
 
 def from_columns(given: dict[str, Any], zeros: str = "error") -> Observations:
+    """Build checked observations from columns that are named as in `make_survival`."""
     if "time" not in given:
         raise ValueError("time is required: the age of each unit at failure or when last seen.")
     columns = {name: _as_field(name, values) for name, values in given.items()}

@@ -111,6 +111,7 @@ class Term(NamedTuple):
 
 
 def weighted_sum(weight: Array, values: Number) -> Array:
-    if getattr(values, "shape", ())[-1:] != weight.shape[-1:]:  # the same for all rows
+    """Sum `weight` times `values` over the rows. The values may be one number for all rows."""
+    if getattr(values, "shape", ())[-1:] != weight.shape[-1:]:
         return (weight.sum(axis=-1, keepdims=True) * values)[..., 0]
     return weight.dot(values) if weight.ndim == 1 else np.vecdot(weight, values)

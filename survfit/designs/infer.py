@@ -44,8 +44,7 @@ def infer_design(data: Observations, X: Array | None) -> tuple[Design, Array]:
 
 def _window(data: Observations) -> dict[str, Any]:
     """Return the data's `entry` and `cutoff` as a design's keywords, as scalars if constant."""
-    columns = {name: data.full(name) for name in ("entry", "cutoff")}
-    return {name: _scalar_if_constant(each) for name, each in columns.items()}
+    return {name: _scalar_if_constant(data.full(name)) for name in ("entry", "cutoff")}
 
 
 def _scalar_if_constant(column: Array) -> Any:
@@ -144,7 +143,7 @@ def _infer_from_units(data: Observations, X: Array | None) -> Design:
             if (planned == planned[0]).all() and planned[0] > last:
                 return Hybrid(n, int(exact.sum()), float(planned[0]), **window)
     follow_up = np.where(survived, time, np.where(np.isnan(planned), np.inf, planned))
-    # The imputed visits of a unit come to their own end.
+    # A unit with its own visits needs no censoring age, since its imputed visits end by themselves.
     needs_end = exact if isinstance(looks, Visits) else ~survived
     dropouts = _dropouts(data, X, last_seen, survived & ~(planned == time), needs_end)
     if _is_current_status(data, survived):
@@ -152,7 +151,7 @@ def _infer_from_units(data: Observations, X: Array | None) -> Design:
     for each in list(dropouts):
         if len(each.ages) == 1 and each.cumulative_hazard[0] > 30 and not each.passed.any():
             follow_up[each.units] = np.minimum(follow_up[each.units], each.ages[0])
-            dropouts = [other for other in dropouts if other is not each]  # the draw is certain
+            dropouts = [other for other in dropouts if other is not each]  # its one age is fixed
     if not dropouts and (follow_up > data.full("entry")).all():
         if looks is None and np.isinf(follow_up).all():
             return Complete(n, **window)
@@ -193,7 +192,10 @@ def _dropouts(
 
 
 def _is_current_status(data: Observations, survived: Array) -> bool:
-    """Return whether each unit was inspected once: no failure was seen working or due again."""
+    """Return whether these are current status data, in which each unit was inspected just once.
+
+    Every failure must then be left censored, with no later inspection planned.
+    """
     names = ("time", "upper", "entry", "follow_up")
     time, upper, entry, planned = (data.full(name)[~survived] for name in names)
     return bool(len(time) and ((time <= entry) & (time < upper) & ~(planned > upper)).all())
@@ -206,7 +208,7 @@ def _infer_inspections(data: Observations, survived: Array, exact: Array) -> Loo
     """
     time, upper, entry = data.full("time"), data.full("upper"), data.full("entry")
     bracketed = ~survived & ~exact
-    # A failure was missed only before the first look.
+    # If the only inexact failures are left censored, watching began at a first inspection.
     if (exact.any() and (time[bracketed] == 0).all()) or _is_current_status(data, survived):
         limits = np.append(0, np.unique(upper[bracketed]))
         earlier = limits[np.searchsorted(limits, time, "right") - 1]

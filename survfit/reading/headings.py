@@ -118,6 +118,10 @@ class Heading:
         """Return whether every word of the heading is in one of the vocabularies."""
         return bool(self.words) and not self.words.difference(*vocabularies)
 
+    def is_about(self, subjects: list[Any], *extras: Any) -> bool:
+        """Return whether it has a word of the `subjects`, and no others but those of `extras`."""
+        return self.has(*subjects) and self.has_only(*subjects, *extras)
+
     def is_usual_for(self, field: str) -> bool:
         return self.key == field or self.key in ALIASES[field]
 
@@ -139,8 +143,7 @@ class Heading:
 
     @property
     def is_identity(self) -> bool:
-        words = IDENTITY, {"no", "number", "nr", "num", "case"}
-        return self.has(IDENTITY) and self.has_only(*words)
+        return self.is_about([IDENTITY], {"no", "number", "nr", "num", "case"})
 
     @property
     def names_a_unit(self) -> bool:
@@ -160,9 +163,7 @@ class Heading:
         if self.is_usual_for("time") or self.key in ("aval", "os", "exit", "tte", "lifespan"):
             return LIKELY
         ends = {"end", "exit", "stop"}
-        if self.has(TIME, UNITS, PERIODS, {"age", "t"}) and self.has_only(
-            TIME, UNITS, PERIODS, FILLER, ENDPOINT, ends, {"age"}
-        ):
+        if self.is_about([TIME, UNITS, PERIODS, {"age", "t"}], FILLER, ENDPOINT, ends):
             if self.has(ENDPOINT, ends):
                 return LIKELY
             if self.has({"age"}):

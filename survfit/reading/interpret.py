@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..common import Array, check_choice, every, some, warn
-from ..data.checks import RowError
 from ..data.histories import Histories
 from ..data.labels import LABELS, label_text
 from ..data.observations import Observations
@@ -21,7 +20,7 @@ from .roles.repeats import chained_labels, check_repeats, first_copies
 from .roles.runs import Fates
 from .search import Search, keyed
 from .values import fields as layouts
-from .values.codes import EXACT, KINDS, RIGHT, Ages, Decoder, spelled_kind
+from .values.codes import EXACT, KINDS, RIGHT, Ages, Decoder, kinds_if_clear, spelled_kind
 from .values.covariates import is_mostly_numbers
 from .values.dates import DATED, ages_from_dates, check_end_is_failure, rough_days
 from .values.fields import NUMERIC, Rows
@@ -132,11 +131,8 @@ class Interpretation:
             return Fates(time, failed)
         if column.is_dates:
             return Fates(time, ~column.missing)
-        try:
-            decoder = Decoder(column, ages)
-            kinds = decoder.kinds(decoder.meanings(options.failure_code, options.codes))
-        except RowError:
-            # Of a unit's repairs and its end, the repairs are the more common.
+        if (kinds := kinds_if_clear(column, ages, options.failure_code, options.codes)) is None:
+            # In a log of repairs, the commonest code is the repair, which is a failure.
             which = column.codes.which
             return Fates(time, which == np.bincount(which).argmax(), is_guess=True)
         return Fates(time, kinds != KINDS.index(RIGHT))
@@ -248,11 +244,8 @@ class Interpretation:
     def _has_several_failure_codes(self) -> bool:
         """Return whether `failure_code` lists distinct failure modes, which then become causes."""
         failures = [code for code, kind in self.meanings.items() if kind == EXACT]
-        return (
-            len(failures) > 1
-            and not all(map(spelled_kind, failures))
-            and self.options.failure_code is not None
-        )
+        are_modes = len(failures) > 1 and not all(map(spelled_kind, failures))
+        return are_modes and self.options.failure_code is not None
 
     def _find_histories(self, found: dict[str, Array]) -> None:
         """Give the role unit_id to a repeating identifier, if it joins start-stop rows validly.

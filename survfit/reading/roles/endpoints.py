@@ -45,12 +45,10 @@ def could_be_event(column: Column) -> bool:
 
 
 def could_be_lifetime(column: Column) -> bool:
+    """Return whether a column's numbers could be lifetimes, and not codes, counts or labels."""
     heading = column.heading
-    if (
-        not column.is_ages
-        or column.is_flag_of_rows
-        or (column.is_serial and len(column.sample) > 3)
-    ):
+    numbers_the_rows = column.is_serial and len(column.sample) > 3
+    if not column.is_ages or column.is_flag_of_rows or numbers_the_rows:
         return False
     if heading.is_trait or heading.is_identity or heading.has(words.COUNT, words.ENTRY):
         return False
@@ -71,7 +69,7 @@ def open_times(search: Search) -> list[Column]:
 
 
 def are_two_endpoints(search: Search, one: Column, other: Column) -> bool:
-    """Whether `other` has an event of its own beside that of `one`, as time2 has in status2."""
+    """Return whether `one` and `other` each have their own event, as time2 has in status2."""
     events = [c for c in search.table.columns if could_be_event(c) or c.is_flag_of_rows]
     theirs = [event for event in partners(other, events) if event is not one]
     ours = partners(one, events) or [e for e in events if e.heading.has(words.STATUS, words.FAILED)]

@@ -22,6 +22,7 @@ _OF_AGES = words.TIME | words.UNITS | words.PERIODS | words.FILLER | words.ENDPO
 
 
 def find_ages(search: Search) -> None:
+    """Give roles to the columns of ages, or to those of dates if the table has no ages."""
     if not search.has("installed", "failed"):
         _find_truncation(search)
         _find_lists(search)
@@ -73,13 +74,8 @@ def _find_lists(search: Search) -> None:
 
     def lists(vocabulary: frozenset[str]) -> list[Column]:
         others = _OF_AGES - words.FAILED - {"number", "n", "no"}, {"right", "data"}
-        return search.where(
-            lambda c: (
-                c.heading.has(vocabulary)
-                and c.heading.has_only(vocabulary, *others)
-                and (c.is_empty or (c.is_ages and not c.is_flag))
-            )
-        )
+        named = search.where(lambda c: c.heading.is_about([vocabulary], *others))
+        return [c for c in named if c.is_empty or (c.is_ages and not c.is_flag)]
 
     if not search.has("suspensions"):
         failures = [search.roles["time"]] if search.has("time") else lists(words.FAILED)

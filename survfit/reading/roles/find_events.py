@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...common import Array, every, some
-from ...data.checks import RowError
+from ...common import every, some
 from .. import headings as words
 from ..cells import MISSING
 from ..column import Column
@@ -16,7 +15,7 @@ from ..values.codes import (
     RIGHT,
     YES,
     Ages,
-    Decoder,
+    kinds_if_clear,
     piled_code,
     speaks_of_fate,
     spelled_kind,
@@ -45,7 +44,7 @@ def event_rank(column: Column) -> int | None:
     fates = words.FAILED, words.SURVIVED, words.CENSORING, words.STATUS
     if heading.has({"active"}) and column.is_flag:  # an account may be idle and still open
         return POSSIBLY
-    if is_usual or (heading.has(*fates) and heading.has_only(*fates, _OF_EVENTS)):
+    if is_usual or heading.is_about([*fates], _OF_EVENTS):
         return None if heading.has(words.TIME, words.UNITS) else LIKELY
     if speaks_of_fate(column):
         return BY_VALUES
@@ -91,13 +90,7 @@ def _find_tallies(search: Search) -> None:
     """Give roles to a life table's counts of failed, suspended, at-risk and inspected units."""
 
     def tallies(*vocabularies: frozenset[str] | set[str]) -> list[Column]:
-        return search.where(
-            lambda c: (
-                c.heading.has(*vocabularies)
-                and c.heading.has_only(*vocabularies, _COUNTING)
-                and c.is_whole
-            )
-        )
+        return search.where(lambda c: c.heading.is_about([*vocabularies], _COUNTING) and c.is_whole)
 
     failed = [search.roles["n_failed"]] if search.has("n_failed") else tallies(words.FAILED)
     others = {
@@ -202,8 +195,7 @@ def _find_event_column(search: Search, ages: Ages) -> None:
 
 def _is_cause(column: Column) -> bool:
     """Return whether a heading names the cause of failure, as "mode" and "failure cause" do."""
-    heading = column.heading
-    return heading.has(words.CAUSE) and heading.has_only(words.CAUSE, words.FAILED, _OF_EVENTS)
+    return column.heading.is_about([words.CAUSE], words.FAILED, _OF_EVENTS)
 
 
 def _is_failure_date(column: Column) -> bool:
@@ -218,15 +210,6 @@ def _marks_end_of_test(column: Column, ages: Ages) -> bool:
     if not column.is_flag or column.heading.is_trait or piled_code(column, ages, least=3) != "0":
         return False
     return every(ages.time[column.values == 0] == np.nanmax(ages.time))
-
-
-def _decoded_kinds(column: Column, ages: Ages) -> Array | None:
-    """Read a candidate event column as kinds of censoring; return None if it is unclear."""
-    try:
-        decoder = Decoder(column, ages)
-        return decoder.kinds(decoder.meanings())
-    except RowError:
-        return None
 
 
 def _event_of_time(search: Search, ranks: dict[Column, int], ages: Ages) -> Column:
@@ -276,7 +259,7 @@ def _best_event(ranks: dict[Column, int], ages: Ages, has_other_times: bool) -> 
     best, *rivals = sorted(ranks, key=ranks.__getitem__)
     if not rivals:
         return best
-    kinds = {column: _decoded_kinds(column, ages) for column in ranks}
+    kinds = {column: kinds_if_clear(column, ages) for column in ranks}
     peers = [column for column in rivals if ranks[column] == ranks[best]]
     if (ours := kinds[best]) is None:
         may_not_be_codes = len(best.few_codes) > 3
@@ -312,10 +295,10 @@ def _find_cause(search: Search, ages: Ages) -> None:
     event = search.roles.get("event")
     if event is not None and _is_cause(event):
         return search.give("cause", event)
-    kinds = None if event is None or not search.where(_is_cause) else _decoded_kinds(event, ages)
+    kinds = None if event is None or not search.where(_is_cause) else kinds_if_clear(event, ages)
 
     def is_of_failures(column: Column) -> bool:
-        """A bare "mode" may be one of operation, which survivors would have too."""
+        """Return whether the modes are of failure, and not of operation as survivors have too."""
         if column.heading.has(words.FAILED):
             return True
         if kinds is None:

@@ -152,7 +152,7 @@ def _ask_how_many(search: Search, column: Column, time: Array, failed: Array) ->
     heading = column.heading
     if search.has("count") or not column.is_whole or _is_explained(column):
         return
-    is_named = heading.has(_COUNTS) and heading.has_only(_COUNTS, _COUNTED)
+    is_named = heading.is_about([_COUNTS], _COUNTED)
     is_named |= heading.has({"freq", "qty", "quantity"})
     if search.has("n_failed"):
         if not column.is_flag and not search.has("n_suspended", "n_at_risk", "n_inspected"):
@@ -247,7 +247,7 @@ def _looks_like_entry(search: Search, column: Column, ages: Array) -> bool:
         return False
     is_other = heading.names_a_unit or column.is_serial or column.is_row_label
     is_other |= heading.has(words.COUNT, words.NUMBER, {"downtime", "repair", "cost"})
-    is_other |= heading.time_rank is not None and bool(some(column.missing))  # an earlier event's
+    is_other |= heading.time_rank is not None and bool(some(column.missing))  # an earlier event
     is_code = bool(column.few_codes) and column.few_codes - MISSING <= set("0123")
     if is_other or is_code or _numbers_the_rows(column) or _restates(values, ages):
         return False

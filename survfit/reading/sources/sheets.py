@@ -52,7 +52,7 @@ def _integer_attribute(tag: bytes, name: bytes) -> int:
 
 
 def fill_down(rows: dict[int, list[Any]], layout: Layout) -> None:
-    """A workbook stores a merged cell's value in its first row only, but it holds for them all.
+    """Copy a merged cell's value, which is stored in its first row only, to its other rows.
 
     A row with nothing of its own stays empty, since it only makes the row above it taller.
     """

@@ -76,16 +76,14 @@ def _is_summary(table: Table, row: int, labelled: Column, earlier: list[int]) ->
 
     Its numbers or its empty cells must confirm the label. `earlier` are the summary rows above it.
     """
-    if labelled.is_numeric or labelled.is_dates:
-        return _adds_up(table, row, earlier) or _has_gaps(table, row)
     if _adds_up(table, row, earlier):
         return True
+    if labelled.is_numeric or labelled.is_dates:
+        return _has_gaps(table, row)
     is_alone = some(labelled.cells.which == labelled.cells.which[row]) == 1
-    return (
-        is_alone
-        and row >= table.n_rows - _LAST_ROWS
-        and (_has_gaps(table, row) or _is_statistic(table, row, earlier))
-    )
+    if not is_alone or row < table.n_rows - _LAST_ROWS:
+        return False
+    return _has_gaps(table, row) or _is_statistic(table, row, earlier)
 
 
 def _values_above(column: Column, row: int, earlier: list[int]) -> list[Array]:
@@ -93,10 +91,8 @@ def _values_above(column: Column, row: int, earlier: list[int]) -> list[Array]:
 
     They are the data above it, the data since the last subtotal, and everything above it.
     """
-    above = np.delete(column.values[:row], earlier) if earlier else column.values[:row]
-    return (
-        [above, column.values[earlier[-1] + 1 : row], column.values[:row]] if earlier else [above]
-    )
+    above = column.values[:row]
+    return [np.delete(above, earlier), above[earlier[-1] + 1 :], above] if earlier else [above]
 
 
 def _adds_up(table: Table, row: int, earlier: list[int]) -> bool:

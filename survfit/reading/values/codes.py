@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common import Array, check_choice, some, warn
+from ...data.checks import RowError
 from .. import headings as words
 from ..cells import MISSING, code
 from ..column import Column
@@ -239,9 +240,8 @@ class Decoder:
         spelled = self._by_words()
         sided = {each: kind for each, kind in spelled.items() if kind in (LEFT, INTERVAL)}
         others = self.present - chosen - MISSING - sided.keys()
-        rest = others or {
-            each for each in self.present & MISSING if len(self.present & MISSING) < 2
-        }
+        blanks = self.present & MISSING
+        rest = others or (blanks if len(blanks) == 1 else set())
         return dict.fromkeys(rest, RIGHT) | dict.fromkeys(chosen, EXACT) | sided
 
     def _by_bounds(self) -> dict[str, str]:
@@ -293,3 +293,12 @@ class Decoder:
         if self.column.is_whole:
             remedy += f" If the column counts failures, pass n_failed={self.column!r}."
         return self._fault(unknown, remedy)
+
+
+def kinds_if_clear(column: Column, ages: Ages, *user_options: Any) -> Array | None:
+    """Return each row's kind, or None if the codes are unclear. Options go to `meanings`."""
+    try:
+        decoder = Decoder(column, ages)
+        return decoder.kinds(decoder.meanings(*user_options))
+    except RowError:
+        return None

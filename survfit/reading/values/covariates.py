@@ -15,9 +15,9 @@ _REGIONS = {"EU", "EMEA", "APAC", "LATAM"}  # beside which NA is North America
 
 
 def read_covariate(name: str, column: Column, decimal: str, is_encoding_assumed: bool) -> Any:
-    """A column of categories stays so. Any other is numbers, unless most of its cells are words.
+    """Return a covariate's values: as categories if typed so, else as numbers or as text.
 
-    A slip of the finger in one cell must not turn a column of numbers into categories.
+    It is text only if most cells are words, since one typo must not turn numbers into categories.
     """
     field = f"covariate {name}"
     values: Any

@@ -17,6 +17,7 @@ from ..search import Search
 DAYS = {"years": 365.25, "months": 365.25 / 12, "weeks": 7.0, "days": 1.0, "hours": 1 / 24}
 MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september"]
 MONTHS += ["october", "november", "december"]
+SHORT_MONTHS = [name[:3] for name in MONTHS]
 #: The columns of dates: when a unit began, failed, was last seen working, and came under watch.
 DATED = ("installed", "failed", "last_seen", "entered")
 #: A serial is a spreadsheet's day number. These are for 1970-01-01 and the end of the year 9999.
@@ -53,9 +54,7 @@ def _parse_written_date(text: str, dayfirst: bool) -> datetime | None:
         month, day, year = first, second, third
     try:
         hours = int(hour or 0) if half is None else int(hour) % 12 + 12 * (half == "pm")
-        count = (
-            [name[:3] for name in MONTHS].index(month[:3]) + 1 if month.isalpha() else int(month)
-        )
+        count = SHORT_MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
         moment = datetime(int(year), count, int(day), hours, int(minute or 0), int(seconds or 0))
     except ValueError:
         return None

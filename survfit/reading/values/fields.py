@@ -15,16 +15,8 @@ from .codes import EXACT, INTERVAL, KINDS, LEFT, RIGHT, spelled_kind
 _BLANK = {"entry": 0, "cutoff": np.inf, "removed": 0, "truncation": 0, "last_inspected": 0}
 _BLANK |= {"n_failed": 0, "n_suspended": 0}
 #: The roles whose cells are numbers.
-NUMERIC = (
-    "time",
-    "upper",
-    "follow_up",
-    "count",
-    "suspensions",
-    "n_at_risk",
-    "n_inspected",
-    *_BLANK,
-)
+NUMERIC = {"time", "upper", "follow_up", "count", "suspensions", "n_at_risk", "n_inspected"}
+NUMERIC.update(_BLANK)
 _EXACT, _RIGHT, _LEFT, _INTERVAL = map(KINDS.index, (EXACT, RIGHT, LEFT, INTERVAL))
 
 

@@ -10,7 +10,7 @@ from .. import headings as words
 from ..cells import is_like_a_date, plain_text
 from ..column import Column
 from ..search import Search
-from .dates import MONTHS, moment
+from .dates import MONTHS, SHORT_MONTHS, moment
 from .fields import Rows
 
 
@@ -57,7 +57,7 @@ def _period(label: Any) -> tuple[str, int] | None:
     text = plain_text(label)
     month = re.fullmatch(r"([a-z]{3,9})\.?[-/ ']*([0-9]{4}|[0-9]{2})?", text)
     if month and any(name.startswith(month[1]) for name in MONTHS):
-        number = [name[:3] for name in MONTHS].index(month[1][:3])
+        number = SHORT_MONTHS.index(month[1][:3])
         year = int(month[2] or 0) + 2000 * (len(month[2] or "") == 2)
         return ("months", 12 * year + number) if month[2] else ("month names", number)
     if found := re.fullmatch(r"([0-9]{1,2})[-/.]([0-9]{4})", text):
