@@ -13,10 +13,18 @@ from ..families.distributions.mixed import Population
 from ..model import Model
 from ..numerics.adaptive import adaptive_rule
 from ..numerics.scales import to_scale
+from .asked import read_of
 from .quantities import Hazard, Incidence, Quantile, Quantity, RestrictedMean
-from .targets import Target, function_target, joined, make_target
+from .targets import (
+    Target,
+    function_target,
+    joined,
+    make_target,
+    parameter_names,
+    varying_parameters,
+)
 
-_CELLS = 2**17  # draws times rows times ages held at once
+_CELLS = 2**17  # At most this many values, over draws, rows and ages, are held at once.
 #: A shared grid must give the exact value for this many of the rows, to within this share.
 _N_CHECKED, _AGREEMENT = 5, 1e-4
 
@@ -33,7 +41,7 @@ def warn_of_plain_average(of: Any, *tables: Array) -> None:
     """Warn where the mean over the rows of a quantity is not that of their population."""
     if all((X[:1] == X).all() for X in tables):
         return
-    for each in of if isinstance(of, list | tuple) else [of]:
+    for each in read_of(of):
         if isinstance(each, Quantity):
             _, given, cutoff = each._arguments
             if isinstance(each, Hazard | Quantile) or given.any() or np.isfinite(cutoff).any():
@@ -46,9 +54,19 @@ def warn_of_plain_average(of: Any, *tables: Array) -> None:
 
 def averaged_target(model: Model, of: Any, X: Array, theta: Array, average: bool | str) -> Target:
     """Return the target for `interval` with `average`. theta, (1, free), is the estimate."""
-    if isinstance(of, list | tuple) and of:
-        return joined([averaged_target(model, each, X, theta, average) for each in of])
-    if isinstance(of, type) or not callable(of):
+    asked = read_of(of, parameter_names(model))
+    return joined([_one_average(model, each, X, theta, average) for each in asked])
+
+
+def _one_average(model: Model, of: Any, X: Array, theta: Array, average: bool | str) -> Target:
+    """Return the target for one item of `of`: its mean over X, or its value for X's population."""
+    if isinstance(of, str) and of in varying_parameters(model):
+        if average == "population":
+            raise ValueError(
+                f"A mixed population has no parameter {of!r}. For its mean over the rows, use "
+                "average=True."
+            )
+    elif isinstance(of, type) or not callable(of):
         raise ValueError(
             "average needs a quantity such as sf.Survival(5), or a function of the distribution; "
             f"got {of!r}. The parameters are the same for every row, so leave average out for them."
@@ -61,7 +79,7 @@ def averaged_target(model: Model, of: Any, X: Array, theta: Array, average: bool
         return _quantity_target(model, of, group, theta)
     if group.is_population:
         return function_target(model, of, None, theta, group.population)
-    return _mean_of_function(model, of, X, theta)
+    return _mean_over_rows(model, of, X, theta)
 
 
 class _Rows(NamedTuple):
@@ -72,19 +90,27 @@ class _Rows(NamedTuple):
     is_population: bool
 
     def population(self, model: Model, theta: Array) -> Population:
+        """Return the lifetime of a unit drawn at random from these rows, at one theta."""
         return Population(model.single_distribution(theta, self.X), self.shares)
 
     def exactly(
         self, quantity: Quantity, arguments: Array, scale: int, life: Distribution
     ) -> Array:
-        """Return the quantity on its scale for each draw of `life`, which is (draws, rows)."""
+        """Return the averaged quantity on `scale` for each draw, without a shared grid.
+
+        `life` has the shape (draws, rows).
+        """
         if self.is_population:
             return quantity._at(Population(life, self.shares), list(arguments), scale)
         by_row = quantity._natural(life, list(arguments), scale)
         return to_scale(np.broadcast_to(by_row, life.shape) @ self.shares, np.array(scale))
 
     def integrand(self, quantity: Quantity, given: float, life: Distribution, ages: Array) -> Array:
-        """Return the mean survival, or the mean density of a cause, as (ages, draws)."""
+        """Return the curve whose integral is a restricted mean or an incidence: (ages, draws).
+
+        It is the mean over the rows of the survival, or of the cause's density, given the age
+        `given`.
+        """
         at = Ages(ages[:, None, None])
         if isinstance(quantity, Incidence):
             cause = find_cause(life.causes, quantity.cause)
@@ -102,11 +128,13 @@ class _Rows(NamedTuple):
 
 
 def _quantity_target(fitted: Model, quantity: Quantity, group: _Rows, theta: Array) -> Target:
+    """Return the target for a quantity's mean over the rows, or its value for their population."""
     scale = quantity._scale(fitted.is_positive)
     arguments = np.reshape(quantity._arguments, (3, -1))
     grids = [_shared_grid(fitted, theta, quantity, group, each) for each in arguments.T]
 
     def component(k: int, life: Distribution) -> Array:
+        """Return the quantity at its k-th argument, on the shared grid if there is one."""
         if (grid := grids[k]) is None or not life._curve.is_positive:
             return group.exactly(quantity, arguments[:, k], scale, life)
         return _on_grid(quantity, group, arguments[1, k], scale, life, grid)
@@ -128,6 +156,10 @@ def _quantity_target(fitted: Model, quantity: Quantity, group: _Rows, theta: Arr
 def _on_grid(
     quantity: Quantity, group: _Rows, given: float, scale: int, life: Distribution, grid: Array
 ) -> Array:
+    """Return a restricted mean or an incidence on `scale`, by integrating the averaged curve.
+
+    `grid` holds the ages and the weights of the quadrature rule. There is a value for each draw.
+    """
     area = grid[1] @ _in_blocks(lambda t: group.integrand(quantity, given, life, t), grid[0], life)
     value = np.minimum(area, 1.0) if isinstance(quantity, Incidence) else given + area
     return to_scale(value, np.array(scale))
@@ -171,11 +203,12 @@ def _shared_grid(
     return grid if abs(error.item()) < _AGREEMENT else None
 
 
-def _mean_of_function(model: Model, function: Callable[..., Any], X: Array, theta: Array) -> Target:
-    by_row = make_target(model, function, X, theta)
+def _mean_over_rows(model: Model, of: Any, X: Array, theta: Array) -> Target:
+    """Return the target for the mean over X of a user's function, or of a parameter."""
+    by_row = make_target(model, of, X, theta)
     if by_row.rows is None:
         raise ValueError(
-            f"of must give a value for each row, as sf.Quantile(0.5) does; got {function!r}."
+            f"of must give a value for each row, as sf.Quantile(0.5) does; got {of!r}."
         )
     scales = by_row.scales.min(keepdims=True)  # The least is the scale that allows the most.
 

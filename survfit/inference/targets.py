@@ -1,4 +1,8 @@
-"""Whatever an interval is for, as K functions of theta, each on a scale without bounds."""
+"""The target of an interval: K functions of theta, each on a scale that has no bounds.
+
+theta is the vector that the solvers move. Parameters, quantities and users' functions all become a
+`Target`, so each interval method is written once. Its K values are called components.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,20 +15,25 @@ from ..common import Array, quiet, suggestion
 from ..data.paths import changes_with_age
 from ..model import Model
 from ..numerics.scales import IDENTITY, LOG, LOGIT, from_scale, slope_from_scale, to_scale
+from .asked import function_name, is_function, read_of
 from .quantities import Quantity
+
+_NEEDS_ROWS = "This model has covariates, so pass X: the rows to give the quantity for."
 
 
 @dataclass
 class Target:
+    """The K values that an interval is wanted for, as functions of theta."""
+
     labels: list[str]
     #: IDENTITY, LOG or LOGIT for each of the K components.
     scales: Array
-    #: From theta (members, free) to all components (members, K), on their scales. A second
-    #: argument names another model for theta to belong to; its parameters are then NaN.
+    #: Maps n values of theta, (n, free), to the components on their scales, (n, K). If theta is
+    #: another model's, that model is the second argument, and a parameter's component is NaN.
     values: Callable[..., Array]
     #: The row of X of each component, if there is an X.
     rows: Array | None = None
-    #: From theta and a component for each member to its value, if that is quicker than `values`.
+    #: A quicker way to compute `one_each`, if there is one.
     pick: Callable[[Array, Array], Array] | None = None
     #: The least and most that each component can be, (2, K), if narrower than its scale allows.
     ends: Array | None = None
@@ -33,63 +42,111 @@ class Target:
 
     @property
     def range(self) -> Array:
+        """The least and the most that each component can be, on the natural scale: (2, K)."""
         whole = self.plain(np.array([[-np.inf], [np.inf]]))
         return whole if self.ends is None else self.ends
 
     def index(self, X: Any) -> pd.Index:
-        """That of a table of its components. `X` is the user's, whose row labels are kept."""
+        """Return the index for a table of the components, with the row labels of the user's X."""
         if self.rows is None:
             return pd.Index(self.labels)
         rows = X.index[self.rows] if isinstance(X, pd.DataFrame) else self.rows
         return pd.MultiIndex.from_arrays([list(rows), self.labels], names=["row", "quantity"])
 
     def under(self, model: Model) -> "Target":
-        """The same quantities as functions of another model's theta."""
+        """Return the same quantities as functions of another model's theta."""
         return replace(self, values=lambda theta: self.values(theta, model), pick=None)
 
     def one_each(self, theta: Array, component: Array) -> Array:
+        """Return, for each row of theta, only the component that `component` names for it."""
         if self.pick is not None:
             return self.pick(theta, component)
         return self.values(theta)[np.arange(len(theta)), component]
 
     @quiet
     def plain(self, x: Array) -> Array:
-        """Values on the components' scales, on the natural scale."""
+        """Turn values on the components' log or logit scales back to the natural scale."""
         return from_scale(x, self.scales)
 
     @quiet
     def transformed(self, value: Array) -> Array:
+        """Turn natural values to the components' scales. It is the inverse of `plain`."""
         return to_scale(value, self.scales)
 
     @quiet
     def slope(self, x: Array) -> Array:
-        """The derivative of `plain`."""
+        """Return the derivative of `plain`, which the delta method needs."""
         return slope_from_scale(x, self.scales)
 
 
 def make_target(model: Model, of: Any, X: Array | None, theta: Array) -> Target:
-    """The target for the `of` argument of `interval`. theta, (1, free), is a typical value."""
+    """Return the target for the `of` argument of `interval`. theta, (1, free), is the estimate."""
+    asked = read_of(of, parameter_names(model))
+    return joined([_one_target(model, each, X, theta) for each in asked])
+
+
+def _one_target(model: Model, of: Any, X: Array | None, theta: Array) -> Target:
+    """Return the target for one item of `of`: parameters, a quantity or a user's function."""
+    if isinstance(of, str) and of in varying_parameters(model):
+        return _parameter_by_row(model, of, X)
     if of is None or isinstance(of, str):
         return parameter_target(model, None if of is None else [of])
-    if isinstance(of, list | tuple) and of:
-        return joined([make_target(model, each, X, theta) for each in of])
-    if isinstance(of, type) or not callable(of):
+    lacks_rows = model.has_covariates and X is None
+    if is_function(of):
+        life_of = (lambda *_: _WithoutRows()) if lacks_rows else None
+        return function_target(model, of, X, theta, life_of)
+    if not isinstance(of, Quantity):
         raise ValueError(
             "of must be None, a parameter's name, a quantity such as sf.Quantile(0.1) or "
-            f"sf.MeanLife(), a function of the distribution, or a list of these; got {of!r}."
+            "sf.MeanLife(), 'mean', 'median', a probability between 0 and 1, a function of the "
+            f"distribution, or a list of these; got {of!r}."
         )
-    if model.has_covariates and X is None:
-        raise ValueError("This model has covariates, so pass X: the rows to give the quantity for.")
-    if isinstance(of, Quantity):
-        return _quantity_target(model, of, X)
-    return function_target(model, of, X, theta)
+    if lacks_rows:
+        raise ValueError(_NEEDS_ROWS)
+    return _quantity_target(model, of, X)
+
+
+def varying_parameters(model: Model) -> dict[str, int]:
+    """Return the family's parameters that depend on X, each with the index of its block."""
+    blocks = {j: model.blocks[j] for j in model.layout.varying}
+    return {block.parameter.name: j for j, block in blocks.items() if block.has_intercept}
+
+
+def parameter_names(model: Model) -> list[str]:
+    """Return every name that `of` takes as a parameter."""
+    return [*model.names, *varying_parameters(model)]
+
+
+def _parameter_by_row(model: Model, name: str, X: Array | None) -> Target:
+    """Return the target for a parameter that depends on covariates, at each row of X."""
+    j = varying_parameters(model)[name]
+    if X is None or changes_with_age(X):
+        raise ValueError(
+            f"{name} depends on the covariates, so pass X: the rows to give it for, without a "
+            f"path. Or ask for its coefficients: {', '.join(model.names[model.blocks[j].span])}."
+        )
+    design, coordinates = model.scaling.design(X), model.coordinates
+
+    @quiet
+    def values(theta: Array, of_model: Model = model) -> Array:
+        if of_model is not model:
+            return np.full((len(theta), len(X)), np.nan)
+        working = coordinates.absorbed(coordinates.working(model.point(theta, design)))
+        return working[j] + np.zeros((len(theta), len(X)))
+
+    scales = np.full(len(X), model.blocks[j].parameter._scale)
+    return Target([name] * len(X), scales, values, np.arange(len(X)))
 
 
 @quiet
 def parameter_target(model: Model, names: list[str] | None = None) -> Target:
+    """Return the target for these entries of `params_`, by default all of them."""
     for name in names or ():
         if name not in model.names:
-            raise ValueError(f"Unknown parameter {name!r}. {suggestion(name, model.names)}")
+            if name == "survival":
+                raise ValueError("of='survival' needs an age here: use of=sf.Survival(t).")
+            advice = suggestion(name, parameter_names(model))
+            raise ValueError(f"Unknown parameter {name!r}. {advice}")
     chosen = [model.names.index(name) for name in names or model.names]
     scales = model.layout.scales[chosen]
 
@@ -103,6 +160,9 @@ def parameter_target(model: Model, names: list[str] | None = None) -> Target:
 
 
 def joined(parts: list[Target]) -> Target:
+    """Return one target that has the components of all the parts, in order."""
+    if len(parts) == 1:
+        return parts[0]
     rows = None
     if all(part.rows is not None for part in parts):
         rows = np.concatenate([part.rows for part in parts])
@@ -116,7 +176,7 @@ def joined(parts: list[Target]) -> Target:
 
 
 def _quantity_target(model: Model, quantity: Quantity, X: Array | None) -> Target:
-    """Every row of X at every value of the quantity's arguments."""
+    """Return the target for a quantity at every row of X and every value of its arguments."""
     labels, n_rows = quantity._labels(), 1 if X is None else len(X)
     rows = np.repeat(np.arange(n_rows), len(labels))
     arguments = [np.tile(each, n_rows) for each in quantity._arguments]
@@ -131,12 +191,12 @@ def paired_target(
     arguments: list[Array],
     labels: list[str],
 ) -> Target:
-    """Component k is the quantity for row `rows[k]` of X with the k-th of its `arguments`."""
+    """Return the target whose k-th component is the quantity at X[rows[k]] and arguments k."""
     chosen = X[rows] if X is not None and model.has_covariates else None
     scale = quantity._scale(model.is_positive)
 
     def values(theta: Array, of_model: Model = model) -> Array:
-        step = max(1, 2 ** (13 if model.causes else 18) // len(rows))  # an incidence has nodes
+        step = max(1, 2 ** (13 if model.causes else 18) // len(rows))  # This bounds the memory.
         parts = [
             quantity._at(
                 of_model.distribution(theta[start : start + step], chosen), arguments, scale
@@ -156,6 +216,20 @@ def paired_target(
     return Target(labels, scales, values, None if X is None else rows, quick, ends)
 
 
+class _WithoutRows:
+    """What a user's function gets from a regression without X: `params`, but no distribution."""
+
+    def __getattr__(self, name: str) -> Any:
+        raise ValueError(_NEEDS_ROWS)
+
+
+class _Parameters(dict[str, float]):
+    """The `params` that a user's function reads. An unknown name gets a suggestion."""
+
+    def __missing__(self, name: str) -> float:
+        raise KeyError(f"Unknown parameter {name!r}. {suggestion(name, list(self))}")
+
+
 @quiet
 def function_target(
     model: Model,
@@ -164,31 +238,38 @@ def function_target(
     typical: Array,
     life_of: Callable[[Model, Array], Any] | None = None,
 ) -> Target:
-    """A user's function sees one distribution at a time, just as `predict_distribution` gives.
+    """Return the target for a user's function, which is called once for each row of theta.
 
-    `life_of(model, theta)` makes that distribution, if it is not the model's own at X.
+    It gets the distribution that `predict_distribution` would give, with the parameters added as
+    `params`. `life_of(model, theta)` makes that distribution, if it is not the model's own at X.
     """
     life_of = life_of or (lambda of_model, theta: of_model.single_distribution(theta, X))
 
     def natural(theta: Array, of_model: Model = model) -> Array:
+        """Return the function's values for each row of theta, on the natural scale."""
         results = []
-        for each in theta:
+        # Under a rival family these parameters have no value, as in `parameter_target`.
+        is_own = of_model is model
+        reported = model.reported(theta) if is_own else np.full((len(theta), model.size), np.nan)
+        for each, parameters in zip(theta, reported):
             distribution = life_of(of_model, each[None])
+            distribution.params = _Parameters(zip(model.names, parameters))
             results.append(np.ravel(np.asarray(function(distribution), float)))
         return np.array(results).reshape(len(theta), -1 if len(theta) else len(scales))
 
-    # Far-flung parameters show whether the function is a probability, positive, or neither.
+    # The function's values at distant parameters show whether it is a probability, is positive or
+    # is neither. That decides whether its limits are set on the logit, log or natural scale.
     far = model.unit(typical) * np.eye(model.n_free)
     far[model.is_time_scale] *= 40 / np.minimum(far.max(initial=0), 1)
     at_estimate = natural(typical)[0]
     try:
         probes = natural(np.concatenate([typical + 2 * far, typical - 2 * far, typical]))
-    except (ValueError, ArithmeticError):  # the function does not reach so far
+    except (ValueError, ArithmeticError):  # It is undefined there, so use the natural scale.
         probes = np.array([at_estimate, -np.ones_like(at_estimate)])
     positive = (at_estimate > 0) & ~(probes < 0).any(axis=0)
     share = positive & (at_estimate < 1) & ~(probes > 1 + 1e-9).any(axis=0)
     scales = np.where(share, LOGIT, np.where(positive, LOG, IDENTITY))
-    name, count = getattr(function, "__name__", "function").strip("<>"), len(scales)
+    name, count = function_name(function), len(scales)
     by_row = X is not None and count == len(X)
     labels = [name] * count if by_row or count == 1 else [f"{name}[{k}]" for k in range(count)]
     rows = np.arange(count) if by_row else None

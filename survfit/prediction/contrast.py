@@ -9,9 +9,10 @@ import pandas as pd
 from ..common import Array, check_choice, quiet, some
 from ..estimators.plumbing.unwrap import fit_at
 from ..fits.fit import Fit
+from ..inference.asked import read_of
 from ..inference.populations import averaged_target, check_average, warn_of_plain_average
 from ..inference.sides import Confidence
-from ..inference.targets import Target
+from ..inference.targets import Target, parameter_names
 from ..numerics.scales import IDENTITY, LOG, to_scale
 
 
@@ -32,8 +33,9 @@ def contrast(
     Parameters
     ----------
     model : fitted estimator, Pipeline or search
-    of : quantity, or list of them
-        Such as ``Quantile(0.1)`` or ``RestrictedMean(5)``.
+    of : quantity, str, float, callable, or list of them
+        As for ``interval``: such as ``Quantile(0.1)``, ``"median"``, or the name of a parameter
+        that depends on X.
     X, versus : array-like
         `versus` has one row, or as many as X; with `average`, any number.
     kind : {"ratio", "difference"}, default "ratio"
@@ -67,7 +69,7 @@ def contrast(
     if average is True:
         warn_of_plain_average(of, ours, theirs)
     tables = []
-    for each in of if isinstance(of, list | tuple) else [of]:
+    for each in read_of(of, parameter_names(fit.model)):
         first, second = (
             averaged_target(fit.model, each, rows, fit.theta, average)
             if average
@@ -85,9 +87,15 @@ def contrast(
 
 
 def _compared(fit: Fit, first: Target, second: Target, is_ratio: bool) -> Target:
+    """Return the target that is `first` divided by `second`, or `first` minus `second`.
+
+    The two hold the same quantity at two tables of covariates. If `second` has one row, every row
+    of `first` is compared with it.
+    """
     width = len(first.labels) if first.rows is None else some(first.rows == 0)
 
     def by_row(target: Target, *arguments: Any) -> Array:
+        """Return the target's values on the natural scale: (thetas, rows of X, values a row)."""
         return target.plain(target.values(*arguments)).reshape(len(arguments[0]), -1, width)
 
     @quiet

@@ -1,6 +1,7 @@
 """The remaining life of each unit that is still working."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -10,29 +11,34 @@ import pandas as pd
 from ..common import Array
 from ..data.alignment import check_aligned
 from ..estimators.plumbing.unwrap import fit_with_data, labelled
-from ..families import Lifetime
+from ..families.distributions.remaining import RemainingLife
 from ..fits.fit import Fit
 from ..fits.messages.medians import reports_medians_once
+from ..inference.asked import function_name, is_function, read_of
 from ..inference.asymptotic.wald import Limits
-from ..inference.quantities import AgeAtFailure, MeanLife, Quantile, Quantity, Survival
+from ..inference.quantities import Quantity, Survival
 from ..inference.sides import Confidence
-from ..inference.targets import paired_target
+from ..inference.targets import Target, function_target, paired_target
+from ..model import Model
 from .survivors import Survivors, read_horizon
 
 
 class _Remaining(Quantity):
-    """An age at failure, less the age that is given."""
+    """A quantity of the remaining life: its times count from the age that is given."""
 
-    def __init__(self, age_at_failure: AgeAtFailure) -> None:
-        self.age_at_failure = age_at_failure
+    def __init__(self, quantity: Quantity) -> None:
+        self.quantity = quantity
 
-    def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
-        age = self.age_at_failure._age(distribution, argument)
-        return np.log(np.maximum(age - distribution._entry, 0))  # type: ignore[attr-defined]
+    def _scale(self, is_positive: bool) -> int:
+        return self.quantity._scale(True)
 
-    def _range(self, arguments: Sequence[Array], scale: int) -> Array:
-        _, given, cutoff = arguments
-        return np.array([np.zeros_like(given), cutoff - given])
+    def _value(self, distribution: Any, argument: Array, scale: int) -> Array:
+        remaining = RemainingLife(distribution, distribution._entry)
+        return self.quantity._value(remaining, argument, scale)
+
+    def _range(self, arguments: Sequence[Array], scale: int) -> Array | None:
+        argument, given, cutoff = arguments
+        return self.quantity._range([argument, np.zeros_like(given), cutoff - given], scale)
 
 
 @reports_medians_once
@@ -40,7 +46,7 @@ def remaining_life(
     model: Any,
     y: Any,
     X: Any = None,
-    of: str | float = "mean",
+    of: Any = "mean",
     *,
     horizon: Any = None,
     method: str | None = None,
@@ -59,9 +65,12 @@ def remaining_life(
     y : survival array
         Its right-censored rows, and those with units removed, are the survivors.
     X : array-like, optional
-    of : "mean", "median", "survival" or float, default "mean"
-        A number p gives the time by which the unit has failed with probability p.
-        ``"survival"`` is the probability of outliving `horizon`. A mean may be infinite.
+    of : str, float, quantity, callable, or list of them, default "mean"
+        ``"mean"``, which may be infinite, or ``"median"``. A number p gives the time by which the
+        unit has failed with probability p. ``"survival"`` is the probability of outliving
+        `horizon`. A quantity or a function, as for ``interval``, is taken of the remaining life,
+        so **every time counts from now**: ``Survival(5)`` is the chance of lasting 5 more, and
+        ``Hazard(0)`` is the hazard today. A function must return one value for each survivor.
     horizon : float or array-like, optional
         The time from now to the date of interest, for all rows of `y` or for each.
     method : str, optional
@@ -73,7 +82,8 @@ def remaining_life(
     Returns
     -------
     pandas.DataFrame
-        `row` of `y`, `age`, `units`, `estimate`, `lower` and `upper`.
+        `row` of `y`, `age`, `units`, `estimate`, `lower` and `upper`. If `of` is a quantity, a
+        function or a list, a column `quantity` labels each row, as in "Survival(5) from now".
 
     Examples
     --------
@@ -87,39 +97,80 @@ def remaining_life(
     fit, data, values = fit_with_data(model, y, X)
     method = fit.check_method(method or fit.reliable_method())
     confidence, survivors = Confidence(level, side), Survivors.of(data, values)
-    quantity: Quantity
-    if (of == "survival") != (horizon is not None):
+    asked = read_of(of)
+    if any(isinstance(each, str) and each == "survival" for each in asked) != (horizon is not None):
         raise ValueError("of='survival' and horizon go together: give both or neither.")
-    if of == "survival":
+    spans = None
+    if horizon is not None:
         spans = read_horizon(horizon)
         if len(spans) not in (1, len(y)):
             raise ValueError(f"horizon has {len(spans)} rows but y has {len(y)}.")
-        quantity = Survival(0)
-        argument = survivors.age + np.broadcast_to(spans, len(y))[survivors.row]
-    elif of in ("mean", "median") or isinstance(of, Real):
-        inner = MeanLife() if of == "mean" else Quantile(0.5 if of == "median" else of)
-        quantity, argument = _Remaining(inner), np.full(len(survivors.row), inner._arguments[0])
-    else:
-        raise ValueError(f"of must be 'mean', 'median', 'survival' or a probability; got {of!r}.")
-    found = zip(
-        ("estimate", "lower", "upper"),
-        limits_by_survivor(fit, survivors, quantity, argument, method, confidence),
-    )
-    return labelled(pd.DataFrame(survivors.described(data) | dict(found)), y, X)
+        spans = np.broadcast_to(spans, len(y))[survivors.row]
+    tables = []
+    for label, quantity, argument in [part for each in asked for part in _questions(each, spans)]:
+        columns: dict[str, Any] = survivors.described(data)
+        if not isinstance(of, str | Real):
+            columns["quantity"] = f"{label} from now"
+        argument = np.broadcast_to(argument, len(survivors.row))
+        found = limits_by_survivor(fit, survivors, quantity, argument, method, confidence)
+        columns |= dict(zip(("estimate", "lower", "upper"), found))
+        tables.append(labelled(pd.DataFrame(columns), y, X))
+    return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
+
+
+def _questions(of: Any, spans: Array | None) -> list[tuple[str, Any, Any]]:
+    """Return a label, a quantity or function, and its argument, for each value that `of` asks for.
+
+    `spans` has each survivor's horizon, which is the argument of "survival".
+    """
+    if isinstance(of, str) and of == "survival":
+        return [("Survival(horizon)", _Remaining(Survival(0)), spans)]
+    if is_function(of):
+        return [(function_name(of), of, 0.0)]
+    if not isinstance(of, Quantity):
+        raise ValueError(
+            "of must be 'mean', 'median', 'survival' or a probability between 0 and 1, a quantity "
+            f"such as sf.Survival(5), a function, or a list of these; got {of!r}. For a parameter, "
+            "use interval."
+        )
+    values, given, cutoff = of._arguments
+    if given.any() or np.isfinite(cutoff).any():
+        raise ValueError(
+            f"remaining_life takes each unit's age and cutoff from y, so {of!r} must have no given "
+            "or cutoff. Leave them out, or use interval, whose ages are total ages."
+        )
+    return [(label, _Remaining(of), value) for label, value in zip(of._labels(), values.flat)]
+
+
+def _function_target(fit: Fit, function: Callable[..., Any], survivors: Survivors) -> Target:
+    """Return the target for a user's function of the survivors' remaining lives."""
+
+    def remaining(model: Model, theta: Array) -> RemainingLife:
+        life = model.single_distribution(theta, survivors.X)
+        return RemainingLife(life.truncate(survivors.age, survivors.cutoff), survivors.age)
+
+    target = function_target(fit.model, function, None, fit.theta, remaining)
+    if len(target.labels) != len(survivors.row):
+        raise ValueError(
+            "of must give one value for each survivor, as `lambda life: life.std()` does; "
+            f"{function_name(function)} gave {len(target.labels)} for {len(survivors.row)}."
+        )
+    return target
 
 
 def limits_by_survivor(
     fit: Fit,
     survivors: Survivors,
-    quantity: Quantity,
+    quantity: Callable[..., Any],
     argument: Array,
     method: str,
     confidence: Confidence,
     shown: Array | None = None,
 ) -> Array:
-    """The quantity's estimate and limits, given each one's age and argument: (3, survivors).
+    """Return the estimate and limits of a quantity or function for each survivor: (3, survivors).
 
-    `shown` has the estimates that users will see beside these limits, if they are others.
+    Each survivor is conditioned on its own age, and has its own element of `argument`. If the
+    caller shows other estimates beside these limits, it passes them as `shown`.
     """
     first, kind = survivors.distinct(argument)
     fit.check_draws(survivors.X)
@@ -131,9 +182,11 @@ def limits_by_survivor(
         part = survivors.take(chosen)
         arguments = [argument[chosen], part.age, part.cutoff]
         labels = [f"row {row}" for row in part.row]
-        target = paired_target(
-            fit.model, quantity, part.X, np.arange(len(chosen)), arguments, labels
-        )
+        if isinstance(quantity, Quantity):
+            rows = np.arange(len(chosen))
+            target = paired_target(fit.model, quantity, part.X, rows, arguments, labels)
+        else:
+            target = replace(_function_target(fit, quantity, part), labels=labels)
         results[:, :, start : start + step] = fit.sided_limits(target, method, confidence)
         names += labels
     if 0 < len(first) <= step:
