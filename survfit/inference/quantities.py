@@ -32,18 +32,19 @@ class Quantity(ABC):
 
     @abstractmethod
     def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
-        """The quantity on `scale`, which is one that `_scale` gives."""
+        """Return the quantity of an already truncated distribution, on the scale `scale`."""
 
     def _scale(self, is_positive: bool) -> int:
-        """The scale on which limits are set. `is_positive` says if lifetimes always are."""
+        """Return the scale for its limits. `is_positive` says that no lifetime is below 0."""
         return LOG
 
     def _range(self, arguments: Sequence[Array], scale: int) -> Array | None:
-        """The least and the most that it can be, if its scale allows more."""
+        """Return the least and the most that it can be, or None if only its scale bounds it."""
         return None
 
     @quiet
     def _at(self, distribution: Lifetime, arguments: Sequence[Array], scale: int) -> Array:
+        """Return the quantity on `scale`, for the `arguments` (t or p, given, cutoff)."""
         argument, given, cutoff = arguments
         return self._value(distribution.truncate(given, cutoff), argument, scale)
 
@@ -52,10 +53,12 @@ class Quantity(ABC):
 
     @quiet
     def _natural(self, distribution: Lifetime, arguments: Sequence[Array], scale: int) -> Array:
+        """Return the quantity as `_at` does, but with any log or logit undone."""
         x = self._at(distribution, arguments, scale)
         return x if scale == IDENTITY else np.exp(-np.logaddexp(0, -x) if scale == LOGIT else x)
 
     def _labels(self) -> list[str]:
+        """Return a row label for each value of the arguments, such as "Survival(5, given=2)"."""
         labels = []
         for value, given, cutoff in zip(*map(np.atleast_1d, self._arguments)):
             parts = [f"{value:.10g}"] if self._argument else []
@@ -69,6 +72,8 @@ class Quantity(ABC):
 
 
 class _AtAge(Quantity):
+    """A quantity whose argument is an age t, which cannot be negative."""
+
     _argument = "t"
 
     def __init__(self, t: ArrayLike, given: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> None:
@@ -78,7 +83,7 @@ class _AtAge(Quantity):
 
 
 class AgeAtFailure(Quantity):
-    """A quantity that is an age within its window."""
+    """A quantity that is itself an age, and so lies between `given` and `cutoff`."""
 
     @abstractmethod
     def _age(self, distribution: Lifetime, argument: Array) -> Array: ...
@@ -118,6 +123,7 @@ class Survival(_AtAge):
         return LOGIT
 
     def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
+        """Return the logit of survival, from the logs of both tails so that it stays accurate."""
         return distribution.logsf(argument) - distribution.logcdf(argument)
 
 
@@ -165,17 +171,21 @@ class Incidence(_AtAge):
         return LOGIT
 
     def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
+        """Return the logit of the chance of failing from the cause by the age `argument`."""
         share = distribution._log_incidence(
             find_cause(distribution.causes, self.cause), -np.inf, argument
         )
         return share - log1mexp(share)
 
     def _labels(self) -> list[str]:
+        """Return the usual labels, with the cause put in after the age."""
         cause = f", {label_text(self.cause)}"
         return [re.sub("(?=[,)])", lambda _: cause, each, count=1) for each in super()._labels()]
 
 
 class Density(_AtAge):
+    """The density f(t). Its arguments are those of `Survival`."""
+
     def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
         return distribution.logpdf(argument)
 

@@ -33,7 +33,10 @@ class Confidence:
         return 0.5 + np.array([-0.5, 0.5]) * self.central
 
     def limits(self, intervals: Sequence[Any], least: Any, most: Any) -> tuple[Any, Any]:
-        """Limits that span several such intervals, with an open side at its end of the range."""
+        """Return limits that span several central intervals, each given as (lower, upper).
+
+        For one-sided limits, the open side is set to `least` or `most`, the end of the range.
+        """
         ends = np.array(intervals)
         ends = ends[:, ::-1] if self.side != "both" and self.level < 0.5 else ends
         lower, upper = np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1])

@@ -7,14 +7,10 @@ from scipy.stats import qmc
 from ..common import Array, quiet, some
 
 
-def _equal(draws: Array) -> Array:
-    return np.full(len(draws), 1 / len(draws))
-
-
 @quiet
 def spread(draws: Array, weights: Array | None = None) -> Array:
-    """The standard deviation; exactly 0 for a constant."""
-    weights = _equal(draws) if weights is None else weights
+    """Return the standard deviation of each column of draws. A constant gives exactly 0."""
+    weights = np.full(len(draws), 1 / len(draws)) if weights is None else weights
     size = np.abs(draws).max(axis=0)  # so that squares do not overflow
     scaled = draws / size
     variance = weights @ (scaled - weights @ scaled) ** 2 / (1 - weights @ weights)

@@ -50,17 +50,23 @@ def averaged_limits(
 
 
 def _rescaled(weights: Array) -> Array:
+    """Return the models' weights, rescaled to sum to 1 in each column."""
     return weights / weights.sum(axis=0)
 
 
 def _lower_limit(centre: Array, low: Array, high: Array, shares: Array, tail: float) -> Array:
-    """Bisect between the least and the greatest of the models' own lower limits."""
+    """Return the value below which the models' weighted tail areas add up to `tail`.
+
+    Each model's estimate `centre` and limits `low` and `high` define a two-piece normal
+    distribution. The root is found by bisection between the models' own lower limits.
+    """
     z, is_counted = -ndtri(tail), shares > 0
     centre = np.clip(centre, -1e300, 1e300)
     own = np.where(is_counted, low, np.nan)
     least, most = np.fmin.reduce(own), np.fmax.reduce(own)
 
     def area(value: Array) -> Array:
+        """Return the weighted mean, over the models, of the probability below `value`."""
         spread = np.where(value < centre, centre - low, high - centre) / z
         areas = np.where(spread > 0, ndtr((value - centre) / spread), value >= centre)
         return np.where(is_counted, shares * areas, 0.0).sum(axis=0)
@@ -80,7 +86,10 @@ def _lower_limit(centre: Array, low: Array, high: Array, shares: Array, tail: fl
 def _estimate(
     estimates: Array, weights: Array, lower: Array, upper: Array, labels: list[str]
 ) -> Array:
-    """Return the weighted mean; or the median, where a slight model drags the mean far away."""
+    """Return the weighted mean of the models' estimates, or else their weighted median.
+
+    The median is used, with a warning, where one extreme model puts the mean outside the limits.
+    """
     shares = _rescaled(weights * ~np.isnan(estimates))
     mean = np.where(shares == 0, 0.0, shares * estimates).sum(axis=0)
     order = np.argsort(estimates, axis=0)

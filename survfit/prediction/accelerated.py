@@ -1,4 +1,4 @@
-"""Questions for an accelerated life test, asked of the whole pipeline in its own stresses."""
+"""Limits and acceleration factors for an accelerated life test, in the user's own stresses."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -110,6 +110,7 @@ def acceleration_factor(
 
     @quiet
     def ratios(*arguments: Any) -> Any:
+        """Return the quantile at the use stress over that at each row of X, for each theta."""
         found = lives.values(*arguments)
         if lives.scales[0] == LOG:  # The quantiles may be beyond the floats while the ratio is not.
             return np.exp(found[:, :1] - found[:, 1:])
@@ -122,7 +123,7 @@ def acceleration_factor(
 
 
 def as_row(use: Any, X: Any, fitted_names: Any) -> Any:
-    """`use` as one row in the form of X, with any labels put in the order of the columns."""
+    """Return `use` as one row in the form of X, with any labels in the order of X's columns."""
     names = X.columns if isinstance(X, pd.DataFrame) else fitted_names
     if isinstance(use, pd.Series) and use.index.inferred_type == "integer":
         is_labelled = names is not None and set(use.index) == set(names)

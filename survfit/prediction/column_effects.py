@@ -18,7 +18,7 @@ ACTIVATION_ENERGY, POWER = "activation energy", "power"
 
 
 class Law(NamedTuple):
-    """The activation energy in eV, or the power of the stress, with its limits."""
+    """A column's activation energy in eV, or its exponent in a power law, with limits."""
 
     column: str
     kind: str
@@ -76,6 +76,11 @@ def life_ratios(model: Any, X: pd.DataFrame, p: float, level: float) -> pd.DataF
 
 
 def _changes(values: pd.Series) -> list[tuple[str, Any, Any]]:
+    """Return the changes of one column to report, each as (description, before, after).
+
+    A label is set against the first label. A measured column changes over its whole range, and by a
+    round step from the middle of that range.
+    """
     if not is_measured(values):
         first, *others = levels_of(values)
         return [(f"{label_text(each)} against {label_text(first)}", first, each) for each in others]
@@ -118,6 +123,10 @@ def stress_laws(model: Any, X: pd.DataFrame, level: float) -> list[Law]:
 
 
 def _forms(stress: Array) -> list[tuple[str, Array]]:
+    """Return the transforms of a stress by which a law is recognised, each with its kind.
+
+    They are Arrhenius's 1 / (k T), for each temperature unit, and the log of the power law.
+    """
     kelvins = [(stress + offset) * factor for offset, factor in TO_KELVIN.values()]
     inverses = [(ACTIVATION_ENERGY, 1 / (BOLTZMANN * each)) for each in kelvins]
     return [*inverses, (POWER, np.log(stress))]

@@ -1,20 +1,26 @@
-"""The law of a count of independent failures (Poisson-binomial), mixed over parameter draws."""
+"""The distribution of a count of independent failures, averaged over draws of the parameters.
+
+Given the parameters, each survivor fails with its own chance, so the count is Poisson-binomial.
+"""
 
 import numpy as np
 from scipy import fft
 
 from ..common import Array
 
+#: With more kinds of survivor than this, those of nearly equal risk are pooled into as many bins.
 BINS = 256
+#: More draws than the first are pooled, in groups that span the second in standard deviations.
 _FEW_DRAWS, _RUN = 64, 0.2
-#: With a window of under 40 deviations, the characteristic function is below 1e-16 beyond these.
+#: Only this many frequencies are needed: for a window of counts under 40 standard deviations wide,
+#: the characteristic function is below 1e-16 at higher ones.
 _FREQUENCIES = 65
 #: A term below exp(-36) is lost in rounding.
 _NEGLIGIBLE = 36
 
 
 def binned(chances: Array, units: Array) -> tuple[Array, Array]:
-    """For each draw, the units in each of BINS ranges of chance, and their expected failures.
+    """Return, for each draw, the units in each bin of risk, and their expected failures.
 
     Giving the units of a range their mean chance keeps the count's mean exactly, and changes its
     variance by less than one part in ten thousand.
@@ -26,9 +32,10 @@ def binned(chances: Array, units: Array) -> tuple[Array, Array]:
 
 
 def typical_draws(means: Array, variances: Array, weights: Array) -> tuple[Array, Array]:
-    """One draw for each run of draws whose counts have nearly one law, with their weight.
+    """Pool draws that give nearly the same count; return the indices kept, and their weights.
 
-    A run's means span a fifth of a standard deviation, and the draw nearest their middle is kept.
+    The mean counts in a group span a fifth of a standard deviation. The draw nearest to the group's
+    mean is kept, and it gets the weight of the whole group.
     """
     if len(means) <= _FEW_DRAWS:
         return np.arange(len(means)), weights
@@ -45,12 +52,16 @@ def typical_draws(means: Array, variances: Array, weights: Array) -> tuple[Array
 def count_quantiles(
     units: Array, expected: Array, weights: Array, levels: list[float]
 ) -> list[int]:
-    """Quantiles of the count, where draw d has units[d, k] with expected[d, k] failures."""
+    """Return quantiles of the number of failures, averaged over weighted draws.
+
+    Under draw d, group k has units[d, k] units, with expected[d, k] failures expected.
+    """
     used = units.any(axis=0)
     units, expected = units[:, used], expected[:, used]
     chances = np.minimum(expected / np.maximum(units, 1), 1)
     mean, variance = expected.sum(axis=1), (expected * (1 - chances)).sum(axis=1)
-    # Each draw's count lies in a window about its own mean, which a discrete transform inverts.
+    # Each draw's count lies in a window about its own mean. An inverse Fourier transform of the
+    # characteristic function gives the probabilities in that window.
     lengths = 2 ** np.ceil(np.log2(16 * np.sqrt(variance) + 24)).astype(int)
     starts = np.maximum(mean - lengths / 2, 0).astype(int)
     origin = starts.min()
@@ -74,10 +85,14 @@ def count_quantiles(
 
 
 def _log_transform(chances: Array, units: Array, angles: Array) -> Array:
-    """log E[exp(-i angle count)], the sum of units * log(1 + chance * z): (draws, angles)."""
+    """Return the log characteristic function of the number of failures: (draws, angles).
+
+    It is log E[exp(-i angle count)], the sum of units * log(1 + chance * z) over the groups, where
+    z = exp(-i angle) - 1.
+    """
     z = np.expm1(-1j * angles)
     ratio = chances.max(initial=0) * abs(z).max()
-    if ratio < 0.6:  # the log's series then parts the survivors from the angles
+    if ratio < 0.6:  # The log's power series converges fast, and one sum serves every angle.
         orders = np.arange(1, 2 + _NEGLIGIBLE // -np.log(max(ratio, 1e-9)))
         sums, term = [], units
         for _ in orders:

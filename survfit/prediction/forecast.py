@@ -1,4 +1,4 @@
-"""How many of the survivors will fail."""
+"""Forecasts of the number of failures among the units that are still working."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -23,7 +23,7 @@ from .counts import BINS, binned, count_quantiles, typical_draws
 from .periods import Periods, chances, with_arrivals
 from .survivors import Survivors, reliable_draws
 
-#: Signed roots of the likelihood ratio, which is near normal, that a profile is averaged over.
+#: A profile is averaged over this grid of signed likelihood roots, which are near standard normal.
 _ROOTS = np.linspace(-5, 5, 501)
 
 
@@ -119,15 +119,13 @@ def forecast_failures(
 def forecast_table(
     fit: Fit, survivors: Survivors, periods: Periods, confidence: Confidence, plug_in: bool = False
 ) -> pd.DataFrame:
+    """Return the table of `forecast_failures`, once its arguments have been read."""
     point, total, tails = fit.estimate_alone(), int(survivors.units.sum()), confidence.tails
-    cost = len(survivors.age) * (
-        1 if survivors.cause is None else 100
-    )  # an incidence is an integral
+    # The chance of failing from one cause is an integral, which costs about 100 evaluations.
+    cost = len(survivors.age) * (1 if survivors.cause is None else 100)
     contenders = [point] if plug_in else reliable_draws(fit, survivors.X, cost)
-    found, source = (
-        [_by_draws(each, survivors, periods, tails) for each in contenders],
-        contenders[0].source,
-    )
+    found = [_by_draws(each, survivors, periods, tails) for each in contenders]
+    source = contenders[0].source
     expected = found[0][0]
     if source == "calibrated":
         expected = sum(
@@ -151,7 +149,11 @@ def forecast_table(
 
 
 def _by_draws(draws: Ensemble, survivors: Survivors, periods: Periods, tails: Array) -> Array:
-    """The mean count, its two quantiles, and those of its expectation: (5, periods)."""
+    """Return the forecast of the number of failures over these parameter draws: (5, periods).
+
+    The rows are the expected count, the two prediction limits for the count, and the two confidence
+    limits for its expectation.
+    """
     models = by_model(draws)
     moments = [_moments(each, survivors, periods) for each in models]
     counts = np.empty((2, len(periods.labels)))
@@ -166,12 +168,16 @@ def _by_draws(draws: Ensemble, survivors: Survivors, periods: Periods, tails: Ar
 
 
 def _typical(draws: Ensemble, means: Array, variances: Array) -> Ensemble:
+    """Return fewer draws that give nearly the same distribution of the count, to save time.
+
+    `means` and `variances` are those of the number of failures under each draw.
+    """
     picks, weights = typical_draws(means, variances, draws.weights)
     return draws._replace(theta=draws.theta[picks], weights=weights)
 
 
 def _moments(draws: Ensemble, survivors: Survivors, periods: Periods) -> Array:
-    """The mean and the variance of the count: (2, periods, draws)."""
+    """Return the mean and the variance of the number of failures: (2, periods, draws)."""
     moments = np.zeros((2, len(periods.labels), len(draws.theta)))
     for block, rows, chance in chances(draws, survivors, periods):
         moments[0, :, block] += (mean := chance @ survivors.units[rows])
@@ -180,7 +186,11 @@ def _moments(draws: Ensemble, survivors: Survivors, periods: Periods) -> Array:
 
 
 def _by_chance(draws: Ensemble, survivors: Survivors, period: Periods) -> Array:
-    """Units and expected failures, (2, draws, groups): the survivors themselves if they are few."""
+    """Return the units and the expected failures in groups of equal risk: (2, draws, groups).
+
+    Each kind of survivor is a group if there are few kinds. Otherwise they are binned by their
+    chance of failing in the period.
+    """
     is_few = len(survivors.age) <= BINS
     table = np.zeros((2, len(draws.weights), len(survivors.age) if is_few else BINS))
     for block, rows, (chance,) in chances(draws, survivors, period):
@@ -194,8 +204,9 @@ def _by_chance(draws: Ensemble, survivors: Survivors, period: Periods) -> Array:
 def _by_profile(
     calibration: Calibration, survivors: Survivors, period: Periods, tails: Array
 ) -> Array:
-    """A row of `_by_draws`, along the profile of the expected count, which no draw may reach.
+    """Return the five figures of `_by_draws` for one period, from the profile likelihood.
 
+    The profile of the expected count reaches a bound or an edge of the family, which draws miss.
     The count is taken as binomial, the widest law that independent failures with its mean can have.
     """
     model, total = calibration.likelihood.model, survivors.units.sum()
@@ -205,7 +216,10 @@ def _by_profile(
         return np.zeros(5)
 
     def log_odds(theta: Array) -> Array:
-        """In logs throughout: far ahead, the estimate's share rounds to 1."""
+        """Return the log of expected failures over expected non-failures, for each theta.
+
+        It works in logs because, far ahead, the share that fails rounds to 1.
+        """
         odds, step = np.empty((len(theta), 1)), max(1, 2**18 // len(start))
         for top in range(0, len(theta), step):
             life = model.distribution(theta[top : top + step], survivors.X)
@@ -220,7 +234,8 @@ def _by_profile(
             odds[top : top + step, 0] = fail - last
         return odds
 
-    # arcsinh tames the odds of a doubly exponential tail. The roots are few: each is a search.
+    # The log odds can grow exponentially, so their arcsinh is profiled. Each point of the profile
+    # takes a search, so only seven are found and the rest are interpolated.
     target = Target(["odds"], np.array([IDENTITY]), lambda theta: np.arcsinh(log_odds(theta)))
     reach = ndtri(tails[1])
     roots = np.array([-reach - 1.2, -reach, -0.7 * reach, 0, 0.7 * reach, reach, reach + 1.2])

@@ -1,4 +1,4 @@
-"""The stretches of age that a forecast counts failures in, and each survivor's chance in them."""
+"""The periods in which a forecast counts failures, and each survivor's chance in each."""
 
 from collections.abc import Iterator, Mapping
 from numbers import Real
@@ -14,7 +14,7 @@ from .survivors import Survivors, read_horizon
 
 
 class Periods(NamedTuple):
-    """`start` and `end` are ages: (periods, survivors)."""
+    """Each survivor's age at the `start` and `end` of each period: (periods, survivors)."""
 
     labels: pd.Index
     start: Array
@@ -22,7 +22,10 @@ class Periods(NamedTuple):
 
     @classmethod
     def ahead(cls, age: Array, delay: Array, horizon: Any, cumulative: bool) -> "Periods":
-        """`delay` is the time until a unit enters service."""
+        """Return the periods up to each horizon.
+
+        `delay` is the time until a unit enters service.
+        """
         ends = read_horizon(horizon)
         starts = 0 * np.sign(ends) if cumulative else np.append(0, ends[:-1])
         if not every(starts <= ends):
@@ -32,6 +35,7 @@ class Periods(NamedTuple):
 
     @classmethod
     def of_ages(cls, ages: Any, n_survivors: int) -> "Periods":
+        """Return the periods between pairs of ages, which are the same for every survivor."""
         pairs = np.atleast_2d(np.asarray(ages, float))
         if pairs.shape[1:] != (2,) or not every((pairs[:, 0] >= 0) & (pairs[:, 0] <= pairs[:, 1])):
             raise ValueError(f"ages must be pairs (from, to) with 0 <= from <= to; got {ages!r}.")
@@ -39,6 +43,7 @@ class Periods(NamedTuple):
         return cls(index, *(each[:, None].repeat(n_survivors, axis=1) for each in pairs.T))
 
     def until(self, age: float | None) -> "Periods":
+        """Return the periods cut off at an age, such as the end of a warranty."""
         if age is None:
             return self
         if not isinstance(age, Real) or not age > 0:
@@ -50,7 +55,7 @@ class Periods(NamedTuple):
 
 
 def with_arrivals(survivors: Survivors, arrivals: Any) -> tuple[Survivors, Array]:
-    """The survivors and the units still to enter service, and the delay of each."""
+    """Add the units still to enter service, and return the time until each one does so."""
     delay = np.zeros(len(survivors.age))
     if arrivals is None:
         return survivors, delay
@@ -74,17 +79,18 @@ def with_arrivals(survivors: Survivors, arrivals: Any) -> tuple[Survivors, Array
 def chances(
     draws: Ensemble, survivors: Survivors, periods: Periods
 ) -> Iterator[tuple[slice, slice, Array]]:
-    """Block by block, the chance of failing in each period: (periods, draws, survivors)."""
+    """Yield each survivor's chance of failing in each period, in blocks that bound the memory.
+
+    A block is a slice of the draws, a slice of the survivors, and an array of shape (periods,
+    draws, survivors).
+    """
     n_periods, n_survivors = periods.start.shape
     width = min(max(n_survivors, 1), 4096)
     height = max(1, 2 ** (16 if survivors.cause is None else 11) // (width * max(n_periods, 1)))
     for first in range(0, n_survivors, width):
         rows = slice(first, first + width)
-        part, start, end = (
-            survivors.take(rows),
-            periods.start[:, None, rows],
-            periods.end[:, None, rows],
-        )
+        part = survivors.take(rows)
+        start, end = periods.start[:, None, rows], periods.end[:, None, rows]
         is_now = every(start <= part.age)
         for top in range(0, len(draws.theta), height):
             block = slice(top, top + height)

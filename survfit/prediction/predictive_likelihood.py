@@ -14,9 +14,10 @@ from .withdrawn import Withdrawn
 def joint_maximum(
     likelihood: Likelihood, theta: Array, units: Withdrawn, known: bool
 ) -> tuple[Array, Array, Array]:
-    """For each unit, the parameters, the failure age and that age's standard error.
+    """Maximise the predictive likelihood of each withdrawn unit's failure.
 
-    `theta` is the start, one row a unit; if `known`, it stays.
+    Return the parameters, the failure age and that age's standard error. `theta` is the start, with
+    a row for each unit. If it is `known`, only the age is estimated.
     """
     model, count = likelihood.model, len(theta)
     life = model.paired_distribution(theta, units.X).truncate(units.age, units.cutoff)
@@ -25,6 +26,10 @@ def joint_maximum(
     unit = np.column_stack([model.unit(theta), 1 / np.sqrt(units.order)])
 
     def log_density(point: Array, members: Array) -> Array:
+        """Return the log density of each unit's order statistic, up to a constant.
+
+        A row of `point` is theta, and then the time from withdrawal to failure in units of `wait`.
+        """
         members = members.repeat(len(point) // len(members))
         part = units.take(members)
         life = model.paired_distribution(point[:, :-1], part.X)
@@ -38,6 +43,7 @@ def joint_maximum(
         return total
 
     def objective(point: Array, members: Array) -> tuple[Array, Array, Array]:
+        """Return the data's log-likelihood plus `log_density`, with its gradient and Hessian."""
         value, gradient, hessian = local_shape(
             lambda p: log_density(p, members), point, unit[members]
         )

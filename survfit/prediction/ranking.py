@@ -22,6 +22,8 @@ _MOST_AGES = 1000
 
 
 class _Failing(Survival):
+    """The chance of failing by an age. Its logit is minus the logit of survival."""
+
     def _value(self, distribution: Lifetime, argument: Array, scale: int) -> Array:
         return -super()._value(distribution, argument, scale)
 
@@ -79,6 +81,7 @@ def riskiest(
     confidence: Confidence,
     most: int | None = None,
 ) -> pd.DataFrame:
+    """Return the table of `rank_by_risk`, or only its first `most` rows."""
     everyone = Survivors.of(data, X)
     first, kind = everyone.distinct()
     survivors = everyone.take(first)
@@ -100,7 +103,11 @@ def riskiest(
 def _limits(
     fit: Fit, survivors: Survivors, end: Array, risk: Array, confidence: Confidence
 ) -> Array:
-    """The survivors are distinct, and in order of age."""
+    """Return limits for each survivor's chance `risk` of failing by the age `end`: (2, survivors).
+
+    The survivors are distinct, and in order of age. If they are many and differ only in age, limits
+    are found at some ages and interpolated between them.
+    """
     limits = np.array([risk, risk])
     rows = np.flatnonzero((end > survivors.age) & ((end < np.inf) | (risk < 1)))
     is_by_age = survivors.X is None and not np.isfinite(survivors.cutoff).any()

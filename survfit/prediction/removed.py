@@ -101,6 +101,11 @@ def predict_removed(
 
 
 def _classical(fit: Fit, units: Withdrawn, method: str, tails: Array, known: bool) -> Array:
+    """Return Sert et al.'s (2022) predictor of each failure age, and its limits: (3, units).
+
+    `method` is "maximum_likelihood", "pivot" or "explicit". Unless the parameters are `known`, they
+    are estimated jointly with each failure age.
+    """
     theta = fit.theta.repeat(len(units.row), axis=0)
     if method == "maximum_likelihood" or not known:
         theta, age, error = joint_maximum(fit.likelihood, theta, units, known)
@@ -121,19 +126,28 @@ def _classical(fit: Fit, units: Withdrawn, method: str, tails: Array, known: boo
 
 
 def _predictive(fit: Fit, draws: Ensemble, units: Withdrawn, tails: Array) -> Array:
+    """Return a predictor of each withdrawn unit's failure age, and its limits: (3, units).
+
+    They come from the predictive distribution, which averages over the parameter draws.
+    """
     model, theta, weights, _ = draws
 
     def lives(columns: Array) -> Distribution:
+        """Return the lifetimes of these units, given their withdrawal ages: (draws, units)."""
         part = units.take(columns)
         return model.distribution(theta, part.X).truncate(part.age, part.cutoff)
 
     def probit(wait: Array, columns: Array) -> Array:
-        """Nearly straight in the log of the wait, so that a few secant steps find its root."""
+        """Return the probit of the predictive chance of failing within `wait` of the withdrawal.
+
+        It is nearly linear in log(wait), so a few secant steps find a quantile.
+        """
         failed = -np.expm1(lives(columns).logsf(units.age[columns] + wait))
         chance = weights @ betainc(units.order[columns], units.later[columns], failed)
         return ndtri(np.clip(chance, 1e-300, 1 - 1e-16))
 
     def quantile(p: float) -> Array:
+        """Return each unit's predictive p-quantile, by secants or else by a bracketed search."""
         each = lives(np.arange(len(units.row))).isf(units.share_at(p))
         waits = np.maximum(each - units.age, 0)
         found = _by_secants(lambda *point: probit(*point) - ndtri(p), waits)
@@ -147,7 +161,11 @@ def _predictive(fit: Fit, draws: Ensemble, units: Withdrawn, tails: Array) -> Ar
 
 
 def _by_secants(gap: Callable[[Array, Array], Array], each: Array) -> Array:
-    """Where gap(wait, column) is 0, from the draws' own roots; NaN if it is not quickly found."""
+    """Solve gap(wait, column) = 0 for each column, by the secant method in log(wait).
+
+    `each` holds the root under each draw alone, and its quartiles are the starting points. The
+    result is NaN where six steps do not converge, so that the caller can use a safer search.
+    """
     before, x = np.log(np.quantile(each, [0.25, 0.75], axis=0, method="nearest"))
     found, live = np.full(len(x), np.nan), np.flatnonzero(np.isfinite(x - before) & (before < x))
     if not len(live):
@@ -157,7 +175,7 @@ def _by_secants(gap: Callable[[Array, Array], Array], each: Array) -> Array:
     for _ in range(6):
         now = gap(np.exp(x), live)
         step = now * (before - x) / (now - gap_before)
-        is_near = (np.abs(now) < 1e-4) & (np.abs(step) < 1e-4)  # this step leaves about 1e-7
+        is_near = (np.abs(now) < 1e-4) & (np.abs(step) < 1e-4)  # The error will be near 1e-7.
         found[live[is_near]] = np.exp(x + step)[is_near]
         going = ~is_near & (np.abs(step) < 20)
         live, before, gap_before, x = live[going], x[going], now[going], (x + step)[going]

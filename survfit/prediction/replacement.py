@@ -17,11 +17,11 @@ from ..fits.fit import ESTIMATES_ALONE, Fit
 from ..inference.sides import Confidence
 from .survivors import reliable_draws
 
-#: Candidate ages, as the cumulative hazard of those that ever fail.
+#: The candidate ages are those at which the units that ever fail reach these cumulative hazards.
 _HAZARDS = np.append(np.geomspace(1e-12, 0.01, 28, endpoint=False), np.geomspace(0.01, 25, 50))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
-_LEAST_SAVING = 1e-9
-_STEPS = 26  # of bisection, which leave about nine digits
+_LEAST_SAVING = 1e-9  # A smaller share of the cost is rounding error.
+_STEPS = 26  # This many bisections give about nine digits.
 
 
 @quiet
@@ -101,9 +101,10 @@ def replacement_age(
 
 
 def _limits(drawn: Array, estimate: Array, draws: Ensemble, confidence: Confidence) -> Array:
-    """Quantiles of the draws, widened by their median bias as in Efron's (1981) correction.
+    """Return limits for the best replacement age, from its value under each draw: (2, rows).
 
-    The age is least at a middling shape, so draws on either side of it mostly give later ones.
+    They are quantiles of `drawn`, widened for median bias as in Efron (1981). The bias arises
+    because the age is least at a middling shape, so most draws on either side give later ages.
     """
     below = draws.weights @ ((drawn < estimate) + (drawn == estimate) / 2)
     bias = 0 * below if draws.source == "posterior" else ndtri(np.clip(below, 0.25, 0.75))
@@ -114,6 +115,8 @@ def _limits(drawn: Array, estimate: Array, draws: Ensemble, confidence: Confiden
 
 @dataclass(frozen=True)
 class _Costs:
+    """The costs of a planned replacement and of a failure, and the discount rate."""
+
     planned: float
     failure: float
     discount: float
@@ -125,7 +128,7 @@ class _Costs:
             raise ValueError(f"discount_rate must be 0 or more; got {self.discount!r}.")
 
     def best_for(self, draws: Ensemble, X: Array | None) -> Array:
-        """The age, cost rate and saving: (3, draws, rows of X)."""
+        """Return the best age, its cost rate and its saving under each draw: (3, draws, rows)."""
         life, shape = draws.model.distribution(draws.theta, X), (len(draws.theta), -1)
         if not draws.model.is_positive:
             life = life.truncate(np.finfo(float).tiny)
@@ -136,12 +139,16 @@ class _Costs:
         )
 
     def best_for_life(self, fit: Fit, X: Array | None) -> Array:
-        """Return the same under the fit's averaged distribution: (3, rows of X)."""
+        """Return the best age, cost rate and saving under the averaged distribution: (3, rows)."""
         life = fit.distribution(X).truncate(np.finfo(float).tiny)
         return self._best(life, 1 if X is None else len(X))
 
     def _best(self, life: Lifetime, count: int) -> Array:
-        """The best of a grid of ages, since there may be several minima; then a bisection."""
+        """Return the replacement age of least cost, its cost rate and its saving: (3, count).
+
+        The cost may have several minima, so a grid of ages is searched first, and the best is
+        refined by bisection. The age is infinite where replacing early saves nothing.
+        """
         ages = life.ppf(life.cdf(np.inf) * -np.expm1(-_HAZARDS[:, None])) * np.ones(count)
         ages = np.clip(ages, 1e-300, 1e300)
         first = ages[:1] * exprel(-self.discount * ages[:1])
@@ -153,11 +160,9 @@ class _Costs:
         for _ in range(_STEPS):
             age = np.sqrt(low) * np.sqrt(high)
             there = served + self._service(life, low, age)
-            # The cost falls for as long as it exceeds that of going on a little longer.
-            going_on = (self.failure - self.planned) * life.hazard(
-                age
-            ) - self.discount * self.planned
-            falls = (rate := self._rate(life, age, there)) > going_on
+            # The average cost falls with age for as long as it exceeds the marginal cost.
+            extra = (self.failure - self.planned) * life.hazard(age)
+            falls = (rate := self._rate(life, age, there)) > extra - self.discount * self.planned
             low, high, served = np.where(falls, [age, high, there], [low, age, served])
         unplanned = self._rate_to_failure(life, ages[-1], service[-1])
         pays = (rate < unplanned * (1 - _LEAST_SAVING)) & (self.failure > self.planned)
@@ -165,7 +170,10 @@ class _Costs:
         return np.where(pays, [age, rate, 1 - rate / unplanned], never)
 
     def _service(self, life: Lifetime, start: Array, end: Array) -> Array:
-        """The discounted time that a new unit serves between two ages, by a rule in log age."""
+        """Return the expected discounted time that a new unit serves between two ages.
+
+        It is the integral of exp(-discount * t) S(t), by Gauss-Legendre quadrature in log age.
+        """
         half = (np.log(end) - np.log(start)) / 2
         logs = np.log(start) + np.multiply.outer(_NODES + 1, half)
         ages = np.exp(logs)
@@ -174,11 +182,20 @@ class _Costs:
         )
 
     def _rate(self, life: Lifetime, age: Array, service: Array) -> Array:
+        """Return the cost per unit of time if units are replaced at `age`, or at failure before it.
+
+        `service` is the expected discounted time in service up to that age.
+        """
         log_kept = life.logsf(age) - self.discount * age
         failed = np.maximum(-np.expm1(log_kept) - self.discount * service, 0)
         return (self.planned * np.exp(log_kept) + self.failure * failed) / service
 
     def _rate_to_failure(self, life: Lifetime, last: Array, service: Array) -> Array:
+        """Return the cost per unit of time if units are replaced only when they fail.
+
+        `service` is the expected discounted time in service up to the age `last`. Beyond that age,
+        only the units that never fail are counted.
+        """
         if not self.discount:
             return self.failure / life.mean()
         beyond = life.sf(np.inf) * np.exp(-self.discount * last) / self.discount

@@ -1,4 +1,4 @@
-"""The units still working, and the parameter values to judge them by."""
+"""The units that are still working, and the parameter draws that predictions for them use."""
 
 from typing import Any, NamedTuple
 
@@ -14,13 +14,14 @@ from ..fits.averaged import by_model
 from ..fits.ensemble import Ensemble
 from ..fits.fit import Fit
 
+#: Draws are thinned until this many values are left to compute, but not below this many draws.
 _CELLS, _LEAST_DRAWS = 2 * 10**7, 1024
-#: The interval method that shares its doubts with each source of draws.
+#: For each source of draws, the interval method whose warnings also apply to a prediction.
 _METHOD_OF = {"calibrated": "calibrated", "posterior": "equal_tail", "bootstrap": "percentile"}
 
 
 class Survivors(NamedTuple):
-    """One element for each row that is right censored or has units removed."""
+    """The working units, with an element for each row that is right censored or has removals."""
 
     row: Array
     age: Array
@@ -45,7 +46,7 @@ class Survivors(NamedTuple):
         )
 
     def described(self, data: Observations) -> dict[str, Array]:
-        """The columns that say who they are. `data` is what they were found in."""
+        """Return the table columns that identify the survivors. `data` is where they were found."""
         columns = {"row": self.row, "age": self.age, "units": self.units}
         if data.origin is None:
             return columns
@@ -58,12 +59,15 @@ class Survivors(NamedTuple):
         return Survivors(row, age, cutoff, units, X, self.cause)
 
     def pooled(self) -> "Survivors":
-        """One element for each kind of survivor, with all its units."""
+        """Merge the survivors of equal age, cutoff and covariates, and add up their units."""
         first, kind = self.distinct()
         return self.take(first)._replace(units=np.bincount(kind, self.units))
 
     def distinct(self, *others: Array) -> tuple[Array, Array]:
-        """One survivor of each kind, and the kind of every survivor."""
+        """Return the index of one survivor of each kind, and the kind of every survivor.
+
+        Survivors are of one kind if they agree in age, cutoff, covariates and the arrays `others`.
+        """
         table = np.column_stack(
             [self.age, self.cutoff, *others, *([] if self.X is None else [traits(self.X)])]
         )
@@ -79,7 +83,10 @@ def read_horizon(horizon: Any) -> Array:
 
 
 def reliable_draws(fit: Fit, X: Array | None, cost: int) -> list[Ensemble]:
-    """The parameter values over which a prediction keeps its level, for each contending family."""
+    """Return parameter draws that give a prediction its stated coverage, one set for each family.
+
+    There are several families if one was chosen among close rivals. `cost` is as in `affordable`.
+    """
     if not any(each.model.n_free for each in by_model(fit.estimate_alone())):
         fit.warn_of("calibrated")
         return [fit.estimate_alone()]
@@ -89,5 +96,5 @@ def reliable_draws(fit: Fit, X: Array | None, cost: int) -> list[Ensemble]:
 
 
 def affordable(draws: Ensemble, cost: int) -> Ensemble:
-    """Thinned evenly where each draw has a high `cost`, in values to compute."""
+    """Thin the draws evenly if they would take too long. Each needs `cost` values computed."""
     return draws.thinned(max(_LEAST_DRAWS, _CELLS // max(cost, 1)))

@@ -20,7 +20,11 @@ from .withdrawn import Withdrawn
 def predict_under_loss(
     fit: Fit, draws: Ensemble, units: Withdrawn, medians: Callable[[], Array]
 ) -> Array:
-    """The medians, if there is no loss, and for units whose expectation is ruled by a far tail."""
+    """Return the Bayes predictor of each withdrawn unit's failure age.
+
+    The predictive median is used if the fit has no loss function, or if the expectation that the
+    loss needs is dominated by a far tail of the posterior.
+    """
     if not isinstance(fit, PosteriorFit) or fit.loss.name == "absolute":
         return medians()
     model, loss, probes = fit.model, fit.loss, fit.survey.probes
@@ -44,7 +48,10 @@ def predict_under_loss(
 
 
 def _given_parameters(model: Model, theta: Array, unit: Withdrawn, loss: Loss) -> Array:
-    """The predictor at each theta. Their own estimate under the loss is the Bayes predictor."""
+    """Return the best predictor of one unit's failure age under the loss, given each theta.
+
+    Applying the same loss to these values over the posterior gives the Bayes predictor.
+    """
     lives = model.distribution(theta, unit.X).truncate(unit.age, unit.cutoff)
     rule = order_statistic_rule(heavy_tail_rule(), unit.order[0], unit.size[0])
     if loss.name == "linex":

@@ -11,7 +11,7 @@ from ..data.paths import from_now
 
 
 class Withdrawn(NamedTuple):
-    """One element a unit: the `order`-th to fail of the `size` withdrawn at `age`."""
+    """Each element is one unit: the `order`-th to fail of the `size` withdrawn at `age`."""
 
     row: Array
     order: Array
@@ -34,7 +34,7 @@ class Withdrawn(NamedTuple):
 
     @property
     def later(self) -> Array:
-        """The unit and those that outlive it."""
+        """The number in each unit's group that fail no earlier than it, itself included."""
         return self.size - self.order + 1
 
     @property
@@ -43,5 +43,5 @@ class Withdrawn(NamedTuple):
         return self.later / (self.size + 1)
 
     def share_at(self, p: float) -> Array:
-        """S(failure age) / S(age) at the p-quantile of the failure age."""
+        """Return S(failure age) / S(age) at the p-quantile of the failure age."""
         return betaincinv(self.later, self.order, 1 - p)

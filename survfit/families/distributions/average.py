@@ -12,8 +12,8 @@ from ...numerics.roots import solve_increasing
 from .lifetime import Lifetime
 from .single import Distribution, check_window
 
-_CELLS = 2**19  # draws times values held at once
-#: Builds the distributions of some draws (first axis) for some elements (second axis).
+_CELLS = 2**19  # At most this many values, over all draws, are held at once.
+#: A function from some row numbers of X to their distributions under each draw: (draws, rows).
 Drawn = Callable[[Array], Distribution]
 
 
@@ -74,6 +74,7 @@ class Average(Lifetime):
     def _chunks(
         self, *arguments: Array, size: int = 0
     ) -> Iterator[tuple[Distribution, list[Array]]]:
+        """Yield the distributions, (draws, elements), and their arguments, chunk by chunk."""
         flat = [
             each.ravel()
             for each in np.broadcast_arrays(self._rows, self._entry, self._cutoff, *arguments)
@@ -87,7 +88,11 @@ class Average(Lifetime):
     def _map(
         self, function: Callable[..., Array], *arguments: ArrayLike, n_nodes: int = 1
     ) -> Array:
-        """function(distributions, *arguments), which must reduce the draws, for every element."""
+        """Return function(distributions, *arguments) for every element, computed in chunks.
+
+        `function` must average over the draws. If it integrates, `n_nodes` makes the chunks
+        smaller.
+        """
         arrays = [np.asarray(each, float) for each in arguments]
         shape = np.broadcast_shapes(self.shape, *(each.shape for each in arrays))
         chunks = self._chunks(*arrays, size=max(1, self._chunk_size // n_nodes))
@@ -95,10 +100,11 @@ class Average(Lifetime):
         return np.concatenate([np.empty(0), *parts]).reshape(shape)[()]
 
     def _average(self, logs: Array) -> Array:
+        """Return the log of the weighted mean of exp(logs) over the draws, the first axis."""
         return logsumexp(logs + np.log(self._weights)[:, None], axis=0)
 
     def _log_tail(self, logs: Array) -> Array:
-        """The log of an average probability, with its digits kept when it is near 1."""
+        """Return the log of a mean probability over the draws, accurately even near 1."""
         shortfall = self._weights @ np.expm1(logs)
         return np.where(shortfall > -0.5, np.log1p(shortfall), self._average(logs))
 
@@ -118,11 +124,12 @@ class Average(Lifetime):
         return self._map(self._invert, log_cdf, log_sf)
 
     def _invert(self, drawn: Distribution, log_cdf: Array, log_sf: Array) -> Array:
-        """The average's quantile lies between those of the draws."""
+        """Return the quantiles of the averaged distribution, which lie between the draws' own."""
         each = drawn._quantile(log_cdf, log_sf)
         lower = log_cdf < log_sf
 
         def rising(t: Array, column: Array) -> Array:
+            """Return the averaged log CDF at t, or minus the log survival for an upper quantile."""
             chosen = drawn._apply(lambda a: a[..., column] if a.ndim and a.shape[-1] > 1 else a)
             is_lower = lower[column]
             ends = np.where(is_lower, -np.inf, t), np.where(is_lower, t, np.inf)
@@ -132,11 +139,18 @@ class Average(Lifetime):
 
 
 def _keeping(components: Drawn, causes: list[int], rows: Array) -> Distribution:
+    """Return the draws' distributions with only these causes.
+
+    Unlike a lambda, it can be pickled.
+    """
     return components(rows)._keeping(causes)
 
 
 def average_root(rising: Callable[[Array, Array], Array], target: Array, each: Array) -> Array:
-    """The age at which rising(age, column) meets `target`; `each` has the draws' own roots."""
+    """Return the age at which the increasing function rising(age, column) equals `target`.
+
+    `each`, of shape (draws, columns), has the root under each draw alone. These bracket the root.
+    """
     least, most = each.min(axis=0), each.max(axis=0)
     # The search is on the log of the age, counted from below any that is negative.
     origin = np.where(least < 0, 2 * np.maximum(least, -1e300), 0.0)
@@ -148,7 +162,7 @@ def average_root(rising: Callable[[Array, Array], Array], target: Array, each: A
     columns = np.arange(len(target))
     root = np.exp(solve_increasing(in_logs, target, (columns,), (low, high)))
     unbracketed = ~(root > 0) | ~np.isfinite(target)
-    if unbracketed.any():  # the draws agree to rounding, or the root is beyond the floats
+    if unbracketed.any():  # The draws agree to rounding, or the root overflows.
         return np.where(
             unbracketed, np.where(in_logs(low, columns) < target, most, least), origin + root
         )

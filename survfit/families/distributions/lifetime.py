@@ -53,7 +53,10 @@ class Lifetime(ABC):
 
     @abstractmethod
     def _quantile(self, log_cdf: Array, log_sf: Array) -> Array:
-        """The age with these two log probabilities; each keeps the digits of one tail."""
+        """Return the age at which the log CDF and the log survival have these values.
+
+        Both are given, since each is accurate in only one tail.
+        """
 
     @property
     def causes(self) -> tuple[str, ...]:
@@ -61,18 +64,19 @@ class Lifetime(ABC):
         return ()
 
     def _log_incidence(self, cause: int, start: ArrayLike, end: ArrayLike) -> Array:
-        """log P(start < T <= end, and the failure is from this one of `causes`)."""
+        """Return log P(start < T <= end, and the failure is from the cause at this position)."""
         raise NotImplementedError
 
     def _keeping(self, causes: list[int]) -> "Lifetime":
+        """Return the lifetime if only the causes at these positions could end it."""
         raise NotImplementedError
 
     def _only(self) -> "Lifetime":
-        """The one distribution that it holds, without an axis."""
+        """Return the single distribution that an array of length 1 holds, with the shape ()."""
         raise NotImplementedError
 
     def _restricted_mean(self, t: ArrayLike) -> Array:
-        """E[min(T, t)]."""
+        """Return E[min(T, t)], the mean life up to the age t."""
         raise NotImplementedError
 
     def incidence(self, t: ArrayLike, cause: Any) -> Array:

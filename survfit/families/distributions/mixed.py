@@ -28,10 +28,15 @@ class Mixed(Lifetime):
 
     @quiet
     def _mean(self, values: Array) -> Array:
+        """Return the weighted mean over the parts.
+
+        A part of weight 0 is ignored, even if infinite.
+        """
         return np.where(self.weights > 0, self.weights * values, 0.0).sum(axis=-1)[()]
 
     @quiet
     def _log_mean(self, logs: Array) -> Array:
+        """Return the log of the weighted mean of exp(logs) over the parts, the last axis."""
         terms = np.where(self.weights > 0, logs + np.log(self.weights), -np.inf)
         return logsumexp(terms, axis=-1)[()]
 
@@ -61,7 +66,7 @@ class Mixed(Lifetime):
 
     @quiet
     def _quantile(self, log_cdf: Array, log_sf: Array) -> Array:
-        """Search between the least and the greatest of the parts' own quantiles."""
+        """Return the mixture's quantile, which lies between those of its parts."""
         each = self._each("_quantile", log_cdf, log_sf)
         shape = each.shape[:-1]
         is_lower = np.broadcast_to(log_cdf < log_sf, shape)
@@ -70,6 +75,7 @@ class Mixed(Lifetime):
         ends = np.array([np.fmin.reduce(each, axis=1), np.fmax.reduce(each, axis=1)])
 
         def rising(t: Array, column: Array) -> Array:
+            """Return the mixture's log CDF at t, or minus its log survival in the upper tail."""
             ages = np.ones(shape)
             ages.flat[column] = t
             below = self._log_mean(self._each("logcdf", ages)) if is_lower.any() else 0.0
@@ -105,6 +111,7 @@ class ModelMixture(Mixed):
         return np.stack(np.broadcast_arrays(*found), axis=-1)
 
     def _changed(self, change: Callable[[Lifetime], Lifetime]) -> "ModelMixture":
+        """Return the mixture with `change` applied to each model, and with the same weights."""
         return ModelMixture([change(part) for part in self.parts], self.weights)
 
     def truncate(self, entry: ArrayLike = 0, cutoff: ArrayLike = np.inf) -> "ModelMixture":

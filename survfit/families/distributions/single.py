@@ -1,4 +1,4 @@
-"""The distribution of a curve, within an optional window of ages."""
+"""The distribution at given parameter values, perhaps truncated to a window of ages."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -16,12 +16,13 @@ from ..curve import Curve
 from ..first_of import FirstOf
 from .lifetime import Lifetime
 
-_CELLS = 2**18  # nodes times distributions held at once
+_CELLS = 2**18  # At most this many quadrature nodes, over all distributions, are held at once.
 
 
 class Distribution(Lifetime):
-    """The curve's parameters, `entry` and `cutoff` broadcast together.
+    """The distribution of a family's curve, given that entry < T <= cutoff.
 
+    The curve's parameters, `entry` and `cutoff` broadcast together.
     An entry of 0 and a cutoff of inf are open ends: they leave in any lifetimes below 0, and any
     units that never fail.
     """
@@ -33,6 +34,7 @@ class Distribution(Lifetime):
 
     @cached_property
     def _start(self) -> Array:
+        """The lower end of the window. It is -inf for an entry of 0, which truncates nothing."""
         return np.where(self._entry > 0, self._entry, -np.inf)
 
     @classmethod
@@ -53,13 +55,13 @@ class Distribution(Lifetime):
         return Distribution(self._curve, *check_window(entry, cutoff, self._entry, self._cutoff))
 
     def _apply(self, function: Callable[[Array], Array]) -> "Distribution":
-        """The same formulas, with `function` applied to every parameter array."""
+        """Return a copy with `function` applied to each parameter array, entry and cutoff."""
         return Distribution(
             self._curve.map(function), function(self._entry), function(self._cutoff)
         )
 
     def _take(self, index: Any) -> "Distribution":
-        """The elements at `index` of the flattened array of distributions."""
+        """Return the distributions at `index` of the flattened array of distributions."""
         shape = self.shape
         where = np.unravel_index(index, shape) if shape else ()
         return self._apply(
@@ -67,11 +69,14 @@ class Distribution(Lifetime):
         )
 
     def _widened(self) -> "Distribution":
-        """With a new last axis, for the nodes of a rule."""
+        """Return the distributions with a new last axis, to broadcast with quadrature nodes."""
         return self._apply(lambda each: each[..., None])
 
     def _log_mass(self, start: Array, end: Array) -> Array:
-        """log P(start < T <= end), without the window. An infinite end is open."""
+        """Return log P(start < T <= end) before truncation.
+
+        An infinite `end` includes the units that never fail.
+        """
         curve, closed = self._curve, end < np.inf
         result = curve.logsf(Ages(start))
         if not some(closed):
@@ -86,11 +91,13 @@ class Distribution(Lifetime):
         return patch(patch(result, inner, between), closed & (start >= end), lambda: -np.inf)
 
     def _log_window(self) -> Array:
+        """Return log P(entry < T <= cutoff), by which truncation divides every probability."""
         if self._has_entry or self._has_cutoff:
             return self._log_mass(self._start, self._cutoff)
         return np.zeros(np.broadcast(self._entry, self._cutoff).shape)
 
     def _within_window(self, start: ArrayLike, end: ArrayLike) -> tuple[Array, Array]:
+        """Return the ends of the part of (start, end] that lies in the truncation window."""
         start, end = np.asarray(start, float), np.asarray(end, float)
         return np.maximum(start, self._start), np.minimum(end, self._cutoff)
 
@@ -118,6 +125,7 @@ class Distribution(Lifetime):
 
     @quiet
     def _restricted_mean(self, t: ArrayLike) -> Array:
+        """Return E[min(T, t)], as F(t) E[T | T <= t] + t S(t)."""
         t = np.asarray(t, float)
         failed = self.cdf(t)
         end = np.minimum(np.where(failed > 0, t, np.inf), self._cutoff)
@@ -144,14 +152,18 @@ class Distribution(Lifetime):
         t, curve = np.asarray(t, float), self._curve
         result = patch(curve.logpdf(Ages(t)), (t == 0) & curve.is_positive, self._log_density_at_0)
         outside = (t < self._start) | (t > self._cutoff) | (t == np.inf)
-        is_lost = np.isnan(result)  # far in a tail, unless the parameters are at fault
+        is_lost = np.isnan(result)  # NaN means underflow in a tail, or invalid parameters.
         if some(is_lost):
             is_missing = np.isnan(t + sum(map(np.sign, curve.parameters())))
             is_lost = is_lost & ~(is_missing | curve.flaw()[0])
         return np.where(outside | is_lost, -np.inf, result - self._log_window())[()]
 
     def _log_density_at_0(self) -> Array:
-        """Near 0 the density is a power of t, or falls faster: its limit is 0, finite or inf."""
+        """Return the limit of the log density at the age 0, where the formula may give NaN.
+
+        Near 0 the density is a power of t, or falls faster. Its trend between two tiny ages shows
+        whether the limit is 0, finite or infinite.
+        """
         near, far, farther = (self._curve.logpdf(Ages(log=np.array(-x))) for x in (2e3, 1e7, 2e7))
         rise = farther - far
         return np.where(np.abs(rise) < 1e-5, near, np.where(rise > 0, np.inf, -np.inf))
@@ -162,10 +174,15 @@ class Distribution(Lifetime):
         return np.clip(ages, self._start, self._cutoff) if is_cut else np.asarray(ages)
 
     def _ages(self, log_cdf: Array, log_sf: Array) -> Ages:
-        """The quantiles. Those of a positive lifetime reach beyond the floats in their logs."""
+        """Return the quantiles of the truncated distribution, by inverting the untruncated curve.
+
+        They come as `Ages`, whose logs stay finite where a positive age would overflow or
+        underflow.
+        """
         curve, window = self._curve, self._log_window()
 
         def below() -> Array:
+            """Return the untruncated log CDF at the wanted quantiles."""
             return np.logaddexp(curve.logcdf(Ages(self._start)), log_cdf + window)
 
         above = log_sf + window
@@ -175,13 +192,16 @@ class Distribution(Lifetime):
             above = np.where(lower < -0.7, log1mexp(lower), above)
         # A CDF below 1e-290 no longer shows in the log survival.
         points = patch(curve.isf(above), above > -1e-290, lambda: curve.ppf(below()))
-        if self._has_cutoff:  # beside a share that never fails, the last digits are lost
+        if self._has_cutoff:  # With a cured share, rounding can put a quantile past the cutoff.
             points = np.minimum(points, np.log(self._cutoff) if curve.is_positive else self._cutoff)
         return curve.ages(points)
 
     @quiet
     def _after(self, cumulative_hazard: Array) -> Array:
-        """The age at which this much hazard has built up: the fast path for drawing."""
+        """Return the age by which this much hazard has built up since entry.
+
+        At exponential random values, this is a fast way to simulate lifetimes.
+        """
         if self._has_cutoff:
             return self._quantile(log1mexp(-cumulative_hazard), -cumulative_hazard)
         ages = self._curve.ages(self._curve.isf(self._log_window() - cumulative_hazard)).t
@@ -189,19 +209,20 @@ class Distribution(Lifetime):
 
     @quiet
     def _log_never(self) -> Array:
-        """The log of the chance of never failing."""
+        """Return the log of the chance of never failing."""
         return self.logsf(np.inf)
 
     @quiet
     def _nodes(self, nodes: Rule) -> Ages:
-        """The ages of a quadrature rule, on a new last axis."""
+        """Return the quantiles at the probabilities of a quadrature rule, on a new last axis."""
         return self._widened()._ages(nodes.log_below, nodes.log_above)
 
     @quiet
     def _refined(self, last: Rule, splits_never: bool = False) -> Rule:
-        """A rule for each smooth piece of the quantile function, side by side; `last` for the tail.
+        """Return a quadrature rule that is split wherever the quantile function is not smooth.
 
-        With `splits_never`, the units that never fail are a piece too.
+        `last` is the rule for the final piece, which has the tail. With `splits_never`, the units
+        that never fail are a piece of their own.
         """
         breaks = self._curve.breaks()
         if splits_never and self._curve.may_never_fail and some(self._log_never() > -np.inf):
@@ -213,7 +234,10 @@ class Distribution(Lifetime):
 
     @quiet
     def _expectation(self, function: Callable[["Distribution"], Array], n_nodes: int) -> Array:
-        """`function` of the distributions, a few at a time, since each has many nodes."""
+        """Apply a quadrature, `function`, to the distributions in chunks that bound the memory.
+
+        It takes `n_nodes` nodes for each distribution, and returns one number for each.
+        """
         size = int(np.prod(self.shape))
         result, chunk = np.empty(size), max(1, _CELLS // n_nodes)
         for start in range(0, size, chunk):
@@ -222,7 +246,7 @@ class Distribution(Lifetime):
         return result.reshape(self.shape)
 
     def _log_expectation(self, log_function: Callable[[Array], Array], nodes: Rule) -> Array:
-        """log E[exp(log_function(log T))]; infinite where the integrand does not die out."""
+        """Return log E[exp(log_function(log T))] by quadrature, or inf if the integral diverges."""
         return self._expectation(
             lambda part: log_integral(log_function(part._nodes(nodes).log), nodes),
             len(nodes.log_weight),
@@ -242,10 +266,11 @@ class Distribution(Lifetime):
         return result[()]
 
     def _integrated(self, order: float) -> Array:
+        """Return E[T^order] by integrating the quantile function, where it has no closed form."""
         if self._curve.is_positive:
             nodes = self._refined(heavy_tail_rule())
             result = np.exp(log_integral(order * self._nodes(nodes).log, nodes))
-        else:  # ages have no logs here, so the rule stops where they are still floats
+        else:  # Ages may be negative and have no logs, so the rule stops before they overflow.
             nodes = self._refined(rule(1 / 10, 5.9))
             powers = self._nodes(nodes).t ** order
             is_finite = log_integral(np.log(np.abs(powers)), nodes) < np.inf
@@ -254,13 +279,14 @@ class Distribution(Lifetime):
 
 
 def _is_open(entry: Any, cutoff: Any) -> bool:
+    """Return whether every entry is 0 and every cutoff infinite, so that nothing is truncated."""
     return not some(entry) and not some(np.not_equal(cutoff, np.inf))
 
 
 def check_window(
     entry: ArrayLike, cutoff: ArrayLike, outer_entry: Number = 0.0, outer_cutoff: Number = np.inf
 ) -> tuple[Array, Array]:
-    """The window within an outer one, refused if it holds no ages."""
+    """Return the overlap of a window of ages with an outer one, and raise if it is empty."""
     entry, cutoff = np.asarray(entry, float), np.asarray(cutoff, float)
     if not (entry >= 0).all():
         bad = entry[~(entry >= 0)].flat[0]

@@ -47,6 +47,7 @@ class StepDistribution(Lifetime):
         return replace(self, entry=entry, cutoff=cutoff)
 
     def _hazard_to(self, t: ArrayLike) -> Array:
+        """Return minus the log survival at t, before any truncation."""
         return np.append(0, self.cumulative)[np.searchsorted(self.ages, t, "right")]
 
     def _log_kept(self, t: ArrayLike) -> Array:
@@ -56,10 +57,14 @@ class StepDistribution(Lifetime):
 
     @property
     def _log_beyond_cutoff(self) -> Array:
+        """The log of the chance of outliving the cutoff, given the entry; -inf with no cutoff."""
         return np.where(self.cutoff < np.inf, self._log_kept(self.cutoff), -np.inf)
 
     def _known(self, values: Array, reach: ArrayLike) -> Array:
-        """Put NaN, with a warning, for the values that need the curve up to an unseen `reach`."""
+        """Replace by NaN, with a warning, the values that depend on ages beyond the data.
+
+        `reach` is the greatest age at which each value needs the survival curve.
+        """
         reach = np.where(self.cutoff < np.inf, self.cutoff, reach)
         is_unseen = (reach > np.maximum(self.last, self.entry)) & (
             self._log_kept(self.last) > -np.inf

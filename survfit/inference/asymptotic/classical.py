@@ -23,7 +23,10 @@ def classical_limits(
     method: str,
     level: float,
 ) -> Limits:
-    """`best` is the maximum likelihood, where a profile starts."""
+    """Return limits for the target by any method but "calibrated".
+
+    `solution` is the estimate. `best` is the maximum of the likelihood, where a profile starts.
+    """
     wald = wald_limits(likelihood.model, solution, target, level, method != "wald")
     if method in ("wald", "transformed"):
         return wald

@@ -24,11 +24,11 @@ _NEEDED = {
     "t": 6,
     "lindley": 20,
 }
-_SHARE_IF_COMPLETE = 0.6  # of those, where no unit is censored
+_SHARE_IF_COMPLETE = 0.6  # Where no unit is censored, this share of those numbers is enough.
 
 
 class Failures(NamedTuple):
-    """How many there are to tell some parameters: all of them, or those of one cause."""
+    """The failures that estimate `n_free` parameters: all failures, or those of one cause."""
 
     number: Number
     n_units: Number
@@ -36,11 +36,13 @@ class Failures(NamedTuple):
     cause: str = ""
 
     def are_too_few(self, method: str) -> Any:
+        """Return whether this interval method needs more failures to keep its level."""
         relief = 1 - (1 - _SHARE_IF_COMPLETE) * self.number / self.n_units
         return self.number < self.n_free * _NEEDED.get(method, 0) * relief
 
 
 def failures_in(data: Observations, model: Model) -> list[Failures]:
+    """Count the failures and the free parameters, for each cause if the model has causes."""
     weight, n_units = data.full("weight"), float(data.n_units[0])
     if not model.causes:
         return [Failures(float(weight @ (data.full("upper") < np.inf)), n_units, model.n_free)]

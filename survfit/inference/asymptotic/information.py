@@ -16,10 +16,10 @@ from ...solvers.estimates import inverse_information
 
 @quiet
 def louis(likelihood: Likelihood, theta: Array, expected: bool) -> tuple[Array, Array]:
-    """The complete and the missing information at theta, of shape (1, free).
+    """Return the complete and the missing information at theta, which has the shape (1, free).
 
-    The complete information is the curvature of Q, or, if `expected`, its mean over each unit's
-    truncated law, as in Mitra (2012).
+    The complete information is the curvature of EM's expected log-likelihood Q. With `expected`,
+    it is the mean of that over each unit's truncated distribution, as in Mitra (2012).
     """
     model, data = likelihood.model, likelihood.data
     missing = total_score_covariance(model, split_censored(likelihood)[0], theta)
@@ -36,7 +36,7 @@ def louis(likelihood: Likelihood, theta: Array, expected: bool) -> tuple[Array, 
 
 @quiet
 def expected_covariance(likelihood: Likelihood, theta: Array) -> Array:
-    """The inverse of Louis's information in its expected form, the penalty included."""
+    """Return the inverse of Louis's information in its expected form, with any penalty."""
     complete, missing = louis(likelihood, theta, expected=True)
     penalty = likelihood.model.penalty
     information = complete - missing + (0 if penalty is None else np.diag(penalty))
@@ -44,7 +44,7 @@ def expected_covariance(likelihood: Likelihood, theta: Array) -> Array:
 
 
 def window_information(model: Model, windows: Observations, X: Array | None, theta: Array) -> Array:
-    """The information in seeing exactly the failures that are known to lie in these intervals."""
+    """Return the Fisher information in exact failure ages, each truncated to its interval."""
     terms = build_terms(windows, model, X, merge=True)
     # The likelihood has no term for the interval (0, inf).
     rows = np.flatnonzero((windows.full("time") == 0) & (windows.full("upper") == np.inf))
@@ -58,7 +58,10 @@ def window_information(model: Model, windows: Observations, X: Array | None, the
 
 
 def unit_scores(likelihood: Likelihood, theta: Array) -> tuple[Array, Array, Array]:
-    """The score of one unit of each row, withdrawn units apart; their weights; their rows."""
+    """Return one unit's score for each row, the row's weight, and its position in the data.
+
+    Withdrawn units are first split off into right-censored rows of their own.
+    """
     data, origin = likelihood.data.split_removed()
     X = None if likelihood.X is None else likelihood.X[origin]
     scores, weight = likelihood.on(data, X).scores(theta[0]), data.full("weight")
@@ -68,10 +71,13 @@ def unit_scores(likelihood: Likelihood, theta: Array) -> tuple[Array, Array, Arr
 def independent_scores(
     likelihood: Likelihood, theta: Array, sampling_weight: Array | None
 ) -> tuple[Array, Array]:
-    """What one of each kind of unit, or of cluster, adds to the score; and how many there are."""
+    """Return the score of each distinct unit, or cluster, and the number of copies of each.
+
+    These are the independent terms that a sandwich covariance sums over.
+    """
     scores, counts, origin = unit_scores(likelihood, theta)
     data = likelihood.data
-    if sampling_weight is not None:  # `counts` has it as a factor
+    if sampling_weight is not None:  # Move the sampling weight from the counts to the scores.
         weight = np.broadcast_to(sampling_weight, data.n_rows)[origin]
         scores, counts = scores * weight[:, None], counts / np.where(weight > 0, weight, 1)
     if (cluster := clusters_of(data)) is None:
@@ -87,6 +93,9 @@ def independent_scores(
 def sandwich(
     likelihood: Likelihood, theta: Array, bread: Array, sampling_weight: Array | None
 ) -> Array:
-    """bread (sum over clusters of U U') bread, where U adds up sampling weight times score."""
+    """Return the robust covariance, bread (sum over clusters of U U') bread.
+
+    `bread` is the inverse information, and U is a cluster's sum of sampling weight times score.
+    """
     scores, counts = independent_scores(likelihood, theta, sampling_weight)
     return bread @ ((scores.T * counts) @ scores) @ bread

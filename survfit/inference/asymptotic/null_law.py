@@ -75,7 +75,11 @@ def rao_scott(
 
 
 def _chances_off_bounds(covariance: Array) -> Array:
-    """The chances that 0, 1, ... of the coordinates end above their bounds."""
+    """Return the weights of a chi-bar-square distribution.
+
+    They are the chances that 0, 1, ... of the one-sided coordinates are estimated above their
+    bounds. Up to three coordinates have a closed form, and more are integrated numerically.
+    """
     k = len(covariance)
     if k < 2:
         return np.full(k + 1, 1 / (k + 1))
@@ -88,22 +92,27 @@ def _chances_off_bounds(covariance: Array) -> Array:
 
 
 def _all_positive(covariance: Array) -> float:
-    """The chance that two or three centred normal variables are all above 0."""
+    """Return the chance that two or three normal variables with mean 0 are all above 0."""
     k, deviation = len(covariance), np.sqrt(np.diag(covariance))
     correlations = (covariance / deviation / deviation[:, None])[np.triu_indices(k, 1)]
     return float((1 + 2 / np.pi * np.arcsin(correlations).sum()) / 2**k)
 
 
 def _nearest_allowed(covariance: Array, white: Array) -> tuple[Array, Array]:
-    """For each whitened Z, the nearest point with no coordinate below 0, and its distance."""
+    """Project each estimate Z on to the points with no coordinate below 0.
+
+    Return the projections, up to a positive factor in each coordinate, and their Mahalanobis
+    distances from Z. The rows of `white` are Z, standardised by the Cholesky factor of
+    `covariance`.
+    """
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
-    whiten /= np.linalg.norm(whiten, axis=0)  # a cone has no scale
+    whiten /= np.linalg.norm(whiten, axis=0)  # Rescaling a coordinate leaves the cone as it is.
     points, distances = zip(*(nnls(whiten, each) for each in white))
     return np.array(points), np.array(distances)
 
 
 def _directions(size: int) -> Array:
-    """Unit vectors spread evenly over the sphere, the same at every call."""
+    """Return unit vectors spread evenly over a sphere, for repeatable integration over it."""
     if size == 1:
         return np.array([[1.0], [-1.0]])
     points = ndtri(qmc.Sobol(size, rng=0).random_base2(_LOG2_DIRECTIONS))

@@ -23,20 +23,22 @@ from ..targets import Target
 from .branches import branch_points, points_inside
 from .wald import Limits, delta_method, wald_limits
 
+#: The most steps toward a limit, and the ratio of k to the curvature of the profile itself.
 _ROUNDS, _STIFFNESS = 80, 100.0
-_FARTHEST = 1e3  # on a log or logit scale, beyond what a float can show
+_FARTHEST = 1e3  # A limit this far away on a log or logit scale overflows, so it is infinite.
 #: A branch may peak between the points found on it, so those this far outside are tried too.
 _NEAR_MISS = 1.0
 #: A branch must be higher by more than the error of the comparison.
 _CLEARLY_HIGHER = 2e-3
-#: The share of the estimate's own distance from a wall that a profile keeps from it.
+#: A profile stops short of a wall (see `_box`) by this share of the estimate's distance from it.
 _NEAREST_TO_WALL = 1e-4
+#: How often a limit may move to a higher branch, and how many branch points are tried at once.
 _MOST_SWITCHES, _PROBES_AT_ONCE = 3, 4096
 
 
 @quiet
 def profile_limits(likelihood: Likelihood, best: Solution, target: Target, level: float) -> Limits:
-    """`best` must be the maximum of each data set."""
+    """Return profile-likelihood limits. `best` must be the maximum of each data set."""
     wald = wald_limits(likelihood.model, best, target, level, True)
     ends = profile_ends(likelihood, best, target, np.array([-1, 1]) * ndtri(0.5 + level / 2))
     lower, upper = target.plain(ends)
@@ -45,9 +47,10 @@ def profile_limits(likelihood: Likelihood, best: Solution, target: Target, level
 
 @quiet
 def profile_ends(likelihood: Likelihood, best: Solution, target: Target, roots: Array) -> Array:
-    """Where the signed root of the likelihood ratio reaches each of `roots`: (roots, sets, K).
+    """Return the target's value where the signed likelihood root equals each of `roots`.
 
-    An end is infinite if the likelihood never falls that far.
+    The result is (roots, data sets, K), on the target's scales. A value is infinite if the
+    likelihood never falls that far.
     """
     centre, error = delta_method(likelihood.model, best, target)
     shape = (len(roots), *centre.shape)
@@ -85,7 +88,7 @@ def profile_ends(likelihood: Likelihood, best: Solution, target: Target, roots: 
 
 
 def _pairs(left: Array, right: Array) -> tuple[Array, Array]:
-    """All positions i and j at which left[i] equals right[j]."""
+    """Return all pairs of positions i and j at which left[i] equals right[j], as two arrays."""
     order = np.argsort(right, kind="stable")
     first, stop = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
     i = np.repeat(np.arange(len(left)), stop - first)
@@ -94,7 +97,11 @@ def _pairs(left: Array, right: Array) -> tuple[Array, Array]:
 
 @dataclass
 class _Search:
-    """The ends sought: each array has an element an end, and `ends` picks some of them."""
+    """The search for many profile limits at once.
+
+    Each array from `sets` on has an element for each limit. The methods take `ends`, the positions
+    of the limits to work on.
+    """
 
     likelihood: Likelihood
     target: Target
@@ -103,7 +110,7 @@ class _Search:
     is_hard: Array
     sets: Array
     components: Array
-    #: The side, and the root of the likelihood ratio to reach on it.
+    #: -1 for a lower limit and 1 for an upper one, and the likelihood root to reach there.
     sign: Array
     goal: Array
     #: The target and the objective at the maximum.
@@ -114,23 +121,24 @@ class _Search:
     ceiling: Array
 
     def floor(self, ends: Array) -> Array:
-        """The objective at each end."""
+        """Return the log-likelihood to which the profile has fallen at each limit."""
         return self.top[ends] - 0.5 * self.goal[ends] ** 2
 
     def distance(self, ends: Array, theta: Array) -> Array:
-        """How far the target lies from its estimate, toward each end."""
+        """Return how far the target at theta lies from its estimate, in each limit's direction."""
         value = self.target.one_each(theta, self.components[ends])
         return self.sign[ends] * (value - self.origin[ends])
 
     def stiffness(self, ends: Array, distance: Array) -> Array:
-        """A k that far outweighs the curvature of a profile that ends at `distance`."""
+        """Return a penalty weight k far above the curvature of a profile ending at `distance`."""
         return _STIFFNESS * (self.goal[ends] / np.maximum(distance, 1e-3 * self.scale[ends])) ** 2
 
     def pull_toward(self, ends: Array, theta: Array, aim: Array, stiffness: Array) -> Ascent:
-        """Climb from theta, with the penalty that holds the distance near `aim`."""
+        """Maximise the likelihood from theta, with a penalty that holds the distance near `aim`."""
         model = self.likelihood.model
 
         def penalised(point: Array, members: Array) -> tuple[Array, Array, Array]:
+            """Return the penalised log-likelihood, with its gradient and Hessian."""
             value, gradient, hessian = self.likelihood.objective(point, self.sets[ends[members]])
 
             def distances(points: Array) -> Array:
@@ -150,7 +158,11 @@ class _Search:
         return newton(penalised, theta, members, unit, self.box[0], self.box[1], 1e-7, 40)
 
     def trace(self, ends: Array, theta: Array, aim: Array) -> Array:
-        """The distance of each end along the branch that theta is on, trying `aim` first."""
+        """Return the distance from the estimate to each limit, along the branch that theta is on.
+
+        It starts at `aim`, and takes Newton steps on the likelihood root, with bisection as a
+        safeguard. The distance is infinite if the likelihood never falls far enough.
+        """
         theta, aim, stiffness = theta.copy(), aim.copy(), self.stiffness(ends, aim)
         # Distances from the estimate: the farthest known to be inside, and the nearest outside.
         inside, outside = np.zeros(len(ends)), np.full(len(ends), np.inf)
@@ -195,7 +207,12 @@ class _Search:
         return result
 
     def extend(self, reach: Array, ends: Array, theta: Array, value: Array) -> None:
-        """Lengthen `reach` in place, along the branches of these points; `ends` may repeat."""
+        """Move limits outward where another branch of local maxima is still above the cut-off.
+
+        `reach` has each limit's distance from the estimate, and is changed in place. `theta` has
+        points on other branches, `value` their log-likelihoods, and `ends` the limit to try each
+        for.
+        """
         own = np.where(value >= self.floor(ends), self.distance(ends, theta), 0.0)
         np.fmax.at(reach, ends, own)
         for _ in range(_MOST_SWITCHES):
@@ -213,7 +230,7 @@ class _Search:
             leaders = higher[np.unique(ends[higher], return_index=True)[1]]
             further = self.trace(ends[leaders], found.theta[leaders], aim[leaders])
             np.fmax.at(reach, ends[leaders], further)
-            # One that was lower here may yet fall more slowly than the leader.
+            # A branch that was not the highest here may yet fall more slowly, so try it again.
             rest = np.setdiff1d(higher, leaders)
             ends, theta = ends[rest], found.theta[rest]
 
@@ -221,8 +238,9 @@ class _Search:
 def _box(likelihood: Likelihood, best: Solution) -> tuple[Array, Array]:
     """Return the limits of theta, and which of them end a profile: the user's bounds, and walls.
 
-    The likelihood may be unbounded at a wall, such as the first failure for a threshold. Any value
-    of a target would then fit the data, so the profile stops just short of the wall.
+    A wall is a value beyond which a failure would be impossible, as the first failure is for a
+    threshold. The likelihood may be unbounded there. Any value of a target would then fit the
+    data, so the profile stops just short of the wall.
     """
     model = likelihood.model
     box, is_hard = np.array([model.lower, model.upper]), model.bounded.copy()

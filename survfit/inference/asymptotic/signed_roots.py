@@ -62,6 +62,7 @@ def held_maxima(
     live = np.arange(count)
 
     def quantities(points: Array) -> Array:
+        """Return the held component at each point, for the searches that are still running."""
         return target.one_each(points, components[live].repeat(len(points) // len(live)))
 
     for _ in range(_MOST_STEPS):
@@ -94,8 +95,9 @@ def held_maxima(
 def _newton_step(
     score: Array, information: Array, normal: Array, bend: Array, gap: Array
 ) -> tuple[Array, Array, Array]:
-    """Return the step that closes the `gap` in a quantity, its gain in log-likelihood, and log q.
+    """Take a Newton step for the log-likelihood, constrained to move a quantity by `gap`.
 
+    Return the step, its predicted gain in log-likelihood, and the log q of the modified root r*.
     `normal` and `bend` are the quantity's gradient and Hessian.
     """
     multiplier = np.vecdot(score, normal) / np.vecdot(normal, normal)

@@ -13,7 +13,7 @@ from ..targets import Target
 
 
 class Limits(NamedTuple):
-    """Each is (data sets, K), on the natural scale."""
+    """The columns of an interval table. Each is (data sets, K), on the natural scale."""
 
     estimate: Array
     standard_error: Array
@@ -23,7 +23,7 @@ class Limits(NamedTuple):
 
 @quiet
 def delta_method(model: Model, solution: Solution, target: Target) -> tuple[Array, Array]:
-    """The target's values and standard errors on its own scales."""
+    """Return the target's values and standard errors, on its log or logit scales."""
     slopes = jacobian(target.values, solution.theta, model.unit(solution.theta))
     variance = np.vecdot(slopes @ solution.covariance, slopes)
     values = target.values(solution.theta)
@@ -34,6 +34,7 @@ def delta_method(model: Model, solution: Solution, target: Target) -> tuple[Arra
 def wald_limits(
     model: Model, solution: Solution, target: Target, level: float, transformed: bool
 ) -> Limits:
+    """Return the estimate ± z standard errors, on the target's own scales if `transformed`."""
     x, error = delta_method(model, solution, target)
     estimate, z = target.plain(x), ndtri(0.5 + level / 2)
     standard_error = np.where(error == 0, 0.0, error * target.slope(x))

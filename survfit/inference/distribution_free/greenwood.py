@@ -24,12 +24,13 @@ class RiskSets(NamedTuple):
 
     @classmethod
     def of(cls, data: Observations) -> "RiskSets":
-        """The rows are exact or right censored. Causes count only if every failure has one."""
+        """Count exact and right-censored rows. Causes are kept only if every failure has one."""
         time, weight = data.full("time"), data.full("weight")
         is_failure = (data.full("upper") < np.inf) & (weight > 0)
         ages, which = np.unique(time[is_failure], return_inverse=True)
 
         def passed(times: Array) -> Array:
+            """Return, at each age of failure, the total weight of the `times` before it."""
             positions = np.searchsorted(ages, times, "right")
             return np.cumsum(np.bincount(positions, weight, len(ages) + 1))[:-1]
 
@@ -54,6 +55,7 @@ class RiskSets(NamedTuple):
         return StepDistribution(self.ages, np.cumsum(steps), last, shares)
 
     def between(self, start: float, end: float) -> "RiskSets":
+        """Return the risk sets at the ages in (start, end]."""
         part = slice(*np.searchsorted(self.ages, [start, end], "right"))
         by_cause = {label: each[part] for label, each in self.by_cause.items()}
         return RiskSets(self.ages[part], self.at_risk[part], self.failed[part], by_cause)
@@ -70,6 +72,7 @@ class RiskSets(NamedTuple):
 
 
 def has_formula(quantity: object) -> bool:
+    """Return whether `greenwood_limits` can give limits for this quantity."""
     is_known = type(quantity) in (Survival, Quantile, RestrictedMean, MeanLife, Incidence)
     return is_known and not np.isfinite(quantity._arguments[2]).any()  # type: ignore[attr-defined]
 
@@ -105,7 +108,10 @@ def _log_log(share: Array, error: Number, z: float) -> tuple[Array, Array]:
 
 
 def _brookmeyer_crowley(sets: RiskSets, p: float, z: float) -> tuple[float, float]:
-    """Return the first ages at which the lower and the upper limit of survival reach 1 - p."""
+    """Return Brookmeyer and Crowley's limits for the p-quantile of a Kaplan-Meier curve.
+
+    They are the first ages at which the lower and the upper limit of survival reach 1 - p.
+    """
     survival = sets.survival
     lower, upper = _log_log(survival, survival * np.sqrt(np.cumsum(sets.variance_terms)), z)
     upper = np.where(survival > 0, upper, 1.0)  # The last failure gives no upper limit.
@@ -115,13 +121,14 @@ def _brookmeyer_crowley(sets: RiskSets, p: float, z: float) -> tuple[float, floa
 
 
 def _area_error(sets: RiskSets, end: float) -> float:
+    """Return the standard error of the area under the Kaplan-Meier curve up to the age `end`."""
     survival = sets.survival
     pieces = np.where(survival > 0, survival * np.diff(sets.ages, append=end), 0.0)
     return np.sqrt(np.cumsum(pieces[::-1])[::-1] ** 2 @ sets.variance_terms)
 
 
 def _incidence_error(sets: RiskSets, cause: object) -> float:
-    """Return the delta-method error of Aalen and Johansen's estimate."""
+    """Return the delta-method standard error of a cause's Aalen-Johansen incidence."""
     labels = tuple(sets.by_cause)
     hazard = sets.by_cause[labels[find_cause(labels, cause)]] / sets.at_risk
     before = np.append(1, sets.survival)[:-1]

@@ -10,11 +10,15 @@ from ...data.observations import Observations
 from ...data.product_limit import product_limit
 from .turnbull import ranges_of, turnbull
 
+#: This estimate is drawn in plots, so Turnbull's algorithm is given a bounded amount of work.
 _MOST_ROWS, _TOLERANCE, _ITERATIONS = 20000, 1e-7, 500
 
 
 class Estimate(NamedTuple):
-    """P(T <= age | start < T <= end) at the ages where it rises: the data say nothing outside."""
+    """P(T <= age | start < T <= end), at the ages where it rises.
+
+    The data say nothing of the ages outside (start, end].
+    """
 
     ages: Array
     cdf: Array
@@ -36,7 +40,7 @@ def nonparametric(data: Observations) -> Estimate:
         steps = product_limit(entry, time, time == upper, weight)
         return Estimate(steps.ages, -np.expm1(-steps.cumulative), *window, "Kaplan-Meier")
     table = ranges_of(data)
-    if len(table) > _MOST_ROWS:  # a picture shows no more than a large random part does
+    if len(table) > _MOST_ROWS:  # A large random sample gives the same picture.
         chosen = np.random.default_rng(0).choice(len(table), _MOST_ROWS, p=weight / weight.sum())
         table, weight = table[chosen], np.ones(_MOST_ROWS)
     _, ages, mass, _ = turnbull(table, weight, _TOLERANCE, _ITERATIONS)

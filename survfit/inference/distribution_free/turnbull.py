@@ -24,7 +24,7 @@ class Masses(NamedTuple):
 
 
 def ranges_of(data: Observations) -> Array:
-    """Return, for each row, the ends of its failure's range and those of its window."""
+    """Return, for each row, the two ages that bracket its failure, its entry and its cutoff."""
     time, upper, entry, cutoff = map(data.full, ("time", "upper", "entry", "cutoff"))
     return np.column_stack([np.maximum(time, entry), np.minimum(upper, cutoff), entry, cutoff])
 
@@ -42,7 +42,8 @@ def turnbull(ranges: Array, weight: Array, tolerance: float, max_iter: int) -> M
     start = start - (start == stop)
     opens = np.minimum(opens, start)
     edges = np.unique(np.concatenate([start, stop, opens, closes]))
-    # Mass belongs only where an observation begins, or a window ends, and then the reverse.
+    # An interval can have mass only if it starts where a failure's range starts or a truncation
+    # window ends, and ends where a failure's range ends or a truncation window starts.
     useful = np.isin(edges[:-1], np.append(start, closes)) & np.isin(
         edges[1:], np.append(stop, opens)
     )
@@ -64,7 +65,10 @@ def turnbull(ranges: Array, weight: Array, tolerance: float, max_iter: int) -> M
 
 
 class _Spans(NamedTuple):
-    """Distinct runs of intervals. The probability of each is cdf[last] - cdf[first]."""
+    """The distinct ranges of age in the data, as runs of Turnbull's intervals, with their weights.
+
+    The probability of each range is cdf[last] - cdf[first].
+    """
 
     first: Array
     last: Array
@@ -79,7 +83,7 @@ class _Spans(NamedTuple):
         return self.weight @ np.log(cdf[self.last] - cdf[self.first])
 
     def derivatives(self, cdf: Array) -> tuple[Array, Array]:
-        """Return the gradient of that in the cdf, and minus the diagonal of its Hessian."""
+        """Return the log-likelihood's gradient in the cdf, and minus its Hessian's diagonal."""
         chance = np.maximum(cdf[self.last] - cdf[self.first], _TINY)
         (up, down), (bent_up, bent_down) = (
             [np.bincount(end, each, len(cdf)) for end in (self.last, self.first)]
@@ -95,12 +99,20 @@ class _Spans(NamedTuple):
 
 
 def _self_consistent_step(cdf: Array, seen: _Spans, windows: _Spans) -> Array:
+    """Return the cdf after one step of Turnbull's self-consistency (EM) algorithm.
+
+    `seen` has the ranges in which failures lie, and `windows` has the truncation windows.
+    """
     total = np.cumsum(np.diff(cdf) * seen.pull(cdf) / windows.pull(cdf))
     return np.append(0, total / total[-1])
 
 
 def _minorant_step(cdf: Array, seen: _Spans, windows: _Spans) -> Array:
-    """Take a diagonal Newton step that keeps the cdf rising, if it raises the likelihood."""
+    """Return the cdf after one step of the iterative convex minorant algorithm.
+
+    It is a diagonal Newton step, made monotone by isotonic regression. The step is shortened, or
+    not taken, unless it raises the likelihood.
+    """
     if len(cdf) < 3:
         return cdf
     (slope, curvature), (lost, more) = seen.derivatives(cdf), windows.derivatives(cdf)

@@ -15,7 +15,7 @@ LOSSES = (*_ENTROPY_Q, "absolute", "general_entropy", "linex")
 
 @dataclass(frozen=True)
 class Loss:
-    """`q` is that of the general entropy loss, and `a` that of LINEX."""
+    """A loss function. `q` is the constant of the general entropy loss, and `a` that of LINEX."""
 
     name: str = "squared_error"
     q: float = 1.0
@@ -43,7 +43,10 @@ class Loss:
 
     @quiet
     def estimate(self, draws: Array, weights: Array, labels: list[str]) -> Array:
-        """The estimate for each column. Weights sum to 1, and may be signed except for a median."""
+        """Return the Bayes estimate for each column of draws.
+
+        The weights sum to 1. They may be negative, except for a median.
+        """
         if self.name == "absolute":
             return quantiles(draws, np.array([[0.5]]), weights)[0]
         lowest, highest = draws.min(axis=0), draws.max(axis=0)

@@ -1,4 +1,8 @@
-"""Refusing a posterior that does not fall off toward the limits of the search."""
+"""Detect a posterior that is improper, because it does not fall off at extreme parameters.
+
+A `Walk` follows the posterior from its mode along one coordinate. It is open if it reached the
+limit of the search.
+"""
 
 import numpy as np
 
@@ -9,6 +13,7 @@ from ...solvers.posterior.survey import Walk
 
 #: The log mass must fall this far, to a hundredth, somewhere between the mode and a limit.
 _LEAST_FALL = 4.6
+#: A positive parameter whose log is beyond this, in either direction, cannot be plausible.
 _ABSURD_LOG = 100.0
 HIERARCHICAL_REMEDY = (
     "Give HierarchicalPrior a b_psi (about the largest plausible shape), and a_beta and b_beta "
@@ -37,7 +42,12 @@ def check_proper(posterior: Posterior, walks: list[Walk]) -> None:
 
 
 def _culprits(posterior: Posterior, walk: Walk) -> list[int]:
-    """The parameters whose priors let an open walk go on."""
+    """Return the positions of the parameters to blame for a posterior that does not fall off.
+
+    `walk` followed the posterior from its mode to a limit of the search. A parameter with an
+    improper prior is blamed first, and otherwise any with a user's prior that reached an absurd
+    size.
+    """
     model = posterior.model
     first, last = model.coefficients(np.array([walk.stations[k].theta for k in (0, -1)]))
     if improper := posterior.improper:

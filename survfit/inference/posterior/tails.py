@@ -13,15 +13,18 @@ from ..summaries import spread
 from .loss import Loss
 
 _THINLY_SEEN, _SEEN, _REMOTE = 1e-3, 1e-4, 1e-8
-#: How far the tail beyond each mass may move an estimate, in widths of the posterior. A Monte Carlo
-#: error is about 0.01. The first catches a heavy tail that a limit of the search cuts short.
+#: This is how far the tail beyond each mass may move an estimate, in posterior widths (a Monte
+#: Carlo error is about 0.01). The first catches a heavy tail that the search's limits cut short.
 _MOST_SHIFT = {_THINLY_SEEN: 0.15, _SEEN: 0.05}
 #: The factor by which the unseen tails may raise a standard deviation.
 _MOST_GROWTH = 1.25
 
 
 class Tails:
-    """`values` has a row a probe and a column a quantity. Probes with NaN are passed over."""
+    """The far tails of some quantities' posteriors, as seen at weighted probe points.
+
+    `values` has a row for each probe and a column for each quantity. NaN values are ignored.
+    """
 
     @quiet
     def __init__(self, values: Array, weights: Array) -> None:
@@ -42,17 +45,22 @@ class Tails:
         self._width = np.where(central > 0, central, np.ptp(self._values, axis=0))
 
     def _estimate(self, loss: Loss, values: Array, weights: Array) -> Array:
+        """Return the estimate under `loss`. Negative values become 0 if it cannot take them."""
         return loss.estimate(np.maximum(values, 0) if loss.needs_positive else values, weights, [])
 
     def _is_shifted(self, estimate: Array, other: Array, widths: float) -> Array:
-        """A positive estimate far down a skewed posterior is its own measure of a shift."""
+        """Return whether `other` is more than `widths` posterior widths from `estimate`.
+
+        A positive estimate that is smaller than the width, as in a very skewed posterior, is used
+        as the width itself.
+        """
         is_positive = self._ends[_SEEN][0] > 0
         width = np.where(is_positive, np.minimum(self._width, estimate), self._width)
         return ~(np.abs(other - estimate) <= widths * width + 1e-9 * np.abs(self._median))
 
     @quiet
     def rule_estimate(self, loss: Loss) -> Array:
-        """For each quantity, whether a tail rules the estimate under `loss`."""
+        """Return, for each quantity, whether a far tail dominates its estimate under `loss`."""
         is_ruled = np.zeros(len(self._median), bool)
         if loss.name == "absolute":
             return is_ruled
@@ -68,20 +76,25 @@ class Tails:
 
     @quiet
     def rule_spread(self) -> Array:
-        """For each quantity, whether the tails rule the standard deviation."""
+        """Return, for each quantity, whether the far tails dominate its standard deviation."""
         seen = np.clip(self._values, *self._ends[_SEEN])
         return self._is_widened(seen, self._values, self._weights) | self.rule_estimate(Loss())
 
     def _is_widened(self, seen: Array, whole: Array, weights: Array) -> Array:
+        """Return whether the far tails raise each quantity's standard deviation by too much.
+
+        `whole` has the values as they are, and `seen` has them with the far tails clipped.
+        """
         least = spread(seen, weights)
         is_varying = least > 1e-9 * np.abs(self._median)
         return is_varying & (spread(whole, weights) > _MOST_GROWTH * least)
 
     @quiet
     def without_freaks(self, drawn: Array, weights: Array, loss: Loss | None = None) -> Array:
-        """`drawn`, pulled in for quantities whose estimate (or else spread) a few draws sway.
+        """Return the draws, clipped where a few outliers sway the estimate under `loss`.
 
-        Even a harmless tail gives the odd run a freak: a chain that sticks far out, or a weight
+        Without a loss, it is the standard deviation that must not be swayed.
+        Even a harmless tail can give an outlier: a chain that sticks far out, or a weight
         of 1e-15 on a value of 1e90. The draws then show a larger effect than the tail has.
         """
         seen = np.clip(drawn, *self._ends[_SEEN])

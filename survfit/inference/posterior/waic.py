@@ -10,7 +10,7 @@ from ...likelihood.likelihood import Likelihood
 
 
 def unit_log_likelihoods(likelihood: Likelihood, theta: Array) -> Iterator[tuple[Array, Array]]:
-    """Block by block, one unit's log-likelihood (draws, rows), and how many units each row has."""
+    """Yield, in blocks of rows, one unit's log-likelihood (draws, rows) and each row's count."""
     data, origin = likelihood.data.split_removed()
     present, step = np.flatnonzero(data.full("weight")), max(1, 2**19 // len(theta))
     for start in range(0, len(present), step):

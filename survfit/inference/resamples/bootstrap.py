@@ -26,7 +26,11 @@ def bootstrap_limits(
     level: float,
     scores: Callable[[], tuple[Array, Array]],
 ) -> Limits:
-    """`scores` gives scores at the estimate, and weights, whose skewness is that of the total."""
+    """Return bootstrap limits for the target, from the estimate `fit` and its `refits`.
+
+    Only "bca" calls `scores`. It returns score vectors at the estimate and their weights, from
+    which the acceleration is found.
+    """
     x, drawn = target.values(fit.theta), target.values(refits.theta)
     estimate, plain = target.plain(x), target.plain(drawn)
     error = spread(plain)[None]
@@ -53,7 +57,10 @@ def bootstrap_limits(
 def _acceleration(
     model: Model, fit: Solution, target: Target, scores: Array, weight: Array
 ) -> Array:
-    """A sixth of the skewness of the score in the least favourable direction (Efron 1987)."""
+    """Return the acceleration constant of the BCa interval, for each component of the target.
+
+    It is a sixth of the skewness of the score in the least favourable direction (Efron 1987).
+    """
     slopes = jacobian(target.values, fit.theta, model.unit(fit.theta))[0]
     influence = scores @ fit.covariance[0] @ slopes.T
     influence -= weight @ influence / weight.sum()
@@ -61,6 +68,11 @@ def _acceleration(
 
 
 def _corrected(tails: Array, x: Array, drawn: Array, acceleration: Array) -> Array:
+    """Return the levels at which the BCa interval takes its quantiles of the resampled values.
+
+    They are the nominal `tails`, corrected for skewness and for the median bias of `drawn` about
+    the estimate `x` (Efron 1987).
+    """
     below = (drawn < x).mean(axis=0) + 0.5 * (drawn == x).mean(axis=0)
     bias = ndtri(np.clip(below, 0.5 / len(drawn), 1 - 0.5 / len(drawn)))
     z = bias + ndtri(tails)

@@ -13,10 +13,11 @@ from tqdm.auto import tqdm
 from ...families.distributions.lifetime import as_generator
 
 _Result = TypeVar("_Result")
-_CELLS = 2**17  # samples times rows in a chunk; memory depends on this, not on the total
+_CELLS = 2**17  # A chunk has at most this many rows over all samples, which bounds the memory.
 
 
 def chunk_size(n_rows: int) -> int:
+    """Return how many samples of `n_rows` rows to work on at once."""
     return max(1, min(_CELLS // n_rows, 2500))
 
 
@@ -33,6 +34,7 @@ def with_config(job: Callable[..., _Result]) -> Callable[..., _Result]:
 
 
 def _configured(config: dict[str, Any], job: Callable[..., _Result], *arguments: Any) -> _Result:
+    """Run a job under this scikit-learn configuration. Unlike a closure, it can be pickled."""
     with config_context(**config):
         return job(*arguments)
 
@@ -45,9 +47,9 @@ def run_chunks(
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> Iterator[_Result]:
-    """work(generator, count) for chunks of `size` that add up to `total`, in order."""
+    """Yield work(generator, count), in order, for chunks of `size` that add up to `total`."""
     counts = [min(size, total - start) for start in range(0, total, size)]
-    # The data ride inside the function: Dask would scatter an argument, and lose it with a worker.
+    # The data are bound into the job. Dask would send an argument to one worker, which may be lost.
     job = with_config(partial(_seeded, work, seed))
     streams = getattr(get_active_backend()[0], "supports_return_generator", False)
     parallel = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
@@ -62,4 +64,5 @@ def run_chunks(
 
 
 def _seeded(work: Callable[..., _Result], seed: int, number: int, count: int) -> _Result:
+    """Run one chunk with a generator of its own, so that it gives the same result on any worker."""
     return work(np.random.default_rng([seed, number]), count)

@@ -22,6 +22,8 @@ KINDS = ("parametric", "cases", "weights")
 
 @dataclass
 class Resampler:
+    """Draws resamples by repeating the experiment at theta, or by reweighting the rows."""
+
     model: Model
     theta: Array
     X: Array | None
@@ -41,6 +43,7 @@ class Resampler:
 
     @quiet
     def draw(self, rng: np.random.Generator, count: int) -> Likelihood:
+        """Return the likelihoods of `count` resamples, as one batch."""
         if isinstance(self.source, Design):
             life = self.model.distribution(self.theta, self.X)
             data = self.source._draw(life, self.X, rng, count, self.last_age)
@@ -60,6 +63,10 @@ class Resampler:
         return make_objective(self.model, data.weighted(drawn), self.X)
 
     def _redrawn(self, counts: Array, rng: np.random.Generator, size: int) -> Array:
+        """Return `size` resampled versions of the counts of the rows, or of the clusters.
+
+        They are multinomial for "cases", and fractional for "weights". Each has the same total.
+        """
         if self.kind == "cases":
             return rng.multinomial(round(counts.sum()), counts / counts.sum(), size).astype(float)
         # Dirichlet weights, so that every failure is in every resample.
@@ -67,7 +74,7 @@ class Resampler:
         return drawn * (counts.sum() / drawn.sum(axis=1, keepdims=True))
 
     def unit_scores(self) -> tuple[Array, Array]:
-        """What one of each kind of unit, or cluster, adds to the score; and how many there are."""
+        """Return the score of each distinct unit, or cluster, and the number of copies of each."""
         assert isinstance(self.source, Observations)
         data, weight = self.source, self.sampling_weight
         data = data if weight is None else data.weighted(data.weight * weight)
@@ -75,6 +82,7 @@ class Resampler:
 
 
 def unknown_share(data: Observations) -> float:
+    """Return the share of the failures whose cause is missing, or 0 if no causes are recorded."""
     if data.cause is None:
         return 0.0
     failures = data.weight * (data.upper < np.inf)
@@ -82,7 +90,7 @@ def unknown_share(data: Observations) -> float:
 
 
 def without_weights(data: Observations, sampling_weight: Array | None) -> Observations:
-    """The units that were sampled, each counted once."""
+    """Return the data with the sampling weights divided out, so that each unit counts once."""
     if sampling_weight is None:
         return data
     return data.weighted(np.round(data.weight / np.where(data.weight > 0, sampling_weight, 1)))
@@ -95,7 +103,10 @@ def make_resampler(
     design: Design | None = None,
     sampling_weight: Array | None = None,
 ) -> Resampler:
-    """`sampling_weight` is each row's, and is already a factor of the likelihood's weights."""
+    """Return the resampler for a fit, and infer the design if it is needed and not given.
+
+    `sampling_weight` has a value for each row, and is already a factor of the data's weights.
+    """
     model, data = likelihood.model, likelihood.data
     X = likelihood.X if model.has_covariates else None
     source: Design | Observations
