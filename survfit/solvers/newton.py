@@ -1,7 +1,12 @@
-"""Safeguarded Newton's method for a batch of maximisations within boxes.
+"""Newton's method with a trust region, for a batch of maximisations within bounds.
 
-Each step is taken along the eigenvectors of the Hessian, uphill on each even where the surface
-is not concave, and no further than a trust radius on any. Members finish separately.
+Every array has one row for each search, and the searches finish separately. A step goes uphill
+along each eigenvector of the Hessian, even where the objective is not concave, and no further than
+the trust radius along any of them. Lengths and curvatures are measured in `unit`, which gives each
+coordinate a change that is large but not absurd.
+
+The *Newton decrement* is g' (-H)^-1 g, for the gradient g and the Hessian H. It is twice the gain
+that the quadratic model predicts for a full Newton step.
 """
 
 from collections.abc import Callable
@@ -13,23 +18,32 @@ from scipy.linalg.lapack import dposv, dsyev
 
 from ..common import Array, every, some
 
+#: The values, gradients and Hessians of the objective.
 Evaluation = tuple[Array, Array, Array]
 Objective = Callable[[Array, Array], Evaluation]
+#: Given the numbers, points and values of the running searches, it says which of them to stop.
+Pruning = Callable[[Array, Array, Array], Array]
+
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 2.0, 1e-11, 1e4
+#: The quadratic model is trusted over a step this short without evaluating the objective.
+SHORT_STEP = 1e-2
+#: Newton steps fall short if the actual gain is this many times the predicted gain.
+_FALLS_SHORT = 1.2
 
 
 @dataclass(slots=True)
 class Ascent:
-    """Where each member ended. Lengths and curvatures are measured in `unit`."""
+    """The point at which each search ended, with the objective and its derivatives there."""
 
     theta: Array
     value: Array
     gradient: Array
     hessian: Array
-    #: Whether a further step promised less than the tolerance.
+    #: Whether the Newton decrement fell below the tolerance.
     is_level: Array
-    #: The least curvature of the directions that no bound blocks; positive at a maximum.
+    #: The least curvature among the directions that no bound blocks. It is positive at a maximum.
     curvature: Array
+    #: The length of the full Newton step that would come next.
     last_step: Array
     n_iter: Array
 
@@ -50,138 +64,170 @@ def newton(
     upper: Array,
     tol: float | Array,
     max_iter: int,
-    give_up: Callable[[Array, Array, Array], Array] | None = None,
+    give_up: Pruning | None = None,
 ) -> Ascent:
-    """Maximise objective(theta, labels), which returns values, gradients and Hessians.
+    """Maximise objective(theta, labels) from each row of `start`.
 
-    `labels` tells the objective which members it is given. A member is level when twice the gain
-    of its Newton step is below `tol`; that last step is then taken without a further evaluation.
-    give_up(members, theta, values) may say, at each step, which of those still live to stop.
+    `labels` tells the objective which searches it is given, usually by their data sets. A search
+    converges when its Newton decrement is below `tol`. `give_up` may stop any search before that.
     """
-    n_members = len(start)
-    theta, evaluation, done = start, objective(start, labels), 0
-    if n_members == 1:
-        sprint = _sprint(objective, theta, evaluation, labels, unit, (lower, upper), tol, max_iter)
-        if isinstance(sprint, Ascent):
-            return sprint
-        theta, evaluation, done = sprint
-    value, gradient, hessian = evaluation
-    squared_unit = -unit[:, :, None] * unit[:, None, :]
-    usable = _is_finite(value, hessian * squared_unit)
-    radius = np.where(usable, _FIRST_RADIUS, 0.0)
-    if not every(usable):
-        value = np.where(usable, value, -np.inf)
-        gradient, unit = (np.where(usable[:, None], each, 0.0) for each in (gradient, unit))
-        hessian, squared_unit = (
-            np.where(usable[:, None, None], each, 0.0) for each in (hessian, squared_unit)
-        )
-    live, result, stretch = np.arange(n_members), None, None
-    for iteration in range(done, max_iter + 1):
-        trial, length, promise, curvature, full_length = _propose(
-            theta, gradient, hessian * squared_unit, unit, (lower, upper), radius, stretch
-        )
-        # A loose tolerance must not end a long step, which may be the start of a ridge.
-        is_level = (promise < tol) & ((length < 1e-2) | (promise < 1e-6))
-        ended = is_level | (radius < _LEAST_RADIUS) | (iteration == max_iter)
+    theta, evaluation, n_done, box = start, objective(start, labels), 0, (lower, upper)
+    if len(start) == 1:
+        plain = _plain_newton(objective, theta, evaluation, labels, unit, box, tol, max_iter)
+        if isinstance(plain, Ascent):
+            return plain
+        theta, evaluation, n_done = plain
+    searches, result = _Searches(theta, evaluation, labels, unit, box, tol), None
+    for iteration in range(n_done, max_iter + 1):
+        step = searches.propose_step()
+        is_level = searches.has_small_decrement(step)
+        ended = is_level | (searches.radius < _LEAST_RADIUS) | (iteration == max_iter)
         if give_up is not None:
-            ended |= give_up(live, theta, value)
+            ended |= give_up(searches.index, searches.theta, searches.value)
         if some(ended):
-            is_level &= value > -np.inf
-            polish = is_level & (length < 1e-2)
-            state = Ascent(
-                np.where(polish[:, None], trial, theta),
-                value + np.where(polish, 0.5 * promise, 0.0),
-                gradient,
-                hessian,
-                is_level,
-                curvature,
-                full_length,
-                np.full(len(live), iteration + 1) - ~polish,
-            )
+            outcome = searches.outcome(step, is_level, iteration)
             if result is None:
-                result = state if every(ended) else state.take(live)
+                result = outcome if every(ended) else outcome.take(searches.index)
             else:
-                result.put(live[ended], state.take(ended))
+                result.put(searches.index[ended], outcome.take(ended))
             if every(ended):
                 return result
-            keep = ~ended
-            live, labels, theta, trial, value, gradient, hessian = (
-                each[keep] for each in (live, labels, theta, trial, value, gradient, hessian)
-            )
-            unit, squared_unit, radius, length, promise = (
-                each[keep] for each in (unit, squared_unit, radius, length, promise)
-            )
-            lower, upper = (each[keep] if each.ndim == 2 else each for each in (lower, upper))
-            tol = tol[keep] if isinstance(tol, np.ndarray) else tol
-            stretch = None if stretch is None else stretch[keep]
-        new_value, new_gradient, new_hessian = objective(trial, labels)
-        gain = new_value - value
-        better = _is_no_loss(gain, value) & _is_finite(new_value, new_hessian * squared_unit)
-        if iteration >= 3:  # down an exponential wall Newton's steps fall short: lengthen them
-            short = better & (gain > 0.6 * promise) & (promise > 10)
-            stretch = np.where(short[:, None], 2 * (1 if stretch is None else stretch), 1.0)
-        grown = _grown(radius, length)
-        if every(better):
-            theta, value, gradient, hessian = trial, new_value, new_gradient, new_hessian
-            radius = grown
-        else:
-            theta = np.where(better[:, None], trial, theta)
-            value = np.where(better, new_value, value)
-            gradient = np.where(better[:, None], new_gradient, gradient)
-            hessian = np.where(better[:, None, None], new_hessian, hessian)
-            radius = np.where(better, grown, 0.3 * length)
-    raise AssertionError("every member ends at the last iteration")
+            step = searches.keep(~ended, step)
+        searches.try_step(objective, step, iteration)
+    raise AssertionError("every search ends at the last iteration")
 
 
 class _Step(NamedTuple):
+    """A proposed step for each search. `length` is within the trust radius."""
+
     trial: Array
     length: Array
-    #: Twice the gain of the full Newton step, if the surface were quadratic.
-    promise: Array
+    decrement: Array
     least_curvature: Array
     full_length: Array
 
 
-def _propose(
-    theta: Array,
-    gradient: Array,
-    bend: Array,
-    unit: Array,
-    box: tuple[Array, Array],
-    radius: Array,
-    stretch: Array | None,
-) -> _Step:
-    """The next step, uphill along each axis of `bend` and cut to the radius and the box."""
-    (lower, upper), slope, reach = box, gradient * unit, unit
-    if some((theta <= lower) | (theta >= upper)):
-        blocked = pressing(theta, gradient, lower, upper)
-        slope, reach, bend = slope * ~blocked, unit * ~blocked, without(blocked, bend)
-    curvatures, axes = _eigen(bend)
-    pull = (slope[:, None] @ axes)[:, 0]
-    full = pull / np.maximum(np.abs(curvatures), 1e-300)
-    limit = radius[:, None]
-    along = np.minimum(np.maximum(full if stretch is None else full * stretch, -limit), limit)
-    trial = theta + (axes @ along[:, :, None])[:, :, 0] * reach
-    return _Step(
-        trial=np.minimum(np.maximum(trial, lower), upper),
-        length=np.abs(along).max(axis=1),
-        promise=np.vecdot(pull, full),
-        least_curvature=curvatures[:, 0],
-        full_length=np.abs(full).max(axis=1),
-    )
+class _Searches:
+    """The state of the Newton searches that are still running. `index` numbers them."""
+
+    def __init__(
+        self,
+        theta: Array,
+        evaluation: Evaluation,
+        labels: Array,
+        unit: Array,
+        box: tuple[Array, Array],
+        tol: Any,
+    ) -> None:
+        self.index, self.theta, self.labels, self.tol = np.arange(len(theta)), theta, labels, tol
+        (self.value, self.gradient, self.hessian), (self.lower, self.upper) = evaluation, box
+        #: The Hessian times `to_curvature` is the curvature, which is positive at a maximum.
+        self.unit, self.to_curvature = unit, -unit[:, :, None] * unit[:, None, :]
+        #: The factor by which Newton steps are lengthened, once they have fallen short.
+        self.lengthening: Array | None = None
+        usable = _is_finite(self.value, self.hessian * self.to_curvature)
+        self.radius = np.where(usable, _FIRST_RADIUS, 0.0)
+        if not every(usable):  # Such a search ends at once, and its NaNs must not reach `eigh`.
+            self.value = np.where(usable, self.value, -np.inf)
+            self.gradient = np.where(usable[:, None], self.gradient, 0.0)
+            self.unit = np.where(usable[:, None], unit, 0.0)
+            self.hessian = np.where(usable[:, None, None], self.hessian, 0.0)
+            self.to_curvature = np.where(usable[:, None, None], self.to_curvature, 0.0)
+
+    def propose_step(self) -> _Step:
+        """Step uphill along each eigenvector of the curvature, within the radius and the bounds."""
+        theta, lower, upper, unit = self.theta, self.lower, self.upper, self.unit
+        gradient, curvature = self.gradient * unit, self.hessian * self.to_curvature
+        if some((theta <= lower) | (theta >= upper)):
+            blocked = pressing(theta, self.gradient, lower, upper)
+            gradient, unit = gradient * ~blocked, unit * ~blocked
+            curvature = without(blocked, curvature)
+        eigenvalues, axes = _eigen(curvature)
+        slopes = (gradient[:, None] @ axes)[:, 0]
+        full = slopes / np.maximum(np.abs(eigenvalues), 1e-300)
+        wanted = full if self.lengthening is None else full * self.lengthening
+        radius = self.radius[:, None]
+        along = np.minimum(np.maximum(wanted, -radius), radius)
+        trial = theta + (axes @ along[:, :, None])[:, :, 0] * unit
+        return _Step(
+            trial=np.minimum(np.maximum(trial, lower), upper),
+            length=np.abs(along).max(axis=1),
+            decrement=np.vecdot(slopes, full),
+            least_curvature=eigenvalues[:, 0],
+            full_length=np.abs(full).max(axis=1),
+        )
+
+    def has_small_decrement(self, step: _Step) -> Array:
+        """Return whether the Newton decrement is below the tolerance, so that a search may stop.
+
+        A long step may be the start of a ridge, so a loose tolerance does not end one.
+        """
+        return (step.decrement < self.tol) & ((step.length < SHORT_STEP) | (step.decrement < 1e-6))
+
+    def outcome(self, step: _Step, is_level: Array, iteration: int) -> Ascent:
+        """Return the result if every search ended now. A short last step is taken on trust."""
+        is_level = is_level & (self.value > -np.inf)
+        takes_step = is_level & (step.length < SHORT_STEP)
+        return Ascent(
+            np.where(takes_step[:, None], step.trial, self.theta),
+            self.value + np.where(takes_step, 0.5 * step.decrement, 0.0),
+            self.gradient,
+            self.hessian,
+            is_level,
+            step.least_curvature,
+            step.full_length,
+            iteration + takes_step.astype(int),
+        )
+
+    def keep(self, kept: Array, step: _Step) -> _Step:
+        """Drop the searches that are not `kept`, and return the steps of the others."""
+        for name, values in vars(self).items():
+            # The tolerance may be one number, and the bounds one row, for all the searches.
+            if isinstance(values, np.ndarray) and values.ndim > (name in ("lower", "upper")):
+                setattr(self, name, values[kept])
+        return _Step(*(each[kept] for each in step))
+
+    def try_step(self, objective: Objective, step: _Step, iteration: int) -> None:
+        """Accept each step that loses nothing and widen its trust region; shrink the others'."""
+        value, gradient, hessian = objective(step.trial, self.labels)
+        gain = value - self.value
+        accepted = _is_no_loss(gain, self.value) & _is_finite(value, hessian * self.to_curvature)
+        if iteration >= 3:  # The first steps of any search may fall short.
+            doubled = 2 * (1 if self.lengthening is None else self.lengthening)
+            is_short = accepted & _has_high_trust_region_ratio(gain, 0.5 * step.decrement)
+            self.lengthening = np.where(is_short[:, None], doubled, 1.0)
+        widened = _widened_radius(self.radius, step.length)
+        if every(accepted):
+            self.theta, self.value, self.radius = step.trial, value, widened
+            self.gradient, self.hessian = gradient, hessian
+        else:
+            self.theta = np.where(accepted[:, None], step.trial, self.theta)
+            self.value = np.where(accepted, value, self.value)
+            self.gradient = np.where(accepted[:, None], gradient, self.gradient)
+            self.hessian = np.where(accepted[:, None, None], hessian, self.hessian)
+            self.radius = np.where(accepted, widened, 0.3 * step.length)
+
+
+def _has_high_trust_region_ratio(gain: Array, predicted: Array) -> Array:
+    """Return whether a step far from the maximum gained clearly more than was predicted.
+
+    That happens where the objective falls off exponentially. Newton steps there have a constant
+    length however far off the maximum is, so they should be lengthened.
+    """
+    return (gain > _FALLS_SHORT * predicted) & (predicted > 5)
 
 
 def _is_no_loss(gain: Array, value: Array) -> Array:
-    """Near the top a true gain is smaller than the rounding of the value."""
+    """Return whether the gain is 0 or more up to rounding, which hides it near the maximum."""
     return gain >= -2e-14 * np.abs(value) - 1e-13
 
 
-def _grown(radius: Array, length: Array) -> Array:
-    """The trust radius after a good step. A small one recovers faster."""
+def _widened_radius(radius: Array, length: Array) -> Array:
+    """Return the trust radius after an accepted step of this length. A small one grows faster."""
     return np.minimum(np.maximum(radius, np.where(radius < 0.1, 4, 2) * length), _MOST_RADIUS)
 
 
-def _sprint(
+def _plain_newton(
     objective: Objective,
     theta: Array,
     evaluation: Evaluation,
@@ -191,30 +237,30 @@ def _sprint(
     tol: Any,
     max_iter: int,
 ) -> Ascent | tuple[Array, Evaluation, int]:
-    """Plain Newton steps for a single member, to the top or until a safeguard is needed.
+    """Take full Newton steps for a single search, since safeguards cost more than a small fit.
 
-    The safeguards' bookkeeping costs more than a small likelihood does.
+    Return the result if they converge. As soon as a safeguard is needed, return the point, its
+    evaluation and the number of steps taken, from which the trust-region method goes on.
     """
     reach = _FIRST_RADIUS * unit
     lower = np.maximum(box[0], theta - reach)[0].tolist()
     upper = np.minimum(box[1], theta + reach)[0].tolist()
-    enough = tol[0] if isinstance(tol, np.ndarray) else tol
+    tolerance = tol[0] if isinstance(tol, np.ndarray) else tol
     for count in range(max_iter):
         value, gradient, hessian = evaluation
-        slope, bend = gradient[0], -hessian[0]
-        _, step, not_concave = dposv(bend, slope)
-        trial, promise = theta + step, step.dot(slope)
+        slope, curvature = gradient[0], -hessian[0]
+        _, step, not_concave = dposv(curvature, slope)
+        trial, decrement = theta + step, step.dot(slope)
         if not_concave or not all(a < x < b for a, x, b in zip(lower, trial[0].tolist(), upper)):
             break
-        if promise < enough:
+        if decrement < tolerance:
             length = max(map(abs, (step / unit[0]).tolist()))
-            if not (length < 1e-2 and value[0] > -np.inf):
+            if not (length < SHORT_STEP and value[0] > -np.inf):
                 break
-            least = dsyev(bend * unit * unit.T, compute_v=False)[0][:1]
+            least = dsyev(curvature * unit * unit.T, compute_v=False)[0][:1]
             is_level, last_step = np.array([True]), np.array([length])
-            n_iter = np.array([count + 1])
-            top = value + 0.5 * promise
-            return Ascent(trial, top, gradient, hessian, is_level, least, last_step, n_iter)
+            maximum, n_iter = value + 0.5 * decrement, np.array([count + 1])
+            return Ascent(trial, maximum, gradient, hessian, is_level, least, last_step, n_iter)
         ahead = objective(trial, labels)
         if not (ahead[0][0] > value[0] and every(np.isfinite(ahead[2]))):
             break
@@ -225,22 +271,27 @@ def _sprint(
 
 
 def _is_finite(value: Array, matrices: Array) -> Array:
+    """Return whether each search's value and every entry of its matrix are finite."""
     return np.isfinite(value + np.einsum("bij->b", matrices))
 
 
 def pressing(theta: Array, gradient: Array, lower: Array, upper: Array) -> Array:
-    """Which coordinates lie on a bound and would leave the box."""
+    """Return which coordinates lie on a bound, with a gradient that points out of the bounds."""
     return ((theta <= lower) & (gradient <= 0)) | ((theta >= upper) & (gradient >= 0))
 
 
 def without(blocked: Array, matrices: Array) -> Array:
-    """The matrices with the blocked rows and columns replaced by the identity's."""
+    """Return the matrices with their blocked rows and columns replaced by the identity's."""
     crossed = blocked[:, :, None] | blocked[:, None, :]
     return np.where(crossed, np.eye(blocked.shape[1]), matrices)
 
 
 def _eigen(matrices: Array) -> tuple[Array, Array]:
-    """`eigh`. LAPACK's cost for each tiny matrix would dominate a large batch."""
+    """Return the ascending eigenvalues and the eigenvectors of each symmetric matrix.
+
+    In a large batch of 2 by 2 matrices LAPACK's overhead would dominate, so one Jacobi rotation
+    diagonalises them all at once.
+    """
     if matrices.shape[1] == 1:
         return matrices[:, 0], np.ones_like(matrices)
     if matrices.shape[1] > 2 or len(matrices) < 32:

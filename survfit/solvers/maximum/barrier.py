@@ -17,7 +17,7 @@ from ...likelihood.likelihood import Likelihood
 from ...likelihood.rows import Differentiated, row_terms
 from ..estimates import BOUNDARY, CONVERGED, MAX_ITER, NO_ESTIMATE
 from ..newton import Ascent, Evaluation, newton
-from .climb import climb, merit
+from .climb import climb, ranking_score
 from .singularities import is_singular
 
 #: The weight of the barrier at each stage. The distance to the end falls in proportion to it.
@@ -42,7 +42,7 @@ def finish_at_end_point(
         return
     part = likelihood.sets(sets)
     found, verdict = _along_barrier(part, start[sets], tol[sets], max_iter)
-    is_better = merit(model, found, verdict) > merit(model, best, status)[sets]
+    is_better = ranking_score(model, found, verdict) > ranking_score(model, best, status)[sets]
     is_better |= (verdict == NO_ESTIMATE) & (status[sets] == MAX_ITER)
     best.put(sets[is_better], found.take(is_better))
     status[sets[is_better]] = verdict[is_better]

@@ -11,7 +11,7 @@ from ...likelihood.stand_in import stand_in
 from ...likelihood.start import starting_values
 from ..estimates import Solution
 from ..newton import Ascent, newton
-from .race import Challenge
+from .pruning import BelowTarget
 from .reseeding import reseeded_starts
 from .singularities import is_singular
 from .space import Space
@@ -62,7 +62,7 @@ def _none(best: Solution) -> Maxima:
 
 def _climbed(likelihood: Likelihood, starts: Array, sets: Array, floor: Array) -> Ascent:
     model = likelihood.model
-    give_up = Challenge(Space(likelihood), sets, floor[sets])
+    give_up = BelowTarget(Space(likelihood), sets, floor[sets])
     box = model.lower, model.upper
     return newton(likelihood.objective, starts, sets, model.unit(starts), *box, 1e-5, 40, give_up)
 

@@ -11,7 +11,7 @@ from ...likelihood.start import starting_values
 from ...model import Model
 from ..estimates import BOUNDARY, CONVERGED, MAX_ITER
 from ..newton import Ascent
-from .climb import climb, merit
+from .climb import climb, ranking_score
 from .end_points import ROUNDED, end_point_edges, ending_at_a_cutoff, is_at_end_point, rounded_ends
 from .reseeding import reseeded_starts, scattered_starts
 from .space import walls_of
@@ -65,11 +65,11 @@ def reseed_components(
         if not len(sets):
             return
         part = likelihood if len(sets) == likelihood.n_sets else likelihood.sets(sets)
-        before = merit(model, best, status)[sets]
+        before = ranking_score(model, best, status)[sets]
         # Like components are put in order, so that the starts do not depend on their labels.
         starts = reseeded_starts(part, model.ordered(best.theta[sets]), round_)
         _retry(part, sets, starts, best, status, tol, max_iter)
-        has_risen = merit(model, best, status)[sets] > before + _BETTER_THAN_EDGE
+        has_risen = ranking_score(model, best, status)[sets] > before + _BETTER_THAN_EDGE
         sets = sets[has_risen & (status[sets] <= BOUNDARY)]
 
 
@@ -90,7 +90,10 @@ def _retry(
         [status[sets] > BOUNDARY, status[sets] == BOUNDARY], [-np.inf, _BETTER_THAN_EDGE]
     )
     found, verdict = climb(part, starts, tol[sets], max_iter, earlier)
-    better = merit(part.model, found, verdict) > merit(part.model, best, status)[sets] + 5e-7
+    better = (
+        ranking_score(part.model, found, verdict)
+        > ranking_score(part.model, best, status)[sets] + 5e-7
+    )
     better &= (verdict <= BOUNDARY) | (found.value > earlier.value)
     best.put(sets[better], found.take(better))
     status[sets[better]] = verdict[better]

@@ -33,13 +33,13 @@ class Space:
     def unit(self, point: Array) -> Array:
         return self.model.unit(point)
 
-    def entered(self, theta: Array, sets: Array) -> Array:
+    def from_theta(self, theta: Array, sets: Array) -> Array:
         return theta
 
     def as_theta(self, point: Array, sets: Array) -> Array:
         return point
 
-    def left(self, ascent: Ascent) -> Ascent:
+    def ascent_in_theta(self, ascent: Ascent) -> Ascent:
         """The ends of the search, one a data set, in theta."""
         return ascent
 
@@ -91,7 +91,7 @@ class WalledSpace(Space):
         unit[:, self.at] = 1
         return unit
 
-    def entered(self, theta: Array, sets: Array) -> Array:
+    def from_theta(self, theta: Array, sets: Array) -> Array:
         point, share = theta.copy(), (theta[:, self.at] - self.wall[sets]) / self.reach[sets]
         point[:, self.at] = np.where(share > 0, np.log(share), self.first_gap)
         return np.clip(point, self.lower, self.upper)
@@ -99,7 +99,7 @@ class WalledSpace(Space):
     def as_theta(self, point: Array, sets: Array) -> Array:
         return self._theta(point, sets)[0]
 
-    def left(self, ascent: Ascent) -> Ascent:
+    def ascent_in_theta(self, ascent: Ascent) -> Ascent:
         theta, gap = self._theta(ascent.theta, slice(None))
         far = np.where(self.reach > 0, self.model.upper[self.at], self.model.lower[self.at])
         theta[:, self.at] = np.where(ascent.theta[:, self.at] == 0, far, theta[:, self.at])
