@@ -1,1 +1,1 @@
-"""A fit as one page to hand over."""
+"""Writing a fit up as one HTML page."""

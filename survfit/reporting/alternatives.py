@@ -31,6 +31,7 @@ def under_each(fits: dict[str, Fit], cases: list[Evidence], quantity: Quantity) 
 
 @quiet
 def expected_failures(fit: Fit, survivors: Survivors, periods: Periods) -> Array:
+    """Return the failures that this fit expects among the survivors in each period."""
     total = np.zeros(len(periods.labels))
     for _, rows, chance in chances(fit.estimate_alone(), survivors, periods):
         total += (chance @ survivors.units[rows])[:, 0]

@@ -11,18 +11,20 @@ _FEW_FAILURES = 20
 
 
 def cautions(found: Findings) -> list[str]:
+    """Return the warnings that apply to this report. Each function below gives "" for none."""
     said = (
-        _of_failures(found),
-        _of_assumptions(found),
-        _of_status(found),
-        _of_arrival(found),
-        _of_limits(found),
-        *_of_reach(found),
+        _few_failures(found),
+        _assumed_parameters(found),
+        _doubtful_fit(found),
+        _failures_before_age_0(found),
+        _poor_limits(found),
+        *_extrapolations(found),
     )
     return [each for each in said if each]
 
 
-def _of_failures(found: Findings) -> str:
+def _few_failures(found: Findings) -> str:
+    """Warn the reader if no units failed, or too few for the estimates to be precise."""
     count = found.facts["failures"]
     if not count:
         return (
@@ -37,7 +39,8 @@ def _of_failures(found: Findings) -> str:
     return ""
 
 
-def _of_assumptions(found: Findings) -> str:
+def _assumed_parameters(found: Findings) -> str:
+    """Name the fixed parameters, whose uncertainty the limits leave out."""
     fixed = found.fit.model.options.get("fixed", {}) if found.fit.methods else {}
     if not fixed:
         return ""
@@ -47,7 +50,8 @@ def _of_assumptions(found: Findings) -> str:
     )
 
 
-def _of_status(found: Findings) -> str:
+def _doubtful_fit(found: Findings) -> str:
+    """Warn the reader if the fit has no limits, did not converge, or lies on a boundary."""
     if not found.fit.methods:
         return "This kind of model gives no limits, so the report cannot say how sure it is."
     if found.estimator.status_ == "max_iter":
@@ -60,8 +64,11 @@ def _of_status(found: Findings) -> str:
     return ""
 
 
-def _of_arrival(found: Findings) -> str:
-    """Only the given model can have failures before the age 0, since no such rival is ranked."""
+def _failures_before_age_0(found: Findings) -> str:
+    """Warn the reader if the user's model has units fail by the age 0, as a normal can.
+
+    Only the user's model needs this test, since any other such model is left out of the ranking.
+    """
     given = found.ranking.given
     if not given.fit.methods or not (share := dead_on_arrival(given.fit)):
         return ""
@@ -82,7 +89,8 @@ def caveat_on_ratios(found: Findings) -> str:
     )
 
 
-def _of_limits(found: Findings) -> str:
+def _poor_limits(found: Findings) -> str:
+    """Warn the reader if the interval method may miss its confidence level on these data."""
     if not found.fit.methods or not found.fit.caution(found.method):
         return ""
     return (
@@ -90,7 +98,8 @@ def _of_limits(found: Findings) -> str:
     )
 
 
-def _of_reach(found: Findings) -> list[str]:
+def _extrapolations(found: Findings) -> list[str]:
+    """Warn the reader of figures beyond the oldest age observed, or beyond the tested stresses."""
     said, last = [], found.fit.data.last_age
     ahead = found.risks["age"].max() + found.forecast.index.max() if len(found.risks) else 0
     ahead = min(ahead, found.asked.until or np.inf)

@@ -30,7 +30,7 @@ def group_tests(model: Any, X: pd.DataFrame) -> dict[str, float]:
         return {}
     labelled = [name for name, values in X.items() if not is_measured(values)]
     for column in labelled[:_MOST_TESTS]:
-        moved = _moved_by(model, X, column)
+        moved = _covariates_coding(model, X, column)
         free = np.array(fit.model.names)[fit.model.free].tolist()
         if not (slopes := [name for name in free if name.partition(":")[2] in moved]):
             continue
@@ -73,12 +73,15 @@ def uneven_columns(model: Any, X: pd.DataFrame, findings: list[Finding]) -> list
     for column, values in X.items() if rejected else ():
         # A transformer may have made several columns of one with labels, each with its own check.
         if not is_measured(values):
-            for name in _moved_by(model, X, column) & rejected.keys():
+            for name in _covariates_coding(model, X, column) & rejected.keys():
                 rejected[name] = column_label(column)
     return list(dict.fromkeys(rejected.values()))
 
 
-def _moved_by(model: Any, X: pd.DataFrame, column: Any) -> set[str]:
-    """Return the names of the model's covariates that change with the labels of this column."""
+def _covariates_coding(model: Any, X: pd.DataFrame, column: Any) -> set[str]:
+    """Return the names of the model's covariates that encode this column of labels.
+
+    A transformer may rename columns, so they are found by changing the label and seeing what moves.
+    """
     fit, seen = fit_at(model, rows_with(X, column, levels_of(X[column])))
     return set(np.array(fit.model.covariates.names)[np.ptp(np.asarray(seen), axis=0) > 0].tolist())

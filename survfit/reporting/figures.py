@@ -27,6 +27,7 @@ class Picture(NamedTuple):
 
 
 def picture(caption: str, plot: Callable[..., Any]) -> Picture:
+    """Draw a plot on a new figure, and return it as a PNG data address with its caption."""
     figure = require("matplotlib.figure", "report").Figure((5.6, 4.4), layout="constrained")
     plot(ax=(ax := figure.subplots()))
     # The tables give each B-life, so its mark on the line must not show a second, unrounded value.
@@ -43,29 +44,27 @@ def picture(caption: str, plot: Callable[..., Any]) -> Picture:
 
 
 def plots_of_fit(found: Findings, time_unit: str | None) -> Iterator[tuple[str, Callable]]:
+    """Yield a caption and a drawing function for each plot that suits this kind of fit."""
     model, table, use = found.model, found.X, found.asked.use
     X = None if table is None else as_fitted(table)
     style: dict[str, Any] = {"level": found.asked.level, "time_unit": time_unit}
     rows = X if found.has_levels and not changes_with_age(found.fit.likelihood.X) else None
-    is_by_cause = bool(found.fit.model.causes) and X is None
+    by = "cause" if found.fit.model.causes and X is None else None
     if use is not None and rows is not None:
         paper = partial(plotting.plot_multi_stress, model, X, use=use)
     else:
-        paper = partial(plotting.plot_probability, model, rows, by="cause" if is_by_cause else None)
+        paper = partial(plotting.plot_probability, model, rows, by=by)
     is_crowded = use is None and rows is not None and len(found.cases) > 3
     several = style | {"level": None} if is_crowded else style
     yield _ON_PAPER, partial(paper, p=found.main_share, **several)
     is_late = "left" in found.facts["truncation"]
     yield _SURVIVAL + _LATE * is_late, partial(plotting.plot_fit, model, rows, **several)
-    if is_by_cause:
+    if by:
         caption = "The share failed from each cause, while the others go on taking units."
         yield caption, partial(plotting.plot_incidence, model, **style)
     if table is None:
         caption = "The hazard, or failure rate. If it rises, units are wearing out."
-        yield (
-            caption,
-            partial(plotting.plot_hazard, model, by="cause" if is_by_cause else None, **style),
-        )
+        yield caption, partial(plotting.plot_hazard, model, by=by, **style)
     elif use is not None and table.shape[1] == 1 and table.dtypes.iloc[0].kind in "if":
         if not found.is_own_X or found.fit.data.origin is None:
             plot = partial(

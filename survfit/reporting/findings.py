@@ -62,21 +62,22 @@ class Life(NamedTuple):
 
 
 class Findings:
-    """Making one does all the computing, for the model that leads the ranking.
+    """All the numbers of a report, computed at once for the model that the ranking chooses.
 
-    `model` and `X` are then as the plots take them. Each table whose name ends in `_by_model` has
-    a column for each ranked model, and the rows of the table that it is named after.
+    `model` and `X` are as the plots take them. Each table whose name ends in `_by_model` has a
+    column for each ranked model, and the rows of the table that it is named after.
     """
 
     def __init__(self, model: Any, X: Any, asked: Questions) -> None:
         self.asked, self.estimator = asked, unwrap(model)[0]
         _refuse_without_family(self.estimator)
         self.fit = self.estimator._fit
-        self.facts = describe(self.fit.data) | _reading(X)
+        self.facts = describe(self.fit.data) | _reading_notes(X)
         self.is_own_X = X is None
         model, self.X = self._model_and_rows(model, X)
         self.facts["covariates"] = [] if self.X is None else list(self.X.columns)
-        # A recovered X has a row a unit, and the checks need one for each row of y.
+        # An X that is recovered from the fit has a row for each unit, but the checks need a row
+        # for each row of y. The two agree unless the rows of histories were joined.
         if self.X is not None and X is None and self.fit.data.origin is None:
             X = as_fitted(self.X)
         has_groups = self.has_levels and not any(is_measured(each) for _, each in self.X.items())
@@ -87,10 +88,10 @@ class Findings:
         self.flagged = [each for each in self.checks or () if each.flagged]
         #: The other models that fit about as well as the best.
         self.rivals = [each.name for each in ranking.plausible if each is not ranking.lead]
-        #: Without failures there is but one limit, which then takes the whole level.
+        #: Without failures only a one-sided limit exists, so it takes the whole confidence level.
         self.is_one_sided = not self.facts["failures"] and asked.level > 0.5
         self.confidence = Confidence(2 * asked.level - 1 if self.is_one_sided else asked.level)
-        self.method, self.cases = self.fit.reliable_method(), self._cases()
+        self.method, self.cases = self.fit.reliable_method(), self._kinds_of_unit()
         self.shares = np.atleast_1d(np.asarray(asked.p, float))
         self.main_share = float(self.shares[np.argmin(abs(self.shares - 0.1))])
         self.lives, self.lives_by_model = self._tables(Quantile(self.shares))
@@ -102,7 +103,7 @@ class Findings:
             stray.under.estimator, stray.finding.blamed_rows
         )
         self._study_covariates()
-        self._look_ahead()
+        self._forecast_survivors()
 
     @property
     def rests_on_rejected_law(self) -> bool:
@@ -111,18 +112,24 @@ class Findings:
 
     @property
     def knows_rows_of_file(self) -> bool:
-        """A row of counts, or of a warranty table, became several rows of y: then it is unknown."""
+        """Whether each row of y is a row of the file. Counts and warranty tables break that."""
         return not self.facts.get("columns", {}).keys() & {"shipped", "n_failed", "suspensions"}
 
     def row_of_file(self, row: int) -> str:
+        """Return a row's number in the file, counted from 1, or a dash if that is unknown."""
         return str(row + 1) if self.knows_rows_of_file else "\u2013"
 
     @property
     def has_levels(self) -> bool:
+        """Whether X has few enough distinct rows for each to get its own curve and figures."""
         return self.X is not None and len(self.X.drop_duplicates()) <= MOST_CURVES
 
     def _model_and_rows(self, model: Any, X: Any) -> tuple[Any, Any]:
-        """A pipeline takes the user's raw X; the estimator inside it takes the X that it kept."""
+        """Return a model, and the table of training covariates that this model accepts.
+
+        That is the whole pipeline with its raw X, if that is given or can be recovered. Otherwise
+        it is the final estimator with the transformed X that it kept.
+        """
         if not self.fit.model.has_covariates:
             if self.asked.use is not None:
                 raise ValueError("use is a row of covariates, but this model has none.")
@@ -137,24 +144,30 @@ class Findings:
         return self.estimator, own
 
     def _default_ages(self) -> Array:
-        """Round ages up to the last one seen, or further if life in use outlasts the test."""
+        """Return up to three round ages for the reliabilities, within the ages observed.
+
+        If the headline B-life in use is later than the last of those, the ages reach up to it.
+        """
         last = self.fit.data.last_age
         reach = last if self.asked.use is None else self.cases[0].life.ppf(self.main_share)
-        return self._round((reach if last < reach < np.inf else last) * np.array([0.25, 0.5, 1]))
+        return self._round_ages(
+            (reach if last < reach < np.inf else last) * np.array([0.25, 0.5, 1])
+        )
 
     def _parameters(self) -> pd.DataFrame:
+        """Return each parameter's estimate and limits, or an empty table if the fit has none."""
         fit = self.fit
         if not fit.methods:
             return pd.DataFrame()
         table = fit.table(fit.target(None, None), None, self.method, self.confidence)
         return table.set_axis(fit.model.names)
 
-    def _cases(self) -> list[Evidence]:
-        """The kinds of unit to give figures for, the most important first."""
+    def _kinds_of_unit(self) -> list[Evidence]:
+        """Return a curve for each row of X that gets figures, and then one for each cause alone."""
         if self.X is None:
             cases = [Evidence(self.fit, "all units", None)]
         else:
-            rows, stem = self._rows(self.X)
+            rows, stem = self._rows_to_show(self.X)
             self.rows_shown = rows
             values: Any = fit_at(self.model, as_fitted(rows))[1]
             cases = [
@@ -168,7 +181,11 @@ class Findings:
             for k, cause in causes
         ]
 
-    def _rows(self, X: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    def _rows_to_show(self, X: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+        """Return the rows of X to give figures for, and the words that begin their names.
+
+        They are the row in use; or else each distinct row, if they are few; or else a typical one.
+        """
         if self.asked.use is not None:
             return pd.DataFrame(as_row(self.asked.use, X, None), columns=X.columns), "in use, "
         if self.has_levels:
@@ -178,7 +195,7 @@ class Findings:
     def _tables(self, quantity: Quantity) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the leading model's estimates and limits, and the estimates of every model."""
         table = self._table(quantity)
-        with collect_warnings():  # they concern other models
+        with collect_warnings():  # These warnings concern other models.
             by_model = under_each(self._other_fits, self.cases, quantity)
         by_model = by_model.reindex(table.index).assign(**{self.name: table["estimate"]})
         return table, by_model.mask(table["estimate"].isna(), axis=0)
@@ -189,6 +206,7 @@ class Findings:
         return {name: each.fit for name, each in candidates if name != self.name}
 
     def _table(self, quantity: Quantity) -> pd.DataFrame:
+        """Return the chosen model's estimates and limits of a quantity, for each kind of unit."""
         parts = []
         for case in self.cases:
             lower, upper = case.limits(quantity, self.confidence.level)
@@ -198,27 +216,26 @@ class Findings:
                 "estimate": estimates(self.fit, case, quantity),
             }
             if self._has_no_estimate(case):
-                columns["estimate"], upper = (
-                    np.nan,
-                    np.inf if isinstance(quantity, Quantile) else 1.0,
-                )
+                columns["estimate"] = np.nan
+                upper = np.inf if isinstance(quantity, Quantile) else 1.0
             parts.append(pd.DataFrame(columns | {"lower": lower, "upper": upper}))
         return pd.concat(parts, ignore_index=True)
 
     def _has_no_estimate(self, case: Evidence) -> bool:
-        """Whether it is a group without failures, whose effect has run to an edge."""
+        """Return whether this is a group without failures, whose coefficient has diverged."""
         if self.fit.is_interior or case.rows is None or not self.fit.methods:
             return False
         is_own = np.isclose(present(self.fit.likelihood.X), case.rows).all(axis=1)
         return bool(is_own.any() and (self.fit.data.full("upper")[is_own] == np.inf).all())
 
-    def _round(self, ages: Array) -> Array:
-        """Down to 1, 2 or 5 times a power of ten; and whole, if the data's ages are."""
+    def _round_ages(self, ages: Array) -> Array:
+        """Round ages down to 1, 2 or 5 times a power of ten, and to at least 1 for whole data."""
         power = 10 ** np.floor(np.log10(ages))
         ages = power * np.array([1, 2, 5])[np.searchsorted([2, 5], ages / power, "right")]
         return np.unique(np.maximum(ages, 1) if not (self.fit.data.time % 1).any() else ages)
 
     def _study_covariates(self) -> None:
+        """Store the tests between groups, the effects, the stress laws and the acceleration."""
         self.effects, self.acceleration = pd.DataFrame(), pd.DataFrame()
         self.laws: list[Law] = []
         self.group_tests: dict[str, float] = {}
@@ -232,15 +249,17 @@ class Findings:
         if X is None or not self.fit.methods or not self.facts["failures"]:
             return
         self.group_tests = group_tests(model, X)
-        # A model with a spread for each group has no such check, so the Weibull's speaks for it.
+        # A model with a spread for each group has no such check, so the Weibull's is used.
         ranking = self.ranking
-        heard = ranking.witnesses if OWN_SPREAD in self.name else [ranking.given, ranking.lead]
-        self.uneven = uneven_columns(model, X, [f for m in heard for f in ranking.checks(m) or ()])
+        checked = (
+            ranking.checked_models if OWN_SPREAD in self.name else [ranking.given, ranking.lead]
+        )
+        self.uneven = uneven_columns(
+            model, X, [f for m in checked for f in ranking.checks(m) or ()]
+        )
         if X.shape[1] <= _MOST_COLUMNS:
-            self.effects, self.laws = (
-                life_ratios(model, X, share, level),
-                stress_laws(model, X, level),
-            )
+            self.effects = life_ratios(model, X, share, level)
+            self.laws = stress_laws(model, X, level)
         use = None if self.asked.use is None else self.rows_shown
         if self.rests_on_rejected_law:
             self._leave_out_blamed_level(X)
@@ -248,6 +267,7 @@ class Findings:
             self.reference, self.acceleration = acceleration(model, X, use, share, level)
 
     def _leave_out_blamed_level(self, X: pd.DataFrame) -> None:
+        """Name the test level at which the stress law breaks down, and refit without its units."""
         blaming = [each for each in self.flagged if each.check == "relation" and each.blamed_rows]
         if not blaming:
             return
@@ -262,14 +282,19 @@ class Findings:
         self.life_without_level = self._life_without(self.estimator, worst.blamed_rows)
 
     def _life_without(self, estimator: Any, rows_of_y: tuple[int, ...]) -> Life | None:
+        """Return the headline B-life from a refit without these rows, or None if that fails."""
         if (fit := refit_without(estimator, rows_of_y)) is None or not fit.is_interior:
             return None
         case, quantity = Evidence(fit, "", None, self.cases[0].rows), Quantile([self.main_share])
-        with collect_warnings():  # the fit to all the rows gives the same ones
+        with collect_warnings():  # The fit to all the rows gives the same warnings.
             lower, upper = case.limits(quantity, self.confidence.level)
             return Life(case.values(quantity).item(), lower.item(), upper.item())
 
-    def _look_ahead(self) -> None:
+    def _forecast_survivors(self) -> None:
+        """Store the forecast of failures under each model, and the units at most risk.
+
+        The tables stay empty if no unit survives, or for a finished test unless the user asks.
+        """
         fit, asked, confidence = self.fit, self.asked, self.confidence
         X = fit.likelihood.X if fit.model.has_covariates else None
         survivors, horizon = Survivors.of(fit.data, X).pooled(), asked.horizon
@@ -278,7 +303,7 @@ class Findings:
         if not survivors.units.sum() or (not is_asked and self._is_finished_test()):
             return
         if horizon is None:
-            horizon = self._round(np.array([fit.data.last_age / 8])) * np.arange(1, 5)
+            horizon = self._round_ages(np.array([fit.data.last_age / 8])) * np.arange(1, 5)
         periods = Periods.ahead(survivors.age, np.zeros(1), horizon, True).until(asked.until)
         self.forecast = forecast_table(fit, survivors, periods, confidence, not fit.methods)
         others = {k: expected_failures(v, survivors, periods) for k, v in self._other_fits.items()}
@@ -306,6 +331,7 @@ class Findings:
 
 
 def _refuse_without_family(estimator: Any) -> None:
+    """Raise an error for an estimator that has no single family for the report to describe."""
     if isinstance(estimator, Nonparametric):
         raise ValueError(
             "A report ranks families and forecasts beyond the data, and Nonparametric has no "
@@ -319,7 +345,7 @@ def _refuse_without_family(estimator: Any) -> None:
         )
 
 
-def _reading(X: Any) -> dict[str, Any]:
-    """How the file was read, if X came from `read_survival`."""
+def _reading_notes(X: Any) -> dict[str, Any]:
+    """Return the notes on how the file was read, if X came from `read_survival`."""
     attrs, names = getattr(X, "attrs", {}), ("columns", "codes", "left_out", "notes")
     return {name: attrs[name] for name in names} if attrs.keys() >= set(names) else {}

@@ -1,4 +1,4 @@
-"""`report`."""
+"""The `report` function, which fills the HTML template with a fit's findings."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -152,7 +152,7 @@ def write_page(
 
 
 def _not_yet_said(caught: list[Warning], found: Findings) -> list[str]:
-    """Put the library's warnings in plain words, but for those that the page words itself."""
+    """Put the caught warnings in plain words, leaving out those that the page already gives."""
     said = [found.fit.doubt_of_choice, found.fit.methods and found.fit.caution(found.method)]
     texts = [str(each) for each in caught]
     for known in filter(None, said):

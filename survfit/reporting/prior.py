@@ -17,7 +17,7 @@ def prior_in_words(fit: Fit) -> str:
     if not isinstance(fit, PosteriorFit):
         return ""
     posterior, names = fit.survey.posterior, fit.model.names
-    said = [_of_one(names[j], prior) for j, prior in posterior.given.items()]
+    said = [_describe_prior(names[j], prior) for j, prior in posterior.given.items()]
     if posterior.is_hierarchical:
         said.append(
             "The prior is the hierarchical one of Ahmadi, Akbari and Wang: every shape up to "
@@ -38,7 +38,8 @@ def prior_in_words(fit: Fit) -> str:
     return " ".join([*said, f"Each estimate is {estimate}."])
 
 
-def _of_one(name: str, prior: Any) -> str:
+def _describe_prior(name: str, prior: Any) -> str:
+    """Describe one parameter's prior in a sentence, by its median and 95% range if it has them."""
     if isinstance(prior, str):
         return f"The prior for {name} is flat, so all its values are taken as equally likely."
     if not hasattr(prior, "ppf"):

@@ -34,8 +34,9 @@ _COMPOSED = (
     *("competing_risks(weibull, weibull)", "cure(weibull)", "cure(lognormal)"),
     *("threshold(weibull)", "spline(2, hazard)"),
 )
+#: This ends the name of a model in which the spread of lives also depends on the covariates.
 OWN_SPREAD = ", spread by group"
-_BOTH = {
+_SPREAD_LINKS = {
     "weibull": {"shape": "log", "scale": "log"},
     "lognormal": {"mu": "identity", "sigma": "log"},
 }
@@ -46,13 +47,14 @@ def usual_models(has_causes: bool, has_groups: bool) -> dict[str, tuple[str, Any
     names = [f"competing_risks({name})" for name in _USUAL[:3]] if has_causes else _USUAL
     models: dict[str, tuple[str, Any]] = {name: (name, None) for name in names}
     if has_groups and not has_causes:
-        models |= {name + OWN_SPREAD: (name, links) for name, links in _BOTH.items()}
+        models |= {name + OWN_SPREAD: (name, links) for name, links in _SPREAD_LINKS.items()}
     return models
 
 
 def name_of(fit: Fit) -> str:
+    """Return the name of a fit in the report: its family, with any parameters that it assumes."""
     name = fit.model.family.name
-    name += OWN_SPREAD * (name in _BOTH and len(fit.model.layout.varying) == 2)
+    name += OWN_SPREAD * (name in _SPREAD_LINKS and len(fit.model.layout.varying) == 2)
     held = [each for each in fit.model.options.get("fixed", ()) if ":" not in each]
     return name + f" ({' and '.join(held)} assumed)" * bool(held and fit.methods)
 
@@ -96,10 +98,11 @@ class Stray(NamedTuple):
 
 
 class Ranking:
-    """The given model among its rivals, with the checks of it and of the model that leads.
+    """The user's model, `given`, ranked by AIC among other families that are fitted to its data.
 
-    The given model leads unless it is clearly worse than another. Composed families are tried
-    only if the best simple one fails its check, since they can fit chance patterns too.
+    `lead` is the model whose figures the report shows. It is the given model, unless that is
+    clearly worse than another. Composed families are tried only if the best simple one fails its
+    check, since they can fit chance patterns too.
     """
 
     def __init__(self, model: Any, X: Any, has_groups: bool) -> None:
@@ -112,20 +115,20 @@ class Ranking:
         self.table = pd.DataFrame()
         self._usual = next(iter(usual_models(bool(fit.model.causes), False)))
         if not (fit.methods and self._failures) or fit.weights.sampling is not None:
-            return  # an information criterion has no meaning here
-        self._add(usual_models(bool(fit.model.causes), has_groups))
+            return  # An information criterion has no meaning for such a fit.
+        self._add_candidates(usual_models(bool(fit.model.causes), has_groups))
         # A spread that varies with a stress can give almost any life outside the tested range, so
         # it is tried only if the checks call for it.
-        if "constant_effect" in (kinds := self._failed()) and "relation" not in kinds:
-            self._add(usual_models(bool(fit.model.causes), has_groups=True))
+        if "constant_effect" in (kinds := self._flagged_checks()) and "relation" not in kinds:
+            self._add_candidates(usual_models(bool(fit.model.causes), has_groups=True))
         # A wrong relation to a covariate also bends the curve, and a freer curve would hide it.
         # It would also hide a slip in one unit's age, or bend to follow the rounding of the ages.
-        is_bent = "distribution" in (kinds := self._failed()) and "relation" not in kinds
-        if is_bent and not any(map(self._has_faulty_records, self.witnesses)):
+        is_bent = "distribution" in (kinds := self._flagged_checks()) and "relation" not in kinds
+        if is_bent and not any(map(self._has_faulty_records, self.checked_models)):
             passing = [each.better_family for each in self.checks(self.lead) or ()]
             named = [get_family(family).name for family in passing if family]
             names = [*named, *(() if fit.model.causes else _COMPOSED)]
-            self._add({name: (name, None) for name in names}, may_be_at_edge=False)
+            self._add_candidates({name: (name, None) for name in names}, may_be_at_edge=False)
 
     def checks(self, candidate: Candidate) -> list[Finding] | None:
         """Return what the checks find, or None if this kind of model cannot be checked."""
@@ -140,13 +143,13 @@ class Ranking:
 
     @cached_property
     def stray(self) -> Stray | None:
-        """The unit on which the leading model leans, or to which that model owes its lead.
+        """The outlying unit that sways the leading model's fit or its first place, if any does.
 
         A family with long tails can absorb a slip and pass its own check, so the checks of the
         given model and of the Weibull count too. They do not count if the leading model is clearly
         better without the unit as well, since the unit is then part of a real tail.
         """
-        for candidate in self.witnesses:
+        for candidate in self.checked_models:
             for finding in self.checks(candidate) or ():
                 if finding.check != "influence" or not finding.flagged:
                     continue
@@ -155,8 +158,8 @@ class Ranking:
         return None
 
     @property
-    def witnesses(self) -> list[Candidate]:
-        """The models whose checks are heard: the given one, the Weibull and the leading one."""
+    def checked_models(self) -> list[Candidate]:
+        """The models whose checks count: the given one, the Weibull and the leading one."""
         names = dict.fromkeys([self.given.name, self._usual, self.lead.name])
         return [self.candidates[name] for name in names if name in self.candidates]
 
@@ -174,11 +177,12 @@ class Ranking:
         flags = [f for f in found if f.flagged and f.check in ("distribution", "influence")]
         return bool(flags) and all(each.fault_in_data for each in flags)
 
-    def _failed(self) -> set[str]:
+    def _flagged_checks(self) -> set[str]:
+        """Return the kinds of check that the leading model fails."""
         return {each.check for each in self.checks(self.lead) or () if each.flagged}
 
     def whole(self, candidate: Candidate) -> Any:
-        """Return the candidate behind the given model's transformers."""
+        """Return the candidate inside the given model's pipeline, so that it takes the raw X."""
         is_given = candidate is self.given
         return self._model if is_given else _with_estimator(self._model, candidate.estimator)
 
@@ -188,7 +192,13 @@ class Ranking:
         names = self.table.index[self.table["delta"] <= PLAUSIBLE] if len(self.table) else []
         return [self.candidates[name] for name in names if not self.candidates[name].obstacle]
 
-    def _add(self, models: dict[str, tuple[str, Any]], may_be_at_edge: bool = True) -> None:
+    def _add_candidates(
+        self, models: dict[str, tuple[str, Any]], may_be_at_edge: bool = True
+    ) -> None:
+        """Fit these families to the data and rank them, replacing `lead` if it is clearly worse.
+
+        Among the plausible models, the best one that does not rest on unobserved ages then leads.
+        """
         fit = self.given.fit
         problem = Problem(fit.data, fit.likelihood.X, list(fit.model.covariates.names), fit.weights)
         for name, (family, links) in models.items():
@@ -202,11 +212,12 @@ class Ranking:
                 continue
             obstacle = self._obstacle(rival._fit, may_be_at_edge and links is None)
             self.candidates[name] = Candidate(name, rival, obstacle)
-        self.table = self._ranked()
+        self.table = self._aic_table()
         if self.table.loc[self.given.name, "delta"] > PLAUSIBLE:
             self.lead = min(self.plausible, key=lambda each: each.rests_on_unseen_ages)
 
     def _obstacle(self, fit: Fit, may_be_at_edge: bool) -> str:
+        """Return why this fit may not supply the report's figures, or "" if it may."""
         status = STATUS_NAMES[fit.solution.status[0]]
         if status == "max_iter":
             return "its search did not finish"
@@ -216,7 +227,8 @@ class Ranking:
         return "too few failures for it" * (self._failures < fit.model.n_free + _SPARE_FAILURES)
 
     @quiet
-    def _ranked(self) -> pd.DataFrame:
+    def _aic_table(self) -> pd.DataFrame:
+        """Return the candidates sorted by AIC. One with an obstacle gets no delta or weight."""
         rows = [
             (each.log_likelihood, each.fit.model.n_free, each.obstacle, each.rests_on_unseen_ages)
             for each in self.candidates.values()
@@ -231,6 +243,7 @@ class Ranking:
 
 
 def _with_estimator(model: Any, estimator: LifetimeEstimator) -> Any:
+    """Return the model's pipeline with another final estimator, dropping any search around it."""
     if isinstance(model, LifetimeEstimator):
         return estimator
     if isinstance(model, Pipeline):

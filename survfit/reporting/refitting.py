@@ -37,7 +37,7 @@ def refit(
     inputs = ("n_features_in_", "feature_names_in_", "_levels")
     rival.__dict__.update({name: source[name] for name in inputs if name in source})
     try:
-        with collect_warnings():  # its status says enough
+        with collect_warnings():  # The ranking reads the fit's status instead.
             rival._make_fit(problem)
     except (ValueError, ArithmeticError):
         return None

@@ -7,11 +7,14 @@ _MOST_ROWS = 4
 
 
 def of_stray_unit(found: Findings) -> list[str]:
+    """Return sentences on where the outlying unit is, and what the fit gives without it."""
     if found.stray is None:
         return []
     under, finding = found.stray
     is_hidden = under is not found.ranking.lead
-    said = [f"{_place(found)} {f'The {under.name} model: ' * is_hidden}{finding.description}"]
+    said = [
+        f"{_rows_to_check(found)} {f'The {under.name} model: ' * is_hidden}{finding.description}"
+    ]
     if is_hidden:
         said.append(
             f"The report's figures include that unit, and are those of the {found.name} model, "
@@ -27,7 +30,8 @@ def of_stray_unit(found: Findings) -> list[str]:
     return said
 
 
-def _place(found: Findings) -> str:
+def _rows_to_check(found: Findings) -> str:
+    """Ask the reader to check the outlying unit's record, naming its rows if they are known."""
     assert found.stray is not None
     rows = [found.row_of_file(row) for row in found.stray.finding.blamed_rows]
     if not found.knows_rows_of_file:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..checking.finding import ROUNDING, STRAY_UNIT
+from ..checking.rounding import grid_step
 from ..plotting.canvas import percent, short
 from ..prediction.column_effects import ACTIVATION_ENERGY
 from .findings import Findings
@@ -52,10 +53,11 @@ class Comparison(NamedTuple):
 
 
 def verdict(found: Findings) -> Verdict:
+    """Return the box that opens the report, headed by the most serious thing that was found."""
     is_replaced = found.ranking.lead is not found.ranking.given
-    unseen, unsettled = _of_unseen_ages(found), _of_disagreement(found)
-    stray, misfits = of_stray_unit(found), [*_of_replacement(found), *_of_misfit(found)]
-    rest = [*_of_rounding(found), *unseen, *unsettled, *_of_passes(found)]
+    unseen, unsettled = _describe_unseen_ages(found), _describe_disagreement(found)
+    stray, misfits = of_stray_unit(found), [*_describe_replacement(found), *_describe_misfit(found)]
+    rest = [*_describe_rounding(found), *unseen, *unsettled, *_describe_passes(found)]
     if found.stray and found.stray.under is not found.ranking.lead:
         return Verdict("One unit decides the choice of model", "failed", stray + misfits + rest)
     if found.stray and all(each.fault_in_data == STRAY_UNIT for each in found.flagged):
@@ -71,22 +73,24 @@ def verdict(found: Findings) -> Verdict:
         return Verdict(f"The {found.ranking.given.name} model was set aside", "warnings", said)
     if unsettled:
         return Verdict("The answer depends on the choice of model", "warnings", said)
-    if not _passed(found):
+    if not _passed_checks(found):
         return Verdict("The model could not be checked", "warnings", said)
     return Verdict("The checks found no misfit", "passed", said)
 
 
-def _passed(found: Findings) -> set[str]:
+def _passed_checks(found: Findings) -> set[str]:
     """Return the kinds of check that could be made, and found nothing."""
     made = {each.check for each in found.checks or () if not np.isnan(each.p_value)}
-    return made - _failed(found)
+    return made - _failed_checks(found)
 
 
-def _failed(found: Findings) -> set[str]:
+def _failed_checks(found: Findings) -> set[str]:
+    """Return the kinds of check that found a fault, counting an outlier under any checked model."""
     return {each.check for each in found.flagged} | ({"influence"} if found.stray else set())
 
 
-def _of_replacement(found: Findings) -> list[str]:
+def _describe_replacement(found: Findings) -> list[str]:
+    """Say why the report uses another model than the user's, if it does."""
     ranking, given = found.ranking, found.ranking.given
     if ranking.lead is given:
         return []
@@ -97,41 +101,56 @@ def _of_replacement(found: Findings) -> list[str]:
         f"The {found.name} model fits these data clearly better than the {given.name}, by "
         f"{gain:.0f} in AIC. The figures on this page are therefore those of the {found.name} "
         f"model.{caveat} A table below sets the two side by side.",
-        *(f"The {given.name} model: {each}" for each in _flags(found, given)),
+        *(f"The {given.name} model: {each}" for each in _describe_flags(found, given)),
     ]
 
 
-def _of_misfit(found: Findings) -> list[str]:
+def _describe_misfit(found: Findings) -> list[str]:
+    """Say what the checks found wrong with the model that the report uses."""
     is_replaced = found.ranking.lead is not found.ranking.given
     stem = f"The {found.name} model: " * is_replaced
-    said = [stem + each for each in _flags(found, found.ranking.lead)]
+    said = [stem + each for each in _describe_flags(found, found.ranking.lead)]
     if any(each.check != "influence" for each in found.flagged):
         said.append("The limits on this page do not allow for this misfit.")
     return said
 
 
-def _flags(found: Findings, candidate: Candidate) -> list[str]:
-    """Describe a model's flags, but for that of the stray unit, which has its own sentences."""
+def _describe_flags(found: Findings, candidate: Candidate) -> list[str]:
+    """Describe a model's failed checks, except for the outlying unit, which is described apart."""
     said, findings = found.stray and found.stray.finding, found.ranking.checks(candidate) or ()
     return [each.description for each in findings if each.flagged and each is not said]
 
 
-def _of_rounding(found: Findings) -> list[str]:
+def _describe_rounding(found: Findings) -> list[str]:
+    """Say so if the failure ages look rounded, whether or not that makes a model fail its check."""
+    for each in found.ranking.checked_models:
+        if any(one.fault_in_data == ROUNDING for one in found.ranking.checks(each) or ()):
+            return [
+                f"The {each.name} model passes its check once each failure is given as the "
+                "interval in which it lies. If the ages were rounded, give them so, and make the "
+                "report again."
+            ]
+    # The description of a flagged curve is on the page already, and it names the grid.
+    shown = [*found.flagged, *(found.ranking.checks(found.ranking.given) or ())]
+    is_named = any(each.flagged and each.check == "distribution" for each in shown)
+    step = grid_step(found.fit.data)
+    if step is None or is_named or "distribution" not in _passed_checks(found):
+        return []
     return [
-        f"The {each.name} model passes its check once each failure is given as the interval in "
-        "which it lies. If the ages were rounded, give them so, and make the report again."
-        for each in found.ranking.witnesses
-        if any(one.fault_in_data == ROUNDING for one in found.ranking.checks(each) or ())
-    ][:1]
+        f"The failure ages lie on a grid of {short(step)}. If they were rounded, or found at "
+        "inspections, taking them as exact biases the early life. In that case, give each failure "
+        "as the interval in which it lies, and make the report again."
+    ]
 
 
-def _of_passes(found: Findings) -> list[str]:
+def _describe_passes(found: Findings) -> list[str]:
+    """Say which checks found no fault, and which could not be made on these data."""
     if found.checks is None:
         return ["This kind of model cannot be checked against its own data."]
-    passed = _passed(found)
-    if not passed and not _failed(found):
+    passed = _passed_checks(found)
+    if not passed and not _failed_checks(found):
         return ["There are too few failures to check the model, so it is taken on trust."]
-    unmade = {each.check for each in found.checks} - passed - _failed(found)
+    unmade = {each.check for each in found.checks} - passed - _failed_checks(found)
     openings = f"The checks of the {found.name} model found no fault in", "The data cannot check"
     return [
         f"{opening} {listing([v for k, v in _CHECKED.items() if k in kinds], 'or')}."
@@ -140,7 +159,8 @@ def _of_passes(found: Findings) -> list[str]:
     ]
 
 
-def _of_unseen_ages(found: Findings) -> list[str]:
+def _describe_unseen_ages(found: Findings) -> list[str]:
+    """Say so if the model puts many failures at ages that truncation hid from every unit."""
     if not found.ranking.lead.rests_on_unseen_ages:
         return []
     data = found.fit.data
@@ -154,7 +174,7 @@ def _of_unseen_ages(found: Findings) -> list[str]:
     ]
 
 
-def _of_disagreement(found: Findings) -> list[str]:
+def _describe_disagreement(found: Findings) -> list[str]:
     """Name the headline figures for which another plausible model lies outside the limits."""
     if not found.rivals:
         return []
@@ -176,6 +196,7 @@ def _of_disagreement(found: Findings) -> list[str]:
 
 
 def headlines(found: Findings, unit: str) -> list[Line]:
+    """Return the summary's sentences: the counts, B-lives, groups, stress laws and forecast."""
     facts, meaning = found.facts, _MEANINGS.get(found.name.partition("(")[0])
     opening = (
         f"Of {facts['units']} units, {facts['failures']} failed. Their lives are described here by "
@@ -185,15 +206,26 @@ def headlines(found: Findings, unit: str) -> list[Line]:
     if len(main) > _MOST_HEADLINES and not found.fit.model.causes:
         opening += f" Of the {len(main)} kinds of unit, these have the shortest and longest lives."
         main = main.sort_values("estimate").iloc[[0, -1]]
-    lives = [_of_life(found, row, unit) for row in main.itertuples()]
-    return [Line(opening), *lives, *_of_groups(found), *_of_laws(found), *_of_forecast(found, unit)]
+    lives = [_life_headline(found, row, unit) for row in main.itertuples()]
+    return [
+        Line(opening),
+        *lives,
+        *_group_headlines(found),
+        *_law_headlines(found),
+        *_forecast_headline(found, unit),
+    ]
 
 
-def _of_life(found: Findings, row: Any, unit: str) -> Line:
+def _life_headline(found: Findings, row: Any, unit: str) -> Line:
+    """State one B-life with its limits, from its row in `found.lives`.
+
+    Only the lower limit is stated if there is no upper one. A life that rests on a rejected stress
+    law is not given as the headline figure.
+    """
     level, share, name = percent(found.asked.level), percent(row.at), b_life(row.at)
     case = f"{row.case}: " if len(found.cases) > 1 or found.X is not None else ""
     case = case[:1].upper() + case[1:] if case.startswith(("in use", "a typical", "all ")) else case
-    estimate, lower, upper = _shown(spoken, row.estimate, row)
+    estimate, lower, upper = _format_with_limits(spoken, row.estimate, row)
     others = _range_of_rivals(found, found.lives_by_model.loc[row.Index], spoken, row)
     if row.upper == np.inf and row.lower < np.inf:
         return Line(
@@ -215,12 +247,13 @@ def _of_life(found: Findings, row: Any, unit: str) -> Line:
     )
 
 
-def _of_forecast(found: Findings, unit: str) -> Iterator[Line]:
+def _forecast_headline(found: Findings, unit: str) -> Iterator[Line]:
+    """State the failures to expect by the longest horizon, if the report has a forecast."""
     level, until = percent(found.asked.level), found.asked.until
     for row in found.forecast.sort_index().tail(1).itertuples():
         span = f"In the next {row.Index:.7g}{unit or ' units of time'}"
         span += "" if until is None else f", up to the age {until:.7g}"
-        expected, lower, upper = _shown(count, row.expected, row)
+        expected, lower, upper = _format_with_limits(count, row.expected, row)
         if found.is_one_sided:
             yield Line(f"{span}, with {level} confidence at most ", str(row.upper), " will fail.")
             continue
@@ -234,11 +267,13 @@ def _of_forecast(found: Findings, unit: str) -> Iterator[Line]:
         )
 
 
-def _shown(style: Callable[..., str], estimate: float, row: Any) -> list[str]:
+def _format_with_limits(style: Callable[..., str], estimate: float, row: Any) -> list[str]:
+    """Format an estimate and the row's two limits, to the precision that the limits justify."""
     return [style(each, row.lower, row.upper) for each in (estimate, row.lower, row.upper)]
 
 
 def _range_of_rivals(found: Findings, by_model: Any, style: Callable[..., str], row: Any) -> str:
+    """Return a sentence on what the other plausible models give for this figure, if any exist."""
     values = by_model[found.rivals].dropna()
     if values.empty:
         return ""
@@ -248,7 +283,8 @@ def _range_of_rivals(found: Findings, by_model: Any, style: Callable[..., str], 
     return f" Other models that fit about as well give {' to '.join(ends)}."
 
 
-def _of_groups(found: Findings) -> Iterator[Line]:
+def _group_headlines(found: Findings) -> Iterator[Line]:
+    """Say whether the groups differ, and whether their order depends on sharing one spread."""
     for column, p in found.group_tests.items():
         if column in found.uneven:
             after = (
@@ -275,16 +311,17 @@ def _of_groups(found: Findings) -> Iterator[Line]:
             )
 
 
-def _of_laws(found: Findings) -> Iterator[Line]:
+def _law_headlines(found: Findings) -> Iterator[Line]:
+    """State each stress law's activation energy or power, unless the checks reject a relation."""
+    if "relation" in _failed_checks(found):
+        return  # The constant of a rejected law would mislead.
     for law in found.laws:
-        estimate, lower, upper = _shown(number, law.estimate, law)
+        estimate, lower, upper = _format_with_limits(number, law.estimate, law)
         limits = " (assumed)." if np.isnan(law.lower) else f" ({lower} to {upper})."
         if law.column in found.uneven:
             limits += (
                 f" The effect of {law.column} changes with age, so this is only a rough guide."
             )
-        if any(each.check == "relation" for each in found.flagged):
-            continue  # the constant of a rejected law would mislead
         if law.kind == ACTIVATION_ENERGY:
             yield Line(f"The activation energy for {law.column} is ", f"{estimate} eV", limits)
         else:

@@ -1,6 +1,7 @@
 """Numbers and library messages, as a reader who knows no Python should see them."""
 
 import re
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..plotting.canvas import percent
 
 DASH = "\u2013"
-#: The marks of a sentence that tells a programmer what to type.
+#: This matches a sentence that tells a programmer what to type.
 _ADVICE = re.compile(
     r"\w=|\bsf\.|\(\)|`|(?<!\w)--[a-z]|\b[A-Z][a-z]+[A-Z]\w+|\b(MCMC|Bootstrap|Weibayes|fixed)\b"
     r"|\b(l2_penalty|max_iter|n_draws|n_resamples|links)\b|^(Use|Raise|Give|Try|Set|Hold|Pass) "
@@ -33,12 +34,7 @@ def plain(warning: Any) -> str:
     sentences = re.split(r"(?<=[a-z0-9)'%]\.) +(?=[A-Z-])", text)
     if _ADVICE.search(sentences[0]):  # the rest would make no sense without it
         return "The calculation gave a technical warning. Ask the analyst to look into it."
-    kept = []
-    for sentence in sentences:
-        if _ADVICE.search(sentence):
-            break
-        kept.append(sentence)
-    return " ".join(kept)
+    return " ".join(takewhile(lambda sentence: not _ADVICE.search(sentence), sentences))
 
 
 def b_life(share: float) -> str:

@@ -101,9 +101,18 @@ def test_rounded_ages_get_no_composed_family(path, capsys):
     sf.report(ML().fit(ages), path)
     assert "(" not in part(path, "ranking").replace("(used here)", "")
     assert "each failure is given as the interval" in part(path, "checks")
+    assert "In that case" not in part(path, "checks")  # The flags have named the grid already.
     pd.DataFrame({"hours": ages, "failed": 1}).to_csv(file := path.with_suffix(".csv"), index=False)
     assert main(["fit", str(file)]) == 0
     assert "Give each failure as the interval" in " ".join(capsys.readouterr().err.split())
+
+
+@pytest.mark.parametrize("is_rounded", [True, False])
+def test_a_grid_of_ages_is_mentioned_though_no_check_flags_it(path, is_rounded):
+    ages = quantiles_of(stats.weibull_min(3, scale=24), 80)
+    sf.report(ML().fit(2 * np.round(ages / 2) if is_rounded else ages), path)
+    assert "The checks found no misfit" in path.read_text("utf-8")
+    assert part(path, "checks").count("lie on a grid of 2.") == is_rounded
 
 
 def test_a_replacement_that_fails_its_own_check_says_so(path):
