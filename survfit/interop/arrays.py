@@ -14,14 +14,17 @@ from ..data.observations import Observations
 from ..data.tables import as_pandas
 
 
-def _by_unit(data: Observations, taker: str) -> tuple[Observations, Array]:
-    """One row a unit, in the order of the rows, and the row of each."""
+def _one_row_a_unit(data: Observations, recipient: str) -> tuple[Observations, Array]:
+    """Expand counts and removals into a row for each unit, and return each unit's original row.
+
+    Intervals and right truncation are refused, since `recipient` cannot represent them.
+    """
     for field, bad, what in (
         ("upper", data.bracketed, "an interval"),
         ("cutoff", data.cutoff < np.inf, "right truncation"),
     ):
         if bad.any():
-            remedy = f"{taker} has no place for {what}. Use survfit's own tools"
+            remedy = f"{recipient} has no place for {what}. Use survfit's own tools"
             refuse(field, bad, getattr(data, field), remedy)
     split, origin = data.split_removed()
     order = np.argsort(origin, kind="stable")
@@ -30,7 +33,7 @@ def _by_unit(data: Observations, taker: str) -> tuple[Observations, Array]:
 
 
 def to_sksurv(y: Any, X: Any = None, *, drop_entry: bool = False) -> Any:
-    """`y` as scikit-survival's array of (event, time), with one row a unit.
+    """Return `y` as scikit-survival's array of (event, time), with one row a unit.
 
     Counts and removals become rows of their own. Truncation and intervals are refused, since
     that array cannot hold them.
@@ -58,7 +61,7 @@ def to_sksurv(y: Any, X: Any = None, *, drop_entry: bool = False) -> Any:
     if data.entry.any() and not drop_entry:
         remedy = "the left truncation would be lost. Use survfit's scorers, or pass drop_entry=True"
         refuse("entry", data.entry > 0, data.entry, remedy)
-    units, rows = _by_unit(data, "scikit-survival")
+    units, rows = _one_row_a_unit(data, "scikit-survival")
     array = np.empty(len(rows), [("event", "?"), ("time", "f8")])
     array["event"], array["time"] = units.full("upper") < np.inf, units.full("time")
     if X is None:
@@ -71,7 +74,7 @@ def to_sksurv(y: Any, X: Any = None, *, drop_entry: bool = False) -> Any:
 
 
 def to_durations(y: Any) -> dict[str, Array]:
-    """`y` as the keyword arguments of lifelines' ``KaplanMeierFitter.fit`` and ``plot_lifetimes``.
+    """Return `y` as the keywords of lifelines' ``KaplanMeierFitter.fit`` and ``plot_lifetimes``.
 
     Counts and removals become rows of their own. Right truncation and intervals are refused.
 
@@ -90,7 +93,7 @@ def to_durations(y: Any) -> dict[str, Array]:
     >>> sf.to_durations(sf.make_survival([2, 5], removed=[1, 0]))
     {'durations': array([2., 2., 5.]), 'event_observed': array([ True, False,  True])}
     """
-    units = _by_unit(as_observations(y), "Kaplan-Meier's estimate")[0]
+    units = _one_row_a_unit(as_observations(y), "Kaplan-Meier's estimate")[0]
     columns = {
         "durations": np.array(units.full("time")),
         "event_observed": units.full("upper") < np.inf,

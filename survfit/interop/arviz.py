@@ -9,12 +9,14 @@ from ..fits.posterior import PosteriorFit
 from ..inference.posterior.waic import unit_log_likelihoods
 from ..likelihood.likelihood import Likelihood
 
-_MOST_CELLS = 10**8  # 800 MB
-_FEWEST_DRAWS = 1000  # a smaller sample is no remedy
+#: The log-likelihood is exported only up to this many draws times units, which take 800 MB.
+_MOST_CELLS = 10**8
+#: The warning does not suggest refitting with fewer draws than this.
+_FEWEST_DRAWS = 1000
 
 
 def to_arviz(fit: PosteriorFit) -> Any:
-    """Weighted draws are resampled. A log-likelihood that must be left out is warned of."""
+    """Export the draws, resampled if they are weighted, with each unit's log-likelihood."""
     arviz, model = require("arviz", "arviz"), fit.model
     _, theta, weights, _ = fit.draws
     if weights.min() < weights.max():
@@ -27,14 +29,14 @@ def to_arviz(fit: PosteriorFit) -> Any:
     if obstacle := _obstacle(fit.likelihood, len(theta)):
         warn(f"The log-likelihood is left out, so ArviZ's loo and waic will not work: {obstacle}")
     else:
-        logs = _by_unit(fit.likelihood, theta)
+        logs = _pointwise_log_likelihood(fit.likelihood, theta)
         groups["log_likelihood"] = {"y": logs.reshape(*shape, logs.shape[1])}
     # ArviZ 0 takes the groups as keywords, and later versions take them as one dict.
     return arviz.from_dict(**groups) if arviz.__version__[:2] == "0." else arviz.from_dict(groups)
 
 
 def _obstacle(likelihood: Likelihood, n_draws: int) -> str:
-    """Why there can be no column for each unit, and what to do; empty if there can."""
+    """Return why each unit's log-likelihood cannot be exported, with a remedy; or "" if it can."""
     n_units = float(likelihood.data.n_units[0])
     if (likelihood.data.weight % 1).any():
         return (
@@ -51,8 +53,8 @@ def _obstacle(likelihood: Likelihood, n_draws: int) -> str:
     )
 
 
-def _by_unit(likelihood: Likelihood, theta: Array) -> Array:
-    """Shape (draws, units), filled in place so that it is held only once."""
+def _pointwise_log_likelihood(likelihood: Likelihood, theta: Array) -> Array:
+    """Return each unit's log-likelihood at each draw, filling one array in place to save memory."""
     logs, start = np.empty((len(theta), int(likelihood.data.n_units[0]))), 0
     for block, units in unit_log_likelihoods(likelihood, theta):
         for column, count in zip(block.T, units.astype(int)):

@@ -30,11 +30,12 @@ _MOST_LEVELS = 36
 
 
 class SurvfitFitter(KnownModelParametricUnivariateFitter):
-    """Its curves are those of ``predict_distribution`` and its bands those of ``plot``."""
+    """A fitted lifelines model, with the curves and the confidence bands of a survfit fit."""
 
     @quiet
     def __init__(self, estimator: LifetimeEstimator, X: Any, level: float) -> None:
-        values, model = fit_at(estimator, X)[1], fit_of(estimator).model
+        fit, values = fit_at(estimator, X)
+        model = fit.model
         if model.has_covariates and values is None:
             names = ", ".join(model.covariates.names)
             raise ValueError(f"This model has covariates ({names}), so pass X.")
@@ -44,7 +45,7 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
             )
         # Limits are computed when asked for, by which time the estimator may have been refitted.
         self._estimator, self._X = copy(estimator), copy(X) if model.has_covariates else None
-        self._life = fit_of(estimator).distribution(values if model.has_covariates else None)
+        self._life = fit.distribution(values if model.has_covariates else None)
         name, renamed = _KNOWN.get(model.family.name, (f"{model.family.name}_Fitter", {}))
         labels = {each: renamed.get(each, f"{each}_") for each in model.names}
         order = [
@@ -54,7 +55,6 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         self._fitted_parameter_names = [labels[each] for each in order]
         super().__init__(alpha=1 - level, label=model.family.name)
         self._class_name, self._ci_labels = name, None
-        fit = fit_of(estimator)
         self._fitted_parameters_ = pd.Series(fit.reported.params, model.names)[order].to_numpy()
         positive = {each.name for each in model.family.parameters if each.positive}
         self._compare_to_values = np.array(
@@ -83,6 +83,10 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         return units if has_levels and len(units) else None
 
     def _set_data(self) -> None:
+        """Store the data in the attributes that lifelines' plots and tables read.
+
+        They are the units with this fitter's row of X if those are known, and otherwise all units.
+        """
         study, units = fit_of(self._estimator).data, self._own_units()
         self._is_pooled = self._X is not None and units is None
         data = (study if units is None else study.rows(units)).split_removed()[0]
@@ -107,6 +111,7 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
             self.timeline = state["timeline"]
 
     def _kind_of_censoring(self) -> CensoringType:
+        """Return the kind of censoring, by which lifelines chooses its nonparametric estimate."""
         censored = ~self.event_observed
         if not self._failed[censored].any():
             return CensoringType.RIGHT
@@ -130,7 +135,7 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         return self._lower
 
     def _warn_of_empirical_curves(self) -> None:
-        """lifelines reads the ages only to draw its own estimate beside the fit."""
+        """Warn if the empirical curve that lifelines draws from these ages would mislead."""
         if self._has_cutoff:
             warn("lifelines' empirical curves ignore right truncation. Use sf.plotting.plot_qq.")
         if self._is_pooled:
@@ -151,12 +156,13 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
 
     @cached_property
     def _events(self) -> pd.DataFrame:
-        """A failure within an interval is counted when it was found."""
+        """The table of events and numbers at risk. An interval's failure counts at its end."""
         return survival_table_from_events(
             self._last_seen, self._failed, self.entry, weights=self.weights
         )
 
     def _curve(self, name: str, times: Any) -> Array:
+        """Evaluate the named method of the fitted distribution, in the shape of `times`."""
         return np.reshape(getattr(self._life, name)(np.asarray(times, float)), np.shape(times))
 
     def _survival_function(self, params: Any, times: Any) -> Array:
@@ -215,7 +221,7 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         return self._estimator.bic_
 
     def _interval(self, of: Any, level: float) -> pd.DataFrame:
-        """Limits by a method that keeps its level, or else by the default, which then warns."""
+        """Return limits by a method that keeps its level, or else by the default, which warns."""
         estimator, X = self._estimator, None if of is None else self._X
         try:
             return estimator.interval(of, X, fit_of(estimator).reliable_method(), level)
@@ -223,12 +229,18 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
             return estimator.interval(of, X, level=level)
 
     def _quantity(self, transform: Any, times: Array) -> Any:
-        """The CDF and the cumulative hazard are derived from the survival."""
+        """Return the survfit quantity for one of lifelines' curve methods.
+
+        The CDF and the cumulative hazard get `Survival`, from which the caller derives them.
+        """
         return {self._hazard: Hazard, self._density: Density}.get(transform, Survival)(times)
 
     @quiet
     def _compute_variance_of_transform(self, transform: Any, timeline: Any = None) -> pd.Series:
-        """lifelines' own version differentiates `transform` with autograd, and would get 0."""
+        """Return a curve's variance at each age, from survfit's standard errors.
+
+        lifelines' own version differentiates `transform` with autograd, and would get 0.
+        """
         times = np.atleast_1d(np.asarray(self.timeline if timeline is None else timeline, float))
         # lifelines' tests are normal ones, so the default method's warning applies to them.
         table = self._estimator.interval(self._quantity(transform, times), self._X)
@@ -241,6 +253,7 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
     def _compute_confidence_bounds_of_transform(
         self, transform: Any, alpha: float, ci_labels: Any, timeline: Array
     ) -> pd.DataFrame:
+        """Return survfit's confidence band for a curve, under lifelines' column names."""
         table = self._interval(self._quantity(transform, timeline), 1 - alpha)
         limits = table[["lower", "upper"]].to_numpy()
         if transform == self._cumulative_hazard:
@@ -251,11 +264,12 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         return pd.DataFrame(limits, timeline, labels)
 
     def _compute_confidence_bounds_of_parameters(self) -> pd.DataFrame:
+        """Return survfit's limits for the parameters, in lifelines' names and order."""
         limits = self._interval(None, 1 - self.alpha)[["lower", "upper"]]
         renamed = _KNOWN.get(self._estimator.family_.name, ("", {}))[1]
         limits = limits.rename(lambda each: renamed.get(each, f"{each}_"))
         return limits.loc[self._fitted_parameter_names].add_suffix("-bound")
 
     def _compute_z_values(self) -> pd.Series:
-        """A fixed parameter has no standard error, and so no test."""
+        """Return lifelines' z statistics, with NaN for fixed parameters, which have no error."""
         return super()._compute_z_values().where(self._compute_standard_errors().loc["se"] > 0)

@@ -10,17 +10,17 @@ from ..numerics.differences import jacobian
 from ..solvers.estimates import inverse_information
 from .posterior_variance import PosteriorVariance
 from .quantile_variance import QuantileVariance
-from .ranks import RankTable, Watch, rank_chances
+from .ranks import AgeLimits, RankTable, rank_chances
 from .truth import check_regular, make_truth
 
 CRITERIA = ("quantile_variance", "d_optimal", "a_optimal", "posterior_variance")
-_WHOLE_LIFE = Watch()
+_WHOLE_LIFE = AgeLimits()
 #: Beyond this variance inflation factor, the inverse of the information is rounding error.
 _MOST_INFLATION = 1e12
 
 
 class Criterion:
-    """Called with schemes of one n and m, it gives their values and expected durations."""
+    """An optimality criterion for progressive censoring schemes, at given planning values."""
 
     def __init__(
         self,
@@ -50,30 +50,38 @@ class Criterion:
         self.is_simulated = prior is not None
         self.truth = make_truth(family, params)
         check_regular(self.truth)
-        self._tables: dict[tuple[int, Watch], RankTable] = {}
-        self._form = self._quantiles.form(self.truth.model, self.truth.theta)[0]
+        self._tables: dict[tuple[int, AgeLimits], RankTable] = {}
+        self._quantile_matrix = self._quantiles.variance_matrices(
+            self.truth.model, self.truth.theta
+        )[0]
 
     @quiet
-    def __call__(self, schemes: Array, watch: Watch = _WHOLE_LIFE) -> tuple[Array, Array]:
+    def __call__(self, schemes: Array, limits: AgeLimits = _WHOLE_LIFE) -> tuple[Array, Array]:
+        """Return the criterion and the expected duration of each scheme. All share one n and m."""
         n = int(schemes[0].sum() + schemes.shape[1])
-        table = self._tables.setdefault((n, watch), RankTable(self.truth, n, n, watch))
+        table = self._tables.setdefault((n, limits), RankTable(self.truth, n, n, limits))
         values, durations = np.empty((2, len(schemes)))
         for start in range(0, len(schemes), step := max(64, 2**15 // schemes.shape[1])):
             part = slice(start, start + step)
             seen, last = rank_chances(schemes[part], n)
             durations[part] = table.duration(last)
             if self._posterior is None:
-                values[part] = self._of_information(table.total_information(seen))
+                values[part] = self._value_from_information(table.total_information(seen))
             else:
-                values[part] = [self._posterior(each, watch) for each in schemes[part]]
+                values[part] = [self._posterior(each, limits) for each in schemes[part]]
         return np.where(values > 0, values, np.inf), durations
 
-    def _of_information(self, information: Array) -> Array:
+    def _value_from_information(self, information: Array) -> Array:
+        """Return the criterion for each of a stack of expected information matrices.
+
+        The information is for the working coefficients, so the A and D criteria carry its inverse
+        to the reported parameters by the delta method. A nearly singular matrix gives NaN.
+        """
         covariance = inverse_information(information)
         inflation = np.diagonal(covariance * information, axis1=1, axis2=2)
         covariance[inflation.max(axis=1) > _MOST_INFLATION] = np.nan
         if self.name == "quantile_variance":
-            return np.tensordot(covariance, self._form, 2)
+            return np.tensordot(covariance, self._quantile_matrix, 2)
         model, theta = self.truth.model, self.truth.theta
         slopes = jacobian(model.reported, theta, model.unit(theta))[0]
         if self.name == "a_optimal":
@@ -88,6 +96,6 @@ class Criterion:
             "other planning values or another p."
         )
 
-    def report(self) -> None:
+    def warn_of_failures(self) -> None:
         if self._posterior is not None:
-            self._posterior.report()
+            self._posterior.warn_of_failures()

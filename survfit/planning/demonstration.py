@@ -22,11 +22,11 @@ def demonstration_plan(
     failures: int = 0,
     family: str | Family = "weibull",
 ) -> pd.Series:
-    """The least test that, if passed, shows a reliability for one mission with some confidence.
+    """Find the smallest test that, if passed, shows a reliability with some confidence.
 
     The test is passed if at most `failures` of the n units fail. A product that only just has the
-    `reliability` passes with a chance of at most 1 - `confidence`. For a Weibull and no failures,
-    that is n * duration^shape >= log(1 - confidence) / log(reliability).
+    `reliability` for one mission passes with a chance of at most 1 - `confidence`. For a Weibull
+    and no failures, that is n * duration^shape >= log(1 - confidence) / log(reliability).
 
     Parameters
     ----------
@@ -65,20 +65,23 @@ def demonstration_plan(
         duration = 1.0 if duration is None else check_positive("duration", duration)
         failing = 1 - reliability
         if duration != 1:
-            life = _life(family, shape)
-            failing = float(life.cdf(duration * _mission(life, reliability)))
+            life = _life_with_shape(family, shape)
+            failing = float(life.cdf(duration * _mission_length(life, reliability)))
         n = _least_units(failing, confidence, failures)
     else:
-        n, life = check_count("n", n, failures + 1), _life(family, shape)
+        n, life = check_count("n", n, failures + 1), _life_with_shape(family, shape)
         needed = betaincinv(failures + 1, n - failures, confidence)
-        duration = float(life.ppf(needed) / _mission(life, reliability))
+        duration = float(life.ppf(needed) / _mission_length(life, reliability))
         if duration == np.inf:
             raise ValueError(f"Too few of this family ever fail for {n} units to do. Raise n.")
     return pd.Series({"n": n, "duration": duration}, dtype=object)
 
 
-def _life(given: str | Family, shape: Any) -> Lifetime:
-    """Any scale will do, since ages are counted in missions."""
+def _life_with_shape(given: str | Family, shape: Any) -> Lifetime:
+    """Return the family's distribution with the known shape, and by default a scale of 1.
+
+    The scale does not matter, since the plan counts ages in missions.
+    """
     family = get_family(given)
     scale = getattr(family, "time_parameter", None)
     others = [name for name in family.parameter_names if name != scale]
@@ -100,7 +103,8 @@ def _life(given: str | Family, shape: Any) -> Lifetime:
     return life
 
 
-def _mission(life: Lifetime, reliability: float) -> float:
+def _mission_length(life: Lifetime, reliability: float) -> float:
+    """Return the age at which survival falls to `reliability`, which is one mission."""
     age = float(life.isf(reliability))
     if not 0 < age < np.inf:
         raise ValueError(f"With this shape, survival is {reliability} at no positive age.")
@@ -108,6 +112,11 @@ def _mission(life: Lifetime, reliability: float) -> float:
 
 
 def _least_units(failing: float, confidence: float, failures: int) -> int:
+    """Return the least n for which more than `failures` units fail with chance `confidence`.
+
+    Each unit fails with the chance `failing`. The binomial tail is searched by bisection.
+    """
+
     def is_enough(n: int) -> bool:
         return bool(betainc(failures + 1, n - failures, failing) >= confidence * (1 - 1e-14))
 

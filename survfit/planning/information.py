@@ -12,12 +12,16 @@ from ..families import Family
 from ..inference.asymptotic.information import window_information
 from ..numerics.differences import jacobian
 from ..numerics.quadrature import heavy_tail_rule, order_statistic_rule
-from .ranks import RankTable, Watch, as_progressive, rank_chances
+from .ranks import AgeLimits, RankTable, as_progressive, rank_chances
 from .truth import Truth, check_design, check_ends, check_regular, make_truth
 
 
-def _scheme(design: Design, truth: Truth) -> tuple[RankTable, Array, Array] | None:
-    """The table and the ranks' chances of a design that stops at failures; None for Type I."""
+def _rank_expectations(design: Design, truth: Truth) -> tuple[RankTable, Array, Array] | None:
+    """Return what exact expectations need for a test that stops at a number of failures.
+
+    The results are the table of order statistics, the chance that each is seen to fail, and the
+    chance that each ends the test. A Complete or TypeI design needs none of them, and gives None.
+    """
     if isinstance(check_design(design), Complete | TypeI):
         return None
     if (test := as_progressive(design)) is None or truth.X is not None:
@@ -26,7 +30,7 @@ def _scheme(design: Design, truth: Truth) -> tuple[RankTable, Array, Array] | No
             f"TypeII and Progressive ones and a Hybrid that stops first; got {design!r}. Use "
             "monte_carlo."
         )
-    table = RankTable(truth, test.n, test.n - test.removed[-1], Watch.of(test))
+    table = RankTable(truth, test.n, test.n - test.removed[-1], AgeLimits.of(test))
     return table, *rank_chances(np.array([test.removed]), table.n_ranks)
 
 
@@ -34,7 +38,7 @@ def _scheme(design: Design, truth: Truth) -> tuple[RankTable, Array, Array] | No
 def expected_information(
     family: str | Family, params: Any, design: Design, X: Any = None, *, links: Any = None
 ) -> pd.DataFrame:
-    """The expected (Fisher) information of a life test, without simulation.
+    """Return the expected (Fisher) information of a life test, without simulation.
 
     It is the expected sum, over the failures, of g g', where g is the gradient of the log hazard.
     Its inverse is the large-sample covariance of the maximum-likelihood estimate.
@@ -60,7 +64,7 @@ def expected_information(
     truth = make_truth(family, params, X, links)
     model, theta = truth.model, truth.theta
     check_regular(truth)
-    if scheme := _scheme(design, truth):
+    if scheme := _rank_expectations(design, truth):
         information = scheme[0].total_information(scheme[1])[0]
     else:
         information = type_one_information(truth, design)
@@ -70,7 +74,10 @@ def expected_information(
 
 
 def type_one_information(truth: Truth, design: Design) -> Array:
-    """That of the complete data, less that of what is still unknown of each survivor."""
+    """Return the expected information of a Complete or TypeI test, for the working coefficients.
+
+    It is the information of complete data, less what the survivors' unseen lifetimes would add.
+    """
     if truth.X is not None:
         design._check_length("X", truth.X[:, 0])
     stop = getattr(design, "time", np.inf)
@@ -91,7 +98,7 @@ def type_one_information(truth: Truth, design: Design) -> Array:
 
 @quiet
 def expected_duration(family: str | Family, params: Any, design: Design) -> float:
-    """The expected age at which a life test ends; it may be infinite.
+    """Return the expected age at which a life test ends, which may be infinite.
 
     That is the mean of the last failure, or with a time limit of the earlier of it and `time`.
 
@@ -113,7 +120,7 @@ def expected_duration(family: str | Family, params: Any, design: Design) -> floa
     5.0
     """
     truth = make_truth(family, params)
-    if scheme := _scheme(design, truth):
+    if scheme := _rank_expectations(design, truth):
         return float(scheme[0].duration(scheme[2])[0])
     stop = getattr(design, "time", np.inf)
     if any(np.ndim(each) for each in (stop, design.entry, design.cutoff)):

@@ -15,11 +15,11 @@ from ..model import Covariates, Model
 from ..solvers.estimates import inverse_information
 from ..solvers.posterior.mode import climb_posterior
 from .quantile_variance import QuantileVariance
-from .ranks import Watch
+from .ranks import AgeLimits
 
 
 class PosteriorVariance:
-    """Called with a scheme, it gives its value. All schemes get the same random numbers."""
+    """Scores a scheme on tests simulated from the prior, with common random numbers for all."""
 
     def __init__(
         self,
@@ -45,26 +45,32 @@ class PosteriorVariance:
             prior[name].ppf(u) if name in prior else np.full(count, fixed[name])
             for name, u in zip(model.names, uniform)
         ]
-        family.distribution(**dict(zip(model.names, drawn)))  # refuses a prior outside the range
+        family.distribution(**dict(zip(model.names, drawn)))  # It refuses values out of range.
         self.theta = self.model.theta_of_reported(np.column_stack(drawn))
         self.n_failed = self.n_fitted = 0
 
-    def __call__(self, scheme: Array, watch: Watch) -> float:
-        """Lindley's expansion of E[(u - u0)^2] about the mode, which exists for every sample."""
+    def __call__(self, scheme: Array, limits: AgeLimits) -> float:
+        """Return the posterior variance of the log quantile u, averaged over simulated tests.
+
+        Each variance is Lindley's expansion of E[(u - u0)^2], where u0 is u at the posterior mode.
+        Unlike the variance about the mean, this expansion is never negative.
+        """
         model, count = self.model, len(self.theta)
         rng = np.random.default_rng([self.seed, 1])
-        design = Progressive(scheme, watch.time, entry=watch.entry, cutoff=watch.cutoff)
+        design = Progressive(scheme, limits.time, entry=limits.entry, cutoff=limits.cutoff)
         data = design._draw(model.distribution(self.theta), None, rng, count)
         posterior = Posterior(make_objective(model, data, None), self.prior)
         mode = climb_posterior(posterior, self.theta, np.arange(count))
         covariance = inverse_information(-mode.hessian)
-        variances = (covariance * self.quantiles.form(model, mode.theta)).sum(axis=(1, 2))
+        variances = (covariance * self.quantiles.variance_matrices(model, mode.theta)).sum(
+            axis=(1, 2)
+        )
         good = np.isfinite(variances) & mode.is_level
         self.n_failed += count - int(good.sum())
         self.n_fitted += count
         return float(variances[good].sum() / good.sum())
 
-    def report(self) -> None:
+    def warn_of_failures(self) -> None:
         if self.n_failed:
             warn(
                 f"{self.n_failed} of {self.n_fitted} simulated posteriors had no clear mode, and "

@@ -12,7 +12,7 @@ from ..numerics.quadrature import rule
 
 
 class QuantileVariance:
-    """`p` holds the levels; None stands for all from 0 to 1."""
+    """The levels `p` of the quantiles and their weights. None stands for all from 0 to 1."""
 
     def __init__(self, p: Any) -> None:
         if p is None:
@@ -23,8 +23,12 @@ class QuantileVariance:
             self.shares = np.full(len(self.p), 1 / len(self.p))
 
     @quiet
-    def form(self, model: Model, theta: Array) -> Array:
-        """The matrices whose product with a covariance has the mean variance as its trace."""
+    def variance_matrices(self, model: Model, theta: Array) -> Array:
+        """Return the mean of g g' over the levels, where g is the gradient of the log quantile.
+
+        There is one matrix for each row of theta. By the delta method, the trace of its product
+        with a covariance matrix is the mean variance of the log quantiles.
+        """
 
         def log_quantiles(point: Array) -> Array:
             return model.distribution(point)._ages(np.log(self.p), np.log1p(-self.p)).log

@@ -28,7 +28,10 @@ from .truth import Truth, check_ends
 
 
 def rank_chances(schemes: Array, n_ranks: int) -> tuple[Array, Array]:
-    """The chance that each rank is seen to fail, and that it is the last: (schemes, ranks) each."""
+    """Return the chances that each rank is seen to fail, and that it is the test's last failure.
+
+    Both have the shape (schemes, ranks).
+    """
     at_risk = np.cumsum((1.0 + schemes)[:, ::-1], axis=1)[:, ::-1].T.copy()
     n, m = int(at_risk[0, 0]), len(at_risk)
     waiting = np.zeros((m + 1, len(schemes)))  # the chance of being at each stage
@@ -45,7 +48,7 @@ def rank_chances(schemes: Array, n_ranks: int) -> tuple[Array, Array]:
     return seen.T, last.T
 
 
-class Watch(NamedTuple):
+class AgeLimits(NamedTuple):
     """The truncation window and the time limit of a progressive test."""
 
     entry: float = 0.0
@@ -53,7 +56,7 @@ class Watch(NamedTuple):
     time: float = np.inf
 
     @classmethod
-    def of(cls, design: Progressive) -> "Watch":
+    def of(cls, design: Progressive) -> "AgeLimits":
         if np.ndim(design.entry) or np.ndim(design.cutoff):
             raise ValueError(
                 "Exact expectations need one entry age and one cutoff for all units; got "
@@ -75,19 +78,23 @@ def as_progressive(design: Design) -> Progressive | None:
 
 
 class RankTable:
-    """What each of the first `n_ranks` order statistics of n brings, if it is not withdrawn.
+    """The expected information and age of each of the first `n_ranks` order statistics of n.
 
-    A failure after the age `watch.time` brings no information, and the test then lasts until
-    that age.
+    A failure after the age `limits.time` brings no information, and the test then lasts until that
+    age.
     """
 
-    def __init__(self, truth: Truth, n: int, n_ranks: int, watch: Watch) -> None:
+    def __init__(self, truth: Truth, n: int, n_ranks: int, limits: AgeLimits) -> None:
         self.truth, self.n, self.n_ranks = truth, n, n_ranks
-        entry, self.cutoff, self.stop = watch
+        entry, self.cutoff, self.stop = limits
         self.life = truth.model.single_distribution(truth.theta, None).truncate(entry, self.cutoff)
 
-    def _rule(self, base: Rule) -> Rule:
-        """Nodes for each rank, in pieces within which the quantile function is smooth."""
+    def _quadrature_by_rank(self, base: Rule) -> Rule:
+        """Return a quadrature rule for expectations over each order statistic.
+
+        The rule is split at the time limit and at any kink of the distribution, so that the
+        integrand is smooth within each piece.
+        """
         ranks = np.arange(1, self.n_ranks + 1)
         limit = [np.array(self.stop)] if self.stop < np.inf else []
         if breaks := [*self.life._curve.breaks(), *limit]:
@@ -100,8 +107,8 @@ class RankTable:
     @cached_property
     @quiet
     def information(self) -> Array:
-        """E[g g'], where g is the gradient of the log hazard (Efron and Johnstone 1990)."""
-        nodes = self._rule(rule(1 / 8))
+        """E[g g'] for each rank, with g the log hazard's gradient (Efron and Johnstone 1990)."""
+        nodes = self._quadrature_by_rank(rule(1 / 8))
         ages = self.life._nodes(nodes).t
         usable = ((ages > 0) | (not self.truth.model.is_positive)) & (ages < self.cutoff)
         weights, is_late = np.exp(nodes.log_weight), ages > self.stop
@@ -120,20 +127,26 @@ class RankTable:
     @cached_property
     @quiet
     def mean_age(self) -> Array:
-        nodes = self._rule(heavy_tail_rule())
+        """The expected value of each order statistic, or of the time limit if that is earlier."""
+        nodes = self._quadrature_by_rank(heavy_tail_rule())
         log_ages = np.minimum(self.life._nodes(nodes).log, np.log(self.stop))
         return np.exp(log_integral(log_ages, nodes))
 
     def total_information(self, seen: Array) -> Array:
+        """Return each scheme's information, given the chance that each rank is seen to fail."""
         return np.tensordot(seen, self.information, 1)
 
     def duration(self, last: Array) -> Array:
+        """Return each scheme's expected duration, given the chance that each rank ends the test."""
         endless = np.isinf(self.mean_age)
         return np.where(last @ endless > 0, np.inf, last @ np.where(endless, 0.0, self.mean_age))
 
 
 def _hazard_scores(truth: Truth, ages: Array, cutoff: float) -> Array:
-    """The gradient of the log hazard at each age, among the units that fail by `cutoff`."""
+    """Return the gradient of the log hazard at each age, among the units that fail by `cutoff`.
+
+    The log hazard is a failure's log-likelihood less a survivor's, so both supply their scores.
+    """
     model, ones = truth.model, np.ones_like(ages)
     failing = Term(EXACT, 0 * ones, ones, time=ages)
     surviving = failing._replace(kind=ABOVE)

@@ -56,7 +56,7 @@ class Outcome:
 
 
 class Runner:
-    """Called with a generator and a count, it gives each estimator's Outcome."""
+    """Simulates runs of a study. A call with a generator and a count returns their Outcomes."""
 
     def __init__(
         self,
@@ -79,21 +79,22 @@ class Runner:
         self.true_values: dict[str, float] = {}
         for each in of if isinstance(of, list | tuple) else [of]:
             if callable(each):
-                self.true_values |= self._true(each)
-        self.true_parameters = self._true(None)
+                self.true_values |= self._true_values_of(each)
+        self.true_parameters = self._true_values_of(None)
 
     @quiet
-    def _true(self, of: Any) -> dict[str, float]:
+    def _true_values_of(self, of: Any) -> dict[str, float]:
+        """Return the values of the quantity `of` under the true model, by label."""
         target = make_target(self.truth.model, of, self.at_values, self.truth.theta)
-        return dict(zip(_labels(target), target.plain(target.values(self.truth.theta))[0]))
+        return dict(zip(_distinct_labels(target), target.plain(target.values(self.truth.theta))[0]))
 
     def __call__(self, rng: np.random.Generator, count: int) -> dict[str, Outcome]:
         data, seed = self.truth.draw(self.design, rng, count), root_seed(rng)
-        with collect_warnings():  # a run's trouble is counted instead
+        with collect_warnings():  # Failed runs are counted, and warned of once.
             return {
-                name: self._together(name, data)
+                name: self._fit_batch(name, data)
                 if is_batched(estimator)
-                else self._one_by_one(name, data, seed)
+                else self._fit_one_by_one(name, data, seed)
                 for name, estimator in self.estimators.items()
             }
 
@@ -106,6 +107,10 @@ class Runner:
         limits: Limits,
         prefix: str = "",
     ) -> None:
+        """Add the true value, the estimates and the limits of each quantity to `outcome`.
+
+        A parameter has a true value only if the fitted model has the true family and link.
+        """
         is_true_family = model.family.name == self.truth.model.family.name
         links = {b.parameter.name: b.link for b in self.truth.model.blocks}
         same = {
@@ -113,7 +118,7 @@ class Runner:
             for b in model.blocks
             if is_true_family and b.link == links[b.parameter.name]
         }
-        for k, label in enumerate(_labels(target)):
+        for k, label in enumerate(_distinct_labels(target)):
             truth = self.true_values.get(label, np.nan)
             if label in model.names:
                 is_comparable = label.partition(":")[0] in same
@@ -125,7 +130,8 @@ class Runner:
             outcome.add((label, method), np.array(columns))
 
     @quiet
-    def _together(self, name: str, data: Observations) -> Outcome:
+    def _fit_batch(self, name: str, data: Observations) -> Outcome:
+        """Fit the named estimator to all the simulated data sets at once, which is much faster."""
         problem = Problem(
             data, self.design._covariates(self.truth.X), self.truth.model.covariates.names
         )
@@ -142,7 +148,8 @@ class Runner:
                 )
         return outcome
 
-    def _one_by_one(self, name: str, data: Observations, seed: int) -> Outcome:
+    def _fit_one_by_one(self, name: str, data: Observations, seed: int) -> Outcome:
+        """Fit the named estimator to each simulated data set in turn, counting those that fail."""
         outcome = Outcome(np.full((data.n_sets, 2), np.nan))
         for i in range(data.n_sets):
             try:
@@ -170,7 +177,7 @@ class Runner:
 
 
 def _labelled_like(X: Any, at: Any) -> Any:
-    """`at` with the columns of X, or scikit-learn would warn of their names in every run."""
+    """Return `at` with the column names of X, or scikit-learn would warn in every run."""
     if not isinstance(X, pd.DataFrame):
         return at.to_numpy() if isinstance(at, pd.DataFrame) else at
     if isinstance(at, pd.DataFrame):
@@ -179,8 +186,8 @@ def _labelled_like(X: Any, at: Any) -> Any:
     return pd.DataFrame(at, columns=X.columns) if np.shape(at)[1:] == X.shape[1:] else at
 
 
-def _labels(target: Target) -> list[str]:
-    """Labels that are distinct, for the table's index."""
+def _distinct_labels(target: Target) -> list[str]:
+    """Return the target's labels, made distinct by row or by number for the table's index."""
     labels = list(target.labels)
     if target.rows is not None and target.rows.any():
         labels = [f"{label} at row {row}" for label, row in zip(labels, target.rows)]
@@ -188,6 +195,11 @@ def _labels(target: Target) -> list[str]:
 
 
 def _methods_by_name(estimators: dict[str, Any], methods: Any) -> dict[str, list[str | None]]:
+    """Return the interval methods to run for each estimator, where None means its default.
+
+    A dict gives them by estimator. From a list, each estimator takes those that it supports.
+    """
+
     def as_list(each: Any) -> list[Any]:
         return [each] if each is None or isinstance(each, str) else list(each) or [None]
 

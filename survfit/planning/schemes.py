@@ -13,10 +13,11 @@ from ..designs import Design, Progressive
 from ..designs.notation import write_scheme
 from ..families import Family
 from .criteria import Criterion
-from .ranks import Watch, as_progressive
+from .ranks import AgeLimits, as_progressive
 from .search import beam_search, exhaustive
 
-#: What an exhaustive search may cost before "auto" gives it up: schemes times n times m.
+#: "auto" tries every scheme while schemes * n * m is within the first of these, or for a simulated
+#: criterion while the number of schemes is within the second.
 _EXHAUSTIVE_CELLS, _EXHAUSTIVE_SIMULATED = 10**8, 150
 
 
@@ -66,7 +67,7 @@ def optimal_scheme(
     n_simulations: int = 500,
     random_state: Any = None,
 ) -> Plan:
-    """The best way to withdraw n - m of n units over m failures.
+    """Find the best way to withdraw n - m of n units over m failures.
 
     Parameters
     ----------
@@ -119,6 +120,7 @@ def optimal_scheme(
         )
 
     def judge(schemes: Array) -> tuple[Array, Array]:
+        """Return each scheme's duration if that is over the limit or else 0, and its criterion."""
         values, durations = score(schemes)
         return np.where(durations > limit, durations, 0.0), values
 
@@ -130,7 +132,7 @@ def optimal_scheme(
     width = 1 if score.is_simulated else int(np.clip(3e6 / (n * m * m), 2, 200))
     best = exhaustive(judge, n, m) if proven else beam_search(judge, n, m, width)
     values, durations = score(best[None])
-    score.report()
+    score.warn_of_failures()
     if values[0] == np.inf:
         raise ValueError(f"No scheme was found with a finite {score.name}. {score.why_infinite}")
     return Plan(tuple(best.tolist()), float(values[0]), proven, float(durations[0]))
@@ -180,11 +182,11 @@ def rank_schemes(
     rows = {}
     for name, each in named:
         design = _as_design(each)
-        watch = Watch.of(design)
-        (value,), (duration,) = score(np.array([design.removed]), watch)
-        own_name = write_scheme(design.removed) if watch == Watch() else repr(each)
+        limits = AgeLimits.of(design)
+        (value,), (duration,) = score(np.array([design.removed]), limits)
+        own_name = write_scheme(design.removed) if limits == AgeLimits() else repr(each)
         rows[own_name if name is None else name] = design.n, design.m, value, duration
-    score.report()
+    score.warn_of_failures()
     if endless := [name for name, row in rows.items() if row[2] == np.inf]:
         warn(f"The {score.name} is infinite for {endless}. {score.why_infinite}")
     table = pd.DataFrame.from_dict(
@@ -195,6 +197,7 @@ def rank_schemes(
 
 
 def _as_design(scheme: Any) -> Progressive:
+    """Return a plan, a design or a list of removals as a `Progressive` design."""
     scheme = scheme.design if isinstance(scheme, Plan) else scheme
     design = as_progressive(scheme) if isinstance(scheme, Design) else Progressive(scheme)
     if design is None:

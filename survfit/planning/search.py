@@ -7,18 +7,19 @@ import numpy as np
 
 from ..common import Array
 
-#: From schemes to how far each is over the duration limit (0 if it is not), and its value.
+#: This gives each scheme's excess, which is 0 unless it takes too long, and its criterion.
 Judge = Callable[[Array], tuple[Array, Array]]
 
 
 def all_schemes(n: int, m: int) -> Iterator[Array]:
-    """Every scheme, in batches. One is a choice of m - 1 dividers among n - 1 places."""
+    """Yield every scheme, in batches. Each is a choice of m - 1 dividers among n - 1 places."""
     dividers = combinations(range(n - 1), m - 1)
     while batch := list(islice(dividers, 50000)):
         yield np.diff(np.array(batch, int).reshape(len(batch), m - 1), prepend=-1, append=n - 1) - 1
 
 
 def _best(schemes: Array, excess: Array, values: Array, count: int) -> tuple[Array, Array, Array]:
+    """Return the `count` best schemes and their scores: by excess duration, then by criterion."""
     order = np.lexsort([values, excess])[:count]
     return schemes[order], excess[order], values[order]
 
@@ -49,14 +50,14 @@ def beam_search(judge: Judge, n: int, m: int, width: int) -> Array:
 
 
 def _unseen(schemes: Array, seen: set[bytes]) -> Array:
-    """The schemes that are not in `seen`, which gains them."""
+    """Return the distinct schemes that are not in `seen`, and add them to it."""
     new = {key: k for k, each in enumerate(schemes) if (key := each.tobytes()) not in seen}
     seen.update(new)
     return schemes[list(new.values())]
 
 
 def _neighbours(scheme: Array) -> Array:
-    """Move one, half or all of a stage's removals to any other stage."""
+    """Return the schemes made by moving one, half or all of a stage's removals to another stage."""
     eye = np.eye(len(scheme), dtype=int)
     moves = [
         amount * (eye - eye[stage])

@@ -41,7 +41,7 @@ def optimal_stress_plan(
     p: float = 0.1,
     kind: str = "optimum",
 ) -> pd.DataFrame:
-    """The stresses, and the units at each, that best estimate a quantile of life in use.
+    """Find the stresses, and the units at each, that best estimate a quantile of life in use.
 
     It minimises the large-sample variance g' I^-1 g of the log `p`-quantile at the stress `use`,
     where I is the test's expected information and g the quantile's gradient (Meeker and Escobar
@@ -92,10 +92,10 @@ def optimal_stress_plan(
         raise ValueError(f"stress must be one transformer of one column. {_ONE_STRESS}")
     if not (np.isfinite([use, highest]).all() and use != highest) or np.ndim(p):
         raise ValueError(f"Give one p, and two different stresses; got {use=} and {highest=}.")
-    test = _Test(family, params, stress, use, highest, check_positive("time", time), p)
+    test = _AcceleratedTest(family, params, stress, use, highest, check_positive("time", time), p)
 
     def best_shares(position: float) -> tuple[float, Array]:
-        """The least variance with the low level this far from use toward the highest."""
+        """Return the least variance, and the shares of units that give it, for one low level."""
         informations = test.informations(test.levels(position, middle > 0))
 
         def shares(low: float) -> Array:
@@ -117,12 +117,13 @@ def optimal_stress_plan(
 
 
 def _whole_units(shares: Array, n: int) -> Array:
+    """Round shares of n to whole numbers of units that sum to n, by the largest remainders."""
     units = np.floor(shares * n).astype(int)
     units[np.argsort(units - shares * n)[: n - units.sum()]] += 1
     return units
 
 
-class _Test:
+class _AcceleratedTest:
     """The planning values, and what a unit at some stress would tell of the quantile in use."""
 
     def __init__(
@@ -132,7 +133,7 @@ class _Test:
         ends = np.array([[use], [highest]], float)
         self.stress = None if stress is None else clone(stress).fit(ends)
         X = self._covariates(ends[:, 0])
-        names = _columns(params, X.shape[1])
+        names = _stress_names(params, X.shape[1])
         self.truth = model, theta, _ = make_truth(family, params, pd.DataFrame(X, columns=names))
         check_regular(self.truth)
         target = make_target(model, Quantile(p), X[:1], theta)
@@ -144,10 +145,12 @@ class _Test:
         self.gradient = gradient[self.unknown]
 
     def _covariates(self, levels: Array) -> Array:
+        """Return the covariates that the transformer makes of these stress levels."""
         column = np.reshape(levels, (-1, 1))
         return column if self.stress is None else np.asarray(self.stress.transform(column))
 
     def levels(self, position: float, has_middle: bool) -> Array:
+        """Return the stresses, with the lowest at the fraction `position` from use to highest."""
         ends = np.array([self.use + position * (self.highest - self.use), self.highest])
         if not has_middle:
             return ends
@@ -155,12 +158,16 @@ class _Test:
         return np.insert(ends, 1, brentq(lambda x: self._covariates(x)[0, 0] - halfway, *ends))
 
     def informations(self, levels: Array) -> Array:
-        """Of one unit at each level."""
+        """Return the expected information of one unit at each level, on the unknown parameters."""
         truths = (self.truth._replace(X=row[None]) for row in self._covariates(levels))
         each = np.array([type_one_information(truth, TypeI(1, self.time)) for truth in truths])
         return each[:, self.unknown][:, :, self.unknown]
 
     def variance(self, informations: Array, units: Array) -> float:
+        """Return the large-sample variance of the log quantile in use, with these units by level.
+
+        A singular information gives a huge variance instead of an error, so the search can go on.
+        """
         values, axes = np.linalg.eigh(np.nan_to_num(np.tensordot(units, informations, 1)))
         return float(np.sum((self.gradient @ axes) ** 2 / np.maximum(values, 1e-100)))
 
@@ -182,8 +189,11 @@ class _Test:
         return table
 
 
-def _columns(params: Any, count: int) -> list[str]:
-    """The transformed stress is called whatever the planning values call it."""
+def _stress_names(params: Any, count: int) -> list[str]:
+    """Name the `count` columns of the transformed stress as the slopes in `params` name them.
+
+    A name that starts with "log_" goes last, as `Eyring` orders its columns.
+    """
     named = (str(name).partition(":")[2] for name in getattr(params, "keys", tuple)())
     found = list(dict.fromkeys(name for name in named if name not in ("", "intercept")))
     if len(found) > count:

@@ -85,6 +85,7 @@ def monte_carlo(
 
 
 def _mean(values: Array, name: str) -> dict[str, float]:
+    """Return the mean over the runs and its Monte Carlo standard error, as two named columns."""
     count = len(values)
     error = values.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
     return {name: values.mean() if count else np.nan, f"{name}_error": error}
@@ -92,6 +93,7 @@ def _mean(values: Array, name: str) -> dict[str, float]:
 
 @quiet
 def _table(outcomes: dict[str, Outcome]) -> pd.DataFrame:
+    """Summarise the runs in a row for each estimator, quantity and interval method."""
     criteria = np.array([outcome.criteria for outcome in outcomes.values()])
     decided = np.isfinite(criteria).any(axis=0).all(axis=1)
     # Two methods that reach the same maximum tie, and share the run.

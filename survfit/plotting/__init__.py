@@ -1,6 +1,6 @@
 """Plots. Each draws on `ax`, or on a new figure, returns the axes, and never calls ``show``.
 
-They need the ``plot`` extra. Those of a model use the data that it was fitted to.
+They need the ``plot`` extra. A plot of a model uses the data that the model was fitted to.
 """
 
 from .curves import plot_fit, plot_hazard, plot_incidence

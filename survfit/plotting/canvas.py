@@ -8,26 +8,27 @@ import numpy as np
 from ..common import Array, require
 
 MODEL, DATA = "C0", "0.15"
-#: The ids of a model's line; and of what several lines may share one entry of the legend for.
+#: These matplotlib ids mark a model's line, and an artist that may share its legend entry.
 CURVE, KEY = "survfit-curve", "survfit-key"
 #: A legend's number of columns and its font size, from the widest form to the narrowest.
 _LEGEND_FORMS = ((2, "small"), (2, "x-small"), (1, "small"), (1, "x-small"), (1, "xx-small"))
 
 
 def axes(ax: Any) -> Any:
+    """Return the given axes, or those of a new figure if `ax` is None."""
     return (
         require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
     )
 
 
 def literal(text: Any) -> str:
-    """Text that matplotlib will neither read as mathematics nor hide from a legend."""
+    """Escape text, so that matplotlib neither reads it as mathematics nor hides it in a legend."""
     text = str(text).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
 
 
 def colors(ax: Any, given: Any, count: int) -> list[Any]:
-    """Those that were given; or else the first of the style's that these axes do not show yet."""
+    """Return `count` colours: the given ones, or else the first that these axes do not use yet."""
     matplotlib = require("matplotlib", "plot")
     if given is not None:
         chosen = [given] * count if matplotlib.colors.is_color_like(given) else list(given)
@@ -42,14 +43,18 @@ def colors(ax: Any, given: Any, count: int) -> list[Any]:
 
 
 def finish(ax: Any, xlabel: Any, ylabel: Any, legend: bool = True) -> Any:
+    """Label the axes, add the legend, and return the axes."""
     ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
     if legend:
-        _legend(ax)
+        _draw_legend(ax)
     return ax
 
 
-def _legend(ax: Any) -> None:
-    """The curves first. Keys come once each, and in grey if they serve several curves."""
+def _draw_legend(ax: Any) -> None:
+    """Draw a legend that lists the curves first, and then each shared entry once.
+
+    A shared entry, such as "95% band", is grey if it serves several curves.
+    """
     pairs = list(zip(*ax.get_legend_handles_labels()))
     keys = {label: each for each, label in pairs if getattr(each, "get_gid", str)() == KEY}
     own = [(handle, label) for handle, label in pairs if label not in keys]
@@ -57,8 +62,8 @@ def _legend(ax: Any) -> None:
         return
     handles, labels = zip(*own, *zip(keys.values(), keys))
     n_curves = sum(line.get_gid() == CURVE for line in ax.lines)
-    # Many lines leave no corner free, least of all on probability paper. Only a layout can make
-    # room below.
+    # Many lines leave no corner free, least of all on probability paper. The legend then goes
+    # below the axes, if the figure has a layout engine to make room for it.
     is_full = n_curves > (2 if ax.get_yscale() == "function" else 6)
     is_full = is_full and ax.figure.get_layout_engine() is not None
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15)} if is_full else {}
@@ -84,12 +89,12 @@ def percent(share: float) -> str:
 
 
 def short(value: float) -> str:
-    """At least four digits, with an exponent only if the number is very large or small."""
+    """Format a number to at least four digits, with an exponent only if it is huge or tiny."""
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
 def thinned(count: int, most: int = 2000) -> Array:
-    """At most about `most` positions, with all those near the ends, where tails show."""
+    """Choose about `most` of `count` indices to draw, keeping all those in the two tails."""
     ends = np.arange(min(count, most // 20))
     return np.unique(
         np.concatenate(
@@ -99,6 +104,7 @@ def thinned(count: int, most: int = 2000) -> Array:
 
 
 def points(ax: Any, x: Array, y: Array, label: str, color: Any = DATA) -> None:
+    """Draw data points, which are smaller and thinned if they are many."""
     shown = thinned(len(x))
     style = {"ms": 5, "mec": "black", "mew": 0.6} if len(x) < 60 else {"ms": 3}
     ax.plot(x[shown], y[shown], "o", color=color, label=label, gid=KEY, zorder=3, **style)
@@ -107,13 +113,14 @@ def points(ax: Any, x: Array, y: Array, label: str, color: Any = DATA) -> None:
 def band(
     ax: Any, x: Array, limits: Any, label: str, color: Any = MODEL, alpha: float = 0.18
 ) -> None:
+    """Shade the area between the lower and the upper limits, unless they are unknown."""
     if not np.isnan(limits[0]).all():
         style = {"color": color, "alpha": alpha, "linewidth": 0}
         ax.fill_between(x, *limits, label=label, gid=KEY, **style)
 
 
 def log_ages(ax: Any, ends: Sequence[float]) -> None:
-    """A log x axis. Over few decades matplotlib's own labels are too few, so write them plainly."""
+    """Make the x axis logarithmic, with more ticks than matplotlib gives to a few decades."""
     ticker, ratio = require("matplotlib.ticker", "plot"), ends[1] / ends[0]
     ax.set(xscale="log", xlim=ends)
     if ratio < 3000 and ends[0] > 1e-3 and ends[1] < 1e6:
@@ -125,7 +132,7 @@ def log_ages(ax: Any, ends: Sequence[float]) -> None:
         )
         ax.xaxis.set(major_locator=locator, major_formatter="{x:.7g}")
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
-    elif ratio < 30:  # long labels must be few
+    elif ratio < 30:  # These labels have exponents, so only a few of them fit.
         ax.xaxis.set(
             major_locator=ticker.LogLocator(subs=(1, 3)) if ratio > 9 else ticker.MaxNLocator(4)
         )

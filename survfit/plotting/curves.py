@@ -29,7 +29,7 @@ from .series import gather
 from .smoothing import smoothed_hazard
 
 _N_AGES = 151
-#: A band costs far more than its curve, so it is found at every third age.
+#: A band takes far longer to compute than its curve, so it is found at every third age.
 COARSE = slice(None, None, 3)
 
 
@@ -42,8 +42,11 @@ def checked_range(time_range: Sequence[float], is_log: bool) -> tuple[float, flo
     return ends[0], ends[1]
 
 
-def _ages(ax: Any, series: list[Evidence], time_range: Sequence[float] | None) -> Array:
-    """Those of the study, which are also set on the axis. Over many decades it is a log axis."""
+def _set_age_axis(ax: Any, series: list[Evidence], time_range: Sequence[float] | None) -> Array:
+    """Set the x axis to the ages of the study or to `time_range`, and return a grid over it.
+
+    The axis is logarithmic if the ages span many decades. Axes that are in use keep their scale.
+    """
     first, last = min(each.first for each in series), max(each.last for each in series)
     failures = np.concatenate([each.ages for each in series])
     is_log = bool(len(failures) and last > 200 * np.median(failures))
@@ -75,10 +78,10 @@ def plot_fit(
     time_unit: str | None = None,
     data_band: bool = False,
 ) -> Any:
-    """The survival function and its band, over a nonparametric estimate.
+    """Plot the survival function and its band, over a nonparametric estimate.
 
-    That is Kaplan and Meier's, with the survivors marked; or Turnbull's for interval-censored or
-    right-truncated data.
+    The estimate is Kaplan and Meier's, with the survivors marked. For interval-censored or
+    right-truncated data it is Turnbull's.
 
     Parameters
     ----------
@@ -90,7 +93,7 @@ def plot_fit(
         moved to the ages with the same survival there.
     ax : matplotlib.axes.Axes, optional
     level : float or None, default 0.95
-        Of the pointwise band. None leaves it out.
+        The confidence level of the pointwise band. None leaves it out.
     by : array-like, column name or "cause", optional
         A curve for each group: a label for each row of y, or a column of the training X. A model
         with covariates is averaged over a group's units; one without is fitted to each group.
@@ -101,7 +104,7 @@ def plot_fit(
     time_range : pair, optional
         The first and the last age.
     time_unit : str, optional
-        Such as "hours", for the axis.
+        The unit for the axis label, such as "hours".
     data_band : bool, default False
         Also draw Greenwood's limits for the Kaplan-Meier estimate.
 
@@ -116,54 +119,61 @@ def plot_fit(
     'Survival'
     """
     series, ax = gather(model, X, by, label), axes(ax)
-    ages = _ages(ax, series, time_range)
-    for seen, own in zip(series, colors(ax, color, len(series))):
-        has_steps = seen.data is not None and (seen is series[0] or not seen.is_shared)
-        ink = DATA if seen.is_shared else own
+    ages = _set_age_axis(ax, series, time_range)
+    for curve, own in zip(series, colors(ax, color, len(series))):
+        has_steps = curve.data is not None and (curve is series[0] or not curve.is_shared)
+        ink = DATA if curve.is_shared else own
         if has_steps:
-            _steps(ax, seen, ages, ink)
-        if seen.fit is None:
-            ax.plot([], [], color=own, label=seen.label)
+            _draw_data_steps(ax, curve, ages, ink)
+        if curve.fit is None:
+            ax.plot([], [], color=own, label=curve.label)
         else:
-            ax.plot(ages, seen.survival(ages), color=own, linewidth=2, label=seen.label, gid=CURVE)
-        if seen.fit is not None and level is not None:
-            limits = seen.limits(Survival(ages[COARSE], cutoff=seen.estimate.end), level)
+            ax.plot(
+                ages, curve.survival(ages), color=own, linewidth=2, label=curve.label, gid=CURVE
+            )
+        if curve.fit is not None and level is not None:
+            limits = curve.limits(Survival(ages[COARSE], cutoff=curve.estimate.end), level)
             band(ax, ages[COARSE], limits, f"{percent(level)} band", own)
         if has_steps:
-            _mark_survivors(ax, seen, ages[-1], ink)
+            _mark_survivors(ax, curve, ages[-1], ink)
         if has_steps and data_band:
-            _data_band(ax, seen, level or 0.95, ink)
+            _draw_greenwood_limits(ax, curve, level or 0.95, ink)
     return finish(ax, age_label(time_unit), "Survival")
 
 
-def _steps(ax: Any, seen: Evidence, ages: Array, color: Any) -> None:
-    assert seen.data is not None
-    data, start = seen.data, max(seen.estimate.start, min(ages[0], seen.first))
+def _draw_data_steps(ax: Any, curve: Evidence, ages: Array, color: Any) -> None:
+    """Draw the nonparametric survival curve of the data, up to the last of `ages`."""
+    assert curve.data is not None
+    data, start = curve.data, max(curve.estimate.start, min(ages[0], curve.first))
     last = min(data.last_age, ages[-1])
-    shown = thinned(np.searchsorted(seen.ages, last, "right").item())
-    survival = 1 - np.append(seen.first_cdf, seen.cdf[shown])
-    x, y = [min(start, last), *seen.ages[shown], last], np.append(survival, survival[-1])
-    ax.step(x, y, where="post", color=color, linewidth=1, label=seen.data_label, gid=KEY)
+    shown = thinned(np.searchsorted(curve.ages, last, "right").item())
+    survival = 1 - np.append(curve.first_cdf, curve.cdf[shown])
+    x, y = [min(start, last), *curve.ages[shown], last], np.append(survival, survival[-1])
+    ax.step(x, y, where="post", color=color, linewidth=1, label=curve.data_label, gid=KEY)
 
 
-def _mark_survivors(ax: Any, seen: Evidence, last: float, color: Any) -> None:
-    data = seen.data
+def _mark_survivors(ax: Any, curve: Evidence, last: float, color: Any) -> None:
+    """Put a tick on the data's steps at each age, up to `last`, at which units were censored."""
+    data = curve.data
     assert data is not None
     has_survivors = (data.full("upper") == np.inf) | (data.full("removed") > 0)
     ends = np.unique(data.full("time")[has_survivors & (data.full("time") <= last)])
     if len(ends := ends[thinned(len(ends), 200)]):
-        heights = 1 - np.append(seen.first_cdf, seen.cdf)[np.searchsorted(seen.ages, ends, "right")]
+        heights = (
+            1 - np.append(curve.first_cdf, curve.cdf)[np.searchsorted(curve.ages, ends, "right")]
+        )
         style = {"marker": "|", "s": 55, "linewidths": 1.1, "color": color}
         ax.scatter(ends, heights, label="censored", gid=KEY, **style)
 
 
-def _data_band(ax: Any, seen: Evidence, level: float, color: Any) -> None:
-    if seen.data is None or seen.data_label != "Kaplan-Meier":
+def _draw_greenwood_limits(ax: Any, curve: Evidence, level: float, color: Any) -> None:
+    """Draw Greenwood's limits about a Kaplan-Meier curve, or warn if the curve is not one."""
+    if curve.data is None or curve.data_label != "Kaplan-Meier":
         warn("data_band is left out: Greenwood's limits are for a Kaplan-Meier estimate alone.")
-    elif len(shown := thinned(len(seen.ages))):
-        limits = (1 - seen.first_cdf) * greenwood_band(seen.data, seen.estimate, level)
+    elif len(shown := thinned(len(curve.ages))):
+        limits = (1 - curve.first_cdf) * greenwood_band(curve.data, curve.estimate, level)
         style = {"color": color, "linestyle": ":", "linewidth": 1, "where": "post", "gid": KEY}
-        ages = [*seen.ages[shown], seen.data.last_age]
+        ages = [*curve.ages[shown], curve.data.last_age]
         label = f"{percent(level)} limits from the data alone"
         ax.step(ages, limits.T[[*shown, -1]], label=label, **style)
 
@@ -181,7 +191,7 @@ def plot_hazard(
     time_range: Sequence[float] | None = None,
     time_unit: str | None = None,
 ) -> Any:
-    """The hazard and its band, beside a smoothed hazard of the data, which is dashed.
+    """Plot the hazard and its band, beside a smoothed hazard of the data, which is dashed.
 
     The smooth is drawn between the first and the last failure, where at least five units were at
     risk. If all units are right truncated, it takes from the model the share that fails by the
@@ -194,66 +204,69 @@ def plot_hazard(
     'Hazard'
     """
     series, ax = gather(model, X, by, label), axes(ax)
-    top = ax.get_ylim()[1] if ax.lines else 0
-    ages = _ages(ax, series, time_range)
+    y_max = ax.get_ylim()[1] if ax.lines else 0
+    ages = _set_age_axis(ax, series, time_range)
     inks = colors(ax, color, len(series))
-    for seen, own in zip(series, inks):
-        if seen.fit is None or isinstance(seen.fit, NonparametricFit):  # Only its smooth is drawn.
+    for curve, own in zip(series, inks):
+        if curve.fit is None or isinstance(
+            curve.fit, NonparametricFit
+        ):  # Only its smooth is drawn.
             if len(series) > 1:
-                ax.plot([], [], color=own, label=seen.label)
+                ax.plot([], [], color=own, label=curve.label)
             continue
-        hazard = highest = seen.values(Hazard(ages))
-        ax.plot(ages, hazard, color=own, linewidth=2, label=literal(seen.name), gid=CURVE)
+        hazard = highest = curve.values(Hazard(ages))
+        ax.plot(ages, hazard, color=own, linewidth=2, label=literal(curve.name), gid=CURVE)
         if level is not None:
-            lower, upper = seen.limits(Hazard(ages[COARSE]), level)
+            lower, upper = curve.limits(Hazard(ages[COARSE]), level)
             most = hazard[np.isfinite(hazard)].max(initial=0)
-            band(
-                ax,
-                ages[COARSE],
-                (lower, np.minimum(upper, 100 * most)),
-                f"{percent(level)} band",
-                own,
-            )
+            # An upper limit far above the curve is cut off, and does not stretch the axis.
+            limits = lower, np.minimum(upper, 100 * most)
+            band(ax, ages[COARSE], limits, f"{percent(level)} band", own)
             highest = np.append(hazard, np.minimum(upper, 2.5 * most))
-        top = max(top, 1.05 * highest[np.isfinite(highest)].max(initial=0))
-    wholes = gather(model, X, None, None) if any(s.cause is not None for s in series) else []
-    for seen, own in zip(series, inks):
-        if seen is series[0] or not seen.is_shared:
-            whole = seen if seen.cause is None else _with_all_causes(seen, wholes)
-            ink = DATA if seen.is_shared or len(series) == 1 else own
-            top = max(top, 1.05 * _smooth(ax, whole, seen.cause, ages, ink))
-    if not top and all(isinstance(each.fit, NonparametricFit) for each in series):
+        y_max = max(y_max, 1.05 * highest[np.isfinite(highest)].max(initial=0))
+    all_causes = gather(model, X, None, None) if any(s.cause is not None for s in series) else []
+    for curve, own in zip(series, inks):
+        if curve is series[0] or not curve.is_shared:
+            whole = curve if curve.cause is None else _with_all_causes(curve, all_causes)
+            ink = DATA if curve.is_shared or len(series) == 1 else own
+            y_max = max(y_max, 1.05 * _draw_smoothed_hazard(ax, whole, curve.cause, ages, ink))
+    if not y_max and all(isinstance(each.fit, NonparametricFit) for each in series):
         raise ValueError(
             "Without a family, a hazard needs five failures at three ages, and some unit without "
             "a cutoff. Fit a family, or use plot_fit."
         )
     if ax.get_xscale() == "log":
         ax.set_yscale("log")
-    elif top:
-        ax.set_ylim(0, top)
+    elif y_max:
+        ax.set_ylim(0, y_max)
     return finish(ax, age_label(time_unit), "Hazard")
 
 
-def _with_all_causes(seen: Evidence, wholes: list[Evidence]) -> Evidence:
-    """Return the evidence of the same units, in which every failure is still a failure."""
+def _with_all_causes(curve: Evidence, all_causes: list[Evidence]) -> Evidence:
+    """Given the curve of one cause, return that of the same units with all causes as failures."""
     return next(
         each
-        for each in wholes
-        if each.fit is seen.fit and np.array_equal(each.rows, seen.rows)  # type: ignore[arg-type]
+        for each in all_causes
+        if each.fit is curve.fit and np.array_equal(each.rows, curve.rows)  # type: ignore[arg-type]
     )
 
 
-def _smooth(ax: Any, seen: Evidence, cause: int | None, shown: Array, color: Any) -> float:
-    """Draw the data's hazard within the ages `shown`, and return its highest value."""
-    data, fit, start, end = seen.data, seen.fit, seen.estimate.start, seen.estimate.end
+def _draw_smoothed_hazard(
+    ax: Any, curve: Evidence, cause: int | None, shown: Array, color: Any
+) -> float:
+    """Draw the data's smoothed hazard within the ages `shown`, and return its highest value.
+
+    If all units are right truncated, the model supplies the share that fails by the last cutoff.
+    """
+    data, fit, start, end = curve.data, curve.fit, curve.estimate.start, curve.estimate.end
     fit = None if isinstance(fit, NonparametricFit) else fit
     # Moving the ages keeps the units' survival, but not the mix of their causes.
-    if data is None or (seen.is_moved and cause is not None) or (fit is None and end < np.inf):
+    if data is None or (curve.is_moved and cause is not None) or (fit is None and end < np.inf):
         return 0.0
-    label = "smoothed hazard of the " + ("moved ages" if seen.is_moved else "data")
+    label = "smoothed hazard of the " + ("moved ages" if curve.is_moved else "data")
     failed_by_end, causes = 1.0, None
     if end < np.inf:
-        entered, left = seen.values(Survival([start, data.last_age]))
+        entered, left = curve.values(Survival([start, data.last_age]))
         failed_by_end, label = 1 - left / entered, f"{label}, at the model's level"
     if fit is not None and cause is not None:
         causes = positions_in(fit.model.causes, data.full("cause"))
@@ -276,7 +289,7 @@ def plot_incidence(
     time_range: Sequence[float] | None = None,
     time_unit: str | None = None,
 ) -> Any:
-    """The share failed from each cause, while the others go on taking units.
+    """Plot the cumulative incidence: the share failed from each cause while all causes act.
 
     The steps are Aalen and Johansen's estimate from the recorded causes, where the data have one.
     `model` must tell causes apart. With covariates, the curves are at the rows of X, by default
@@ -291,35 +304,31 @@ def plot_incidence(
     'Share failed from each cause'
     """
     series, ax = gather(model, X, None, None), axes(ax)
-    ages = _ages(ax, series, time_range)[COARSE]
-    pairs = [(seen, k) for seen in series for k in range(len(seen.life.causes))]
+    ages = _set_age_axis(ax, series, time_range)[COARSE]
+    pairs = [(curve, k) for curve in series for k in range(len(curve.life.causes))]
     if not pairs:
         raise ValueError("Incidence needs a family such as 'competing_risks(weibull)', and causes.")
-    for (seen, k), own in zip(pairs, colors(ax, color, len(pairs))):
-        causes, data = seen.life.causes, seen.data
-        if data is not None and seen.data_label == "Kaplan-Meier" and len(seen.ages):
-            start = seen.values(Incidence(seen.estimate.start, causes[k])).item()
+    for (curve, k), own in zip(pairs, colors(ax, color, len(pairs))):
+        causes, data = curve.life.causes, curve.data
+        if data is not None and curve.data_label == "Kaplan-Meier" and len(curve.ages):
+            start = curve.values(Incidence(curve.estimate.start, causes[k])).item()
             is_own = positions_in(causes, data.full("cause")) == k
-            steps = start + (1 - seen.first_cdf) * aalen_johansen(data, seen.estimate, is_own)
+            steps = start + (1 - curve.first_cdf) * aalen_johansen(data, curve.estimate, is_own)
             shown = thinned(len(steps))
-            x = [seen.estimate.start, *seen.ages[shown], data.last_age]
+            x = [curve.estimate.start, *curve.ages[shown], data.last_age]
             style = {"where": "post", "color": own, "linewidth": 1, "gid": KEY}
             ax.step(x, [start, *steps[shown], steps[-1]], label="Aalen-Johansen", **style)
         # A lone model needs no name, but the covariates at which it is drawn do.
-        family = seen.fit.model.family.name if seen.fit and len(series) == 1 else ""
-        setting = str(seen.name).removeprefix(family).strip()
+        family = curve.fit.model.family.name if curve.fit and len(series) == 1 else ""
+        setting = str(curve.name).removeprefix(family).strip()
         name = literal(f"{causes[k]}, {setting}" if setting else causes[k])
         quantity = Incidence(ages, causes[k])
-        ax.plot(ages, seen.values(quantity), color=own, linewidth=2, label=name, gid=CURVE)
+        ax.plot(ages, curve.values(quantity), color=own, linewidth=2, label=name, gid=CURVE)
         if level is not None:
-            few = ages[np.linspace(0, len(ages) - 1, 11).astype(int)]  # each is an integral a draw
-            limits = seen.limits(Incidence(few, causes[k]), level)
+            # Each age needs an integral for every draw, so the band is interpolated from a few.
+            few = ages[np.linspace(0, len(ages) - 1, 11).astype(int)]
+            limits = curve.limits(Incidence(few, causes[k]), level)
             if np.isfinite(limits).all():
-                band(
-                    ax,
-                    ages,
-                    PchipInterpolator(few, limits, axis=1)(ages),
-                    f"{percent(level)} band",
-                    own,
-                )
+                limits = PchipInterpolator(few, limits, axis=1)(ages)
+                band(ax, ages, limits, f"{percent(level)} band", own)
     return finish(ax, age_label(time_unit), "Share failed from each cause")

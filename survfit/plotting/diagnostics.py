@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ..checking.residuals import KINDS
-from ..common import Array, check_choice, quiet
+from ..common import check_choice, quiet
 from ..data.forms import as_observations, is_survival
 from ..estimators.plumbing.inputs import is_lifetimes
 from ..families import Distribution
@@ -15,22 +15,17 @@ from ..selection.judged import judged_rows
 from .canvas import MODEL, axes, finish, points, thinned
 from .evidence import Evidence
 from .series import single
-from .validation import draw_against, draw_cox_snell, draw_normal_quantiles
+from .validation import draw_against, draw_cox_snell, draw_normal_quantiles, draw_residual_hazard
 
 
-def _seen_life(seen: Evidence) -> Distribution:
-    return seen.life.truncate(0, seen.estimate.end)
-
-
-def _diagonal(ax: Any, values: Array, label: str) -> None:
-    values = values[np.isfinite(values)]
-    ends = [values.min(), values.max()] if len(values) else []
-    ax.plot(ends, ends, color=MODEL, label=label)
+def _observable_life(curve: Evidence) -> Distribution:
+    """Return the model's lifetime given failure by the last cutoff, which is what data show."""
+    return curve.life.truncate(0, curve.estimate.end)
 
 
 @quiet
 def plot_qq(model: Any, X: Any = None, y: Any = None, *, ax: Any = None, kind: str = "ages") -> Any:
-    """The data's quantiles against the model's.
+    """Plot the data's quantiles against the model's.
 
     Parameters
     ----------
@@ -53,25 +48,21 @@ def plot_qq(model: Any, X: Any = None, y: Any = None, *, ax: Any = None, kind: s
     >>> sf.plotting.plot_qq(sf.MaximumLikelihood().fit([3.0, 5.0, 9.0])).get_ylabel()
     'Observed quantile'
     """
-    if (
-        check_choice("kind", kind, ("ages", "quantile")) == "quantile"
-        or y is not None
-        or is_lifetimes(X)
-    ):
+    check_choice("kind", kind, ("ages", "quantile"))
+    if kind == "quantile" or y is not None or is_lifetimes(X):
         return draw_normal_quantiles(judged_rows(model, X, y), ax)
-    ax, seen = axes(ax), single(model, X)
-    shown = thinned(len(seen.ages))
-    fitted = _seen_life(seen).ppf(seen.positions[shown])
+    ax, curve = axes(ax), single(model, X)
+    shown = thinned(len(curve.ages))
+    fitted = _observable_life(curve).ppf(curve.positions[shown])
     is_reached = fitted < np.inf  # the model may let fewer fail than did
-    points(ax, fitted[is_reached], seen.ages[shown][is_reached], seen.data_label)
-    _diagonal(ax, seen.ages, seen.label)
-    if len(seen.ages) and seen.ages[-1] > 200 * np.median(seen.ages):
+    points(ax, fitted[is_reached], curve.ages[shown][is_reached], curve.data_label)
+    finite = curve.ages[np.isfinite(curve.ages)]
+    ends = [finite.min(), finite.max()] if len(finite) else []
+    ax.plot(ends, ends, color=MODEL, label=curve.label)
+    if len(curve.ages) and curve.ages[-1] > 200 * np.median(curve.ages):
         ax.set(xscale="log", yscale="log")
-    return finish(
-        ax,
-        "Fitted quantile",
-        "Quantile of the moved ages" if seen.is_moved else "Observed quantile",
-    )
+    ylabel = "Quantile of the moved ages" if curve.is_moved else "Observed quantile"
+    return finish(ax, "Fitted quantile", ylabel)
 
 
 @quiet
@@ -84,7 +75,7 @@ def plot_residuals(
     kind: str | None = None,
     against: Any = None,
 ) -> Any:
-    """Residuals against a covariate, or Cox-Snell residuals against their cumulative hazard.
+    """Plot residuals against a covariate, or Cox-Snell residuals against their cumulative hazard.
 
     By default these are the Cox-Snell residuals, H(age), which follow the diagonal if the model
     holds. Any other plot has a smooth with a pointwise 95% band. For martingale and quantile
@@ -118,17 +109,16 @@ def plot_residuals(
         return draw_against(model, X, y, kind, against, ax)
     if X is not None or y is not None:
         return draw_cox_snell(judged_rows(model, X, y), ax)
-    ax, seen = axes(ax), single(model)
-    residuals = _seen_life(seen).cumulative_hazard(seen.ages)
-    points(ax, residuals, -np.log1p(-seen.positions), f"{seen.estimate.name} of the residuals")
+    curve = single(model)
+    residuals = _observable_life(curve).cumulative_hazard(curve.ages)
     # Each residual is taken at its unit's own covariates, so the diagonal is for no one row of X.
-    _diagonal(ax, np.append(residuals, 0), "a true model" if seen.is_moved else seen.label)
-    return finish(ax, "Cox-Snell residual", "Cumulative hazard of the residuals")
+    diagonal = "a true model" if curve.is_moved else curve.label
+    return draw_residual_hazard(ax, residuals, curve.positions, curve.estimate.name, diagonal)
 
 
 @quiet
 def plot_ttt(model: Any, X: Any = None, *, ax: Any = None) -> Any:
-    """The scaled total time on test: the integral of survival against the share failed.
+    """Plot the scaled total time on test: the integral of survival against the share failed.
 
     Both are scaled to 1 at the last failure. A concave curve means a rising hazard, and the
     diagonal a constant one. `model` may also be a survival array, for the data's curve alone;
@@ -141,22 +131,24 @@ def plot_ttt(model: Any, X: Any = None, *, ax: Any = None) -> Any:
     array([0.  , 0.53, 0.76, 1.  ])
     """
     ax = axes(ax)
-    seen = None if is_survival(model) or not hasattr(model, "fit") else single(model, X)
-    estimate = nonparametric(as_observations(model)) if seen is None else seen.estimate
+    curve = None if is_survival(model) or not hasattr(model, "fit") else single(model, X)
+    estimate = nonparametric(as_observations(model)) if curve is None else curve.estimate
     if not len(estimate.ages):
         raise ValueError("The data hold no failures, so there is no total time on test to scale.")
     ages, cdf = np.append(estimate.start, estimate.ages), np.append(0, estimate.cdf)
     total = np.append(0, np.cumsum(np.diff(ages) * (1 - cdf[:-1])))
     ax.plot([0, 1], [0, 1], ":", color="0.5", label="constant hazard")
-    points(ax, cdf / cdf[-1], total / total[-1], estimate.name if seen is None else seen.data_label)
-    if seen is not None:
-        life = _seen_life(seen).truncate(estimate.start, estimate.end)
+    points(
+        ax, cdf / cdf[-1], total / total[-1], estimate.name if curve is None else curve.data_label
+    )
+    if curve is not None:
+        life = _observable_life(curve).truncate(estimate.start, estimate.end)
         ages = np.union1d(
             np.linspace(ages[0], ages[-1], 200),
             life.ppf(np.linspace(0, 1, 200)[1:-1] * life.cdf(ages[-1])),
         )
         total = cumulative_trapezoid(life.sf(ages), ages, initial=0)
         ax.plot(
-            life.cdf(ages) / life.cdf(ages[-1]), total / total[-1], color=MODEL, label=seen.label
+            life.cdf(ages) / life.cdf(ages[-1]), total / total[-1], color=MODEL, label=curve.label
         )
     return finish(ax, "Share of the failures", "Scaled total time on test")

@@ -25,15 +25,18 @@ from ..numerics.jets import log1mexp
 from .canvas import literal
 from .histories import along_histories
 
-_NONE = Estimate(np.empty(0), np.empty(0), 0.0, np.inf, "")
+_NO_DATA = Estimate(np.empty(0), np.empty(0), 0.0, np.inf, "")
 
 
 class Evidence:
-    """The model at `rows` of X, averaged if they are several, or the life of one `cause`.
+    """One curve of a plot: a model's prediction, and the data to compare it with.
+
+    The curve is the model at `rows` of X, averaged if they are several, or the lifetime of one
+    `cause`. If the units' covariates changed with age, the curve follows their `histories`, and
+    `rows` only chooses the probability paper. Without a `fit`, there are only the data.
 
     Data say nothing of ages before the first entry, so the nonparametric estimate starts from the
-    model's probability there. Without a `fit`, there are only the data. If the units' covariates
-    changed with age, the curve follows their `histories`, and `rows` only sets the paper.
+    model's probability of failure by then, `first_cdf`.
     """
 
     @quiet
@@ -51,13 +54,13 @@ class Evidence:
         self.fit, self.name, self.data, self.rows, self.cause = fit, name, data, rows, cause
         #: Whether the model moved the data's ages, and whether other curves have the same data.
         self.is_moved = self.is_shared = False
-        self.estimate = estimate = estimate or (_NONE if data is None else nonparametric(data))
+        self.estimate = estimate = estimate or (_NO_DATA if data is None else nonparametric(data))
         has_start = fit is not None and estimate.start > 0
         self.first_cdf = below = (
             1 - self.survival(np.array([estimate.start]))[0] if has_start else 0
         )
         self.ages, self.cdf = estimate.ages, below + (1 - below) * estimate.cdf
-        #: Where to plot each step: its middle, or its top if that is all an inspection shows.
+        #: A step is plotted at its middle, or at its top if no failure age is known exactly.
         self.positions = (self.cdf + np.append(below, self.cdf)[:-1]) / 2
         if data is not None and not (data.time == data.upper).any():
             self.positions = np.where(self.cdf < 1 - 1e-9, self.cdf, self.positions)
@@ -72,13 +75,14 @@ class Evidence:
     @classmethod
     @quiet
     def moved(cls, fit: Fit, name: str, row: Array) -> "Evidence":
-        """With all the data, as the model says that they would have been at one row of X."""
+        """Return the curve at one row of X, with all the data moved to that row by the model."""
         life = fit.model.single_distribution(fit.theta, row)._only()
-        seen = cls(fit, name, _moved_to(life, fit), row)
-        seen.is_moved = True
-        return seen
+        curve = cls(fit, name, _moved_to(life, fit), row)
+        curve.is_moved = True
+        return curve
 
-    def _own(self, model: Model) -> Model:
+    def _model_of_curve(self, model: Model) -> Model:
+        """Return the whole model, or the part of it that describes this curve's cause."""
         return model if self.cause is None else model.of_cause(self.cause)
 
     @property
@@ -87,22 +91,23 @@ class Evidence:
 
     @property
     def life(self) -> Any:
-        """The whole lifetime; for several rows of X, at their mean."""
+        """The lifetime distribution; for several rows of X, it is taken at their mean."""
         if not isinstance(self.fit, AveragedFit):
-            return self._leading_life
+            return self._life_of_one_model
         life = self.fit.distribution(self._mean_row, self.fit.estimate_alone())._only()
         return life if self.cause is None else life._keeping([self.cause])
 
     @property
-    def _leading_life(self) -> Distribution:
+    def _life_of_one_model(self) -> Distribution:
+        """The lifetime at the mean row. A model average gives that of its heaviest candidate."""
         assert self.fit is not None
-        model = self._own(self.fit.model)
+        model = self._model_of_curve(self.fit.model)
         return model.single_distribution(self.fit.theta, self._mean_row)._only()
 
     @property
     def paper(self) -> Curve:
-        """The curve whose probability paper is used. An average takes its leading candidate's."""
-        return self._leading_life._curve
+        """The distribution that sets the probability paper, which in an average is the heaviest."""
+        return self._life_of_one_model._curve
 
     @property
     def is_average(self) -> bool:
@@ -132,16 +137,17 @@ class Evidence:
         return has_edge and self.data is not None and not len(self.ages)
 
     def dots(self) -> tuple[Array, Array, str]:
-        """The failures on probability paper, and what they are."""
+        """Return the failures' ages and plotting positions, and the name of their estimate."""
         if isinstance(self.fit, RankFit) and self.data is self.fit.data:
             return self.fit.paper.ranks.ages, self.fit.paper.ranks.positions, "median ranks"
         return self.ages, self.positions, self.data_label
 
     def survival(self, ages: Array) -> Array:
-        """Given failure by the last cutoff, beyond which the data are silent."""
+        """Return survival given failure by the last cutoff, since the data show nothing later."""
         return self.values(Survival(ages, cutoff=self.estimate.end))
 
     def values(self, quantity: Quantity) -> Array:
+        """Return the point estimates of a quantity for this curve."""
         assert self.fit is not None
         target = self._target(quantity)
         if isinstance(self.fit, AveragedFit):
@@ -149,7 +155,7 @@ class Evidence:
         return target.plain(target.values(self.fit.theta))[0]
 
     def limits(self, quantity: Quantity, level: float) -> Array:
-        """The lower and the upper limits, by a method that keeps its level."""
+        """Return the lower and the upper limits, by a method that keeps its confidence level."""
         assert self.fit is not None
         method, confidence = self.fit.reliable_method(), Confidence(level)
         table = self.fit.table(self._target(quantity), self.rows, method, confidence)
@@ -160,6 +166,11 @@ class Evidence:
         return np.array([lower, upper])
 
     def _target(self, quantity: Quantity) -> Target:
+        """Return the quantity as a function of the parameters, for estimates and limits.
+
+        It is averaged over the histories or rows of a group, or else taken at the one row and
+        cause.
+        """
         assert self.fit is not None
         if self.histories is not None and self.data is not None:
             return along_histories(
@@ -174,7 +185,7 @@ class Evidence:
             return plain
 
         def values(theta: Array, model: Model = fitted) -> Array:
-            return plain.values(theta, self._own(model))
+            return plain.values(theta, self._model_of_curve(model))
 
         return Target(plain.labels, plain.scales, values, plain.rows, ends=plain.ends)
 
@@ -185,7 +196,7 @@ class DataAlone(Evidence):
     fit: Any
 
     def __init__(self, fit: Any, name: Any) -> None:
-        super().__init__(None, name, fit.data, estimate=_estimate_of(fit))
+        super().__init__(None, name, fit.data, estimate=_steps_of_fit(fit))
         self.fit = fit
 
     @property
@@ -211,12 +222,16 @@ class DataAlone(Evidence):
         return table[["lower", "upper"]].to_numpy().T
 
 
-def _estimate_of(fit: NonparametricFit) -> Estimate:
+def _steps_of_fit(fit: NonparametricFit) -> Estimate:
+    """Return a `Nonparametric` fit's cumulative hazard as steps of the CDF, for plotting."""
     return Estimate(fit.life.ages, -np.expm1(-fit.life.cumulative), *fit.window, fit.name)
 
 
 def _moved_to(life: Distribution, fit: Fit) -> Observations:
-    """The data, with every age moved to the age of equal survival under `life`."""
+    """Return the fit's data, with every age moved to the age of equal survival under `life`.
+
+    Units with different covariates can then be compared with the one curve of `life`.
+    """
     data, own = fit.data, fit.model.distribution(fit.theta, fit.likelihood.X)
 
     def moved(ages: Array) -> Array:

@@ -20,9 +20,12 @@ from ..model import Model
 from ..numerics.jets import log1mexp
 from ..numerics.scales import LOG, LOGIT
 
-#: The least number of steps in age, and the most units that stand for those at risk in a step.
+#: Each pair is the least number of steps in age, and the most units sampled in a step.
 _FINE, _ROUGH = (100, 200), (10, 12)
-_MOST_CHANGES, _GOLDEN = 100, 0.6180339887
+#: If the covariates change at no more ages than this, each of those ages ends a step.
+_MOST_CHANGES = 100
+#: Multiples of the golden ratio, modulo 1, spread evenly over the unit interval.
+_GOLDEN = 0.6180339887
 
 
 @quiet
@@ -34,7 +37,7 @@ def along_histories(
     A band asks for thousands of parameter values. So the value at the estimate `theta` is found
     finely, and only the change from there is found with fewer steps and units.
     """
-    fine, rough = (_curve(quantity, paths, data, *sizes) for sizes in (_FINE, _ROUGH))
+    fine, rough = (_group_curve(quantity, paths, data, *sizes) for sizes in (_FINE, _ROUGH))
     gap = np.nan_to_num(fine(theta, fitted) - rough(theta, fitted), posinf=0, neginf=0)
 
     @quiet
@@ -46,10 +49,14 @@ def along_histories(
     return Target(quantity._labels(), np.full(gap.shape[1], scale), values)
 
 
-def _curve(
+def _group_curve(
     quantity: Quantity, paths: Paths, data: Observations, n_steps: int, n_sampled: int
 ) -> Callable[[Array, Model], Array]:
-    """Return a function that gives the logit of survival, or the log of the hazard."""
+    """Return a function of the parameters that gives the group's logit survival or log hazard.
+
+    The hazard is the mean over up to `n_sampled` of the units at risk. Survival is the product,
+    over at least `n_steps` steps in age, of their mean chance of surviving each step.
+    """
     (ages, _, cutoff), is_survival = quantity._arguments, isinstance(quantity, Survival)
     ends = starts = ages
     if is_survival:
@@ -61,10 +68,11 @@ def _curve(
     # Survival adds the steps up, so sampling other units in each lets their errors cancel.
     offsets = (0.5 + is_survival * _GOLDEN * np.arange(len(starts))) % 1
     marks = (np.arange(n_sampled) + offsets[:, None]) / n_sampled
-    at_risk, step, share = _at_risk(paths, data, starts, marks)
+    at_risk, step, share = _sample_risk_sets(paths, data, starts, marks)
     first_of_step = np.searchsorted(step, np.arange(len(starts)))
 
     def mean_by_step(logs: Array) -> Array:
+        """Return the log of the weighted mean of exp(logs) over the units of each step."""
         return np.logaddexp.reduceat(logs + np.log(share), first_of_step, axis=1)
 
     @quiet
@@ -83,13 +91,14 @@ def _curve(
     return of_block
 
 
-def _at_risk(
+def _sample_risk_sets(
     paths: Paths, data: Observations, ages: Array, marks: Array
 ) -> tuple[Paths, Array, Array]:
-    """Return the histories at risk just after each age, that age's position, and their shares.
+    """Return the covariate histories at risk just after each age, as one weighted sample.
 
-    Where they are many, those at the quantiles `marks` stand for them. At an age when no unit was
-    watched, the units that were watched nearest to it stand in.
+    The results are the histories, the index of the age that each belongs to, and each one's share
+    of its risk set. A large risk set is sampled systematically, at the quantiles `marks`. At an age
+    when no unit was observed, the units that were observed nearest to it are used.
     """
     unit, upto = paths.stretches()
     left = np.where(data.full("upper") < np.inf, data.full("upper"), data.full("time"))[unit]

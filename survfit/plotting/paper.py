@@ -32,6 +32,7 @@ from .curves import COARSE, checked_range
 from .evidence import DataAlone, Evidence
 from .series import gather
 
+#: Shares are kept this far from 0 and 1, which lie at infinity on probability paper.
 _LEAST = 1e-12
 _DECADES = 10.0 ** -np.arange(1, 12)
 #: The shares that may get a label, the most wanted first.
@@ -53,7 +54,7 @@ def plot_probability(
     time_unit: str | None = None,
     p: ArrayLike | None = None,
 ) -> Any:
-    """Probability paper: log age against the share failed, on a scale that makes the fit straight.
+    """Plot the share failed against log age, on probability paper that makes the fit straight.
 
     The y axis takes shares, so ``ax.axhline(0.1)`` marks B10. A family that has no such scale, as
     a composed one has not, is drawn on Weibull paper. One on the whole line, such as the normal,
@@ -76,7 +77,9 @@ def plot_probability(
     >>> sf.plotting.plot_probability(sf.MaximumLikelihood().fit([3.0, 5.0, 9.0])).get_xscale()
     'log'
     """
-    return _draw(gather(model, X, by, label), axes(ax), level, color, time_range, time_unit, p)
+    return _draw_on_paper(
+        gather(model, X, by, label), axes(ax), level, color, time_range, time_unit, p
+    )
 
 
 @quiet
@@ -92,7 +95,7 @@ def plot_multi_stress(
     time_range: Sequence[float] | None = None,
     time_unit: str | None = None,
 ) -> Any:
-    """An accelerated test on probability paper: each stress's line, over its own failures.
+    """Plot an accelerated test on probability paper: each stress's line, over its own failures.
 
     Parameters
     ----------
@@ -125,10 +128,10 @@ def plot_multi_stress(
         same = [each for each in series if np.array_equal(each.rows, banded.rows)]  # type: ignore[arg-type]
         banded, series = (same[0], series) if same else (banded, [*series, banded])
         banded.name = f"in use, {banded.name}"
-    return _draw(series, axes(ax), level, color, time_range, time_unit, p, banded)
+    return _draw_on_paper(series, axes(ax), level, color, time_range, time_unit, p, banded)
 
 
-def _draw(
+def _draw_on_paper(
     series: list[Evidence],
     ax: Any,
     level: float | None,
@@ -138,7 +141,10 @@ def _draw(
     p: ArrayLike | None,
     banded: Evidence | None = None,
 ) -> Any:
-    """`banded` is the one curve to get a band and marks, if not all do."""
+    """Draw the curves on probability paper, setting up the paper unless the axes have one.
+
+    If `banded` is given, only that curve gets a confidence band and marks at the shares `p`.
+    """
     fitted = [each for each in series if each.fit is not None]
     if not fitted:
         raise ValueError("No group has an estimate, so there is no paper to draw on.")
@@ -154,22 +160,22 @@ def _draw(
         start, end = min(start, ax.get_xlim()[0]), max(end, ax.get_xlim()[1])
     start, end = (start, end) if time_range is None else checked_range(time_range, is_log)
     ages = (np.geomspace if is_log else np.linspace)(start, end, 151)
-    for seen, own in zip(series, colors(ax, color, len(series))):
-        has_dots = seen is series[0] or not seen.is_shared
-        shown += _draw_one(ax, seen, ages, own, level if seen in marked else None, has_dots)
-        if seen in marked and len(shares):
-            _mark(ax, seen, shares, own, len(marked) == 1)
+    for curve, own in zip(series, colors(ax, color, len(series))):
+        has_dots = curve is series[0] or not curve.is_shared
+        shown += _draw_curve(ax, curve, ages, own, level if curve in marked else None, has_dots)
+        if curve in marked and len(shares):
+            _mark_b_lives(ax, curve, shares, own, len(marked) == 1)
     if is_log:
         log_ages(ax, (start, end))
     else:
         ax.set_xlim(start, end)
-    _set_shares(ax, min(shown), max(shown), 0.08 * is_new)
+    _set_share_axis(ax, min(shown), max(shown), 0.08 * is_new)
     ax.grid(True, alpha=0.3, which="both")
     return finish(ax, age_label(time_unit), "Share failed")
 
 
 def _age_range(series: list[Evidence], lives: list[Array], is_log: bool) -> tuple[float, float]:
-    """The failures and the B-lives, and a little of the survivors' ages beyond them."""
+    """Return axis limits that hold the failures, the B-lives `lives` and some later survivors."""
     ages = np.concatenate([each.ages for each in series] + lives)
     ages = ages[np.isfinite(ages) & (ages > 0)]
     ages = ages if len(ages) else np.array([series[0].last / 10, series[0].last])
@@ -181,8 +187,12 @@ def _age_range(series: list[Evidence], lives: list[Array], is_log: bool) -> tupl
     return first / margin, last * margin
 
 
-def _set_paper(ax: Any, seen: Evidence) -> None:
-    paper = seen.paper.paper()
+def _set_paper(ax: Any, curve: Evidence) -> None:
+    """Give the y axis the scale on which this curve's family is a straight line.
+
+    Matplotlib also needs the scale's inverse, which is interpolated.
+    """
+    paper = curve.paper.paper()
 
     @quiet
     def height(share: Array) -> Array:
@@ -193,48 +203,53 @@ def _set_paper(ax: Any, seen: Evidence) -> None:
     ax.set_yscale("function", functions=(height, lambda y: expit(np.interp(y, heights, logits))))
 
 
-def _draw_one(
-    ax: Any, seen: Evidence, ages: Array, color: Any, level: float | None, has_dots: bool
+def _draw_curve(
+    ax: Any, curve: Evidence, ages: Array, color: Any, level: float | None, has_dots: bool
 ) -> list[float]:
-    """Draw a curve, and give the shares that must be in sight."""
-    cutoff = seen.estimate.end
-    within = float(seen.life.cdf(cutoff)) if seen.fit is not None and cutoff < np.inf else 1.0
-    x, y, kind = seen.dots()
+    """Draw one curve's line, failures and band, and return the shares that the axis must show.
+
+    Right-truncated data give shares among the units that fail by the cutoff. Multiplying by the
+    model's chance of that puts them on the straight line of the whole population.
+    """
+    cutoff = curve.estimate.end
+    by_cutoff = float(curve.life.cdf(cutoff)) if curve.fit is not None and cutoff < np.inf else 1.0
+    x, y, kind = curve.dots()
     if has_dots and len(x):
-        points(ax, x, y * within, kind, DATA if seen.is_shared else color)
-    shown = (within * y[(ages[0] <= x) & (x <= ages[-1])]).tolist()
-    if seen.fit is None:
-        ax.plot([], [], color=color, label=_caption(seen))
+        points(ax, x, y * by_cutoff, kind, DATA if curve.is_shared else color)
+    shown = (by_cutoff * y[(ages[0] <= x) & (x <= ages[-1])]).tolist()
+    if curve.fit is None:
+        ax.plot([], [], color=color, label=_legend_text(curve))
         return shown
-    line = within * (1 - seen.survival(ages))
-    is_on_paper = (line > _LEAST) & (line < 1 - _LEAST)  # not so before a threshold, say
-    ax.plot(ages[is_on_paper], line[is_on_paper], color=color, label=_caption(seen), gid=CURVE)
+    line = by_cutoff * (1 - curve.survival(ages))
+    is_on_paper = (line > _LEAST) & (line < 1 - _LEAST)  # It is 0 before a threshold.
+    ax.plot(ages[is_on_paper], line[is_on_paper], color=color, label=_legend_text(curve), gid=CURVE)
     if level is not None:
-        limits = within * (1 - seen.limits(Survival(ages[COARSE], cutoff=cutoff), level))
+        limits = by_cutoff * (1 - curve.limits(Survival(ages[COARSE], cutoff=cutoff), level))
         band(ax, ages[COARSE], np.clip(limits, _LEAST, 1 - _LEAST), f"{percent(level)} band", color)
-    if isinstance(seen, DataAlone):
+    if isinstance(curve, DataAlone):
         return shown or [0.01, 0.5]
     if not shown:
         return np.clip(line[-1] * np.array([0.1, 1]), 1e-6, 0.5).tolist()
     return [*shown, *np.clip(line[[0, -1]], min(shown) / 2, max(0.99, *shown))]
 
 
-def _caption(seen: Evidence) -> str:
-    """The counts, and the estimates if they are this curve's own and few."""
-    text = f"{seen.label}: {seen.counts}"
-    has_parameters = not isinstance(seen.fit, AveragedFit | NonparametricFit)
-    if seen.fit is None or seen.rows is not None or not has_parameters:
+def _legend_text(curve: Evidence) -> str:
+    """Return a curve's name and counts, and its parameters if they are few and its own."""
+    text = f"{curve.label}: {curve.counts}"
+    has_parameters = not isinstance(curve.fit, AveragedFit | NonparametricFit)
+    if curve.fit is None or curve.rows is not None or not has_parameters:
         return text
-    suffix = "" if seen.cause is None else f"_{seen.fit.model.causes[seen.cause]}"
-    pairs = zip(seen.fit.model.names, seen.fit.reported.params)
+    suffix = "" if curve.cause is None else f"_{curve.fit.model.causes[curve.cause]}"
+    pairs = zip(curve.fit.model.names, curve.fit.reported.params)
     own = [f"{k.removesuffix(suffix)} {short(v)}" for k, v in pairs if k.endswith(suffix)]
     return text + (literal("\n" + ", ".join(own)) if len(own) <= 4 else "")
 
 
-def _mark(ax: Any, seen: Evidence, shares: Array, color: Any, is_named: bool) -> None:
-    if seen.is_average:
-        return  # the curve is an average, and has another quantile than its mean row
-    for share, age in zip(shares, seen.life.ppf(shares)):
+def _mark_b_lives(ax: Any, curve: Evidence, shares: Array, color: Any, is_named: bool) -> None:
+    """Mark the age by which each share has failed, and write its value there if `is_named`."""
+    if curve.is_average:
+        return  # The quantiles of an averaged curve are not those of its mean row.
+    for share, age in zip(shares, curve.life.ppf(shares)):
         ax.axhline(share, color="0.4", linewidth=0.7, linestyle="--")
         if 0 < age < np.inf:
             ax.scatter(age, share, marker="D", s=25, facecolor="white", edgecolor=color, zorder=3)
@@ -244,7 +259,8 @@ def _mark(ax: Any, seen: Evidence, shares: Array, color: Any, is_named: bool) ->
             ax.annotate(text, (age, share), fontsize="small", **place)
 
 
-def _set_shares(ax: Any, least: float, most: float, margin: float) -> None:
+def _set_share_axis(ax: Any, least: float, most: float, margin: float) -> None:
+    """Set the y axis to the shares from `least` to `most`, with ticks that do not crowd."""
     scale = ax.yaxis.get_transform()
     low, high = scale.transform(np.array([least, most]))
     margin *= high - low if high > low else 10

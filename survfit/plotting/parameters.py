@@ -16,6 +16,7 @@ from .canvas import DATA, MODEL, axes, finish, percent
 
 
 def _one_target(model: Any, of: Any, X: Any) -> tuple[Fit, Target]:
+    """Return the fit and the one quantity to plot, which by default is the first free parameter."""
     fit, values = fit_at(model, X)
     fitted = fit.model
     if not fitted.n_free:
@@ -31,7 +32,7 @@ def _one_target(model: Any, of: Any, X: Any) -> tuple[Fit, Target]:
 def plot_profile(
     model: Any, of: Any = None, X: Any = None, *, ax: Any = None, level: float = 0.95
 ) -> Any:
-    """The profile log-likelihood, relative to its maximum, with the cut that gives the limits.
+    """Plot the profile log-likelihood below its maximum, with the cut that gives the limits.
 
     Parameters
     ----------
@@ -76,7 +77,7 @@ def plot_profile(
 
 @quiet
 def plot_trace(model: Any, of: Any = None, X: Any = None, *, ax: Any = None) -> Any:
-    """The first chains of `MCMC`, the path of `EM` or `StochasticEM`, or any draws in order.
+    """Plot the first chains of `MCMC`, the path of `EM` or `StochasticEM`, or any draws in order.
 
     The arguments and result are those of `plot_profile`.
 
@@ -100,7 +101,7 @@ def plot_trace(model: Any, of: Any = None, X: Any = None, *, ax: Any = None) -> 
 def plot_posterior(
     model: Any, of: Any = None, X: Any = None, *, ax: Any = None, level: float = 0.95
 ) -> Any:
-    """A histogram of the posterior or bootstrap draws, with the estimate and the interval.
+    """Plot a histogram of the posterior or bootstrap draws, with the estimate and the interval.
 
     The arguments and result are those of `plot_profile`.
 
@@ -124,20 +125,14 @@ def plot_posterior(
         )
     is_wide = target.scales[0] == LOG and high > 100 * low > 0
     edges = (np.geomspace if is_wide else np.linspace)(low, high, 41)
-    ax.stairs(
-        np.histogram(drawn[:, 0], edges, weights=weights)[0],
-        edges,
-        fill=True,
-        color=MODEL,
-        alpha=0.5,
-    )
+    shares = np.histogram(drawn[:, 0], edges, weights=weights)[0]
+    ax.stairs(shares, edges, fill=True, color=MODEL, alpha=0.5)
     estimate, _, lower, upper = (
         each.item() for each in fit.limits(target, method, check_level(level))
     )
     ax.axvline(estimate, ymax=0.8, color=DATA, label="estimate")
-    ax.axvline(
-        lower, ymax=0.8, color=DATA, linestyle=":", label=f"{percent(level)} {method} limits"
-    )
+    label = f"{percent(level)} {method} limits"
+    ax.axvline(lower, ymax=0.8, color=DATA, linestyle=":", label=label)
     ax.axvline(upper, ymax=0.8, color=DATA, linestyle=":")
     ax.set(xscale="log" if is_wide else "linear", ylim=(0, 1.25 * ax.get_ylim()[1]))
     return finish(ax, target.labels[0], "Share of the draws")

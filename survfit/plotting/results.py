@@ -20,7 +20,7 @@ def _check_table(table: Any, column: str, maker: str) -> None:
 
 
 def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Any:
-    """Each model's weight, the best first, with its distance from the best and any odd status.
+    """Plot each model's weight, best first, with its distance from the best and any odd status.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ def plot_comparison(table: pd.DataFrame, *, ax: Any = None) -> Any:
 def plot_effects(
     model: Any, X: Any = None, *, ax: Any = None, level: float = 0.95, color: Any = MODEL
 ) -> Any:
-    """A forest plot: the ratio that one unit of each covariate makes, with its limits.
+    """Draw a forest plot of the ratio that one unit of each covariate makes, with its limits.
 
     A pipeline's effects on life are in the units of its raw X, such as degrees and volts. Each
     measured column has the ratio over its whole range, and that for one more unit in the middle
@@ -104,7 +104,9 @@ def plot_effects(
     table = life_ratios(model, X, 0.5, level)
     what = "Time ratio" if only_stretches_time(fit.model) else "Ratio of median lives"
     lines = [name.replace(": ", ":\n", 1).splitlines() for name in table.index]
-    ax = _forest(table, ["\n".join(fill(line, 22) for line in each) for each in lines], ax, color)
+    ax = _draw_forest(
+        table, ["\n".join(fill(line, 22) for line in each) for each in lines], ax, color
+    )
     energies = [
         f"Activation energy for {law.column}, in eV: {_with_limits(*law[2:])}"
         for law in stress_laws(model, X, level)
@@ -115,6 +117,10 @@ def plot_effects(
 
 
 def _plot_slopes(table: pd.DataFrame, ax: Any, level: float, color: Any) -> Any:
+    """Draw a forest plot of the ratios in a table from ``effects()``.
+
+    The labels name a slope's parameter and its kind of ratio only where they would be ambiguous.
+    """
     _check_table(table, "ratio", "MaximumLikelihood().effects")
     level, table = table.attrs.get("level", level), table.dropna(subset="ratio")
     if table.empty:
@@ -122,18 +128,22 @@ def _plot_slopes(table: pd.DataFrame, ax: Any, level: float, color: Any) -> Any:
             "No slope of this model is a ratio. See effects() for the slopes, and use sf.contrast "
             "to compare two rows of X."
         )
-    kinds, slots = table["kind"].unique(), {str(name).partition(":")[0] for name in table.index}
-    is_plain = len(slots) == 1 and (kinds[0] != "odds ratio" or slots == {"odds"})
+    kinds, parameters = (
+        table["kind"].unique(),
+        {str(name).partition(":")[0] for name in table.index},
+    )
+    is_plain = len(parameters) == 1 and (kinds[0] != "odds ratio" or parameters == {"odds"})
     names = [name.partition(":")[2] if is_plain else name for name in table.index]
     names = [f"{k}\n({kind})" for k, kind in zip(names, table["kind"])] if len(kinds) > 1 else names
     what = kinds[0][0].upper() + kinds[0][1:] if len(kinds) == 1 else "Ratio"
-    ax = _forest(table, names, ax, color)
+    ax = _draw_forest(table, names, ax, color)
     return finish(ax, f"{what}, with {percent(level)} limits", "", legend=False)
 
 
-def _forest(table: pd.DataFrame, names: list[str], ax: Any, color: Any) -> Any:
+def _draw_forest(table: pd.DataFrame, names: list[str], ax: Any, color: Any) -> Any:
+    """Draw each row's ratio and limits on a log axis, with the figures in the right margin."""
     ax, places = axes(ax), np.arange(len(table))
-    # A level without failures has an endless ratio, which must not squeeze the others.
+    # A level without failures has a ratio of 0 or infinity, which must not squeeze the others.
     ends = table[["lower", "ratio", "upper"]].to_numpy()
     is_measured = ((ends > 1e-12) & (ends < 1e12)).all(axis=1, keepdims=True)
     ends = np.where(is_measured, ends, np.clip(ends, 1e-4, 1e4))
@@ -151,14 +161,14 @@ def _forest(table: pd.DataFrame, names: list[str], ax: Any, color: Any) -> Any:
 
 
 def _with_limits(ratio: float, lower: float, upper: float) -> str:
-    """With enough digits to tell the limits apart."""
+    """Format a value as "ratio (lower to upper)", with enough digits to tell the limits apart."""
     gap = (upper - lower) / ratio if upper > lower and ratio else 1
     digits = int(np.clip(2 - np.floor(np.log10(gap)), 3, 10)) if np.isfinite(gap) else 3
     return f"{ratio:.{digits}g} ({lower:.{digits}g} to {upper:.{digits}g})"
 
 
 def plot_forecast(table: pd.DataFrame, *, ax: Any = None, time_unit: str | None = None) -> Any:
-    """The expected failures, with limits for the expectation and for the count.
+    """Plot the expected failures, with limits for the expectation and for the count.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""From a plot's arguments to its curves: one for each model, row of X, group or cause."""
+"""Turning a plot's arguments into its curves: one for each model, row of X, group or cause."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,9 +17,12 @@ from ..estimators.plumbing.unwrap import fit_at, fit_of, training_table, unwrap
 from ..fits.averaged import AveragedFit
 from ..fits.fit import Fit
 from ..fits.nonparametric import NonparametricFit, refuse_family
+from ..prediction.column_effects import column_label
+from ..selection.judged import fits_length_of_y
 from .evidence import DataAlone, Evidence
 
 MOST_CURVES = 12
+#: A group's curve is averaged over at most this many rows of X.
 _MOST_AVERAGED = 100
 _AT_MEAN = "at the mean of X"
 _NO_ONE_GROUP = (
@@ -29,14 +32,15 @@ _NO_ONE_GROUP = (
 
 
 def gather(model: Any, X: Any, by: Any, label: Any) -> list[Evidence]:
+    """Return the named curves that these arguments of `plot_fit` ask for."""
     if isinstance(model, Mapping | list | tuple):
-        found = _of_models(model, X, by)
+        found = _curves_by_model(model, X, by)
     elif by is None:
-        found = _of_rows(model, X)
+        found = _curves_by_row(model, X)
     elif isinstance(by, str) and by == "cause":
-        found = _of_causes(model, X)
+        found = _curves_by_cause(model, X)
     else:
-        found = _of_groups(model, X, by)
+        found = _curves_by_group(model, X, by)
     names = [] if label is None else [label] if isinstance(label, str) else list(label)
     if len(names) == 1 < len(found):
         names = [f"{names[0]}, {each.name}" for each in found]
@@ -48,7 +52,7 @@ def gather(model: Any, X: Any, by: Any, label: Any) -> list[Evidence]:
 
 
 def single(model: Any, X: Any = None) -> Evidence:
-    """The model with all its data, moved if need be to one row of X: by default their mean."""
+    """Return one curve with all the model's data, moved to the row X or else to the mean row."""
     fit, row = fit_at(model, X)
     if isinstance(fit, NonparametricFit):
         refuse_family()
@@ -67,19 +71,20 @@ def _name_of(fit: Fit) -> str:
 
 
 def row_names(X: Any) -> list[str]:
-    """The values of the columns that tell the rows apart."""
+    """Name each row by its values in the first three columns that vary, as in "volts = 5"."""
     table = pd.DataFrame(X)
     varying = table.loc[:, table.nunique() > 1] if table.nunique().max() > 1 else table
 
     def cell(name: Any, value: Any) -> str:
         shown = f"{value:.4g}" if isinstance(value, float) else value
-        return f"{name if isinstance(name, str) else f'x{name}'} = {shown}"
+        return f"{column_label(name)} = {shown}"
 
     rows, more = varying.iloc[:, :3].to_dict("records"), ", ..." * (varying.shape[1] > 3)
     return [", ".join(cell(*each) for each in row.items()) + more for row in rows]
 
 
-def _of_models(models: Any, X: Any, by: Any) -> list[Evidence]:
+def _curves_by_model(models: Any, X: Any, by: Any) -> list[Evidence]:
+    """Return the curves of several models, and mark them if they all have the same data."""
     found: list[Evidence] = []
     for name, model in models.items() if isinstance(models, Mapping) else enumerate(models):
         own = gather(model, X, by, None)
@@ -95,6 +100,7 @@ def _of_models(models: Any, X: Any, by: Any) -> list[Evidence]:
 
 
 def _name_among(model: Any, models: Any) -> str:
+    """Name a model by its family, and also by its estimator if the models differ in that."""
     fit, fits = fit_of(model), [fit_of(each) for each in models]
     if isinstance(fit, NonparametricFit):
         return _name_of(fit)
@@ -103,12 +109,18 @@ def _name_among(model: Any, models: Any) -> str:
 
 
 def _have_same_data(one: Evidence, other: Evidence) -> bool:
+    """Return whether two curves have the same nonparametric estimate, so it is drawn once."""
     return np.array_equal(one.ages, other.ages) and np.array_equal(
         one.estimate.cdf, other.estimate.cdf
     )
 
 
-def _of_rows(model: Any, X: Any) -> list[Evidence]:
+def _curves_by_row(model: Any, X: Any) -> list[Evidence]:
+    """Return a curve for each distinct row of X, with the training units that have that row.
+
+    If the training covariates are continuous, a single row gets all the data, moved to it by the
+    model, and several rows get no data.
+    """
     fit, rows = fit_at(model, X)
     if isinstance(fit, NonparametricFit):
         return [DataAlone(fit, _name_of(fit))]
@@ -135,29 +147,38 @@ def _of_rows(model: Any, X: Any) -> list[Evidence]:
     return found
 
 
-def _of_causes(model: Any, X: Any) -> list[Evidence]:
-    """Each cause's own lifetime. To its data, a failure from another cause is a survivor."""
+def _curves_by_cause(model: Any, X: Any) -> list[Evidence]:
+    """Return a curve for the lifetime that each cause would give if it acted alone."""
     fit = fit_of(model)
     if not fit.model.causes:
         raise ValueError(
             "by='cause' needs a family such as 'competing_risks(weibull)', and causes."
         )
     found = []
-    for seen in _of_rows(model, X):
+    for curve in _curves_by_row(model, X):
         for k, cause in enumerate(fit.model.causes):
-            data = None if seen.data is None or seen.is_moved else _of_cause(seen.data, fit, k)
-            name = cause if seen.rows is None else f"{cause}, {seen.name}"
-            found.append(Evidence(fit, name, data, seen.rows, k))
+            data = (
+                None
+                if curve.data is None or curve.is_moved
+                else _censor_other_causes(curve.data, fit, k)
+            )
+            name = cause if curve.rows is None else f"{cause}, {curve.name}"
+            found.append(Evidence(fit, name, data, curve.rows, k))
     return found
 
 
-def _of_cause(data: Observations, fit: Fit, cause: int) -> Observations:
+def _censor_other_causes(data: Observations, fit: Fit, cause: int) -> Observations:
+    """Return the data with the failures from all but this cause as right-censored units."""
     is_own = positions_in(fit.model.causes, data.full("cause")) == cause
     time = np.where(is_own, data.time, np.maximum(data.time, data.entry))
     return replace(data, time=time, upper=np.where(is_own, data.upper, np.inf), cause=None)
 
 
-def _of_groups(model: Any, X: Any, by: Any) -> list[Evidence]:
+def _curves_by_group(model: Any, X: Any, by: Any) -> list[Evidence]:
+    """Return a curve for each group in `by`, with the data of its units.
+
+    A model with covariates is averaged over the group. One without is fitted to the group alone.
+    """
     fit, labels = fit_of(model), _group_labels(model, X, by)
     which, groups = pd.factorize(labels, sort=True)
     if (which < 0).any() or len(groups) > MOST_CURVES:
@@ -168,52 +189,62 @@ def _of_groups(model: Any, X: Any, by: Any) -> list[Evidence]:
         name = (f"{labels.name} = " if labels.name is not None else "") + label_text(group)
         if fit.model.has_covariates:
             own, data = fit.likelihood.X[units], fit.data.rows(units)  # type: ignore[index]
-            rows = _typical(present(own), data.full("weight") * (1 + data.full("removed")))
+            rows = _representative_rows(
+                present(own), data.full("weight") * (1 + data.full("removed"))
+            )
             histories = own if changes_with_age(own) and own.size.max() > 1 else None
             found.append(Evidence(fit, name, data, rows, histories=histories))
         else:
-            found.append(_refitted(model, name, fit.data.rows(units)))
+            found.append(_fit_to_group(model, name, fit.data.rows(units)))
     return found
 
 
 def _group_labels(model: Any, X: Any, by: Any) -> pd.Series:
-    """One for each row of the fit's own data."""
-    data = fit_of(model).data
+    """Return the group of each row of the fit's data, from a column name or a list of labels."""
+    estimator = unwrap(model)[0]
+    fit, data = estimator._fit, estimator._fit.data
     if np.ndim(by) == 0:
-        table = pd.DataFrame(training_table(unwrap(model)[0]) if X is None else X)
+        table = pd.DataFrame(training_table(estimator) if X is None else X)
         if by not in table.columns:
             hint = suggestion(by, table.columns) if table.shape[1] else ""
             raise ValueError(f"There is no column {by!r}. Give by as a label for each row. {hint}")
-        _check_steady(unwrap(model)[0], by)
+        if column_changes(estimator, by):  # Its last value depends on how long a unit lived.
+            raise ValueError(f"by={by!r} changes within a unit, {_NO_ONE_GROUP}")
         if X is None:
             return table[by]
         by = table[by]
     labels, rows = pd.Series(by), data.rows_of_y(np.arange(data.n_rows))
-    if len(labels) <= rows.max() or (data.origin is None and len(labels) != len(rows)):
+    if not fits_length_of_y(data, len(labels)):
         raise ValueError(f"by has {len(labels)} rows, but the model's y had {rows.max() + 1}.")
-    fit = fit_of(model)
-    if fit.model.has_covariates and changes_with_age(paths := fit.likelihood.X):
-        # A unit has at least one row of y for each stretch, so a steady label needs as many rows.
-        needed = pd.Series(paths.size).groupby(labels.iloc[rows].to_numpy()).sum()
-        if (labels.value_counts().reindex(needed.index) < needed).any():
-            raise ValueError(f"The labels in by change within a unit, {_NO_ONE_GROUP}")
+    if fit.model.has_covariates and labels_change(labels, rows, fit.likelihood.X):
+        raise ValueError(f"The labels in by change within a unit, {_NO_ONE_GROUP}")
     return labels.iloc[rows]
 
 
-def _check_steady(estimator: Any, column: Any) -> None:
-    """Refuse groups by a changing covariate: its last value depends on how long a unit lived."""
-    if not estimator._fit.model.has_covariates:
-        return
-    X, by_input = estimator._fit.likelihood.X, names_by_input(estimator)
-    inputs = list(getattr(estimator, "feature_names_in_", range(len(by_input))))
-    if changes_with_age(X) and column in inputs:
-        names = estimator._fit.model.covariates.names
-        if any(X.changing[names.index(name)] for name in by_input[inputs.index(column)]):
-            raise ValueError(f"by={column!r} changes within a unit, {_NO_ONE_GROUP}")
+def labels_change(labels: pd.Series, rows: Array, X: Any) -> bool:
+    """Return whether labels for the rows of y are seen to change within a unit's history.
+
+    `rows` holds one row of y for each unit. A unit has at least one row of y for each period of
+    steady covariates, so a label that never changes must occur at least that often.
+    """
+    if not changes_with_age(X):
+        return False
+    needed = pd.Series(X.size).groupby(labels.iloc[rows].to_numpy()).sum()
+    return bool((labels.value_counts().reindex(needed.index) < needed).any())
 
 
-def _typical(rows: Array, weight: Array) -> Array:
-    """Rows of X that stand for a group's units."""
+def column_changes(estimator: Any, column: Any) -> bool:
+    """Return whether this column of the estimator's training X changes within some unit."""
+    fit = estimator._fit
+    if not fit.model.has_covariates or not changes_with_age(X := fit.likelihood.X):
+        return False
+    by_input, names = names_by_input(estimator), fit.model.covariates.names
+    coded = dict(zip(getattr(estimator, "feature_names_in_", range(len(by_input))), by_input))
+    return any(X.changing[names.index(name)] for name in coded.get(column, ()))
+
+
+def _representative_rows(rows: Array, weight: Array) -> Array:
+    """Return a systematic sample of a group's rows of X, over which to average its curve."""
     if (rows == rows[0]).all():
         return rows[:1]
     order = np.lexsort(rows.T)
@@ -222,8 +253,8 @@ def _typical(rows: Array, weight: Array) -> Array:
     return rows[order[np.searchsorted(np.cumsum(weight[order]), marks)]]
 
 
-def _refitted(model: Any, name: str, data: Observations) -> Evidence:
-    """A model without covariates cannot tell the groups apart, so each gets a fit of its own."""
+def _fit_to_group(model: Any, name: str, data: Observations) -> Evidence:
+    """Fit the model to one group's data, since without covariates it cannot tell groups apart."""
     y = replace(data, weight=np.ones((1, 1)), unit_id=None).to_array()
     try:
         fit = clone(unwrap(model)[0]).fit(y, sample_weight=data.full("weight"))._fit

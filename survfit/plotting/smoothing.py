@@ -8,16 +8,18 @@ from ..common import Array, quiet, some
 from ..data.observations import Observations
 
 _N_BINS, _MOST_ROUNDS = 120, 60
-#: The hazard is drawn only where this many units were at risk, and this many failed nearby.
+#: The hazard is drawn only where this many units were at risk, and half as many failed nearby.
 _LEAST = 5
+#: A smoothing window is widened until it holds this many failures.
 _LEAST_IN_WINDOW = 20
 
 
-def _kernel(distance: Array, half_width: Array) -> Array:
+def _biweight(distance: Array, half_width: Array) -> Array:
+    """Return the biweight kernel's weights, with one half-width for each row of `distance`."""
     return np.maximum(1 - (distance / half_width[:, None]) ** 2, 0) ** 2
 
 
-def _reach(distance: Array, weight: Array, wanted: float) -> Array:
+def _distance_holding(distance: Array, weight: Array, wanted: float) -> Array:
     """Return, for each row of `distance`, how far one must go to take in this much weight."""
     order = np.argsort(distance, axis=1)
     n_short = (np.cumsum(weight[order], axis=1) < wanted * (1 - 1e-9)).sum(axis=1)
@@ -47,9 +49,9 @@ def running_mean(
     counts = np.bincount(which)
     centres, means = np.bincount(which, x) / counts, np.bincount(which, y) / counts
     offsets = centres - centres[:, None]
-    reach = _reach(abs(offsets), counts, min(0.7, 1.5 * len(x) ** -0.2) * len(x))
+    reach = _distance_holding(abs(offsets), counts, min(0.7, 1.5 * len(x) ** -0.2) * len(x))
     third = np.sort(abs(offsets), axis=1)[:, min(2, len(counts) - 1)]
-    weight = _kernel(offsets, 1.2 * np.maximum(reach, third)) * counts
+    weight = _biweight(offsets, 1.2 * np.maximum(reach, third)) * counts
     first, second = ((weight * offsets**k).sum(axis=1, keepdims=True) for k in (1, 2))
     weight = weight * (second - first * offsets)
     weight /= weight.sum(axis=1, keepdims=True)
@@ -57,9 +59,12 @@ def running_mean(
 
 
 class _Bins(NamedTuple):
+    """The bins of age in which failures and time at risk are counted."""
+
     edges: Array
 
     def holding(self, ages: Array) -> Array:
+        """Return the index of the bin that holds each age."""
         return np.clip(np.searchsorted(self.edges, ages) - 1, 0, _N_BINS - 1)
 
     def covered(self, start: Array, end: Array, weight: Array) -> Array:
@@ -169,25 +174,29 @@ def smoothed_hazard(
 def _local_fit(
     ages: Array, deaths: Array, exposure: Array, least_width: float
 ) -> tuple[Array, Array]:
-    """Return the local-likelihood hazard in each bin, and the failures that it rests on."""
+    """Return the smoothed hazard in each bin, and the kernel-weighted failures behind it.
+
+    About each bin, a hazard that is a power of age is fitted to the failures and the time at risk
+    by kernel-weighted Poisson likelihood. The window is at least `least_width` bins wide.
+    """
     total, distance = deaths.sum(), abs(np.arange(_N_BINS) - np.arange(_N_BINS)[:, None])
     quantiles = np.searchsorted(np.cumsum(deaths), np.array([0.02, 0.98]) * total)
     usual = max(0.6 * np.ptp(quantiles) * total**-0.2, least_width, 2.5)
-    reach = _reach(distance, deaths, min(max(_LEAST_IN_WINDOW, total**0.65), total))
+    reach = _distance_holding(distance, deaths, min(max(_LEAST_IN_WINDOW, total**0.65), total))
     # Near an end the window reaches further inward, so that it still holds as many bins.
     position, watched = np.arange(_N_BINS), np.flatnonzero(exposure > 0)
     to_end = np.minimum(position - watched.min(initial=_N_BINS), watched.max(initial=0) - position)
     usual = 2 * usual - np.clip(to_end, 0, usual)
     # Averaging the reach over its neighbours keeps its jumps out of the curve.
-    blur = _kernel(distance, np.full(_N_BINS, _N_BINS / 8))
-    kernel = _kernel(distance, np.maximum(usual, 1.3 * (blur @ reach) / blur.sum(axis=1)))
+    blur = _biweight(distance, np.full(_N_BINS, _N_BINS / 8))
+    kernel = _biweight(distance, np.maximum(usual, 1.3 * (blur @ reach) / blur.sum(axis=1)))
     offsets = np.log(ages / ages[:, None])
     nearby, exposed = kernel @ deaths, kernel * exposure
     centre = (exposed * offsets).sum(axis=1) / exposed.sum(axis=1)
     scale = np.sqrt((exposed * (offsets - centre[:, None]) ** 2).sum(axis=1) / exposed.sum(axis=1))
     offsets = np.where(kernel > 0, offsets / np.fmax(scale, 1e-3)[:, None], 0)
     target, slope = (kernel * offsets) @ deaths, np.zeros(_N_BINS)
-    for _ in range(12):  # Newton's method, with a slight ridge for windows with few failures
+    for _ in range(12):  # Newton's method, with a slight penalty that steadies sparse windows
         tilted = exposed * np.exp(slope[:, None] * offsets)
         mean, square = ((tilted * offsets**k).sum(axis=1) / tilted.sum(axis=1) for k in (1, 2))
         step = (target - nearby * mean - 0.5 * slope) / (nearby * (square - mean**2) + 0.5)

@@ -18,6 +18,8 @@ from ..fits.fit import Fit
 from ..inference.quantities import Quantile
 from ..numerics.jets import log1mexp
 from ..prediction.accelerated import as_row, interval
+from ..prediction.column_effects import column_label
+from ..selection.judged import fits_length_of_y
 from .canvas import DATA, age_label, axes, band, finish, literal, percent, short, thinned
 
 
@@ -33,7 +35,7 @@ def plot_life_stress(
     level: float = 0.95,
     time_unit: str | None = None,
 ) -> Any:
-    """Quantiles of life against one stress, over the data, with a band on the middle quantile.
+    """Plot quantiles of life against one stress, over the data, with a band on the middle one.
 
     The axis of stress has the scale of the transformer, on which the lines are straight.
 
@@ -65,12 +67,11 @@ def plot_life_stress(
     """
     X = as_pandas(X)
     fit, table = fit_of(model), pd.DataFrame(X).infer_objects()
-    data = fit.data
-    own_rows = data.rows_of_y(np.arange(data.n_rows))
-    n_rows = own_rows.max() + 1
-    if len(table) < n_rows or (data.origin is None and len(table) > n_rows):
+    own_rows = fit.data.rows_of_y(np.arange(fit.data.n_rows))
+    if not fits_length_of_y(fit.data, len(table)):
         raise ValueError(
-            f"X must be the {n_rows} rows that the model was fitted to; got {len(table)}."
+            f"X must be the {own_rows.max() + 1} rows that the model was fitted to; "
+            f"got {len(table)}."
         )
     name = _stress_column(table, column)
     held = {each: _middle_level(table[each]) for each in table if each != name}
@@ -87,7 +88,9 @@ def plot_life_stress(
 
     stress, shares = table[name].to_numpy(float), np.sort(np.atleast_1d(p))
     reach = stress if use is None else np.append(stress, use)
-    levels = np.union1d(np.linspace(reach.min(), reach.max(), 40), _ticks(reach))
+    ticks = np.unique(reach)
+    ticks = ticks if len(ticks) <= 10 else ticks[:0]  # Only a few levels can each have a tick.
+    levels = np.union1d(np.linspace(reach.min(), reach.max(), 40), ticks)
     grid = rows_at(levels)
     found = interval(model, Quantile(shares), grid, fit.reliable_method(), level)
     estimate, lower, upper = (
@@ -100,7 +103,9 @@ def plot_life_stress(
         is_changing or (bool(held) and not np.allclose(there, fit.likelihood.X, 1e-9, 0))  # type: ignore[arg-type]
     )
     _draw_units(ax, fit, stress[own_rows], there if is_moved else None)
-    setting = ", ".join(_shown(*each) for each in held.items())
+    setting = ", ".join(
+        f"{column_label(k)} = {short(v) if isinstance(v, float) else v}" for k, v in held.items()
+    )
     shades = require("matplotlib", "plot").colormaps["viridis"](np.linspace(0, 0.75, len(shares)))
     for k, share in enumerate(shares):
         style = "-" if k == middle else "--" if k < middle else "-."
@@ -116,7 +121,7 @@ def plot_life_stress(
         ax.set_title(literal(fill(title, 70)), fontsize="small")
     ax.set_yscale("log")
     _set_stress_scale(ax, levels, fit_at(model, grid)[1])
-    if len(ticks := _ticks(reach)):
+    if len(ticks):
         places = ax.xaxis.get_transform().transform(ticks)
         widest = max(len(short(each)) for each in ticks)
         is_crowded = len(ticks) > 1 and np.diff(places).min() < 0.025 * widest * np.ptp(places)
@@ -126,6 +131,7 @@ def plot_life_stress(
 
 
 def _stress_column(table: pd.DataFrame, column: Any) -> Any:
+    """Return the name of the column that is given by name or position. It must be numeric."""
     if column not in table.columns and column not in range(table.shape[1]):
         raise ValueError(f"X has no column {column!r}. {suggestion(column, table.columns)}")
     name = column if column in table.columns else table.columns[column]
@@ -140,23 +146,16 @@ def _stress_column(table: pd.DataFrame, column: Any) -> Any:
 
 
 def _middle_level(values: pd.Series) -> Any:
+    """Return the middle one of a column's distinct values, at which the plot holds it."""
     levels = values.dropna().drop_duplicates().sort_values()
     return levels.iloc[len(levels) // 2]
 
 
-def _shown(column: Any, value: Any) -> str:
-    name = column if isinstance(column, str) else f"x{column}"
-    return f"{name} = {short(value) if isinstance(value, float) else value}"
-
-
-def _ticks(stresses: Array) -> Array:
-    """The levels themselves, if they are few."""
-    levels = np.unique(stresses)
-    return levels if len(levels) <= 10 else levels[:0]
-
-
 def _set_stress_scale(ax: Any, levels: Array, covariates: Any) -> None:
-    """That of the first covariate that moves with the stress, if it moves one way."""
+    """Space the stress axis as the transformer does, so that the quantile lines are straight.
+
+    The scale is that of the first transformed covariate that is monotone in the stress.
+    """
     steps = np.diff(covariates, axis=0)
     steady = np.flatnonzero((steps > 0).all(axis=0) | (steps < 0).all(axis=0))
     if len(levels) > 1 and len(steady):
@@ -167,6 +166,7 @@ def _set_stress_scale(ax: Any, levels: Array, covariates: Any) -> None:
 
 
 def _draw_units(ax: Any, fit: Fit, stress: Array, moved_to: Array | None) -> None:
+    """Draw each failure and survivor at its stress, and write the count where survivors pile up."""
     time, end = _ages_at(fit, moved_to)
     n_survivors = fit.data.full("weight") * ((end == np.inf) + fit.data.full("removed"))
     for rows, ages, marker, label in (
@@ -183,7 +183,7 @@ def _draw_units(ax: Any, fit: Fit, stress: Array, moved_to: Array | None) -> Non
 
 
 def _ages_at(fit: Fit, rows: Array | None) -> Array:
-    """Return the two ends of each lifetime; with `rows`, the ages of equal survival there."""
+    """Return the two ends of each lifetime, moved to the ages of equal survival at any `rows`."""
     ages = np.array([fit.data.full("time"), fit.data.full("upper")])
     if rows is None:
         return ages

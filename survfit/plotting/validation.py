@@ -14,11 +14,12 @@ from ..data.observations import Observations
 from ..data.paths import changes_with_age
 from ..data.tables import as_pandas
 from ..estimators.curves import risk_scores
-from ..estimators.plumbing.inputs import is_lifetimes, names_by_input
+from ..estimators.plumbing.inputs import is_lifetimes
 from ..estimators.plumbing.unwrap import training_table, unwrap
 from ..inference.distribution_free.nonparametric import nonparametric
-from ..selection.judged import Judged, judged_rows
+from ..selection.judged import Judged, fits_length_of_y, judged_rows
 from .canvas import DATA, MODEL, axes, band, colors, finish, literal, percent, points, thinned
+from .series import column_changes, labels_change
 from .smoothing import running_mean
 
 _MOST_UNITS, _MOST_POINTS = 10**6, 2000
@@ -38,7 +39,7 @@ def plot_calibration(
     label: str | None = None,
     color: Any = None,
 ) -> Any:
-    """The share that failed by the age `t` against the predicted risk, in bins, with limits.
+    """Plot the share that failed by the age `t` against the predicted risk, in bins, with limits.
 
     The points follow the diagonal if the predictions are right.
 
@@ -98,10 +99,17 @@ def draw_cox_snell(judged: Judged, ax: Any) -> Any:
     kept = _finite(before)
     estimate = nonparametric(Observations.of(before[kept], (before + width)[kept]))
     positions = (estimate.cdf + np.append(0, estimate.cdf)[:-1]) / 2
+    return draw_residual_hazard(ax, estimate.ages, positions, estimate.name, "a true model")
+
+
+def draw_residual_hazard(
+    ax: Any, residuals: Array, positions: Array, estimate_name: str, diagonal_label: str
+) -> Any:
+    """Draw Cox-Snell residuals against the cumulative hazard at their plotting positions."""
     ax = axes(ax)
-    points(ax, estimate.ages, -np.log1p(-positions), f"{estimate.name} of the residuals")
-    ends = [0, estimate.ages.max(initial=0)]
-    ax.plot(ends, ends, color=MODEL, label="a true model")
+    points(ax, residuals, -np.log1p(-positions), f"{estimate_name} of the residuals")
+    ends = [0, residuals[np.isfinite(residuals)].max(initial=0)]
+    ax.plot(ends, ends, color=MODEL, label=diagonal_label)
     return finish(ax, "Cox-Snell residual", "Cumulative hazard of the residuals")
 
 
@@ -123,7 +131,7 @@ def draw_against(model: Any, X: Any, y: Any, kind: str, against: Any, ax: Any) -
     """Draw residuals against a covariate, with their running mean."""
     judged = judged_rows(model, X, y)
     units = Units.of(judged, _MOST_UNITS)
-    column = _covariate(model, X, y, against, judged).iloc[units.origin[units.last]]
+    column = _horizontal_values(model, X, y, against, judged).iloc[units.origin[units.last]]
     values = unit_residuals(judged, units, kind)
     if some(is_missing := column.isna().to_numpy()):
         warn(f"{is_missing.sum()} units have no value of {column.name}, and are left out.")
@@ -155,8 +163,12 @@ def draw_against(model: Any, X: Any, y: Any, kind: str, against: Any, ax: Any) -
     return finish(ax, column.name, f"{_NAMES.get(kind, kind.capitalize())} residual")
 
 
-def _covariate(model: Any, X: Any, y: Any, against: Any, judged: Judged) -> pd.Series:
-    """Return the value to draw against for each judged row, under its name."""
+def _horizontal_values(model: Any, X: Any, y: Any, against: Any, judged: Judged) -> pd.Series:
+    """Return the named values to draw the residuals against, one for each judged row.
+
+    `against` is a column name or the values themselves. None stands for the predicted risk, or for
+    the row number if there are no covariates. A value that changes within a unit is refused.
+    """
     fit, data, values, _ = judged
     rows = data.rows_of_y(np.arange(data.n_rows))
     if against is None:
@@ -166,31 +178,26 @@ def _covariate(model: Any, X: Any, y: Any, against: Any, judged: Judged) -> pd.S
         return pd.Series(risk_scores(fit, values), name="Predicted risk (log cumulative hazard)")
     if np.ndim(against) == 0:
         if X is None or is_lifetimes(X):
-            return _training_column(model, against, judged)
+            return _training_column(model, against)
         against = _column(pd.DataFrame(as_pandas(X)), against)
     check_aligned(X=X, y=y, against=as_pandas(against))
     column = pd.Series(as_pandas(against))
-    if len(column) <= rows.max() or (data.origin is None and len(column) != len(rows)):
+    if not fits_length_of_y(data, len(column)):
         raise ValueError(f"against has {len(column)} rows, but y has {rows.max() + 1}.")
     name = "Covariate" if column.name is None else column.name
     if data.unit_id is not None and not judged.is_training:
         ids = np.asarray(as_pandas(X if y is None else y)["unit_id"])
         _refuse_changing(column.groupby(ids).nunique().max() > 1, repr(name))
-    elif changes_with_age(values):
-        # A unit has at least one row of y for each stretch, so a steady value needs as many rows.
-        needed = pd.Series(values.size).groupby(column.iloc[rows].to_numpy()).sum()
-        _refuse_changing((column.value_counts().reindex(needed.index) < needed).any(), repr(name))
+    else:
+        _refuse_changing(labels_change(column, rows, values), repr(name))
     return column.iloc[rows].rename(name)
 
 
-def _training_column(model: Any, name: Any, judged: Judged) -> pd.Series:
+def _training_column(model: Any, name: Any) -> pd.Series:
+    """Return the named column of the X that the final estimator was fitted to."""
     estimator = unwrap(model)[0]
-    table = pd.DataFrame(training_table(estimator))
-    column = _column(table, name)
-    if changes_with_age(judged.X):
-        coded = names_by_input(estimator)[list(table.columns).index(name)]
-        names = judged.fit.model.covariates.names
-        _refuse_changing(any(judged.X.changing[names.index(each)] for each in coded), repr(name))
+    column = _column(pd.DataFrame(training_table(estimator)), name)
+    _refuse_changing(column_changes(estimator, name), repr(name))
     # After a transformer the column may keep its name, but not its unit.
     return column if estimator is model else column.rename(f"{name}, as the last step sees it")
 

@@ -21,7 +21,7 @@ def auc_score(
     times: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
 ) -> float:
-    """The cumulative/dynamic AUC: how well the model tells who will have failed by an age.
+    """Return the cumulative/dynamic AUC: how well the model tells who will have failed by an age.
 
     AUC(t) is the chance that a unit that fails by t has a higher predicted risk of that than a
     unit that outlives t. Ties count a half. Each failure is weighted by the inverse of its chance

@@ -83,7 +83,7 @@ def compare(
 def fit_and_rank(
     X: Any, y: Any, candidates: Any, criterion: str, sample_weight: Any, verbose: bool = False
 ) -> tuple[pd.DataFrame, dict[str, Any], dict[str, list[Any]]]:
-    """The ranking, the fitted models, and the warnings or error that each gave."""
+    """Return the ranking, the fitted models, and the warnings or error that each gave."""
     check_choice("criterion", criterion, CRITERIA)
     X, y = split_arguments(X, y, sample_weight)
     named = named_estimators(candidates, X is not None and n_rows_without_columns(X) is None)
@@ -96,11 +96,11 @@ def fit_and_rank(
         rows[name] = {"log_likelihood": np.nan, "n_params": np.nan, "status": "failed"}
         with collect_warnings() as caught:
             try:
-                candidate = _fit(clone(estimator), X, y, sample_weight)
+                candidate = _fit_with_weights(clone(estimator), X, y, sample_weight)
                 fit_of(candidate).check_method(None)  # a learner has no criteria
                 model = unwrap(candidate)[0]
-                members = ("log_likelihood", "n_params", *CRITERIA, "status")
-                rows[name] = {member: getattr(model, f"{member}_") for member in members}
+                results = ("log_likelihood", "n_params", *CRITERIA, "status")
+                rows[name] = {each: getattr(model, f"{each}_") for each in results}
             except (ValueError, ArithmeticError) as error:
                 notes[name] = [error]
             else:
@@ -120,6 +120,7 @@ def fit_and_rank(
 
 
 def check_causes_alike(fits: Mapping[str, Fit]) -> None:
+    """Refuse to compare likelihoods that include the causes of failure with ones that do not."""
     using = {bool(fit.model.causes): name for name, fit in fits.items()}
     if len(using) > 1:
         raise ValueError(
@@ -130,6 +131,7 @@ def check_causes_alike(fits: Mapping[str, Fit]) -> None:
 
 
 def _check_weights_read_alike(fits: list[Fit]) -> None:
+    """Refuse to compare fits if only some of them take the weights as sampling weights."""
     if len({(each.data.n_units[0], each.weights.unequal() is None) for each in fits}) > 1:
         raise ValueError(
             "Some candidates take sample_weight as sampling weights and others as repeated rows, "
@@ -137,7 +139,8 @@ def _check_weights_read_alike(fits: list[Fit]) -> None:
         )
 
 
-def _fit(candidate: Any, X: Any, y: Any, sample_weight: Any) -> Any:
+def _fit_with_weights(candidate: Any, X: Any, y: Any, sample_weight: Any) -> Any:
+    """Fit a candidate, passing any weights to its survfit estimator with or without routing."""
     if sample_weight is None:
         return candidate.fit(X, y)
     if not get_config()["enable_metadata_routing"]:
@@ -147,7 +150,7 @@ def _fit(candidate: Any, X: Any, y: Any, sample_weight: Any) -> Any:
 
 
 def _weight_keyword(candidate: Any) -> str:
-    """Without routing, the keyword of `fit` that reaches the survfit estimator."""
+    """Return the keyword of `fit` that takes weights to the final estimator, without routing."""
     if isinstance(candidate, Pipeline):
         name, last = candidate.steps[-1]
         return f"{name}__{_weight_keyword(last)}"
@@ -157,7 +160,10 @@ def _weight_keyword(candidate: Any) -> str:
 
 
 def _request_weights(candidate: Any) -> None:
-    """Criteria compare only if every likelihood is weighted. Other steps get none unasked."""
+    """Set a candidate's metadata requests, so that its survfit estimator gets the weights.
+
+    Criteria compare only if every likelihood is weighted. Other steps get weights only if they ask.
+    """
     for part in candidate.get_params().values():
         if isinstance(part, LifetimeEstimator):
             part.set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
@@ -168,7 +174,7 @@ def _request_weights(candidate: Any) -> None:
 
 
 def _is_undecided(step: Any) -> bool:
-    """Whether a step could take weights, and has not said if it wants them."""
+    """Return whether a step's `fit` could take weights, but has not said if it wants them."""
     request = get_routing_for_object(step)
     takes = request.fit.requests if isinstance(request, MetadataRequest) else {}
     return takes.get("sample_weight", False) is None

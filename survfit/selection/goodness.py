@@ -38,7 +38,7 @@ def goodness_of_fit(
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> pd.DataFrame:
-    """Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling tests of a fitted model.
+    """Test a fitted model by Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling.
 
     Each age becomes u = P(T <= age | the unit's window and covariates), which is uniform if the
     model holds. With G the Kaplan-Meier estimate of u among n units, the statistics are
@@ -93,7 +93,7 @@ def goodness_of_fit(
     if refit or is_training:
         fit.check_method(None)  # a learner cannot be refitted, but can be tested on new data
     refit = bool(fit.model.n_free and (is_training if refit is None else refit))
-    if not _goes_by_row(design):
+    if not _design_has_row_order(design):
         likelihood = make_objective(
             likelihood.model, *in_standard_order(likelihood.data, likelihood.X)
         )
@@ -107,7 +107,10 @@ def goodness_of_fit(
             raise NoEstimateError("The test needs a maximum likelihood, and these data have none.")
         theta = best.theta
     resampler = make_resampler(likelihood, theta, design=design)
-    total, work = check_count("n_resamples", n_resamples, 2), partial(_resample, method, resampler)
+    total, work = (
+        check_count("n_resamples", n_resamples, 2),
+        partial(_resampled_statistics, method, resampler),
+    )
     chunks = run_chunks(work, total, resampler.chunk_size, root_seed(random_state), n_jobs, verbose)
     drawn, status = map(np.concatenate, zip(*chunks))
     report_refits(np.where(status == BOUNDARY, CONVERGED, status))
@@ -121,7 +124,11 @@ def goodness_of_fit(
 def _data_to_test(
     fit: Fit, data: Observations, X: Array | None, must_guess: bool
 ) -> tuple[Likelihood, bool]:
-    """The training data, with their weights, if the given ones are those; and whether they are."""
+    """Return the likelihood of the data to test, and whether they are the training data.
+
+    Training data are tested with the fit's own weights. `must_guess` means that the user left
+    `refit` out, so data that only resemble the training data get an error or a warning.
+    """
     fitted, counts = fit.likelihood, fit.weights.counts
     fitted_X = None if X is None else fitted.X
     given, trained = Units.of(data, X), Units.of(fitted.data, fitted_X)
@@ -148,6 +155,7 @@ def _data_to_test(
 
 
 def _check_weights(fit: Fit) -> None:
+    """Refuse sampling weights and fractional weights, under which no experiment can be repeated."""
     if fit.weights.unequal() is not None:
         raise ValueError(
             "The model was fitted to these data with unequal sampling weights, and the tests "
@@ -163,8 +171,8 @@ def _check_weights(fit: Fit) -> None:
         refuse("sample_weight", fractional, weight, remedy)
 
 
-def _goes_by_row(design: Any) -> bool:
-    """Whether a design tells its rows apart, so that X must stay in the order given."""
+def _design_has_row_order(design: Any) -> bool:
+    """Return whether a design has settings for each row, so that the rows must keep their order."""
     if not isinstance(design, Design):
         return False
     has_rows = any(hasattr(each, "__len__") for each in design._arguments().values())
@@ -172,9 +180,13 @@ def _goes_by_row(design: Any) -> bool:
 
 
 @quiet
-def _resample(
+def _resampled_statistics(
     method: Any, resampler: Resampler, rng: np.random.Generator, count: int
 ) -> tuple[Array, Array]:
+    """Return the test statistics and the fit's status for `count` simulated data sets.
+
+    Each is refitted by `method`. If that is None, the parameters are taken as known.
+    """
     likelihood = resampler.draw(rng, count)
     if method is None:
         return statistics(likelihood, resampler.theta), np.full(count, CONVERGED)
@@ -184,10 +196,11 @@ def _resample(
 
 
 def statistics(likelihood: Likelihood, theta: Array) -> Array:
-    """The three statistics for each data set: shape (data sets, 3)."""
+    """Return the three statistics for each data set, with the shape (data sets, 3)."""
     data = likelihood.data
     life = likelihood.model.distribution(theta, likelihood.X).truncate(data.entry, data.cutoff)
-    # -log(1 - u), which keeps the upper tail's digits. A lifetime drawn below 0 has only `upper`.
+    # The cumulative hazard, -log(1 - u), keeps its digits in the upper tail, where u would not.
+    # A failure's age is read from `upper`, since a simulated lifetime below 0 is stored only there.
     hazard = life.cumulative_hazard(np.where(data.upper < np.inf, data.upper, data.time))
     # A rounded age can sit on an end of its window, where u would be 0 or 1 and the last
     # integral infinite. It goes halfway to the nearest other u.

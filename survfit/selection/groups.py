@@ -30,7 +30,11 @@ from ..likelihood.kinds import make_objective
 from ..model import Model
 from ..solvers.estimates import BOUNDARY, CONVERGED, NO_ESTIMATE, STATUS_NAMES
 
-_CELLS = 2**16  # groups times rows in a batch
+#: A batch holds at most this many groups times rows.
+_CELLS = 2**16
+_AT_EDGE = "The fit is at a bound or an edge of the family, where Wald limits do not hold."
+#: The solver's status code is an index into these messages.
+_MESSAGES = np.array(["", _AT_EDGE, "The search stopped short of a maximum.", ""], object)
 
 
 def fit_groups(
@@ -84,7 +88,7 @@ def fit_groups(
     X, y = as_pandas(X), as_pandas(y)
     by = _named_column(by, y, X) if isinstance(by, str) else as_pandas(by)
     check_aligned(X=X, y=y, by=by)
-    data, (codes, groups) = as_observations(y), _numbered(by)
+    data, (codes, groups) = as_observations(y), _number_groups(by)
     for name, count in ("by", len(codes)), ("X", data.n_rows if X is None else np.shape(X)[0]):
         if count != data.n_rows:
             raise ValueError(f"Lengths differ: {name} has {count} rows but y has {data.n_rows}.")
@@ -95,14 +99,18 @@ def fit_groups(
     if X is None and data.unit_id is None and _can_batch(estimator):
         batches = _batches(sizes)
         jobs = (
-            partial(_together, estimator, _padded(data, order, first[b], sizes[b]), *asked)
+            partial(_fit_batch, estimator, _padded(data, order, first[b], sizes[b]), *asked)
             for b in batches
         )
     else:
         batches, y = list(np.arange(len(sizes))[:, None]), data.to_array()
         jobs = (
             partial(
-                _alone, estimator, None if X is None else _safe_indexing(X, rows), y[rows], *asked
+                _fit_one_group,
+                estimator,
+                None if X is None else _safe_indexing(X, rows),
+                y[rows],
+                *asked,
             )
             for rows in np.split(order, first[1:])
         )
@@ -121,8 +129,8 @@ def _named_column(name: str, y: Any, X: Any) -> pd.Series:
     raise ValueError(f"by is {name!r}, but neither y nor X has such a column. Pass the labels.")
 
 
-def _numbered(by: Any) -> tuple[Array, pd.Index]:
-    """Each row's group, and the groups in order. The columns of a table make a group together."""
+def _number_groups(by: Any) -> tuple[Array, pd.Index]:
+    """Return each row's group number, and the sorted groups. Several columns define one jointly."""
     table = (
         by
         if isinstance(by, pd.DataFrame)
@@ -136,11 +144,12 @@ def _numbered(by: Any) -> tuple[Array, pd.Index]:
 
 
 def _can_batch(estimator: Any) -> bool:
+    """Return whether groups can be fitted at once. The family must not adapt to their data."""
     return is_batched(estimator) and not isinstance(get_family(estimator.family), ScaledByData)
 
 
 def _batches(sizes: Array) -> list[Array]:
-    """Groups of like size, so that few cells are padding."""
+    """Split the groups into batches of similar size, so that they need little padding."""
     order, batches = np.argsort(-sizes, kind="stable"), []
     while len(order):
         count = max(1, _CELLS // sizes[order[0]])
@@ -150,7 +159,11 @@ def _batches(sizes: Array) -> list[Array]:
 
 
 def _padded(data: Observations, order: Array, first: Array, sizes: Array) -> Observations:
-    """A data set a group. A short one repeats its first row, without weight."""
+    """Stack the groups as data sets of equal length, so that they can be fitted at once.
+
+    `order` sorts the rows by group, and `first` is where each group starts in it. A short group
+    repeats its first row, with a weight of 0.
+    """
     places = np.arange(sizes.max())
     is_real = places < sizes[:, None]
     rows = order[first[:, None] + places * is_real]
@@ -160,10 +173,13 @@ def _padded(data: Observations, order: Array, first: Array, sizes: Array) -> Obs
     return Observations(**columns).weighted(columns["weight"] * is_real)
 
 
-def _table(
+def _results_table(
     data: Observations, status: Any, log_likelihood: Any, labels: list[str], limits: Array
 ) -> pd.DataFrame:
-    """`limits` has the estimates, the lower and the upper limits: (3, groups, labels)."""
+    """Return a row of results for each group.
+
+    `limits` holds the estimates, the lower and the upper limits, with shape (3, groups, labels).
+    """
     failures = np.broadcast_to(data.weight * (data.upper < np.inf), data.upper.shape).sum(axis=1)
     columns = {
         "status": status,
@@ -177,9 +193,10 @@ def _table(
 
 
 @quiet
-def _together(
+def _fit_batch(
     estimator: Any, data: Observations, of: Any, at: Any, method: str | None, confidence: Confidence
 ) -> pd.DataFrame:
+    """Fit all the groups in `data` at once, and return their rows of results with any message."""
     solution, fit = fit_together(estimator, Problem(data, None, []))
     likelihood = make_objective(
         Model(get_family(estimator.family), **model_options(estimator)), data, None
@@ -196,24 +213,19 @@ def _together(
             f"Too few failures for {method!r} limits to keep their level. Use method='calibrated'."
         )
     value = np.where(good, solution.log_likelihood, np.nan)
-    table = _table(data, STATUS_NAMES[solution.status], value, labels, limits)
+    table = _results_table(data, STATUS_NAMES[solution.status], value, labels, limits)
     counts = Failures(table["n_failures"].to_numpy(), table["n_units"].to_numpy(), model.n_free)
     is_scarce = good & counts.are_too_few(method or "")
     reasons = np.array([UNBOUNDED, *CAUSES[1:]], object)[degenerate_causes(likelihood)]
-    usual = np.array(["", _AT_EDGE, "The search stopped short of a maximum.", ""], object)[
-        solution.status
-    ]
-    message = np.where(solution.status == NO_ESTIMATE, reasons, usual)
+    message = np.where(solution.status == NO_ESTIMATE, reasons, _MESSAGES[solution.status])
     message = np.where(is_scarce & (solution.status == CONVERGED), advice, message)
     return table.assign(is_doubtful=is_scarce | (solution.status == BOUNDARY), message=message)
 
 
-_AT_EDGE = "The fit is at a bound or an edge of the family, where Wald limits do not hold."
-
-
-def _alone(
+def _fit_one_group(
     estimator: Any, X: Any, y: Array, of: Any, at: Any, method: str | None, confidence: Confidence
 ) -> pd.DataFrame:
+    """Fit one group, and return its row of results. Warnings or an error become its message."""
     data = by_unit(as_observations(y), None)[0]
     with collect_warnings() as caught:
         try:
@@ -221,9 +233,11 @@ def _alone(
             inner, row = unwrap(fitted, at)
             found = inner.interval(of, row, method, confidence.level)
         except NoEstimateError as error:
-            table = _table(data, "no_estimate", np.nan, [], np.empty((3, 1, 0)))
+            table = _results_table(data, "no_estimate", np.nan, [], np.empty((3, 1, 0)))
             return table.assign(is_doubtful=False, message=str(error))
     labels = found.index.get_level_values(-1).tolist()
     limits = found[["estimate", "lower", "upper"]].to_numpy().T[:, None]
-    table = _table(data, inner.status_, getattr(inner, "log_likelihood_", np.nan), labels, limits)
+    table = _results_table(
+        data, inner.status_, getattr(inner, "log_likelihood_", np.nan), labels, limits
+    )
     return table.assign(is_doubtful=bool(caught), message=" ".join(map(str, caught)))

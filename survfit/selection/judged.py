@@ -50,9 +50,18 @@ def judged_rows(model: Any, X: Any, y: Any, sample_weight: ArrayLike | None = No
     return Judged(fit, fit.data, fit.likelihood.X if fit.model.has_covariates else None, True)
 
 
+def fits_length_of_y(data: Observations, n_rows: int) -> bool:
+    """Return whether a table of `n_rows` rows can go with the y from which `data` was read.
+
+    Where the rows of a history were joined, y may have had more rows than `data` refers to.
+    """
+    return n_rows == data.n_rows if data.origin is None else bool(n_rows > data.origin.max())
+
+
 def _check_is_training(fit: Fit, X: Any) -> None:
+    """Refuse an X that was given without y, unless it is the X that the model was fitted to."""
     rows, own = fit.data.rows_of_y(np.arange(fit.data.n_rows)), present(fit.likelihood.X)
-    has_rows = len(X) == len(rows) if fit.data.origin is None else len(X) > rows.max()
+    has_rows = fits_length_of_y(fit.data, len(X))
     # A pipeline may repeat its training output only to single precision.
     if not (has_rows and np.allclose(X[rows], own, rtol=1e-6, atol=1e-5 * own.std(axis=0))):
         raise ValueError(
@@ -165,7 +174,7 @@ def _last_step(model: Any) -> tuple[Any, list[Pipeline]]:
 
 
 def _is_peer(estimator: Any) -> bool:
-    """Whether this is one of scikit-survival's models. Its scoring wrappers hold any model."""
+    """Return whether this is a model of scikit-survival, and not one of its scoring wrappers."""
     modules = [each.__module__ for each in type(estimator).__mro__]
     return "sksurv.metrics" not in modules and any(m.startswith("sksurv.") for m in modules)
 
@@ -179,13 +188,14 @@ def scored_rows(
         return _scored_by_peer(estimator, transformers, X, y, sample_weight)
     fit, data, values, _ = judged_rows(model, X, y, sample_weight)
     check_not_split(fit.data, data)
-    data, rows = _outcomes(data, values)
+    data, rows = _scorable_outcomes(data, values)
     return Predictions(fit, None if values is None else values[rows], data.n_rows), data
 
 
 def _scored_by_peer(
     estimator: Any, transformers: list[Pipeline], X: Any, y: Any, sample_weight: ArrayLike | None
 ) -> tuple[Predictions, Observations]:
+    """Return a scikit-survival model's predictions, and the outcomes to score them against."""
     if X is None or y is None:
         raise ValueError(f"{type(estimator).__name__} keeps no training rows, so pass X and y.")
     X, y = split_arguments(X, y, sample_weight)
@@ -195,11 +205,12 @@ def _scored_by_peer(
     if (n_rows := np.shape(X)[0]) != data.n_rows:
         raise ValueError(f"Lengths differ: X has {n_rows} rows but y has {data.n_rows}.")
     units, values = by_unit(data, None if data.unit_id is None else np.asarray(X, float))
-    data, rows = _outcomes(units, values)
+    data, rows = _scorable_outcomes(units, values)
     return PeerPredictions(estimator, X, units.rows_of_y(rows)), data
 
 
-def _outcomes(data: Observations, X: Any) -> tuple[Observations, Array]:
+def _scorable_outcomes(data: Observations, X: Any) -> tuple[Observations, Array]:
+    """Return the rows to score and their origins, refusing changing X and right truncation."""
     check_steady(X)
     if some(is_cut := data.cutoff < np.inf):
         remedy = f"this scorer does not allow for right truncation. {_BY_LIKELIHOOD}"

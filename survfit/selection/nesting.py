@@ -21,8 +21,11 @@ from ..solvers.estimates import BOUNDARY, CONVERGED, NO_ESTIMATE, Solution
 from ..solvers.maximum.maximize import maximize
 from .units import Units, covariates_on_rows
 
-#: In a model's `unit`s: a distance that is none, and a standard error from one unit that is flat.
-_TOUCHING, _FLAT = 1e-4, 1e2
+#: A coefficient this close to a bound is on it. Distances are in the steps of `Model.unit`.
+_TOUCHING = 1e-4
+#: The likelihood is flat in a coefficient whose standard error from one unit is this many steps.
+_FLAT = 1e2
+#: The quadrature of each row's distribution weighs as much as this many units.
 _UNITS_A_ROW = 100
 
 
@@ -37,7 +40,7 @@ class Place(NamedTuple):
 
 
 class Nesting(NamedTuple):
-    """Two models, with the covariates that each has for a few of the same units."""
+    """A smaller model, `inner`, and a larger one, `outer`, with their X for a few shared units."""
 
     inner: Model
     outer: Model
@@ -46,21 +49,22 @@ class Nesting(NamedTuple):
 
     @quiet
     def holds(self, theta: Array) -> bool:
-        """Whether `outer` can reproduce `inner` near its estimate `theta`."""
+        """Return whether the larger model can reproduce the smaller near its estimate `theta`."""
         # Move off the estimate, which may lie in the larger model by chance.
         model = self.inner
         nudge = 0.1 * np.minimum(model.unit(theta), 1) * np.cos(1 + 2.4 * np.arange(model.n_free))
         while model.out_of_range(theta + nudge, self.inner_X):
             nudge /= 2
         theta = np.clip(theta + nudge, model.lower, model.upper)
-        inner, outer = self._on_nodes(theta)
+        inner, outer = self._expected_likelihoods(theta)
         found = maximize(outer)
         loss = (inner.value(theta) - found.log_likelihood)[0] / inner.data.n_units[0]
         return bool(found.status[0] != NO_ESTIMATE and loss < 1e-9)
 
     @quiet
     def place(self, small: Solution) -> Place:
-        inner, outer = self._on_nodes(small.theta)
+        """Find the bounds of the larger model that the smaller lies on, and what it constrains."""
+        inner, outer = self._expected_likelihoods(small.theta)
         found = maximize(outer)
         unit = self.outer.unit(found.theta)[0]
         # By the chain rule, the inner scores are the outer ones times the tangents of `inner`.
@@ -69,8 +73,8 @@ class Nesting(NamedTuple):
             for each, theta in ((outer, found.theta), (inner, small.theta))
         ]
         side = side_reached(self.outer, found, outer.data.n_units[0])
-        # An end that `inner` can leave is not under test. At a flat edge the tangents are noise,
-        # but an interior fit cannot have come there of itself.
+        # A bound that `inner` can move away from is not under test. Where an edge is only a limit,
+        # the tangents are noise, so they count only if the smaller fit is not interior either.
         moves = np.abs(np.linalg.lstsq(*scores)[0]).max(axis=1, initial=0) > 10 * _TOUCHING
         is_bound = self.outer.bounded.any(axis=0)
         side[moves & (is_bound | (small.status[0] != CONVERGED))] = 0
@@ -80,8 +84,13 @@ class Nesting(NamedTuple):
         tested = np.vstack([(side * axes)[side != 0], two_sided @ axes[side == 0]])
         return Place(side, tested)
 
-    def _on_nodes(self, theta: Array) -> list[Likelihood]:
-        """Both likelihoods of a quadrature of the distributions that `inner` has at theta."""
+    def _expected_likelihoods(self, theta: Array) -> list[Likelihood]:
+        """Return both models' likelihoods on ideal data from the smaller model at theta.
+
+        The data are weighted quadrature nodes, so each log-likelihood is an expected one. The
+        larger model's maximum equals the smaller's value only if it can give the same
+        distributions.
+        """
         n_rows = max(1 if X is None else len(X) for X in (self.inner_X, self.outer_X))
         X = np.empty((n_rows, 0)) if self.inner_X is None else self.inner_X
         life = self.inner.single_distribution(theta, X)
@@ -98,8 +107,11 @@ class Nesting(NamedTuple):
 
 
 def _as_quadrature(life: Distribution, is_positive: bool) -> Observations:
-    """Rows that stand for each distribution. Unless both models start at 0, early ages are one
-    left-censored row: they may be negative, or lie on a threshold."""
+    """Return weighted quadrature nodes of each distribution, as rows of ideal data.
+
+    Unless both models start at 0 (`is_positive`), the earliest ages become one left-censored row,
+    since they may be negative or lie on a threshold.
+    """
     cut = (
         np.zeros(life.shape)
         if is_positive
@@ -117,7 +129,7 @@ def _as_quadrature(life: Distribution, is_positive: bool) -> Observations:
 
 
 def _by_cause(data: Observations, life: Distribution) -> Observations:
-    """Each exact failure once for every cause, with that cause's share of its weight."""
+    """Repeat each row for every cause, sharing its weight by the causes' chances at its age."""
     risks, count = life._widened()._curve.risks(), len(life.causes)
     ages = Ages(data.time.reshape(*life.shape, -1))
     logs = np.stack([log_cause_density(risks, k, ages) for k in range(count)], axis=-1)
@@ -128,9 +140,9 @@ def _by_cause(data: Observations, life: Distribution) -> Observations:
 
 
 def find_nesting(inner: Likelihood, outer: Likelihood, theta: Array) -> Nesting | None:
-    """How the model of `inner`, with the estimate theta, is nested; None if it is not."""
+    """Return how `inner`, with the estimate theta, is nested in `outer`; or None if it is not."""
     for pair in _paired_covariates(inner, outer):
-        rows = _telling_rows(*pair)
+        rows = _spanning_rows(*pair)
         nesting = Nesting(inner.model, outer.model, *(X if X is None else X[rows] for X in pair))
         if nesting.holds(theta):
             return nesting
@@ -138,7 +150,7 @@ def find_nesting(inner: Likelihood, outer: Likelihood, theta: Array) -> Nesting 
 
 
 def side_reached(model: Model, fit: Solution, n_units: float) -> Array:
-    """For each coordinate of a fit: 1 at the lower end of its range, -1 at the upper, else 0."""
+    """Return, for each coefficient, 1 if it is at its lower end, -1 at its upper end, or else 0."""
     theta, unit = fit.theta[0], model.unit(fit.theta)[0]
     side = 1 * (theta - model.lower < _TOUCHING * unit) - (model.upper - theta < _TOUCHING * unit)
     if fit.status[0] == BOUNDARY:  # a search stops short of an edge that is only a limit
@@ -154,7 +166,10 @@ def side_reached(model: Model, fit: Solution, n_units: float) -> Array:
 def _paired_covariates(
     inner: Likelihood, outer: Likelihood
 ) -> Iterator[tuple[Array | None, Array | None]]:
-    """The ways in which the rows of the two X may stand for the same units."""
+    """Yield the two models' X, in each row order that may pair up the same units.
+
+    The models may have been fitted to the rows in different orders. The given order comes first.
+    """
     ours, theirs = (each.X if each.model.has_covariates else None for each in (inner, outer))
     if ours is None or theirs is None:
         yield ours, theirs
@@ -171,8 +186,8 @@ def _paired_covariates(
         yield paired, units.X
 
 
-def _telling_rows(*covariates: Array | None) -> Array:
-    """A few rows whose covariates span those of all rows."""
+def _spanning_rows(*covariates: Array | None) -> Array:
+    """Choose a few rows to test nesting on: evenly spaced ones, and each column's extremes."""
     tables = [traits(each) for each in covariates if each is not None]
     if not tables:
         return np.zeros(1, int)

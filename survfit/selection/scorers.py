@@ -18,17 +18,19 @@ _Scorer = TypeVar("_Scorer", bound=Callable[..., float])
 
 
 def _weight_request() -> MetadataRequest:
+    """Tell scikit-learn's metadata routing that a scorer wants `sample_weight`."""
     request = MetadataRequest(owner="survfit's scorer")
     request.score.add_request(param="sample_weight", alias=True)
     return request
 
 
 def _accepts_weights() -> bool:
+    """Tell a scikit-learn search without metadata routing that a scorer takes `sample_weight`."""
     return True
 
 
 def takes_weights(scorer: _Scorer) -> _Scorer:
-    """Answer what scikit-learn asks of a scorer, with routing and without, and stay a function."""
+    """Mark a scoring function so that scikit-learn passes it weights, with routing or without."""
     vars(scorer).update(
         get_metadata_routing=_weight_request, _accept_sample_weight=_accepts_weights
     )
@@ -45,7 +47,7 @@ def concordance_score(
     kind: str = "harrell",
     until: float | None = None,
 ) -> float:
-    """The concordance: how often the unit that fails first has the shorter predicted life.
+    """Return the concordance: how often the unit that fails first has the shorter predicted life.
 
     A failure is compared with the units under watch at that age: those that had entered before
     it and outlived it. Tied predictions count a half; infinite medians are ranked by survival to
@@ -119,7 +121,9 @@ def concordance_score(
 
 
 def _concordant_surplus(rank: Array, joining: Array, failing: Array) -> float:
-    """Return the sum over j < i of joining[j] * failing[i] * sign(rank[j] - rank[i]), in n log n.
+    """Return the weight of the concordant pairs less that of the discordant, in n log n time.
+
+    That is the sum over j < i of joining[j] * failing[i] * sign(rank[j] - rank[i]).
 
     Two ranks are ordered by the highest bit in which they differ. The sequence is split stably by
     one bit after another, as in a radix sort, so ranks that agree so far stay side by side.
@@ -153,7 +157,7 @@ def neg_integrated_brier_score(
     times: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
 ) -> float:
-    """Minus the Brier score, averaged over ages. Pass this function as ``scoring=``.
+    """Return minus the Brier score, averaged over ages. Pass this function as ``scoring=``.
 
     At age t it is the mean of (outlived t - S(t) / S(entry))^2 over the units that had entered,
     each weighted by the inverse of its chance of staying uncensored since entry (Graf et al.
@@ -189,9 +193,9 @@ def neg_integrated_brier_score(
             "The Brier score follows each unit from its entry, so it cannot take gaps. Use the "
             "default score, concordance_score or auc_score."
         )
-    upper, entry, weight = data.full("upper"), data.full("entry"), data.full("weight")
-    start, failed = np.maximum(data.full("time"), entry), upper < np.inf
-    time = np.where(failed, (start + upper) / 2, start)
+    entered_before, time, failed, weight = Watch.of(data)
+    upper, entry = data.full("upper"), data.full("entry")
+    start = np.maximum(data.full("time"), entry)
     if times is None:
         # Where exactly a tenth lies below an age, the rounding of the weights must not decide.
         shares = np.array([0.1, 0.9]) - 1e-10
@@ -203,7 +207,7 @@ def neg_integrated_brier_score(
             f"times must increase, within the ages watched: {entry.min():g} to {data.last_age:g}."
         )
     censoring = censoring_steps(entry, time, ~failed, weight)
-    at_entry = censoring.at(np.minimum(entry, just_before(time)))
+    at_entry = censoring.at(entered_before)
     at_failure = np.exp(censoring.before(time) - at_entry)
     scores = []
     for age, survival in zip(ages, predictions.survival(ages, entry)):

@@ -17,7 +17,7 @@ _ROUNDING = 1e-5
 class Units(NamedTuple):
     """A data set with its withdrawn units as survivors, and without its empty rows."""
 
-    #: By row: the ends of the lifetime, then those of the window.
+    #: The columns are time, upper, entry and cutoff.
     ages: Array
     weight: Array
     X: Array
@@ -40,18 +40,18 @@ class Units(NamedTuple):
 
 
 def same_units(first: Units, second: Units) -> bool:
-    """Whether both hold as many units of each kind, covariates and sampling weights included."""
+    """Return whether both hold as many units of each kind, by ages, X and sampling weight."""
     return _is_balanced(_kinds(first, second), first, second)
 
 
 def same_kinds(first: Units, second: Units) -> bool:
-    """Whether both hold the same kinds of unit, in whatever numbers."""
+    """Return whether both hold the same kinds of unit, in whatever numbers."""
     ours, theirs = np.split(_kinds(first, second), [len(first.weight)])
     return np.array_equal(np.unique(ours), np.unique(theirs))
 
 
 def largely_overlap(first: Units, second: Units) -> bool:
-    """Whether the smaller set shares far more failure ages with the larger than chance explains."""
+    """Return whether the two sets share far more failure ages than chance would explain."""
     failures = [(each.ages[:, 0] == each.ages[:, 1]) * each.weight for each in (first, second)]
     _, age = np.unique(np.append(first.ages[:, 0], second.ages[:, 0]), return_inverse=True)
     ages = np.split(age, [len(first.weight)])
@@ -64,7 +64,7 @@ def largely_overlap(first: Units, second: Units) -> bool:
 
 
 def covariates_on_rows(first: Units, second: Units) -> Array | None:
-    """The covariates of `first` for the rows of `second`, which holds the same lifetimes.
+    """Return the covariates of `first` for the rows of `second`, which holds the same lifetimes.
 
     Lifetimes may tie, so they cannot pair the rows. Instead each column is written as a linear
     function of the columns of `second`; the result is None if one cannot be.
@@ -73,7 +73,7 @@ def covariates_on_rows(first: Units, second: Units) -> Array | None:
     columns = []
     for column in first.X.T:
         for guess in _linear_guesses(column, first, second, alike):
-            if _is_balanced(finer := _refined(kinds, np.append(column, guess)), first, second):
+            if _is_balanced(finer := _split_kinds(kinds, np.append(column, guess)), first, second):
                 kinds = finer
                 columns.append(guess)
                 break
@@ -83,23 +83,27 @@ def covariates_on_rows(first: Units, second: Units) -> Array | None:
 
 
 def in_standard_order(data: Observations, X: Any) -> tuple[Observations, Any]:
-    """One row for each kind of unit, sorted, so that a seed gives the same resamples."""
+    """Merge identical units and sort them, so that a seed gives the same resamples in any order."""
     if changes_with_age(X):
         return data, X
     rows = np.flatnonzero(data.full("weight"))
     names = ("time", "upper", "entry", "cutoff", "removed", "follow_up")
-    kinds = _labels(np.column_stack([data.full(name)[rows] for name in names]))
+    kinds = _rank_rows(np.column_stack([data.full(name)[rows] for name in names]))
     if data.cause is not None:
-        kinds = _refined(kinds, np.unique(data.full("cause")[rows], return_inverse=True)[1])
+        kinds = _split_kinds(kinds, np.unique(data.full("cause")[rows], return_inverse=True)[1])
     for column in () if X is None else X[rows].T:
-        kinds = _refined(kinds, column)
+        kinds = _split_kinds(kinds, column)
     chosen = rows[np.unique(kinds, return_index=True)[1]]
     counts = np.bincount(kinds, data.full("weight")[rows])
     return data.rows(chosen).weighted(counts[None]), None if X is None else X[chosen]
 
 
 def _linear_guesses(column: Array, first: Units, second: Units, kinds: Array) -> Iterator[Array]:
-    """What a column of `first` may be on the rows of `second`."""
+    """Yield guesses at the values that a column of `first` takes on the rows of `second`.
+
+    Each is a linear function of the covariates of `second`. `kinds` labels the rows of both sets by
+    their lifetimes. The caller tests each guess.
+    """
     ours, theirs = np.split(kinds, [len(column)])
     total = np.bincount(ours, first.weight)
     mean, deviation = _moments(column, first.weight)
@@ -114,20 +118,21 @@ def _linear_guesses(column: Array, first: Units, second: Units, kinds: Array) ->
 
 
 def _moments(values: Array, weight: Array) -> tuple[Array, Array]:
+    """Return the weighted mean and standard deviation of each column."""
     mean = np.average(values, axis=0, weights=weight)
     return mean, np.sqrt(np.average((values - mean) ** 2, axis=0, weights=weight))
 
 
 def _kinds(first: Units, second: Units) -> Array:
-    """A label for each row of `first` and then of `second`, equal where the units are alike."""
-    kinds = _labels(np.vstack([first.ages, second.ages]))
+    """Number the rows of `first` and then of `second`, so that identical units share a number."""
+    kinds = _rank_rows(np.vstack([first.ages, second.ages]))
     for column in np.vstack([np.column_stack([u.sampling_weight, u.X]) for u in (first, second)]).T:
-        kinds = _refined(kinds, column)
+        kinds = _split_kinds(kinds, column)
     return kinds
 
 
-def _labels(table: Array) -> Array:
-    """The rank of each row among the distinct rows; NaN, an unknown age, equals itself."""
+def _rank_rows(table: Array) -> Array:
+    """Return each row's rank among the distinct rows. NaN, an unknown age, equals itself."""
     kinds = np.zeros(len(table), int)
     for column in table.T:
         ranks = np.unique(column, return_inverse=True)[1]
@@ -135,8 +140,8 @@ def _labels(table: Array) -> Array:
     return kinds
 
 
-def _refined(kinds: Array, values: Array) -> Array:
-    """`kinds` split wherever `values` differ by more than rounding."""
+def _split_kinds(kinds: Array, values: Array) -> Array:
+    """Renumber the rows, splitting each kind wherever `values` differ by more than rounding."""
     order = np.lexsort((values, kinds))
     tolerance = _ROUNDING * values.std() + 1e-14 * np.abs(values).max()
     is_new = (np.diff(kinds[order]) > 0) | (np.diff(values[order]) > tolerance)
@@ -146,6 +151,7 @@ def _refined(kinds: Array, values: Array) -> Array:
 
 
 def _is_balanced(kinds: Array, first: Units, second: Units) -> bool:
+    """Return whether each kind of unit has the same total weight in both data sets."""
     ours, theirs = np.split(kinds, [len(first.weight)])
     totals = np.bincount(ours, first.weight, len(kinds))
     return np.allclose(totals, np.bincount(theirs, second.weight, len(kinds)), rtol=1e-10, atol=0)

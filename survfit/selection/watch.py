@@ -10,7 +10,10 @@ from ..data.product_limit import just_before
 
 
 class Watch(NamedTuple):
-    """Each row was under watch over (`entered`, `left`]. An interval counts as its midpoint."""
+    """The ages (`entered`, `left`] over which each row was observed, and whether it then failed.
+
+    A failure within an interval is put at the interval's midpoint.
+    """
 
     entered: Array
     left: Array
