@@ -226,6 +226,12 @@ class _WithoutRows:
 class _Parameters(dict[str, float]):
     """The `params` that a user's function reads. An unknown name gets a suggestion."""
 
+    is_read = False
+
+    def __getitem__(self, name: str) -> float:
+        self.is_read = True
+        return super().__getitem__(name)
+
     def __missing__(self, name: str) -> float:
         raise KeyError(f"Unknown parameter {name!r}. {suggestion(name, list(self))}")
 
@@ -245,25 +251,32 @@ def function_target(
     """
     life_of = life_of or (lambda of_model, theta: of_model.single_distribution(theta, X))
 
+    def call(distribution: Any, parameters: Array) -> Array:
+        distribution.params = _Parameters(zip(model.names, parameters))
+        return np.ravel(np.array(function(distribution), float))
+
     def natural(theta: Array, of_model: Model = model) -> Array:
         """Return the function's values for each row of theta, on the natural scale."""
-        results = []
         # Under a rival family these parameters have no value, as in `parameter_target`.
         is_own = of_model is model
         reported = model.reported(theta) if is_own else np.full((len(theta), model.size), np.nan)
-        for each, parameters in zip(theta, reported):
-            distribution = life_of(of_model, each[None])
-            distribution.params = _Parameters(zip(model.names, parameters))
-            results.append(np.ravel(np.asarray(function(distribution), float)))
+        results = [call(life_of(of_model, each[None]), own) for each, own in zip(theta, reported)]
         return np.array(results).reshape(len(theta), -1 if len(theta) else len(scales))
 
     # The function's values at distant parameters show whether it is a probability, is positive or
     # is neither. That decides whether its limits are set on the logit, log or natural scale.
     far = model.unit(typical) * np.eye(model.n_free)
     far[model.is_time_scale] *= 40 / np.minimum(far.max(initial=0), 1)
-    at_estimate = natural(typical)[0]
+    # A function of `params` is also tried with each at both extremes, since a slope that is far
+    # from 0 could still have the other sign.
+    estimates, life = model.reported(typical)[0], life_of(model, typical)
+    ends = from_scale(np.array([-30.0, 30.0])[:, None, None], model.layout.scales)
+    extremes = np.where(np.eye(model.size), ends, estimates).reshape(-1, model.size)
+    at_estimate = call(life, estimates)
     try:
         probes = natural(np.concatenate([typical + 2 * far, typical - 2 * far, typical]))
+        if life.params.is_read:
+            probes = np.vstack([probes, *(call(life, each) for each in extremes)])
     except (ValueError, ArithmeticError):  # It is undefined there, so use the natural scale.
         probes = np.array([at_estimate, -np.ones_like(at_estimate)])
     positive = (at_estimate > 0) & ~(probes < 0).any(axis=0)

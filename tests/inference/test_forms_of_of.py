@@ -84,6 +84,14 @@ def test_a_function_of_coefficients_needs_no_rows(cured):
         model.interval(lambda life: life.median())
 
 
+def test_a_steep_slope_is_not_taken_to_be_positive():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"x": rng.normal(size=60)})
+    model = sf.MaximumLikelihood().fit(X, np.exp(4 * X["x"]) * rng.weibull(2, 60))
+    found = model.interval([lambda life: life.params["scale:x"], lambda life: life.params["shape"]])
+    assert_allclose(found, model.interval(["scale:x", "shape"]), rtol=1e-6)
+
+
 def test_functions_get_distinct_labels(fleet, cured):
     def shape(life):
         return life.params["shape"]
