@@ -1,6 +1,6 @@
 """What a family is to the rest of the package."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -24,9 +24,10 @@ from .sample import AgeScale, Sample
 class Family:
     """A family of lifetime distributions, with named parameters.
 
-    To add one of the form log T = location + spread * W, subclass this with the attributes below
-    and `standard_form`. `Cure`, `Mixture` and the other composed families are families too, but
-    have only a `name` and `parameters`.
+    The quickest way to add one is `from_formula`. A family of the form
+    log T = location + spread * W may instead subclass this, with the attributes below and
+    `standard_form`. `Cure`, `Mixture` and the other composed families are families too, but have
+    only a `name` and `parameters`.
 
     Attributes
     ----------
@@ -70,6 +71,61 @@ class Family:
         Use only the operations that `Law.exact_derivatives` lists.
         """
         raise NotImplementedError(f"{type(self).__name__} has no standard_form.")
+
+    @staticmethod
+    def from_formula(
+        parameters: Sequence[str | Parameter],
+        *,
+        cumulative_hazard: Callable[..., Any] | None = None,
+        cdf: Callable[..., Any] | None = None,
+        pdf: Callable[..., Any] | None = None,
+        quantile: Callable[..., Any] | None = None,
+        upper: float = np.inf,
+        name: str | None = None,
+    ) -> "Family":
+        """Make a family from its cumulative hazard H(t), or its CDF F(t) = 1 - exp(-H(t)).
+
+        The density and all derivatives are worked out exactly from the formula, and quantiles are
+        found by search. No scale is added. Covariates stretch time: they act on the formula's own
+        scale or rate if it has one, and otherwise their slopes are named ``time:<column>``.
+
+        Parameters
+        ----------
+        parameters : list of str or Parameter
+            In the order in which the functions take them. A name stands for a positive parameter.
+        cumulative_hazard, cdf : callable
+            ``f(t, *parameters)``; one of the two is enough. It may use arithmetic, ``np.where``,
+            NumPy's elementary functions, and ``ndtr``, ``log_ndtr``, ``erf``, ``erfc``, ``expit``,
+            ``gamma``, ``gammaln`` and ``beta`` from ``scipy.special``.
+        pdf, quantile : callable, optional
+            ``f(t, *parameters)`` and ``f(p, *parameters)``. Neither is needed. Each is checked
+            against the formula, which catches a slip in copying it.
+        upper : float, default inf
+            The age at which the support ends.
+        name : str, optional
+            For tables and messages. The name of a built-in family gets the ending "_formula".
+
+        Returns
+        -------
+        Family
+
+        Examples
+        --------
+        >>> import numpy as np, survfit as sf
+        >>> chen = sf.Family.from_formula(
+        ...     ["lam", "beta"],
+        ...     cumulative_hazard=lambda t, lam, beta: lam * (np.exp(t**beta) - 1),
+        ...     name="chen",
+        ... )
+        >>> chen
+        <Family chen(lam, beta)>
+        >>> float(chen.distribution(lam=0.5, beta=0.7).median().round(4))
+        0.8192
+        """
+        from .formula.family import read_formula  # that module subclasses this class
+
+        functions = {"cumulative_hazard": cumulative_hazard, "cdf": cdf, "pdf": pdf}
+        return read_formula(parameters, functions | {"quantile": quantile}, upper, name)
 
     @staticmethod
     def from_scipy(distribution: Any, name: str | None = None, **starts: float) -> "Family":

@@ -99,7 +99,12 @@ class Jet:
         slope = -inverse * inverse
         return self.through(inverse, slope, -2 * slope * inverse) * other
 
-    def __pow__(self, power: float) -> "Jet":
+    def __rpow__(self, base: Number) -> "Jet":
+        return np.exp(self * np.log(base))
+
+    def __pow__(self, power: Number) -> "Jet":
+        if isinstance(power, Jet):
+            return power.__rpow__(self)
         x = self.value
         return self.through(
             x**power, power * x ** (power - 1), power * (power - 1) * x ** (power - 2)
@@ -113,7 +118,9 @@ class Jet:
             return self.through(value, *_RULES[ufunc](self.value, value))
         if ufunc in _REFLECTED and inputs[1] is self:  # an array on the left of an operator
             return getattr(self, _REFLECTED[ufunc])(inputs[0])
-        return NotImplemented
+        if ufunc is np.power:
+            return self ** inputs[1]
+        return logaddexp(*inputs) if ufunc is np.logaddexp else NotImplemented
 
 
 def _log_rule(inverse: Number) -> tuple[Number, Number]:
@@ -130,7 +137,13 @@ def _log_ndtr_rule(x: Array, value: Array) -> tuple[Array, Array]:
     return ratio, -ratio * excess
 
 
-#: f' and f'' from x and f(x).
+def _bell_rule(x: Array, rate: float, height: float) -> tuple[Array, Array]:
+    """Return f' and f'' of a function whose derivative is height * exp(-rate * x ** 2)."""
+    slope = height * np.exp(-rate * x * x)
+    return slope, -2 * rate * x * slope
+
+
+#: For each function f, the rule that gives f' and f'' from x and f(x).
 _RULES: dict[Any, Callable[[Any, Any], tuple[Any, Any]]] = {
     np.exp: lambda x, f: (f, f),
     np.expm1: lambda x, f: (np.exp(x),) * 2,
@@ -139,13 +152,23 @@ _RULES: dict[Any, Callable[[Any, Any], tuple[Any, Any]]] = {
     np.sqrt: lambda x, f: (0.5 / f, -0.25 / (f * x)),
     np.sinh: lambda x, f: (np.cosh(x), f),
     np.cosh: lambda x, f: (np.sinh(x), f),
+    np.tanh: lambda x, f: (np.cosh(x) ** -2, -2 * f * np.cosh(x) ** -2),
+    np.sin: lambda x, f: (np.cos(x), -f),
+    np.cos: lambda x, f: (-np.sin(x), -f),
+    np.arcsin: lambda x, f: ((1 - x * x) ** -0.5, x * (1 - x * x) ** -1.5),
+    np.arcsinh: lambda x, f: ((1 + x * x) ** -0.5, -x * (1 + x * x) ** -1.5),
+    np.arctan: lambda x, f: (1 / (1 + x * x), -2 * x / (1 + x * x) ** 2),
+    special.erf: lambda x, f: _bell_rule(x, 1.0, 2 / np.sqrt(np.pi)),
+    special.ndtr: lambda x, f: _bell_rule(x, 0.5, 1 / np.sqrt(2 * np.pi)),
     special.log_ndtr: _log_ndtr_rule,
+    special.gammaln: lambda x, f: (special.digamma(x), special.polygamma(1, x)),
 }
 _REFLECTED = {
     np.add: "__radd__",
     np.subtract: "__rsub__",
     np.multiply: "__rmul__",
     np.true_divide: "__rtruediv__",
+    np.power: "__rpow__",
 }
 
 
