@@ -165,6 +165,7 @@ class SurvfitFitter(KnownModelParametricUnivariateFitter):
         """Evaluate the named method of the fitted distribution, in the shape of `times`."""
         return np.reshape(getattr(self._life, name)(np.asarray(times, float)), np.shape(times))
 
+    # lifelines calls these five for its curves. They ignore `params`, since the fit is fixed.
     def _survival_function(self, params: Any, times: Any) -> Array:
         return self._curve("sf", times)
 

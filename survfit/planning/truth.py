@@ -17,8 +17,10 @@ from ..model.layout import Layout
 
 
 class Truth(NamedTuple):
+    """The true model of a simulation or a plan, with its parameters and the units' covariates."""
+
     model: Model
-    #: Shape (1, coefficients); none is fixed.
+    #: The working coefficients, with the shape (1, coefficients). None of them is fixed.
     theta: Array
     X: Array | None
 
@@ -35,7 +37,10 @@ def check_design(design: Any) -> Design:
 
 @quiet
 def make_truth(family: str | Family, params: Any, X: Any = None, links: Any = None) -> Truth:
-    """`params` is named as in ``params_``; names such as "scale:x0" say where covariates act."""
+    """Return the model that has these parameters, after checking that they give a distribution.
+
+    `params` is named as in ``params_``. Names such as "scale:x0" say where the covariates act.
+    """
     family = get_family(family)
     if not hasattr(params, "keys"):
         if np.size(params) != len(family.parameters):
@@ -46,7 +51,7 @@ def make_truth(family: str | Family, params: Any, X: Any = None, links: Any = No
     params = dict(params)
     reader = MaximumLikelihood()
     values = read_covariates(reader, X, reset=True)
-    columns, linked = column_names(reader, values), _links(params, links)
+    columns, linked = column_names(reader, values), _links_from_names(params, links)
     if values is not None and not linked:
         raise ValueError(
             "X is given but params has no coefficients. Name them as in params_, such as "
@@ -66,19 +71,24 @@ def make_truth(family: str | Family, params: Any, X: Any = None, links: Any = No
         )
     if flaw := model.flaw(theta, values):
         raise ValueError(f"These parameters give no distribution: {flaw}")
-    if not model.is_log_location_scale:  # its steps for derivatives depend on the time unit
-        model = Model(family, model.covariates, _scale_of(model, theta), **model.options)
+    if not model.is_log_location_scale:  # Its steps for derivatives depend on the time unit.
+        model = Model(family, model.covariates, _age_scale_of(model, theta), **model.options)
         theta = model.theta_of_reported(np.array([[params[name] for name in model.names]], float))
     return Truth(model, theta, values)
 
 
-def _scale_of(model: Model, theta: Array) -> AgeScale:
+def _age_scale_of(model: Model, theta: Array) -> AgeScale:
+    """Return the typical size of the model's lifetimes, from ten of their quantiles.
+
+    A fit takes this from its data, to size the steps of numerical derivatives. A plan has no data.
+    """
     life = model.single_distribution(theta, None).truncate(1e-300)
     ages = life.ppf(life.cdf(np.inf) * np.linspace(0.05, 0.95, 10))
     return AgeScale.of(Sample.of(Observations.of(ages, ages)))
 
 
-def _links(params: Mapping[str, Any], links: Any) -> dict[str, Any]:
+def _links_from_names(params: Mapping[str, Any], links: Any) -> dict[str, Any]:
+    """Return the `links` that coefficient names such as "scale:x0" imply, with the user's own."""
     found: dict[str, Any] = {}
     for name in params:
         parameter, colon, column = str(name).partition(":")
@@ -93,6 +103,7 @@ def _links(params: Mapping[str, Any], links: Any) -> dict[str, Any]:
 
 
 def check_ends(life: Distribution, stop: Any) -> None:
+    """Refuse a test without a time limit if some units never fail, since it may never end."""
     if np.any((life._log_never() > -np.inf) & np.isinf(stop)):
         raise ValueError(
             "Some units never fail under this model, so a test that waits for failures may never "
@@ -102,7 +113,10 @@ def check_ends(life: Distribution, stop: Any) -> None:
 
 @quiet
 def check_regular(truth: Truth) -> None:
-    """The information on a threshold is finite only if the CDF starts flatter than a parabola."""
+    """Refuse a model whose expected information is infinite, or that has known causes.
+
+    The information on a threshold is finite only if the CDF starts flatter than a parabola.
+    """
     if truth.model.causes:
         raise ValueError("The expected information does not cover known causes. Use monte_carlo.")
     life = truth.model.distribution(truth.theta, truth.X)

@@ -87,6 +87,7 @@ class Evidence:
 
     @property
     def _mean_row(self) -> Array | None:
+        """The mean of this curve's rows of X, at which one distribution stands for the group."""
         return None if self.rows is None else self.rows.mean(axis=0, keepdims=True)
 
     @property

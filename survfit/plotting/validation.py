@@ -213,6 +213,7 @@ def _column(table: pd.DataFrame, name: Any) -> pd.Series:
 
 
 def _refuse_changing(changes: Any, name: str) -> None:
+    """Refuse to draw residuals against the named value if it changes within a unit."""
     if changes:
         raise ValueError(
             f"{name} changes within a unit, and its last value depends on how long the unit "

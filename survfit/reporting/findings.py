@@ -202,6 +202,7 @@ class Findings:
 
     @property
     def _other_fits(self) -> dict[str, Any]:
+        """The fits of all the ranked models but the one that the report uses, by name."""
         candidates = self.ranking.candidates.items()
         return {name: each.fit for name, each in candidates if name != self.name}
 

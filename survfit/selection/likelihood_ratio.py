@@ -80,17 +80,17 @@ def likelihood_ratio_test(
     small, large = fit_of(small), fit_of(large)
     _check_comparable(small, large)
     df = large.model.n_free - small.model.n_free
-    nesting = _nesting(small, large, df)
+    nesting = _checked_nesting(small, large, df)
     gain = float(large.maximum.log_likelihood[0] - small.maximum.log_likelihood[0])
     if _loses_parameters(small.model, large.model):
         if large.data.cluster is not None:
             warn("y has a cluster, but this test takes the units as independent.")
         statistic = max(2 * gain, 0.0)
-        drawn = _resampled(small, large, n_resamples, root_seed(random_state), n_jobs)
+        drawn = _bootstrap_statistics(small, large, n_resamples, root_seed(random_state), n_jobs)
         p_value = (1 + int(np.count_nonzero(drawn >= statistic - 1e-6))) / (1 + len(drawn))
         notes: dict[str, Any] = {"null_law": "bootstrap", "on_bound": []}
     else:
-        statistic, p_value, notes = _asymptotic(small, large, nesting, gain, df)
+        statistic, p_value, notes = _asymptotic_test(small, large, nesting, gain, df)
     label = f"{small.model.family.name} in {large.model.family.name}"
     table = pd.DataFrame({"statistic": statistic, "df": df, "p_value": p_value}, [label])
     table.attrs.update(notes)
@@ -98,6 +98,7 @@ def likelihood_ratio_test(
 
 
 def _check_comparable(small: Fit, large: Fit) -> None:
+    """Refuse fits that are penalised, or whose likelihoods are not of the same data."""
     for each in (small, large):
         each.check_method(None)
         if each.model.penalty is not None:
@@ -106,7 +107,8 @@ def _check_comparable(small: Fit, large: Fit) -> None:
     _check_same_units(small, large)
 
 
-def _nesting(small: Fit, large: Fit, df: int) -> Nesting:
+def _checked_nesting(small: Fit, large: Fit, df: int) -> Nesting:
+    """Return how the smaller model is nested in the larger, or raise an error that says why not."""
     if df <= 0:
         reason = (
             f"the first has {small.model.n_free} free parameters and the second "
@@ -122,10 +124,14 @@ def _nesting(small: Fit, large: Fit, df: int) -> Nesting:
     )
 
 
-def _asymptotic(
+def _asymptotic_test(
     small: Fit, large: Fit, nesting: Nesting, gain: float, df: int
 ) -> tuple[float, float, dict[str, Any]]:
-    """The statistic, its p-value by the law for large samples, and the notes on that law."""
+    """Return the statistic, its large-sample p-value, and notes on the null distribution.
+
+    `gain` is the larger model's log-likelihood less the smaller's. If both fits lie on all the
+    bounds under test, the statistic is exactly 0.
+    """
     if gain < -1e-4:
         raise ValueError("The larger model fits worse, so its search stopped short. Refit it.")
     null, best = small.maximum, large.maximum
@@ -143,7 +149,11 @@ def _asymptotic(
 
 
 def _loses_parameters(small: Model, large: Model) -> bool:
-    """Whether some mean nothing under `small`: those of a component, or a share's slopes."""
+    """Return whether some parameters of `large` are not identified under `small`.
+
+    Those of an extra component are not, nor are the slopes of a share, such as a cure fraction,
+    that `small` lacks. No chi-square law then holds.
+    """
     shares = (large.blocks[j].parameter for j in large.layout.varying)
     known = small.family.parameter_names
     return large.has_more_components(small) or any(
@@ -151,8 +161,10 @@ def _loses_parameters(small: Model, large: Model) -> bool:
     )
 
 
-def _resampled(small: Fit, large: Fit, total: int, seed: int, n_jobs: int | None) -> Array:
-    """The statistic in resamples of the smaller model."""
+def _bootstrap_statistics(
+    small: Fit, large: Fit, total: int, seed: int, n_jobs: int | None
+) -> Array:
+    """Return the test's statistic in each of `total` data sets simulated from the smaller fit."""
     if small.weights.unequal() is not None:
         raise ValueError(
             "This test repeats the experiment, which cannot be done under "
@@ -170,8 +182,8 @@ def _resampled(small: Fit, large: Fit, total: int, seed: int, n_jobs: int | None
     experiment = Resampler(
         small.model, small.maximum.theta, outer, "parametric", design, None, large.data.last_age
     )
-    work = partial(_statistics, experiment, inner, large.model)
-    size = max(1, experiment.chunk_size // 8)  # each has many starts
+    work = partial(_simulate_statistics, experiment, inner, large.model)
+    size = max(1, experiment.chunk_size // 8)  # Each fit tries many starting values.
     chunks = run_chunks(work, check_count("n_resamples", total, 2), size, seed, n_jobs)
     drawn, status = map(np.concatenate, zip(*chunks))
     report_refits(np.where(status == BOUNDARY, CONVERGED, status))
@@ -179,10 +191,13 @@ def _resampled(small: Fit, large: Fit, total: int, seed: int, n_jobs: int | None
 
 
 @quiet
-def _statistics(
+def _simulate_statistics(
     experiment: Resampler, X: Array | None, large: Model, rng: np.random.Generator, count: int
 ) -> tuple[Array, Array]:
-    """`X` is that of the smaller model, and the experiment's own that of the larger."""
+    """Simulate `count` data sets, fit both models, and return the statistics and the statuses.
+
+    `X` holds the covariates of the smaller model, and `experiment.X` those of the larger.
+    """
     small, theta, design = experiment.model, experiment.theta, cast(Design, experiment.source)
     data = design._draw(small.distribution(theta, X), experiment.X, rng, count, experiment.last_age)
     null = maximize(make_objective(small, data, X), theta, 1e-7)
@@ -192,6 +207,7 @@ def _statistics(
 
 
 def _check_same_units(*models: Fit) -> None:
+    """Refuse fits to different data. The order and the grouping of the rows may differ."""
     weights = [each.weights.unequal() for each in models]
     causes = [
         positions_in(sorted(m.model.causes), m.data.full("cause"))[:, None]
@@ -210,31 +226,38 @@ def _check_same_units(*models: Fit) -> None:
 def _null_law(
     likelihood: Likelihood, best: Solution, place: Place, sampling_weight: Array | None
 ) -> tuple[NullLaw, dict[str, Any]]:
-    """The law of the statistic, and its description for the result's `attrs`."""
+    """Return the statistic's null distribution, and its description for the result's `attrs`.
+
+    It is a chi-square, or a mixture of them on a bound. With sampling weights or clusters it is Rao
+    and Scott's weighted sum.
+    """
     tested, k = place.tested, int(np.count_nonzero(place.side))
     if sampling_weight is None and likelihood.data.cluster is None:
         # One bound halves the law, whatever the information.
-        block = tested[:k] @ _bread(likelihood, best) @ tested[:k].T if k > 1 else np.eye(k)
+        block = tested[:k] @ _covariance(likelihood, best) @ tested[:k].T if k > 1 else np.eye(k)
         law = chi_bar_square(len(tested), block)
         mixture = dict(zip(law.df.tolist(), law.weight.tolist()))
         return law, {"null_law": "chi-bar-square" if k else "chi-square", "mixture": mixture}
     scores, counts = independent_scores(likelihood, best.theta, sampling_weight)
-    response = _bread(likelihood, best) @ tested.T
+    response = _covariance(likelihood, best) @ tested.T
     law, effect = rao_scott(tested @ response, scores @ response, counts, k)
     notes = {"design_effect": float(effect), "denominator_df": law.denominator_df}
     return law, {"null_law": "rao-scott", **notes}
 
 
-def _bread(likelihood: Likelihood, best: Solution) -> Array:
-    """The inverse information: from the curvature, or where that fails, from the scores."""
-    bread = inverse_information(-likelihood.derivatives(best.theta)[2])[0]
+def _covariance(likelihood: Likelihood, best: Solution) -> Array:
+    """Return the inverse information at the larger fit, as its large-sample covariance.
+
+    It comes from the Hessian. At an edge, or if that fails, it comes from the scores' products.
+    """
+    covariance = inverse_information(-likelihood.derivatives(best.theta)[2])[0]
     is_at_edge = best.status[0] == BOUNDARY and likelihood.model.constraints.is_open
-    if is_at_edge or not np.isfinite(bread).all():
+    if is_at_edge or not np.isfinite(covariance).all():
         scores, weight, _ = unit_scores(likelihood, best.theta)
-        bread = inverse_information(((scores.T * weight) @ scores)[None])[0]
-    if not np.isfinite(bread).all():
+        covariance = inverse_information(((scores.T * weight) @ scores)[None])[0]
+    if not np.isfinite(covariance).all():
         raise NoEstimateError(
             "The data do not determine every parameter of the larger model, so the law of the "
             "statistic is unknown. Test against a model with fewer parameters."
         )
-    return bread
+    return covariance
