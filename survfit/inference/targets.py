@@ -206,6 +206,7 @@ def paired_target(
         return np.concatenate(parts) if parts else np.empty((0, len(rows)))
 
     def pick(theta: Array, component: Array) -> Array:
+        """Return one component for each row of theta, without computing the others."""
         distribution = model.paired_distribution(
             theta, None if chosen is None else chosen[component]
         )
@@ -252,6 +253,7 @@ def function_target(
     life_of = life_of or (lambda of_model, theta: of_model.single_distribution(theta, X))
 
     def call(distribution: Any, parameters: Array) -> Array:
+        """Return the function's values for a distribution that has these parameters."""
         distribution.params = _Parameters(zip(model.names, parameters))
         return np.ravel(np.array(function(distribution), float))
 
@@ -269,7 +271,8 @@ def function_target(
     far[model.is_time_scale] *= 40 / np.minimum(far.max(initial=0), 1)
     # A function of `params` is also tried with each at both extremes, since a slope that is far
     # from 0 could still have the other sign.
-    estimates, life = model.reported(typical)[0], life_of(model, typical)
+    estimates = model.reported(typical)[0]
+    life: Any = life_of(model, typical)
     ends = from_scale(np.array([-30.0, 30.0])[:, None, None], model.layout.scales)
     extremes = np.where(np.eye(model.size), ends, estimates).reshape(-1, model.size)
     at_estimate = call(life, estimates)

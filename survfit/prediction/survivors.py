@@ -33,6 +33,7 @@ class Survivors(NamedTuple):
 
     @classmethod
     def of(cls, data: Observations, X: Array | None) -> "Survivors":
+        """Find the working units in the data. A unit with several rows counts only at its last."""
         units = data.full("weight") * (data.full("removed") + (data.full("upper") == np.inf))
         warn_of_loose_stretches(data)
         row = np.flatnonzero(units if data.resumes is None else units * ~data.full("resumes"))

@@ -22,6 +22,7 @@ class Withdrawn(NamedTuple):
 
     @classmethod
     def of(cls, data: Observations, X: Array | None) -> "Withdrawn":
+        """List every unit in the data's `removed` column, with its rank within its group."""
         removed = (data.full("removed") * (data.full("weight") > 0)).astype(int)
         row = np.repeat(np.arange(data.n_rows), removed)
         order = 1 + np.arange(len(row)) - (np.cumsum(removed) - removed)[row]

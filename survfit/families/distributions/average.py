@@ -51,6 +51,8 @@ class Average(Lifetime):
         return self._components(np.zeros(1, int)).causes
 
     def _log_incidence(self, cause: int, start: ArrayLike, end: ArrayLike) -> Array:
+        """Return the log of the chance of failing from this cause, averaged over the draws."""
+
         def averaged(drawn: Distribution, start: Array, end: Array) -> Array:
             return self._average(drawn._log_incidence(cause, start, end))
 

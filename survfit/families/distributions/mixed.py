@@ -149,6 +149,7 @@ class Population(Mixed):
         return self.life.causes
 
     def _each(self, method: str, *arguments: ArrayLike, first: tuple[float, ...] = ()) -> Array:
+        """Call a method of the rows' distributions, and return the rows on the last axis."""
         widened = (np.asarray(each, float)[..., None] for each in arguments)
         found = getattr(self.life, method)(*first, *widened)
         return np.broadcast_to(found, np.broadcast_shapes(np.shape(found), self.weights.shape))

@@ -114,11 +114,13 @@ class Distribution(Lifetime):
 
     @quiet
     def _log_incidence(self, cause: int, start: ArrayLike, end: ArrayLike) -> Array:
+        """Return log P(start < T <= end, and this cause), given the truncation window."""
         start, end = self._within_window(start, end)
         mass = log_cause_mass(self._curve.risks(), cause, start, end)
         return patch(np.minimum(mass - self._log_window(), 0.0), np.isnan(end), lambda: np.nan)[()]
 
     def _keeping(self, causes: list[int]) -> "Distribution":
+        """Return the lifetime if only the causes at these positions could end it."""
         risks = self._curve.risks()
         curve = FirstOf([risks[k] for k in causes], tuple(self.causes[k] for k in causes))
         return Distribution(curve if len(causes) > 1 else curve.lives[0], self._entry, self._cutoff)
@@ -169,6 +171,7 @@ class Distribution(Lifetime):
         return np.where(np.abs(rise) < 1e-5, near, np.where(rise > 0, np.inf, -np.inf))
 
     def _quantile(self, log_cdf: Array, log_sf: Array) -> Array:
+        """Return the age with this log CDF and log survival, kept within the window."""
         ages = self._ages(log_cdf, log_sf).t
         is_cut = self._has_entry or self._has_cutoff
         return np.clip(ages, self._start, self._cutoff) if is_cut else np.asarray(ages)

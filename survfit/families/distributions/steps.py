@@ -129,6 +129,8 @@ class StepDistribution(Lifetime):
         return self._known(self._sum(lambda mass, rest: np.inf if rest else mass @ powers), np.inf)
 
     def _restricted_mean(self, t: ArrayLike) -> Array:
+        """Return E[min(T, t)], as a sum over the steps. It is NaN if t is beyond the data."""
+
         def mean(mass: Array, rest: float, t: float) -> float:
             return mass @ np.minimum(self.ages, t) + (rest * t if rest else 0.0)
 
@@ -136,6 +138,7 @@ class StepDistribution(Lifetime):
 
     @quiet
     def _log_incidence(self, cause: int, start: ArrayLike, end: ArrayLike) -> Array:
+        """Return the log of this cause's share of the steps in (start, end]."""
         shares = self.cause_shares[self.causes[cause]]
 
         def failed(mass: Array, rest: float, start: float, end: float) -> float:

@@ -1,4 +1,7 @@
-"""Points on the other branches of a likelihood, which a profile traced from the top can miss."""
+"""Points on other branches of a likelihood, which a profile traced from the maximum can miss.
+
+A branch is a path of local maxima, along which one quantity is held at a series of values.
+"""
 
 import numpy as np
 
@@ -21,8 +24,9 @@ _DEEPEST_VALLEY = 4.0
 def branch_points(
     likelihood: Likelihood, best: Solution, floor: Array
 ) -> tuple[Array, Array, Array]:
-    """Far-flung points that reach the `floor` of their data set: its number, theta and value.
+    """Return distant points whose log-likelihood reaches the `floor` of their data set.
 
+    The three arrays hold each point's data set, theta and log-likelihood.
     They are the other maxima, and points along the profile of each further shape out to its
     edges; under truncation, along that of every parameter. Like components are in order.
     """
@@ -53,7 +57,11 @@ def branch_points(
 
 
 def points_inside(likelihood: Likelihood, best: Solution, which: int, root: float) -> Array:
-    """Some of one data set's likelihood-ratio region: along each axis, and toward its starts."""
+    """Return some values of theta in the likelihood-ratio region of the data set `which`.
+
+    They are sought along each axis and toward the starting values. `root` is the signed likelihood
+    root at the region's boundary.
+    """
     model, estimate, covariance = likelihood.model, best.theta[which], best.covariance[which]
     axes = np.nan_to_num(root * covariance / np.sqrt(np.diag(covariance))[:, None])
     to_starts = starting_values(likelihood)[:, which] - estimate

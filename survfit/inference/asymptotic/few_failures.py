@@ -54,6 +54,7 @@ def failures_in(data: Observations, model: Model) -> list[Failures]:
 
 
 def too_few_message(failures: Failures, what: str, remedy: str) -> str:
+    """Return the warning that the limits `what` rest on too few failures."""
     number, _, n_free, cause = failures
     return (
         f"With only {number:.4g} failure{'' if number == 1 else 's'}{cause and f' from {cause!r}'} "

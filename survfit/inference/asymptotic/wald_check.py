@@ -101,6 +101,11 @@ class WaldCheck:
     def _verdict(
         self, target: Target, is_transformed: bool, confidence: Confidence, is_strict: bool
     ) -> Verdict:
+        """Return which of the target's Wald limits miss too often, and the chief cause.
+
+        A few components are judged by the modified likelihood root r* at their limits. With
+        `is_strict`, any clear departure from a quadratic likelihood counts as a fault.
+        """
         model, fit, is_off = self.model, self.fit, np.zeros(len(target.labels), bool)
         is_probability = target.scales == LOGIT
         if not model.n_free or (
@@ -149,10 +154,15 @@ class WaldCheck:
 
     @property
     def _top(self) -> Array:
+        """The penalised log-likelihood at its maximum."""
         return self.best.log_likelihood - self.likelihood.penalty(self.best.theta)
 
     def _modified_roots(self, target: Target, chosen: Array, ends: Array, slopes: Array) -> Array:
-        """Return r* at the `ends` of the `chosen` components, counted outward: (2, chosen)."""
+        """Return the modified likelihood root r* at the Wald limits `ends`: (2, chosen).
+
+        It is positive where a limit lies on its own side of the maximum, and is near z if it is
+        right.
+        """
         assert self._factor is not None
         estimate, aims, components = self.best.theta, ends.ravel(), np.tile(chosen, 2)
         shifts = aims - target.values(estimate)[0, components]
@@ -171,7 +181,10 @@ class WaldCheck:
         return (outward * (held.root + self._correction(held))).reshape(ends.shape)
 
     def _correction(self, held: Held) -> Array:
-        """Return r* - r, or 0 where the search for the held maximum did not settle."""
+        """Return r* - r, the small-sample correction to the signed likelihood root.
+
+        It is 0 where the search for the constrained maximum did not converge.
+        """
         model, data = self.model, self.likelihood.data
         log_ratio, share = held.log_q - np.log(held.root), _SHARE_OF_CORRECTION
         if is_plain(model):
@@ -197,7 +210,10 @@ class WaldCheck:
         return np.asarray(is_outside[_sides(confidence)].any(axis=(0, 1)))
 
     def _varies(self, target: Target, z: float) -> Array:
-        """Return whether each component takes another value in the likelihood-ratio region."""
+        """Return whether each component takes another value in the likelihood-ratio region.
+
+        If so, a standard error of 0 misleads, as it does for survival before a fitted threshold.
+        """
         likelihood, best = self.likelihood, self.best
         far = branch_points(likelihood, best, self._top - 0.5 * z**2)[1]
         points = np.concatenate([best.theta, points_inside(likelihood, best, 0, z), far])
@@ -206,7 +222,7 @@ class WaldCheck:
 
 
 def _wald_ends(target: Target, centre: Array, half_width: Array, is_transformed: bool) -> Array:
-    """Return the limits on the target's own scales, (2, K). One out of range is infinite."""
+    """Return the Wald limits on the target's own scales, (2, K). One out of range is infinite."""
     signs = np.array([[-1.0], [1.0]])
     if is_transformed:
         return centre + signs * half_width
@@ -215,13 +231,18 @@ def _wald_ends(target: Target, centre: Array, half_width: Array, is_transformed:
 
 
 def _sides(confidence: Confidence) -> list[int]:
-    """Return which ends of the interval with equal tails the user was given."""
+    """Return which limits the user was given: 0 stands for the lower, and 1 for the upper."""
     if confidence.side == "both" or confidence.level < 0.5:
         return [0, 1]
     return [int(confidence.side == "upper")]
 
 
 def _misses_too_often(roots: Array, confidence: Confidence) -> Array:
+    """Return whether each interval misses the truth clearly more often than its level says.
+
+    `roots` has the likelihood root r at the lower and upper limits, each of which misses with a
+    chance of about Phi(-r).
+    """
     sides = _sides(confidence)
     nominal = len(sides) * (1 - confidence.central) / 2
     allowed = 2 * ndtr(_NARROWEST * ndtri(nominal / 2))

@@ -17,26 +17,25 @@ from .ridge import Straightened
 from .sample import MOST_ROWS, Rows
 from .weighting import effective_size, evenly_chosen, weighted_points
 
-_WIDEST = 3.0  # of a first guess at the density, in the model's units
-_MOST = 4096  # draws that are kept
+_WIDEST = 3.0  # A first proposal's standard deviations are at most this many `Model.unit`s.
+_MOST = 4096  # At most this many draws are kept.
 
 
 @quiet
 def calibrated_draws(
     likelihood: Likelihood, best: Solution, robust: Array | None = None
 ) -> tuple[Array, Array, float]:
-    """theta, weights and their effective number, for one data set whose maximum is `best`.
+    """Return draws of theta, their weights, and the effective number of draws.
 
-    `robust` is a sandwich covariance. The draws are then stretched to it (Shaby 2014).
+    They sample the likelihood times the matching prior, for one data set whose maximum is `best`.
+    If `robust`, a sandwich covariance, is given, the draws are stretched to it (Shaby 2014).
     """
     model, estimate = likelihood.model, best.theta
     if not model.n_free:
         return estimate, np.ones(1), np.inf
     unit, information = model.unit(estimate)[0], -likelihood.objective(estimate)[2][0]
-    if (
-        robust is not None
-        and not np.isfinite(robust + inverse_information(information[None])).all()
-    ):
+    both = 0.0 if robust is None else robust + inverse_information(information[None])
+    if not np.isfinite(both).all():
         return estimate, np.ones(1), 0.0  # Without two covariances there is nothing to stretch.
     power = 1.0 if robust is None else model.n_free / np.trace(information @ robust)
     factor = _root(power * information, unit)
@@ -44,7 +43,7 @@ def calibrated_draws(
     if sample.data.n_rows > MOST_ROWS:
         sample = sample.thinned(model, estimate, factor)
     ridge = Straightened(model, sample, estimate)
-    # Each slope takes a failure from the spread, whose tail then grows long.
+    # Each slope costs the spread a degree of freedom, so the spread's tail grows long.
     has_slopes = len(ridge.moved) > 1 and model.n_free > 3
     if has_slopes and best.status[0] == CONVERGED:
         ridge.decouple(estimate, factor @ factor.T)
@@ -78,7 +77,11 @@ def _log_density(
     slopes: Array,
     power: float,
 ) -> Callable[[Array], Array]:
-    """The log of likelihood^power times the prior, as a function of straightened points."""
+    """Return the function that the calibrated draws sample: log(likelihood^power * prior).
+
+    It takes points in the straightened coordinates of `ridge`, whose Jacobian at the estimate is
+    `slopes`. The likelihood is that of `sample`, which may be a thinned copy of the data.
+    """
     model, centre = likelihood.model, ridge.point(estimate)
     small, prior = (
         make_objective(model, sample.data, sample.X),
@@ -102,14 +105,21 @@ def _log_density(
 
 
 def _range(likelihood: Likelihood) -> tuple[Array, Array]:
-    """The limits of the search, but for those that only keep a reported scale within the floats."""
+    """Return the lower and upper limits of theta for the draws.
+
+    They are the solver's, except that a time scale is unlimited unless the user bounded it. The
+    solver limits it only so that the reported value does not overflow.
+    """
     model = likelihood.model
     is_open = model.is_time_scale & ~model.bounded
     return np.where(is_open[0], -np.inf, model.lower), np.where(is_open[1], np.inf, model.upper)
 
 
 def _root(information: Array, unit: Array) -> Array:
-    """A square root of the inverse, no wider than `_WIDEST` units where the surface is flat."""
+    """Return a Cholesky factor of the inverse information, to scale an importance proposal.
+
+    Where the likelihood is flat, the width is capped at `_WIDEST` times `unit`.
+    """
     scaled = np.nan_to_num(information * unit * unit[:, None], posinf=0, neginf=0)
     values, axes = np.linalg.eigh(scaled)
     covariance = (axes / np.maximum(np.abs(values), _WIDEST**-2)) @ axes.T
@@ -122,7 +132,11 @@ def _peak(
     ridge: Straightened,
     estimate: Array,
 ) -> tuple[Array, Array]:
-    """The density's own mode and width: an estimate at an edge may lie far from them."""
+    """Return the mode of `log_density`, and a square root of the covariance there.
+
+    They centre the importance proposal when the estimate is at an edge, and may be far from the
+    mode.
+    """
     fresh = starting_values(likelihood)[:, 0]
     starts = ridge.point(np.concatenate([estimate, fresh, (estimate + fresh) / 2]))
     unit = np.ones_like(starts)
@@ -137,7 +151,10 @@ def _peak(
 
 
 def _stretch(information: Array, covariance: Array) -> Array:
-    """The least distorting linear map that turns the inverse of `information` into `covariance`."""
+    """Return the least distorting linear map from the inverse of `information` to `covariance`.
+
+    Draws with the first covariance have the second after the map (Shaby 2014).
+    """
     root = np.linalg.cholesky(inverse_information(information[None])[0])
     back = np.linalg.inv(root)
     values, axes = np.linalg.eigh(back @ covariance @ back.T)

@@ -17,13 +17,16 @@ from ..targets import Target, parameter_target
 from .draws import calibrated_draws
 from .weighting import GOOD_SIZE
 
-_LEAST_SIZE = 10  # effective draws
+_LEAST_SIZE = 10  # With fewer effective draws than this, no limits are given.
 _REMEDY = "Fix or bound a parameter, choose a smaller family, or use MCMC with a prior."
 _SAFER = "A smaller family, or MCMC with a prior, is a safer guide."
 
 
 class Calibration:
-    """`best` is the maximum of `likelihood`, and `robust` a sandwich covariance if there is one."""
+    """The calibrated draws and limits of one fit, computed when first needed.
+
+    `best` is the maximum of `likelihood`, and `robust` is a sandwich covariance if there is one.
+    """
 
     def __init__(self, likelihood: Likelihood, best: Solution, robust: Array | None) -> None:
         self.likelihood, self.best, self.robust = likelihood, best, robust
@@ -32,6 +35,7 @@ class Calibration:
 
     @cached_property
     def _draws(self) -> tuple[Array, Array, float]:
+        """The draws of theta, their weights, and the effective number of draws."""
         return calibrated_draws(self.likelihood, self.best, self.robust)
 
     @property
@@ -39,7 +43,7 @@ class Calibration:
         return self._draws[2] >= _LEAST_SIZE
 
     def draws(self) -> tuple[Array, Array]:
-        """theta, and weights that sum to 1, for a prediction to average over."""
+        """Return draws and weights for a prediction, with a warning if they may miss something."""
         draws = self._checked_draws()
         if self.best.status[0] != CONVERGED:
             warn(f"The fit is not at an interior maximum, so these limits are only rough. {_SAFER}")
@@ -57,6 +61,7 @@ class Calibration:
         return draws
 
     def _checked_draws(self) -> tuple[Array, Array]:
+        """Return the draws and weights. Warn if few are effective, and raise if too few are."""
         theta, weights, size = self._draws
         if not self.is_possible:
             if flaw := self.likelihood.model.flaw(self.best.theta, None):
@@ -71,7 +76,7 @@ class Calibration:
 
     @quiet
     def limits(self, fit: Solution, target: Target, level: float, spans_profile: bool) -> Limits:
-        """The estimate and its standard error are those of `fit`.
+        """Return quantiles of the draws as limits, with the estimate and standard error of `fit`.
 
         With `spans_profile` the limits are widened to the profile's, even if `needs_profile` sees
         no cause for that.
@@ -117,12 +122,17 @@ class Calibration:
         return self._reaches_edge[level]
 
     def _has_open_end(self, level: float) -> bool:
+        """Return whether some parameter's profile interval reaches a bound, or has no end.
+
+        The draws cannot represent such an edge, so the limits must then be widened to the
+        profile's.
+        """
         model = self.likelihood.model
         if self.best.status[0] != CONVERGED:
             return True
         is_hidden = self.likelihood.truncation_kinds or not self.likelihood.n_exact[0]
         if not model.n_free or (is_plain(model) and not is_hidden and not model.bounded.any()):
-            return False  # exact failures keep such a likelihood from levelling off
+            return False  # Exact failures keep such a likelihood from levelling off.
         is_intercept = np.isin(model.free, list(model.layout.intercepts.values()))
         probed = model.free[is_intercept | model.bounded.any(axis=0)].tolist()
         if not probed:
@@ -134,8 +144,9 @@ class Calibration:
         return not ((lower > least + 1e-6) & (upper < most - 1e-6)).all()
 
     def _profile(self, target: Target, level: float) -> Array:
+        """Return the profile-likelihood limits at this level, on the target's scales: (2, K)."""
         return self.profile(target, np.array([-1, 1]) * ndtri(0.5 + level / 2))
 
     def profile(self, target: Target, roots: Array) -> Array:
-        """Where the signed root of the likelihood ratio reaches each of `roots`: (roots, K)."""
+        """Return the target where the signed likelihood root equals each of `roots`."""
         return profile_ends(self.likelihood, self.best, target, roots)[:, 0]

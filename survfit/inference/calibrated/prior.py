@@ -28,11 +28,14 @@ from ...model.links import Block
 from .sample import Rows
 from .weighting import evenly_chosen
 
-_SURVIVORS = 12
+_SURVIVORS = 12  # This many survivors are enough to approximate the total hazard H.
 
 
 def matching_prior(model: Model, sample: Rows, estimate: Array) -> Callable[[Array], Array]:
-    """With known causes each has its own, and to it a failure from another is a survivor."""
+    """Return the log matching prior, as a function of theta.
+
+    With known causes, each cause has its own prior, in which other causes' failures are censored.
+    """
     if not model.causes:
         return MatchingPrior(model, sample, estimate)
     causes, priors = positions_in(model.causes, sample.data.full("cause")), []
@@ -46,12 +49,11 @@ def matching_prior(model: Model, sample: Rows, estimate: Array) -> Callable[[Arr
 
 
 class MatchingPrior:
-    """Called with theta, of shape (members, free), it gives the log density."""
+    """The log prior density of the coefficients in `slots`, for theta of shape (n, free)."""
 
     def __init__(
         self, model: Model, sample: Rows, estimate: Array, slots: slice = slice(None)
     ) -> None:
-        """It is a prior for the coefficients of these `slots`."""
         self.model, hazards = model, sample.hazards(model, estimate)
         #: A penalty is already a prior for its slopes.
         self.open = np.ones(model.n_free, bool) if model.penalty is None else model.penalty == 0
@@ -73,7 +75,10 @@ class MatchingPrior:
         self._use(sample, inside[_spanning_rows(moves * preference[:, None])])
 
     def _choose_survivors(self, sample: Rows, hazards: Array, estimate: Array) -> None:
-        """A few that stand for all in the total hazard."""
+        """Keep a few weighted survivors, whose total hazard is proportional to that of all.
+
+        The prior needs that total at every draw, which would be slow with all the survivors.
+        """
         exposure = sample.data.full("weight") * hazards * ~sample.failed
         self.survivors = None
         if self.c > 1e-6 and exposure.any():
@@ -82,12 +87,17 @@ class MatchingPrior:
             self.survivors = sample.take(order[picks], shares / hazards[order[picks]])
 
     def _log_total_hazard(self, theta: Array) -> Array:
+        """Return log H, the survivors' total cumulative hazard, up to a constant."""
         if self.survivors is None:
             return np.zeros(len(theta))
         data, X, _ = self.survivors
         return np.log(-row_log_likelihoods(self.model, data, X, theta) @ data.weight[0])
 
     def _use(self, sample: Rows, rows: Array) -> None:
+        """Make the ages of these rows the ones at which `_moves` differentiates.
+
+        Each age is stored both as a failure and as a survivor, which give its density and survival.
+        """
         ages = sample.last_seen[rows]
         window = {name: sample.data.full(name)[rows] for name in ("entry", "cutoff")}
         self.X = None if sample.X is None else sample.X[rows]
@@ -95,7 +105,11 @@ class MatchingPrior:
         self.surviving = Observations.of(ages, np.full(len(ages), np.inf), **window)
 
     def _moves(self, theta: Array) -> tuple[Array, Array]:
-        """d log t / d theta at each age, (members, ages, free); and log b there."""
+        """Return how each chosen log age moves with theta while its survival is held fixed.
+
+        The derivatives have the shape (thetas, ages, free), up to sign. The second result is the
+        log of the local Weibull shape, b = d log H / d log t, at each age.
+        """
         model, X = self.model, self.X
         log_sf = row_log_likelihoods(model, self.surviving, X, theta)
         log_density = row_log_likelihoods(model, self.failing, X, theta) + np.log(self.failing.time)
@@ -110,20 +124,25 @@ class MatchingPrior:
         return np.concatenate(parts)
 
     def _log_density(self, theta: Array) -> Array:
+        """Return the log of the prior J * b^d * H^(c / 2), as the module defines it."""
         moves, log_shapes = self._moves(theta)
         sides = np.abs(np.diagonal(np.linalg.qr(moves, mode="r"), axis1=1, axis2=2))
-        known = np.isfinite(log_shapes)  # an age's hazard may underflow
+        known = np.isfinite(log_shapes)  # The hazard at an age may underflow.
         log_shape = np.sum(log_shapes, axis=1, where=known) / known.sum(axis=1)
         counting = self.d * log_shape + self.c / 2 * self._log_total_hazard(theta)
         return np.log(sides).sum(axis=1) + counting
 
 
 def _spans(rows: Array) -> bool:
+    """Return whether the matrix has full column rank, so that its rows span every direction."""
     return len(rows) >= rows.shape[1] == np.linalg.matrix_rank(rows, rtol=1e-9)
 
 
 def _spanning_rows(matrix: Array) -> Array:
-    """Two sets of rows that each span the most volume; one alone could flatten by chance."""
+    """Return the indices of two sets of rows that each span a large volume, by pivoted QR.
+
+    The prior's Jacobian J uses only these rows. One set alone could become singular at some theta.
+    """
     size = matrix.shape[1]
     best = qr(matrix.T, mode="r", pivoting=True)[1]
     rest = best[size:]
@@ -135,8 +154,10 @@ def _spanning_rows(matrix: Array) -> Array:
 def _exponents(
     model: Model, block: Block, sample: Rows, hazards: Array, free: Array
 ) -> tuple[float, float]:
-    """d and c: a count's variance over its mean, summed over the coefficients and for the total.
+    """Return the exponents d and c of the matching prior J * b^d * H^(c / 2).
 
+    Each is the variance of a count of failures over its mean. For c the count is the total, and
+    d sums that ratio over the free coefficients of the location, which are those of `block`.
     A unit that fails with chance F adds F (1 - F) to the variance, which is the mean of F over
     those that survive. Withdrawals at a failure fix the total there, and leave only its split.
     """

@@ -1,10 +1,10 @@
-"""Coordinates in which the likelihood of few failures is round.
+"""Coordinates in which a likelihood with few failures is nearly spherical.
 
 With few failures the data fix the cumulative hazard at one age, and little else. A wider spread
 must then come with a later location, so in theta the likelihood is a thin, curved ridge. Here the
-time parameter's intercept is replaced by the log quantile of that hazard, and it and the slopes
-are measured in the local spread there. The slopes are counted from their estimates: from 0, they
-would have to shrink as the spread grows, which is another curved ridge.
+time parameter's intercept is replaced by the log quantile of that hazard, and it and the slopes are
+measured in the local spread there. The slopes are counted from their estimates: from 0, they would
+have to shrink as the spread grows, which is another curved ridge.
 """
 
 import numpy as np
@@ -17,7 +17,10 @@ from .sample import Rows
 
 
 class Straightened:
-    """The map between theta and the straightened point. Only the time parameter's part differs."""
+    """The map between theta and the straightened coordinates, called a point.
+
+    Only the coefficients of the time parameter differ between the two.
+    """
 
     def __init__(self, model: Model, sample: Rows, estimate: Array) -> None:
         self.model, block = model, model.location_block
@@ -33,7 +36,7 @@ class Straightened:
         self.log_sf = -np.clip(hazard.item(), 1e-200, 30) * np.exp([-0.25, 0.25])
         moved = (block.start <= model.free) & (model.free < block.span.stop)
         if model.penalty is not None:
-            moved &= model.penalty == 0  # the penalty is round in theta itself
+            moved &= model.penalty == 0  # A penalty is already spherical in theta.
         applies = block.is_natural and block.start in model.free
         #: The positions that differ, the intercept first.
         self.moved = np.flatnonzero(moved & applies)
@@ -46,6 +49,7 @@ class Straightened:
         """
 
         def both(theta: Array) -> Array:
+            """Return the straightened intercept and the log spread, as two columns."""
             intercept, spread = self.point(theta)[:, self.moved[0]], self._line(theta)[1]
             return np.column_stack([intercept, np.log(np.abs(spread))])
 
@@ -55,7 +59,11 @@ class Straightened:
         self.origin[0] -= lean * self._line(estimate)[1].item()
 
     def _line(self, theta: Array) -> tuple[Array, Array]:
-        """The intercept that puts the quantile at its age, and the spread in the same unit."""
+        """Return the crest of the likelihood's ridge at each theta: an intercept and a spread.
+
+        The intercept gives the cumulative hazard its estimated value at the age that the data fix
+        best. The spread is that of log time near this age, in the intercept's unit.
+        """
         model, theta = self.model, theta.copy()
         theta[:, self.moved[0]] = 0
         point = model.point(theta, self.design)
@@ -65,7 +73,7 @@ class Straightened:
         return intercept[:, 0], 2 * np.diff(quantiles, axis=1) / slope
 
     def theta(self, point: Array) -> tuple[Array, Array]:
-        """theta, and the log of the map's Jacobian."""
+        """Return the theta of each straightened point, and the log of the map's Jacobian."""
         theta = point.copy()
         if not len(self.moved):
             return theta, np.zeros(len(point))
@@ -76,6 +84,7 @@ class Straightened:
         return theta, len(self.moved) * np.log(np.abs(spread[:, 0]))
 
     def point(self, theta: Array) -> Array:
+        """Return the straightened coordinates of each theta."""
         point = theta.copy()
         if len(self.moved):
             intercept, spread = self._line(theta)

@@ -25,6 +25,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> "Rows":
+        """Return the distinct rows of a likelihood's data, with withdrawn units split off."""
         data, origin = likelihood.data.split_removed()
         present = np.flatnonzero(data.full("weight"))
         data, origin = data.rows(present), origin[present]
@@ -37,6 +38,7 @@ class Rows(NamedTuple):
         return Rows(self.data.rows(rows).weighted(weight[None]), X, self.is_withdrawn[rows])
 
     def merged(self) -> "Rows":
+        """Merge equal rows, and add up their weights."""
         ages = [self.data.full(name) for name in ("time", "upper", "entry", "cutoff")]
         if self.data.cause is not None:
             ages.append(pd.factorize(self.data.full("cause"))[0])
@@ -80,17 +82,23 @@ class Rows(NamedTuple):
         return self.data.full("upper") < np.inf
 
     def hazards(self, model: Model, theta: Array) -> Array:
-        """The cumulative hazard that one unit of each row has met, capped for outliers."""
+        """Return the cumulative hazard that each row's unit has met, capped to limit outliers."""
         life = model.distribution(theta, self.X).truncate(self.data.entry, self.data.cutoff)
         return np.fmin(life.cumulative_hazard(self.last_seen)[0], 5.0)
 
 
 def _uneven(count: int) -> Array:
+    """Return irrational weights that mix columns into one sort key, on which few rows tie."""
     return np.sqrt(np.arange(count) + np.pi)
 
 
 def _withdrawn(data: Observations, was_removed: Array) -> Array:
-    """Survivors without a planned end count as withdrawn if they all end at failure ages."""
+    """Return which rows were taken off test because another unit failed, and not at a set age.
+
+    Units in `removed` at a failure age are. So are the survivors with no planned end, if all of
+    them end at failure ages, as in a Type II test. The matching prior treats the two kinds
+    differently.
+    """
     time, upper = data.full("time"), data.full("upper")
     at_failure = (upper == np.inf) & np.isin(time, time[time == upper])
     unplanned = (upper == np.inf) & ~was_removed & (data.full("follow_up") != time)

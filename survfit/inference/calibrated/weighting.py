@@ -11,24 +11,27 @@ from ...common import Array
 from ...solvers.posterior.proposal import adapt
 
 LogDensity = Callable[[Array], Array]
+#: The usual and the greatest number of points, and the most pilot runs.
 _POINTS, _MOST_POINTS, _ROUNDS = 2048, 32768, 8
+#: With fewer effective points than this, a more flexible proposal is tried.
 GOOD_SIZE = 500
 
 
 def weighted_points(
     log_density: LogDensity, centre: Array, factor: Array, long_tailed: Array
 ) -> tuple[Array, Array]:
-    """Points and weights for a density that lies near `centre`, about as wide as `factor`.
+    """Return importance samples of a density, and their log weights.
 
-    The coordinates at the positions `long_tailed` get a heavy-tailed law of their own. One law for
-    many coordinates reaches far along one only by going far along all.
+    `centre` and `factor` are first guesses at its mean and at a square root of its covariance. The
+    coordinates at the positions `long_tailed` get a heavy-tailed proposal of their own, since a
+    joint Student proposal reaches far along one coordinate only by going far along all.
     """
     centre, factor = _matched(log_density, centre, factor, long_tailed)
     count = _POINTS
     if len(long_tailed):  # the points are less even in more dimensions
         count *= 2 if len(centre) < 10 else 8
     points, logs = _weighted(log_density, centre, factor, long_tailed, count)
-    if effective_size(logs) < GOOD_SIZE:  # one Student law does not fit: bend a mixture to it
+    if effective_size(logs) < GOOD_SIZE:  # One Student proposal fits badly, so adapt a mixture.
         rng = np.random.default_rng(0)
         mixture = adapt(log_density, centre, factor, rng)[0]
         more, their_logs = points[:0], logs[:0]
@@ -42,6 +45,7 @@ def weighted_points(
 
 
 def effective_size(log_weights: Array) -> float:
+    """Return Kish's effective sample size, 1 / sum(w^2) for weights w that sum to 1."""
     if not np.isfinite(log_weights).any():
         return 0.0
     weights = softmax(log_weights)
@@ -49,7 +53,7 @@ def effective_size(log_weights: Array) -> float:
 
 
 def evenly_chosen(weights: Array, count: int) -> tuple[Array, Array]:
-    """At most `count` positions, at even steps through the weights, and their new weights."""
+    """Resample systematically: return at most `count` positions, and their new weights."""
     picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
     positions, times = np.unique(picks, return_counts=True)
     return positions, times / count
@@ -58,7 +62,11 @@ def evenly_chosen(weights: Array, count: int) -> tuple[Array, Array]:
 def _matched(
     log_density: LogDensity, centre: Array, factor: Array, long_tailed: Array
 ) -> tuple[Array, Array]:
-    """The density's mean and a root of its covariance, from pilot runs."""
+    """Return the density's mean and a Cholesky factor of its covariance, to use as a proposal.
+
+    They are refined from `centre` and `factor` by pilot runs of importance sampling, until the
+    effective share of the points is high or stops growing.
+    """
     size = len(centre)
     count, share = _POINTS // 4 if size < 6 else _POINTS, 0.0
     for _ in range(_ROUNDS):
@@ -68,11 +76,11 @@ def _matched(
             factor = factor / 3
             continue
         while effective_size(logs) < min(count / 10, valid / 2):
-            logs = logs / 1.5  # too few points carry weight to learn from: aim at a flatter target
+            logs = logs / 1.5  # Too few points carry weight, so temper the weights.
         weights, effective = softmax(logs), effective_size(logs)
         centre = weights @ points
         seen = ((points - centre).T * weights) @ (points - centre)
-        trust = effective / (effective + size**2)  # many covariances need many points
+        trust = effective / (effective + size**2)  # A large covariance needs many points.
         factor = np.linalg.cholesky(trust * seen + (1 - trust) * factor @ factor.T)
         if share > 0.5 or 0.2 < share < 1.1 * before:
             break
@@ -82,8 +90,13 @@ def _matched(
 def _weighted(
     log_density: LogDensity, centre: Array, factor: Array, long_tailed: Array, count: int
 ) -> tuple[Array, Array]:
+    """Return `count` points from a Student proposal, and their log importance weights.
+
+    The proposal is centred at `centre` and scaled by `factor`. It has heavier tails in the
+    coordinates `long_tailed`.
+    """
     standard, log_proposal = _student_points(len(centre), len(long_tailed), count)
-    if len(long_tailed):  # turn the factor, so that these move with the first coordinates alone
+    if len(long_tailed):  # Rotate, so that these depend only on the heavy-tailed coordinates.
         factor = factor @ np.linalg.qr(factor[long_tailed].T, mode="complete")[0]
     points = centre + standard @ factor.T
     return points, log_density(points) - log_proposal
@@ -98,7 +111,7 @@ def _student_points(size: int, n_long: int, count: int) -> tuple[Array, Array]:
     points, logs = qmc.Sobol(size, rng=0).random(count), np.zeros(count)
     for part, freedom in (points[:, :n_long], 3), (points[:, n_long:], 3 + size):
         squares = np.full(count, float(freedom))
-        for k, column in enumerate(part.T):  # each given the earlier ones, to keep the spread even
+        for k, column in enumerate(part.T):  # Each is drawn given the earlier ones.
             column[:] = stdtrit(freedom + k, column) * np.sqrt(squares / (freedom + k))
             squares += column**2
         logs -= (freedom + part.shape[1]) / 2 * np.log(squares / freedom)

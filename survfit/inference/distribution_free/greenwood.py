@@ -50,6 +50,7 @@ class RiskSets(NamedTuple):
 
     @quiet
     def distribution(self, last: float) -> StepDistribution:
+        """Return Kaplan and Meier's estimate. `last` is the last age that the data reach."""
         steps = np.minimum(-np.log1p(-self.failed / self.at_risk), ALL_FAIL)
         shares = {label: each / self.failed for label, each in self.by_cause.items()}
         return StepDistribution(self.ages, np.cumsum(steps), last, shares)
