@@ -1,4 +1,4 @@
-"""Stand-ins for the modules that a pickle of stored format 1 may name, and that are gone."""
+"""Placeholders for modules that are gone, but that a pickle of stored format 1 may name."""
 
 import sys
 from functools import partial
@@ -17,6 +17,7 @@ _GONE = {
 
 
 def register() -> None:
+    """Put an empty module under each old name, so that `pickle` can import it."""
     for package, names in _GONE.items():
         for path in (f"{package}.{name}" for name in names.split()):
             module = sys.modules[f"survfit.{path}"] = ModuleType(f"survfit.{path}")
@@ -24,6 +25,7 @@ def register() -> None:
 
 
 def _member(path: str, name: str) -> Any:
+    """Return the class that now serves for `name` in the old module `path`, for `pickle`."""
     if not name.startswith("__"):
         members = import_module("survfit.estimators.storage.format_1").OLD_NAMES[path]
         if name in members:

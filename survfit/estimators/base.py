@@ -1,4 +1,4 @@
-"""What every estimator offers."""
+"""The base class of the estimators: predictions, limits, scores and pickling."""
 
 import math
 from functools import lru_cache
@@ -15,6 +15,7 @@ from ..common import Array, check_choice, check_level, quiet, require
 from ..data.alignment import check_aligned
 from ..data.forms import as_observations
 from ..data.histories import by_unit, check_not_split
+from ..data.observations import Observations
 from ..data.paths import Paths
 from ..data.tables import as_pandas
 from ..families import Family, Lifetime
@@ -106,20 +107,24 @@ class LifetimeEstimator(BaseEstimator):
         return self
 
     def _make_fit(self, problem: Problem) -> None:
-        """Solve the problem, and `_keep` its fit."""
+        """Estimate the parameters from the checked data, and pass the resulting fit to `_keep`."""
         raise NotImplementedError
 
     def _implied_options(self) -> dict[str, Any]:
-        """The model's options that follow from other arguments."""
+        """Return the model options that other arguments imply, such as Weibayes's fixed shape."""
         return {}
 
     def _forget(self) -> None:
-        """A fit that fails must not leave the last one standing."""
+        """Delete the fitted attributes, so that a fit that fails leaves no earlier one behind."""
         for name in [name for name in self.__dict__ if name.endswith("_") or name in _LEARNT]:
             del self.__dict__[name]
 
     def _keep(self, fit: Fit, effect: float = 1.0) -> None:
-        """Hold a fit and its criteria, whose penalties grow by the design `effect`."""
+        """Hold the fit, and set the fitted attributes such as `aic_` and `status_`.
+
+        `effect` is the design effect of sampling weights. It multiplies the penalties of the
+        information criteria.
+        """
         self._fitted, solution = fit, fit.solution
         self.n_params_ = k = fit.model.n_free
         self.n_units_ = n = float(fit.data.n_units[0])
@@ -137,6 +142,7 @@ class LifetimeEstimator(BaseEstimator):
 
     @property
     def _fit(self) -> Fit:
+        """The record of the fit. Reading it before `fit` raises NotFittedError."""
         self._check_fitted()
         return self._fitted
 
@@ -146,7 +152,7 @@ class LifetimeEstimator(BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.estimator_type = "regressor"
-        tags.regressor_tags = RegressorTags(poor_score=True)  # the score is not R squared
+        tags.regressor_tags = RegressorTags(poor_score=True)  # The score is not R squared.
         tags.target_tags.required = tags.target_tags.positive_only = True
         tags.input_tags.sparse, tags.input_tags.allow_nan = True, self._takes_missing
         return tags
@@ -161,7 +167,7 @@ class LifetimeEstimator(BaseEstimator):
         state = dict(state)
         if (version := state.pop("_stored_format")) > STORED_FORMAT:
             raise ValueError("This estimator was stored by a later survfit. Upgrade survfit.")
-        state = upgrade(self, state) if version == 1 else state
+        state = upgrade(state) if version == 1 else state
         stored = state.pop("_stored_fit", None)
         super().__setstate__(state)
         if stored is not None:
@@ -172,7 +178,7 @@ class LifetimeEstimator(BaseEstimator):
         return store_fit(self._fit, with_rows)
 
     def _open(self, stored: dict[str, Any]) -> Fit:
-        """The inverse of `_store`."""
+        """Rebuild the fit from the plain data that `_store` returned."""
         raise NotImplementedError
 
     @property
@@ -192,6 +198,7 @@ class LifetimeEstimator(BaseEstimator):
         return pd.DataFrame(self._fit.reported.covariance, self._index(), self._index(), copy=True)
 
     def _index(self) -> pd.Index:
+        """Return the parameter names as a pandas index. It is a view, to protect the cached one."""
         return _index_of(tuple(self._fit.model.names)).view()
 
     @property
@@ -206,7 +213,10 @@ class LifetimeEstimator(BaseEstimator):
         return float(self._fit.model.on_log_time(self._fit.theta)[1][0])
 
     def _covariates(self, X: Any) -> Array | None:
-        """New X as an array that the model can use; it has no columns if the model has none."""
+        """Check new X against the training X, and return it as the array that the model takes.
+
+        For a model without covariates, the array has no columns, or is None if X is.
+        """
         model, X = self._fit.model, as_pandas(X)
         n_rows = None if X is None else n_rows_without_columns(X)
         if X is None or n_rows is not None:
@@ -223,14 +233,17 @@ class LifetimeEstimator(BaseEstimator):
         return values
 
     def _as_model_sees(self, X: Any) -> Array:
+        """Return the model's covariates for a numeric X. A learner turns X into its scores here."""
         return X
 
     def _path(self, X: Any, starts: ArrayLike) -> Any:
+        """Return one unit's covariate history, in which row i of X holds from age `starts[i]`."""
         if not self._fit.model.has_covariates:
             raise ValueError("path changes the covariates with age, but this model has none.")
         return Paths.planned(self._covariates(X), starts)  # type: ignore[arg-type]
 
     def _covariates_if_given(self, X: Any) -> Array | None:
+        """Do as `_covariates` does, but allow X to be left out, as when asking for parameters."""
         if X is not None:
             return self._covariates(X)
         self._fit.check_at(None)
@@ -325,13 +338,18 @@ class LifetimeEstimator(BaseEstimator):
     @quiet
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """The mean log-likelihood of a unit at `params_`; higher is better."""
+        data, values = self._rows_to_score(X, y, sample_weight)
+        value = make_objective(self._fit.model, data, values).value(self._fit.theta, guard=False)
+        return float(value[0] / data.n_units[0])
+
+    def _rows_to_score(self, X: Any, y: Any, sample_weight: Any) -> tuple[Observations, Any]:
+        """Check the arguments of `score`, and return the data and covariates, a row a unit."""
         X, y = split_arguments(X, y, sample_weight)
         values, data = self._covariates(X), as_observations(y, sample_weight)
         check_lengths(X, values, data)
         data, values = by_unit(data, values)
         check_not_split(self._fit.data, data)
-        value = make_objective(self._fit.model, data, values).value(self._fit.theta, guard=False)
-        return float(value[0] / data.n_units[0])
+        return data, values
 
     def interval(
         self,
@@ -419,5 +437,5 @@ class LifetimeEstimator(BaseEstimator):
 
 @lru_cache(maxsize=64)
 def _index_of(names: tuple[str, ...]) -> pd.Index:
-    """Building an index of strings costs as much as a Newton step, so they are kept."""
+    """Return a cached index of these names, since building one costs as much as a Newton step."""
     return pd.Index(names)

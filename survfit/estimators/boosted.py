@@ -16,8 +16,10 @@ from .plumbing.inputs import input_names, names_by_input
 from .plumbing.learner import Learner
 from .plumbing.path_search import PathSearch
 
-#: Rounds between looks at the held-out rows, and looks without a gain before it stops.
+#: The held-out rows are scored after this many rounds. Boosting stops after this many such
+#: checks without a gain.
 _ROUNDS, _PATIENCE = 10, 5
+#: The linear fit's share of lasso penalty, and the most rows used for the feature importances.
 _L1_RATIO, _MOST_EXPLAINED = 0.2, 2000
 
 
@@ -99,6 +101,7 @@ class Boosted(Learner):
         self.n_jobs = n_jobs
 
     def _scored_names(self, family: Family) -> list[str]:
+        """Return the names of the parameters that the trees move."""
         return (
             super()._scored_names(family)
             if self.parameters is None
@@ -106,6 +109,7 @@ class Boosted(Learner):
         )
 
     def _options(self, n_scores: int) -> dict[str, Any]:
+        """Return LightGBM's settings, for trees that learn `n_scores` scores reproducibly."""
         return {
             "objective": "none",
             "num_class": n_scores,
@@ -127,6 +131,10 @@ class Boosted(Learner):
     def _learn(
         self, scored: Scored, baseline: Array, X: Any, make_folds: Callable[[], Folds]
     ) -> tuple[Array, int, bool]:
+        """Fit an elastic net and then trees in each fold, until the held-out likelihood peaks.
+
+        Return the other parameters, the number of rounds kept, and whether the peak was passed.
+        """
         lightgbm, options = require("lightgbm", "boost"), self._options(len(scored.slots))
         units, X, folds = make_folds()
         scored, weight = Scored(scored.model, units), units.full("weight")
@@ -170,10 +178,14 @@ class Boosted(Learner):
         return looks[best][0], best * _ROUNDS, has_settled
 
     def _filled(self, X: Array) -> Array:
+        """Replace missing values by their column's training mean, for the linear part."""
         return np.where(np.isnan(X), self._fill_, X)
 
     def _of_trees(self, X: Array, **options: Any) -> Any:
-        """The mean over the folds of what their trees give: (rows, scores, any further axis)."""
+        """Return the trees' part of the scores, averaged over the folds.
+
+        Its shape is (rows, scores, 1), or has a last axis of contributions if they are asked for.
+        """
         booster, count = require("lightgbm", "boost").Booster, len(self._slopes_)
         options |= {"raw_score": True, "num_threads": thread_count(self.n_jobs)}
         each = (
@@ -185,6 +197,7 @@ class Boosted(Learner):
         )
 
     def _as_model_sees(self, X: Any) -> Array:
+        """Return each row's scores, which are the linear part plus that of the trees."""
         if some(is_new := np.isnan(X) & self._is_complete_):
             row, column = np.argwhere(is_new)[0]
             names = np.repeat(input_names(self), [len(each) for each in names_by_input(self)])
@@ -195,6 +208,7 @@ class Boosted(Learner):
         return self._filled(X) @ self._slopes_.T + self._offset_ + self._of_trees(X)[:, :, 0]
 
     def _importances(self, X: Array) -> Array:
+        """Return each input column's share of the absolute contributions to the scores."""
         parts = (self._filled(X) - self._fill_)[:, None] * self._slopes_
         parts = parts + self._of_trees(X, pred_contrib=True)[:, :, : X.shape[1]]
         ends = np.cumsum([len(names) for names in names_by_input(self)])
@@ -213,7 +227,7 @@ class Boosted(Learner):
 
 
 class _Forest:
-    """The trees of one fold, on top of the `linear` scores of all rows."""
+    """The trees of one fold. They add to the `linear` scores, which are given for all rows."""
 
     def __init__(
         self,
@@ -233,6 +247,7 @@ class _Forest:
         self.booster: Any = lightgbm.Booster(options, rows) if can_split else None
 
     def grow(self, baseline: Array) -> None:
+        """Add some rounds of trees, with the other parameters at `baseline`."""
         if self.booster is None:
             return
 

@@ -133,6 +133,10 @@ class Bootstrap(Wrapper):
         return self
 
     def _resample(self, fitted: LifetimeEstimator, seed: int, name: str = "") -> Self:
+        """Refit the `fitted` estimator to each resample, and take on the resulting fit.
+
+        `name` tells warnings which candidate family they concern, if it is not the winner.
+        """
         inner, total = replace(fitted._fit, doubt_of_choice=""), self.n_resamples
         inner.check_method(None)
         resampler = make_resampler(
@@ -161,6 +165,7 @@ class Bootstrap(Wrapper):
         return self
 
     def _with_rivals(self, fit: BootstrapFit) -> BootstrapFit:
+        """Attach the bootstraps of the other plausible families, so that the limits span them."""
         return replace(fit, rivals=tuple(each._bootstrap for each in self.rivals_.values()))
 
     def _store(self, with_rows: bool = True) -> dict[str, Any]:
@@ -201,7 +206,10 @@ class Bootstrap(Wrapper):
 
 
 def _rivals(fitted: LifetimeEstimator) -> dict[str, LifetimeEstimator]:
-    """The fits that a `BestFamily` nearly chose, and that can answer the same questions."""
+    """Return the candidates that a `BestFamily` nearly chose, or none for another estimator.
+
+    A candidate with covariates is left out if the winner has none, since no X will be given.
+    """
     rivals = dict(vars(fitted).get("_rivals", {}))
     for name, each in list(rivals.items()):
         if each._fit.model.has_covariates and not fitted._fit.model.has_covariates:
@@ -211,12 +219,14 @@ def _rivals(fitted: LifetimeEstimator) -> dict[str, LifetimeEstimator]:
 
 
 def _refit(method: Any, resampler: Resampler, rng: np.random.Generator, count: int) -> Solution:
+    """Draw `count` resamples, and return the estimates of the estimator `method` for them."""
     resamples = resampler.draw(rng, count)
     return refit(method, resamples, resampler.theta, rng, resampler.sampling_weight)
 
 
 @quiet
 def _warn_of_flaws(model: Model, theta: Array) -> None:
+    """Warn of refits that are no distributions, such as splines with a negative hazard."""
     if count := np.count_nonzero(~model.is_admissible(theta, in_order=False)):
         warn(
             f"{count} of {len(theta)} refits are kept, though they are not distributions: "

@@ -13,7 +13,7 @@ from ..fits.fit import Fit
 
 
 class SurvivalFunction:
-    """Call it with ages. `x` holds the training data's ages and `y` the curve there."""
+    """A curve to call with ages. `x` holds the training ages, and `y` the values there."""
 
     domain, _formula = (0.0, np.inf), "sf"
 
@@ -29,7 +29,7 @@ class SurvivalFunction:
 
 
 class _OfRow(SurvivalFunction):
-    """It makes its distribution only when it is first called, so that many rows cost little."""
+    """The curve of one row of X. It builds its distribution on first use, to keep many cheap."""
 
     def __init__(self, shared: tuple[Fit, Array, Array, str], row: int) -> None:
         self._shared, self._row, self.x, self._formula = shared, row, shared[2], shared[3]
@@ -52,6 +52,10 @@ def unique_times(fit: Fit) -> Array:
 
 
 def predict_curves(fit: Fit, X: Array | None, formula: str, as_array: bool) -> Array:
+    """Return a callable curve for each row of X, or the curves' values at `unique_times`.
+
+    `formula` names the method of the distribution that gives the curve, such as "sf".
+    """
     ages = unique_times(fit)
     if as_array:
         return np.ascontiguousarray(getattr(fit.distribution(X), formula)(ages[:, None]).T)
@@ -64,6 +68,7 @@ def predict_curves(fit: Fit, X: Array | None, formula: str, as_array: bool) -> A
 
 @quiet
 def risk_scores(fit: Fit, X: Array | None) -> Array:
+    """Return the log cumulative hazard of each row at the median age of the training failures."""
     age = np.exp(fit.log_median_age)
     hazard = np.atleast_1d(fit.distribution(X).cumulative_hazard(age))
-    return np.log(np.clip(hazard, 1e-300, 1e300))  # the metrics refuse an infinite score
+    return np.log(np.clip(hazard, 1e-300, 1e300))  # The metrics refuse an infinite score.

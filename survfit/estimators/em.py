@@ -19,10 +19,13 @@ from .plumbing.classical import ClassicalEstimator
 
 
 class _PathEstimator(ClassicalEstimator):
+    """The base of the two EM estimators, which record theta at each iteration."""
+
     _is_maximum = False
     m_step: str
 
     def _m_step(self, likelihood: Likelihood) -> MStep:
+        """Return the chosen M-step, after checking that it applies to this model."""
         model = likelihood.model
         check_choice("m_step", self.m_step, M_STEPS)
         if self.m_step == "taylor" and not (
@@ -112,6 +115,7 @@ class EM(_PathEstimator):
         self.max_iter = max_iter
 
     def _run(self, likelihood: Likelihood, start: Array | None) -> tuple[Solution, Array]:
+        """Run EM, and return the solution with theta at each iteration."""
         tol, max_iter = check_positive("tol", self.tol), check_count("max_iter", self.max_iter)
         step = self._m_step(likelihood)
         return expectation_maximization(likelihood, start, step, self.accelerate, tol, max_iter)
@@ -196,6 +200,7 @@ class StochasticEM(_PathEstimator):
         self.verbose = verbose
 
     def _run(self, likelihood: Likelihood, start: Array | None) -> tuple[Solution, Array, Array]:
+        """Run the chain. Return its average, the Monte Carlo covariance of that, and its path."""
         burn_in = check_count("burn_in", self.burn_in, 0)
         total = burn_in + check_count("n_iter", self.n_iter)
         return stochastic_em(

@@ -16,6 +16,7 @@ class _ExplicitEstimator(ClassicalEstimator):
     revise: bool
 
     def _solve(self, likelihood: Likelihood, start: Array | None = None) -> Solution:
+        """Solve the estimating equation for the scale, unless no data set has a failure."""
         if (degenerate_causes(likelihood) == 1).all():
             return Solution.empty(likelihood.n_sets, likelihood.model.n_free)
         return explicit_estimate(likelihood, self._equation, self.revise)
@@ -106,4 +107,5 @@ class Pivotal(_ExplicitEstimator):
 
     @property
     def _equation(self) -> str:  # type: ignore[override]
+        """The name of the estimating equation that `explicit_estimate` is to solve."""
         return "approximate_pivot" if self.approximate else "pivot"

@@ -44,6 +44,7 @@ class Humidity(_StressTransformer):
         return tags
 
     def _convert(self, stress: Array) -> Array:
+        """Return the log or logit of each humidity, after checking its range and its unit."""
         share = stress / _SATURATED[check_choice("humidity unit", self.unit, _SATURATED)]
         is_logit = check_choice("form", self.form, ("log", "logit")) == "logit"
         remedy = "a humidity must be positive (Negative values in data, or zero)"

@@ -83,9 +83,11 @@ class ImportanceSampling(BayesEstimator):
 
     @property
     def _may_frame(self) -> bool:  # type: ignore[override]
+        """The gamma proposal draws the parameters themselves, and no other coordinates."""
         return self.proposal != "gamma"
 
     def _sample(self, survey: Survey, rng: np.random.Generator) -> tuple[Array, Array, int]:
+        """Draw from the proposal, and return the draws with their importance weights."""
         draw = PROPOSALS[check_choice("proposal", self.proposal, PROPOSALS)]
         count = check_count("n_draws", self.n_draws, 25)
         theta, logs = draw(survey.posterior, *survey.peak, count, self.adapt, rng)
@@ -96,6 +98,7 @@ class ImportanceSampling(BayesEstimator):
         return theta[None, kept], weights[kept] / weights[kept].sum(), count
 
     def _complaint(self, fit: PosteriorFit) -> tuple[str, bool]:
+        """Say if the importance weights are too uneven, and whether that makes them useless."""
         size, k = self.effective_sample_size_, self.pareto_k_
         # With nearly equal weights, k describes a tail of no consequence.
         is_heavy = k > 0.7 and fit.draws.weights.max() * size > 8

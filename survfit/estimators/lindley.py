@@ -59,6 +59,10 @@ class Lindley(BayesEstimator):
         self.bounds = bounds
 
     def _sample(self, survey: Survey, rng: np.random.Generator) -> tuple[Array, Array, int]:
+        """Return evenly spread points of the normal law about Lindley's corrected mean.
+
+        Points outside the prior's range are dropped, and their share is noted for `_complaint`.
+        """
         posterior, best = survey.posterior, survey.best
         survey.require_maximum("Lindley's expansion does not exist")
         if best.status[0] != CONVERGED:
@@ -79,6 +83,7 @@ class Lindley(BayesEstimator):
         return theta[None, inside], np.full(inside.sum(), 1 / inside.sum()), int(best.n_iter[0])
 
     def _complaint(self, fit: PosteriorFit) -> tuple[str, bool]:
+        """Say why the expansion is not to be trusted, if so. That never makes the fit fail."""
         expansion = fit.survey.expansion
         shift, skew = np.linalg.norm(expansion.shift), np.abs(expansion.third).max()
         outside = self._outside

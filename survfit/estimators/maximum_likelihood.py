@@ -82,6 +82,6 @@ class MaximumLikelihood(ClassicalEstimator):
 
     def _solve(self, likelihood: Likelihood, start: Array | None = None) -> Solution:
         tol = check_positive("tol", self.tol)
-        if start is not None:  # a resample needs only a thousandth of a standard error
+        if start is not None:  # A resample needs only a small fraction of a standard error.
             tol = max(tol, 1e-5)
         return maximize(likelihood, start, tol, check_count("max_iter", self.max_iter))

@@ -16,6 +16,7 @@ from ..solvers.posterior.slice_gibbs import SliceGibbs
 from .plumbing.bayes import BayesEstimator
 
 SAMPLERS = {"adaptive": AdaptiveSampler, "metropolis": Metropolis, "slice_gibbs": SliceGibbs}
+#: The limits on R-hat and the effective sample size follow Vehtari et al. (2021).
 _GOOD_R_HAT, _USELESS_R_HAT, _GOOD_SIZE, _MOST_THIN = 1.01, 1.1, 400, 128
 
 
@@ -112,13 +113,16 @@ class MCMC(BayesEstimator):
 
     @property
     def _may_frame(self) -> bool:  # type: ignore[override]
+        """Only the adaptive sampler can work in other coordinates than the parameters."""
         return self.sampler == "adaptive"
 
     def _prior(self) -> Any:
-        is_theirs = self.prior is None and self.sampler == "slice_gibbs"
-        return HierarchicalPrior() if is_theirs else self.prior
+        """Return the user's prior, or for the slice sampler by default the hierarchical one."""
+        is_hierarchical = self.prior is None and self.sampler == "slice_gibbs"
+        return HierarchicalPrior() if is_hierarchical else self.prior
 
     def _sample(self, survey: Survey, rng: np.random.Generator) -> tuple[Array, Array, int]:
+        """Run the chains. Unless `thin` is given, rerun them thinned more until they mix well."""
         posterior = survey.posterior
         kind: Any = SAMPLERS[check_choice("sampler", self.sampler, SAMPLERS)]
         n_draws = check_count("n_draws", self.n_draws, 8)
@@ -137,7 +141,7 @@ class MCMC(BayesEstimator):
                 break
             sizes = np.nan_to_num(self._diagnostics[posterior.model.free, 1:3], nan=1)
             correlation_time = len(theta) / sizes.min()
-            if correlation_time < 1.7:  # thinning cures correlation, not a sample that is small
+            if correlation_time < 1.7:  # Thinning cures correlation, but not a small sample.
                 break
             sampler.learn(chains)
             thin = min(int(np.ceil(thin * max(2, correlation_time / 2))), _MOST_THIN)
@@ -147,6 +151,7 @@ class MCMC(BayesEstimator):
         return self._poor_mixing()
 
     def _poor_mixing(self) -> tuple[str, bool]:
+        """Say if R-hat or the effective sample size is poor, and whether the draws are useless."""
         varying = self._diagnostics[~np.isnan(self._diagnostics[:, 0])]
         r_hat, size = varying[:, 0].max(initial=1.0), varying[:, 1:3].min(initial=np.inf)
         if len(varying) and r_hat <= _GOOD_R_HAT and size >= _GOOD_SIZE:

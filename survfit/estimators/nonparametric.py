@@ -81,6 +81,7 @@ class Nonparametric(LifetimeEstimator):
         return self
 
     def _store(self, with_rows: bool = True) -> dict[str, Any]:
+        """Return the rows and the seed, from which the estimate is worked out again on loading."""
         if not with_rows:
             raise ValueError(
                 "A Nonparametric estimate steps at the training ages, so it cannot do without its "

@@ -78,10 +78,14 @@ class Penalized(Learner):
     def _learn(
         self, scored: Scored, baseline: Array, X: Any, make_folds: Callable[[], Folds]
     ) -> tuple[Array, int, bool]:
+        """Fit the elastic net, at `alpha` or at the value that cross-validation chooses.
+
+        Return the other parameters, the number of iterations, and whether they converged.
+        """
         if not isinstance(self.l1_ratio, Real) or not 0 <= float(self.l1_ratio) <= 1:
             raise ValueError(f"l1_ratio must be from 0 to 1; got {self.l1_ratio!r}.")
         columns = Columns.of(X, np.broadcast_to(scored.data.units[0], X.shape[0]))
-        if not scored.model.coordinates.may_centre:  # the baseline must then be that at X = 0
+        if not scored.model.coordinates.may_centre:  # The baseline must then be that at X = 0.
             columns.mean = 0 * columns.mean
         net = ElasticNet(scored, columns, self.l1_ratio, baseline)
         if self.alpha is None:
@@ -111,6 +115,7 @@ class Penalized(Learner):
         return net.baseline, net.n_iter, has_settled
 
     def _as_model_sees(self, X: Any) -> Array:
+        """Return each row's linear scores, which the family takes as its covariates."""
         return np.ascontiguousarray(X @ self._slopes_.T + self._offset_)
 
     @property

@@ -55,6 +55,7 @@ class RankRegression(ClassicalEstimator):
 
     @quiet
     def _solve(self, likelihood: Likelihood, start: Array | None = None) -> Solution:
+        """Fit the line on probability paper. Its covariance comes from simulated tests."""
         direction = check_choice("direction", self.direction, ("x_on_y", "y_on_x"))
         paper = Paper(likelihood.model, Ranks.of(likelihood.data), direction)
         theta = paper.theta(paper.line)

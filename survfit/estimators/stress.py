@@ -37,6 +37,7 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self._convert(self._read(X, reset=False))
 
     def _read(self, X: Any, reset: bool) -> Array:
+        """Return X as a checked 2-D array of stresses. With `reset`, note its columns."""
         is_flat = n_axes(X) == 1
         if is_flat and (reset or self.n_features_in_ == 1):  # one stress, as a list or a Series
             X = X.to_frame() if getattr(X, "name", None) else np.reshape(np.asarray(X), (-1, 1))
@@ -49,9 +50,11 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return stress
 
     def _learn(self, stress: Array) -> None:
+        """Note whatever the transformer needs from the training stresses. By default, nothing."""
         pass
 
     def _convert(self, stress: Array) -> Array:
+        """Return the covariates for a checked array of stresses."""
         raise NotImplementedError
 
     def _invert(self, covariates: Array) -> Array:
@@ -59,6 +62,7 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         raise NotImplementedError
 
     def _require_positive(self, converted: Array, stress: Array, remedy: str) -> Array:
+        """Return `converted`, after refusing any stress whose converted value is 0 or less."""
         for j, name in enumerate(column_names(self, stress)):
             if (converted[:, j] <= 0).any():
                 refuse(f"X column {name!r}", converted[:, j] <= 0, stress[:, j], remedy)
@@ -66,7 +70,10 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
 
 def _look_like_kelvins(values: Array) -> bool:
-    """Whether the coolest would be 0 to 150 Celsius, or all are round Celsius values plus 273."""
+    """Return whether temperatures that are said to be Celsius are more likely kelvins.
+
+    They are if the coolest would be 0 to 150 Celsius, or all are round values plus 273.
+    """
     is_round = np.isin((values % 5).round(2), (3, 3.15, 3.2)).all()
     return bool(273 <= values.min() <= 425 or (values.min() >= _COLDEST and is_round))
 
@@ -104,6 +111,7 @@ class Arrhenius(_StressTransformer):
         return covariates
 
     def _learn(self, stress: Array) -> None:
+        """Note the range of the tested temperatures, and warn if their unit looks wrong."""
         self._kelvin(stress)  # an impossible temperature is an error, and needs no warning too
         self._tested = stress.min(axis=0), stress.max(axis=0)
         self._check_unit(stress, np.ones(stress.shape, bool))
@@ -128,6 +136,7 @@ class Arrhenius(_StressTransformer):
                 )
 
     def _kelvin(self, stress: Array) -> Array:
+        """Convert the temperatures to kelvins, and refuse any at or below absolute zero."""
         offset, factor = TO_KELVIN[check_choice("temperature unit", self.unit, TO_KELVIN)]
         remedy = f"in {self.unit} that is not above absolute zero. Check the unit argument"
         return self._require_positive((stress + offset) * factor, stress, remedy)
@@ -219,6 +228,7 @@ class NormalizedStress(_StressTransformer):
         self.highest = highest
 
     def _learn(self, stress: Array) -> None:
+        """Set `highest_`, the stress in each column that is to become 1."""
         for name, value in (("use", self.use), ("highest", self.highest)):
             if np.size(value) not in (1, stress.shape[1]):  # type: ignore[arg-type]
                 raise ValueError(f"{name} needs one value, or one a column of X; got {value!r}.")

@@ -52,6 +52,7 @@ class Weibayes(ClassicalEstimator):
         return {"fixed": {"shape": check_positive("shape", self.shape)}}
 
     def _solve(self, likelihood: Likelihood, start: Array | None = None) -> Solution:
+        """Maximise the likelihood. A data set without failures gets the scale that expects one."""
         data = likelihood.data
         if likelihood.model.has_covariates or some(data.cutoff < np.inf):
             raise ValueError(
@@ -70,6 +71,7 @@ class Weibayes(ClassicalEstimator):
 
     @quiet
     def _log_exposure(self, likelihood: Likelihood) -> Array:
+        """Return the log of the sum over units of time^shape - entry^shape, for each data set."""
         data = likelihood.data
         logs = self.shape * np.log(data.time) + log1mexp(
             self.shape * np.log(data.entry / data.time)
@@ -80,5 +82,6 @@ class Weibayes(ClassicalEstimator):
         return np.asarray(total)
 
     def _report(self, likelihood: Likelihood, solution: Solution) -> None:
-        if solution.status[0] != BOUNDARY:  # no failures are what it is for
+        """Report a failed search, but not a test without failures, which Weibayes is meant for."""
+        if solution.status[0] != BOUNDARY:
             super()._report(likelihood, solution)

@@ -40,13 +40,15 @@ def refuse_parameters(what: str = "This") -> NoReturn:
 
 
 class _NoReport:
-    """This stands in for the reported parameters, so that none pass for those of the average."""
+    """This replaces the reported parameters, so that the leader's cannot pass for an average's."""
 
     def __getattr__(self, name: str) -> NoReturn:
         refuse_parameters()
 
 
 class Member(NamedTuple):
+    """One candidate of a model average, with its weight."""
+
     name: str
     weight: float
     fit: Fit
@@ -78,7 +80,7 @@ class MixedEnsemble(NamedTuple):
         return ModelMixture([each.distribution(X) for each in self.ensembles], self.shares)
 
     def thinned(self, most: int) -> "MixedEnsemble":
-        """A model of little weight needs few draws, since it has little say."""
+        """Return fewer draws, giving each model a number in proportion to its weight."""
         sizes = np.maximum(most * self.shares / self.shares.max(), 128).astype(int)
         return self._replace(ensembles=[e.thinned(n) for e, n in zip(self.ensembles, sizes)])
 
@@ -95,7 +97,7 @@ def by_model(draws: Ensemble | MixedEnsemble) -> list[Ensemble]:
 
 @dataclass
 class _TargetByMember(Target):
-    """A quantity with each candidate's own target, which is on the scale that suits it."""
+    """A target that also holds each candidate's version of it, on that candidate's best scale."""
 
     own: dict[str, Target] | None = None
 
@@ -111,7 +113,10 @@ class AveragedFit(Fit):
 
     @classmethod
     def of(cls, members: list[Member]) -> "AveragedFit":
-        """The members come in order of weight. If any uses X, the leader must be one that does."""
+        """Average these candidates, which come in order of weight.
+
+        The leader is the first, unless only later ones use X. It must be able to read X.
+        """
         leader = max((each.fit for each in members), key=lambda fit: fit.model.has_covariates)
         shared = [m for m in leader.methods if all(m in each.fit.methods for each in members)]
         return cls(
@@ -140,6 +145,7 @@ class AveragedFit(Fit):
 
     @property
     def _for_limits(self) -> list[Member]:
+        """The candidates that have enough weight to be worth working out limits for."""
         return [each for each in self.members if each.weight >= _LEAST_FOR_LIMITS]
 
     def target(self, of: Any, X: Array | None) -> Target:
@@ -155,6 +161,7 @@ class AveragedFit(Fit):
 
     @staticmethod
     def _own(target: Target, member: Member) -> Target:
+        """Return the target as a function of this candidate's parameters."""
         own = getattr(target, "own", None) or {}
         return own.get(member.name) or target.under(member.fit.model)
 
@@ -188,7 +195,11 @@ class AveragedFit(Fit):
         self._first_caution(method, judge)
 
     def _first_caution(self, method: str, judge: Callable[[Member, str], None]) -> None:
-        """Give the caution of the heaviest candidate that has one about its own method."""
+        """Pass on the warning of the heaviest influential candidate that gives one.
+
+        `judge` makes a candidate warn about an interval method. One warning is enough to show that
+        the averaged limits are in doubt.
+        """
         for member in self.members:
             if member.weight < INFLUENTIAL and member is not self.members[0]:
                 return
@@ -219,7 +230,10 @@ class AveragedFit(Fit):
         return self._drawn("calibrated_draws")
 
     def _drawn(self, kind: str) -> MixedEnsemble:
-        """A candidate whose uncertainty cannot be drawn keeps its say, at its estimate."""
+        """Mix the draws that each candidate gives from its method named `kind`.
+
+        A candidate that cannot give draws keeps its weight, and counts at its estimate alone.
+        """
         ensembles = []
         for member in self._for_limits:
             fit = member.fit
@@ -245,5 +259,6 @@ class AveragedFit(Fit):
 
 
 def _shares(members: Any) -> Array:
+    """Return the candidates' weights, rescaled to sum to 1."""
     weights = np.array([each.weight for each in members])
     return weights / weights.sum()

@@ -42,6 +42,7 @@ class BootstrapFit(Fit):
     def of(
         cls, inner: Fit, resampling: str, resampler: Resampler | None, resamples: Resamples
     ) -> "BootstrapFit":
+        """Return the fit whose estimate is that of `inner`, and whose errors are from refits."""
         model, theta = inner.model, resamples.refits.theta
         draws, weights = model.reported(theta), np.full(len(theta), 1 / len(theta))
         return cls(
@@ -71,7 +72,10 @@ class BootstrapFit(Fit):
         )
 
     def _scores(self) -> tuple[Array, Array]:
-        """Scores at the estimate: of fresh samples if parametric, and of the units if not."""
+        """Return score vectors at the estimate, with weights, for the acceleration of BCa limits.
+
+        A parametric bootstrap scores fresh simulated samples. The others score each unit.
+        """
         resampler, (seed, statuses, _) = self.resampler or refuse_rows(), self.resamples
         if resampler.kind != "parametric":
             return resampler.unit_scores()
@@ -100,7 +104,10 @@ class BootstrapFit(Fit):
 
     @property
     def _lacks_failures(self) -> bool:
-        """Whether the inner fit's limits are better. They are not if they ignore the clusters."""
+        """Whether the failures are so few that the inner fit's calibrated limits are better.
+
+        They are not better if they ignore clusters that the resampling allows for.
+        """
         loses_clusters = self.heeds_clusters("percentile") > self.heeds_clusters("calibrated")
         return self.has_too_few("percentile") and not (self._n_clusters and loses_clusters)
 
@@ -124,4 +131,5 @@ class BootstrapFit(Fit):
 
 @quiet
 def _score(resampler: Resampler, rng: np.random.Generator, count: int) -> Array:
+    """Simulate `count` samples, and return the gradient of each log-likelihood at the estimate."""
     return resampler.draw(rng, count).derivatives(resampler.theta.repeat(count, axis=0))[1]

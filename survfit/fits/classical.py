@@ -22,7 +22,7 @@ from .digest import Digest, refuse_rows
 from .ensemble import Ensemble
 from .fit import Fit
 from .messages.odd_limits import listed
-from .remembered_check import WALD_METHODS, is_too_curved, record_verdicts
+from .remembered_check import WALD_METHODS, recall_verdict, record_verdicts
 
 _OTHER_METHODS = "Here method can be 'transformed', 'wald' or 'calibrated'."
 _NO_METHOD = (
@@ -34,12 +34,15 @@ _ASK_OTHERWISE = "Quantiles and survival probabilities are better determined."
 
 @dataclass(frozen=True, eq=False)
 class ClassicalFit(Fit):
-    """`likelihood` and `solution` may hold many data sets, for the limits of a simulation study."""
+    """A point estimate with its covariance, as maximum likelihood and its relatives give.
+
+    In a simulation study, the likelihood and `solution` hold many data sets at once.
+    """
 
     #: Whether the estimate is the maximum itself, and whether its covariance is the sandwich.
     is_maximum: bool = True
     is_robust: bool = False
-    #: theta at each iteration, and the Monte Carlo covariance of their average.
+    #: EM keeps theta at each iteration. Stochastic EM adds its estimate's Monte Carlo covariance.
     path: Array | None = None
     noise: Array | None = None
 
@@ -70,6 +73,7 @@ class ClassicalFit(Fit):
         return self._set_by_set(target, method, level)
 
     def _set_by_set(self, target: Target, method: str, level: float) -> Limits:
+        """Work out the limits for each data set in turn, for a method that takes only one."""
         fits = (
             replace(self, training=self.likelihood.sets(i), solution=self.solution.take(i))
             for i in np.arange(self.likelihood.n_sets)[:, None]
@@ -106,7 +110,10 @@ class ClassicalFit(Fit):
 
     @property
     def _spans_profile(self) -> bool:
-        """Whether calibrated draws alone are too narrow, as they are for blurred components."""
+        """Whether calibrated limits must be widened to the profile likelihood's.
+
+        That is so when the data can hardly tell the components of a mixture apart.
+        """
         return not self.is_robust and self._check.has_blurred_components
 
     def reliable_method(self) -> str:
@@ -147,7 +154,10 @@ class ClassicalFit(Fit):
             self.warn_of(method)
 
     def _no_method_holds(self, labels: Iterable[str]) -> bool:
-        """Return whether the labels name a parameter of components that the data cannot part."""
+        """Return whether the labels name a parameter whose limits no method gets right.
+
+        That is so for the parameters of components that the data can hardly tell apart.
+        """
         if set(self.model.names).isdisjoint(labels):
             return False
         if isinstance(self.training, Digest):
@@ -155,34 +165,26 @@ class ClassicalFit(Fit):
         return self._check.has_blurred_components
 
     def _results_to_keep(self) -> dict[str, Any]:
+        """Return the verdicts on the Wald limits, which cannot be judged without the rows."""
         if "wald" not in self.methods:
             return {}
         return {
-            "verdicts": record_verdicts(self._check, self.model, self.theta),
+            "verdicts": record_verdicts(self._check, self.model, self.solution),
             "has_blurred_components": self._check.has_blurred_components,
         }
 
     @cached_property
     def _check(self) -> WaldCheck:
+        """The check of whether the likelihood is near enough to quadratic for Wald limits."""
         return WaldCheck(self.calibration, self.solution, not self.has_too_few("wald"))
 
     def _wald_caution(self, target: Target, method: str, confidence: Confidence) -> str:
         """Say which of the target's Wald limits are off, why, and what to use; or say nothing."""
-        if not isinstance(self.training, Digest):
-            is_off, cause = self._check.verdict(target, method == "transformed", confidence)
-        elif set(target.labels) <= set(self.model.names):
-            causes = self.training.results["verdicts"][method]
-            is_off = np.isin(target.labels, list(causes))
-            cause = next((causes[label] for label in target.labels if label in causes), "")
-        elif causes := self.training.results["verdicts"]["transformed"]:
-            return (
-                f"{next(iter(causes.values()))}, and the limits for "
-                f"{listed(list(causes), [True] * len(causes))} were found to cover less often than "
-                "their level says. These may do so too. Use method='calibrated'."
-            )
+        if isinstance(self.training, Digest):
+            verdicts = self.training.results["verdicts"]
+            is_off, cause = recall_verdict(verdicts, self.model, self.solution, target, method)
         else:
-            is_off = is_too_curved(self.model, self.solution, target, method == "transformed")
-            cause = NOT_QUADRATIC
+            is_off, cause = self._check.verdict(target, method == "transformed", confidence)
         if not some(is_off):
             return ""
         what = f"the {method!r} limits for {listed(target.labels, is_off)}"

@@ -20,7 +20,8 @@ def refuse_rows() -> NoReturn:
     raise NoRowsError(
         "This needs the training rows, and this model is a copy from without_data, which holds "
         "none. Use the original model, or fit it again. The copy still predicts, scores new X and "
-        "y, and gives its default limits."
+        "y, and gives limits by 'transformed', 'wald' or its draws. For a forecast, plug_in=True "
+        "needs no rows."
     )
 
 

@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ..common import Array, quiet, warn
-from ..data.paths import changing_columns
 from ..families.composed.base import Joined
 from ..families.composed.competing_risks import CompetingRisks
 from ..families.composed.cure import Cure
@@ -26,6 +25,7 @@ _TIME, _DIFFERENCE, _NO_RATIO = "time ratio", "difference", "no one ratio; use c
 
 @quiet
 def effects_table(fit: Fit, method: str | None, confidence: Confidence) -> pd.DataFrame:
+    """Return the table of `effects`: each slope with its Wald test, and the ratio that it makes."""
     model, method = fit.model, fit.check_method(method)
     if not model.has_covariates:
         raise ValueError("This model has no covariates, so it has no effects. See summary().")
@@ -70,10 +70,13 @@ def effects_table(fit: Fit, method: str | None, confidence: Confidence) -> pd.Da
 
 
 def _weibull_hazard_ratios(fit: Fit, slopes: Array) -> Array:
-    """Return exp(-shape * slope), which holds only between units whose covariate never changed."""
+    """Return the hazard ratio exp(-shape * slope) of each of a Weibull's slopes on log time.
+
+    It is NaN for a column that changes within units, whose past values also affect the hazard.
+    """
     model = fit.model
     columns = list(model.blocks[model.layout.varying[0]].columns)
-    is_changing = changing_columns(fit.likelihood.X)[columns]
+    is_changing = fit.changing_columns[columns]
     if is_changing.any():
         names = np.array(model.covariates.names)[columns][is_changing]
         warn(
@@ -114,14 +117,16 @@ def only_stretches_time(model: Model) -> bool:
 
 
 def _kinds(model: Model) -> list[str]:
+    """Return what each slope of the model measures, such as "time ratio", in their order."""
     return [_kind(model, j, c) for j in model.layout.varying for c in model.blocks[j].columns]
 
 
 def _kind(model: Model, slot: int, column: int) -> str:
-    """Say what the slope of this column on this slot measures.
+    """Say what the slope of this column of X on the parameter at `slot` measures.
 
-    A ratio of times, hazards or odds is first judged in the innermost family that has the slot.
-    Each family around that one then keeps the ratio, narrows it to some units, or spoils it.
+    A ratio of times, hazards or odds is first judged in the innermost family that has the
+    parameter. Each family around that one then keeps the ratio, narrows it to some units, or spoils
+    it.
     """
     block, (*outer, (inner, own_slot, _)) = model.blocks[slot], _nesting(model.coordinates, slot)
     name, stretches_time = block.parameter.name, model.coordinates.stretches_time(slot)
@@ -135,7 +140,7 @@ def _kind(model: Model, slot: int, column: int) -> str:
         return _NO_RATIO
     if not block.has_intercept:
         kind = f"{name.partition('_')[0]} ratio"
-    elif not stretches_time:  # it stretches the time since a threshold
+    elif not stretches_time:  # It stretches the time since a threshold.
         return f"ratio of {name}"
     else:
         kind = _TIME
@@ -152,12 +157,16 @@ def _kind(model: Model, slot: int, column: int) -> str:
         elif isinstance(family, Threshold):
             scope += " since the threshold" if moves_own else ""
         elif moves_own or kind not in (_TIME, f"{family._own[0].name} ratio"):
-            return _NO_RATIO  # a proportional family bends any ratio but these two
+            return _NO_RATIO  # A proportional family distorts any ratio but these two.
     return kind + scope
 
 
 def _nesting(coordinates: Coordinates, slot: int) -> list[tuple[Coordinates, int, int]]:
-    """List the families that hold a slot, outermost first, with its position and its part."""
+    """List the nested families that contain a parameter, from the outermost to the innermost.
+
+    `slot` is the parameter's position. Each item has a family's coordinates, the parameter's
+    position in that family, and the number of the part that holds it.
+    """
     if isinstance(coordinates, Joined):
         for part, (inner, span) in enumerate(zip(coordinates.parts, coordinates.slices)):
             if slot < span.stop:
@@ -166,11 +175,13 @@ def _nesting(coordinates: Coordinates, slot: int) -> list[tuple[Coordinates, int
 
 
 def _time_slots(coordinates: Coordinates) -> list[int]:
+    """Return the positions of the parameters that stretch time; none for a composed family."""
     slots = [] if isinstance(coordinates, Joined) else range(len(coordinates.uses))
     return [j for j in slots if coordinates.stretches_time(j)]
 
 
 def _slots_with(coordinates: Coordinates, column: int) -> set[int]:
+    """Return the positions of the parameters on which this column of X acts."""
     return {j for j, use in enumerate(coordinates.uses) if column in use.columns}
 
 

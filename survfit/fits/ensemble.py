@@ -15,15 +15,17 @@ _SOBOL = ("calibrated", "asymptotic")
 
 
 class Ensemble(NamedTuple):
+    """Weighted values of one model's theta, which carry the uncertainty of a fit."""
+
     model: Model
     theta: Array
-    #: One a draw; they sum to 1.
+    #: Each draw has a weight, and the weights sum to 1.
     weights: Array
     #: "posterior", "bootstrap", "calibrated", "asymptotic" (a normal law) or "none".
     source: str
 
     def distribution(self, X: Array | None) -> Average:
-        """The average over the draws, for each row of X."""
+        """Return the lifetime distribution at each row of X, averaged over the draws."""
         rows = np.zeros((), int) if X is None else np.arange(len(X))
         return Average(Components(self.model, self.theta, X), self.weights, rows)
 
@@ -31,6 +33,7 @@ class Ensemble(NamedTuple):
         return pd.DataFrame(self.model.reported(self.theta), columns=self.model.names)
 
     def thinned(self, most: int) -> "Ensemble":
+        """Return at most `most` evenly chosen draws, to make a costly prediction cheaper."""
         if len(self.weights) <= most:
             return self
         if self.source in _SOBOL:  # The start of such a sequence is even; every k-th point is not.
@@ -42,7 +45,7 @@ class Ensemble(NamedTuple):
     def valid_at(self, X: Array | None) -> "Ensemble":
         """Refuse rows of X at which an identity link leaves its range in some draws.
 
-        Calibrated draws are not the user's own, so they are cut to the valid region instead.
+        Draws that survfit made for itself are not the user's, so the invalid ones are dropped.
         """
         fault = self.model.out_of_range(self.theta, X)
         if fault is None:
@@ -60,7 +63,10 @@ class Ensemble(NamedTuple):
 
 
 class Components:
-    """The draws' distributions for some rows of X. A class, so that an Average can be pickled."""
+    """A function from row numbers of X to each draw's distribution at those rows.
+
+    It is a class and not a closure, so that an `Average` can be pickled.
+    """
 
     def __init__(self, model: Model, theta: Array, X: Array | None) -> None:
         self.model, self.theta, self.X = model, theta, X if model.has_covariates else None

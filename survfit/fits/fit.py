@@ -1,4 +1,4 @@
-"""What every fit is, and what can be asked of it."""
+"""The record of a fit, and the questions that every kind of fit can answer."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -31,7 +31,8 @@ from .weights import Weights
 
 #: The `reliable_method` of a fit that gives no limits.
 ESTIMATES_ALONE = "estimates alone"
-_ENOUGH_CLUSTERS = 30
+#: With fewer clusters than this, limits that allow for clusters tend to be too narrow.
+ENOUGH_CLUSTERS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Fit(ABC):
     family: str | Family
     weights: Weights
     draws: Ensemble | None = None
-    #: If the family was chosen among others that fit nearly as well, a warning of that.
+    #: The warning to give if the family was chosen among others that fit nearly as well.
     doubt_of_choice: str = ""
 
     @property
@@ -135,14 +136,15 @@ class Fit(ABC):
         return maximize(self.likelihood)
 
     def chains(self) -> Array | None:
-        """The draws or the path in the order made, (chains, steps, free), if there are any."""
+        """Return the draws, or the iterations of EM, in order: (chains, steps, free); or None."""
         return None if self.draws is None else self.draws.theta[None]
 
     @abstractmethod
     def limits(self, target: Target, method: str, level: float) -> Limits:
-        """Limits with equal tails, by this family alone and without a warning."""
+        """Return limits with equal tails, under this family alone and without any warning."""
 
     def check_method(self, method: str | None) -> str:
+        """Return the interval method, or the default for None. Refuse one that does not apply."""
         if method is not None and method not in self.methods:
             raise ValueError(
                 f"The interval method {method!r} has no meaning for {self.estimator}. "
@@ -151,14 +153,15 @@ class Fit(ABC):
         return method or self.methods[0]
 
     def reliable_method(self) -> str:
-        """The default interval method, or one that keeps its level if the default does not."""
+        """Return the default interval method, or a better one if that would miss its level."""
         return self.methods[0]
 
     def caution(self, method: str) -> str:
-        """Why limits by this method may not keep their level, and what would; or nothing."""
+        """Say why limits by this method may miss their level, and what to use; or say nothing."""
         return ""
 
     def warn_of(self, method: str) -> None:
+        """Warn if limits by this method may miss their level, whatever they are limits for."""
         self._warn_with(self.caution(method), method)
 
     def warn_of_limits(self, target: Target, method: str, confidence: Confidence) -> None:
@@ -176,10 +179,11 @@ class Fit(ABC):
         warn(message if self.has_rows else f"{message} {USE_THE_ORIGINAL}")
 
     def heeds_clusters(self, method: str) -> bool:
-        """Whether limits by this method allow for dependence within a cluster."""
+        """Return whether limits by this method allow for dependence within a cluster."""
         return False
 
     def _caution_of_clusters(self, method: str) -> str:
+        """Say if the method ignores the clusters in y, or has too few of them; or say nothing."""
         if not self._n_clusters or not self.model.n_free:
             return ""
         if not self.heeds_clusters(method):
@@ -187,17 +191,20 @@ class Fit(ABC):
                 "y has a cluster, but these limits take the units as independent. Use "
                 "covariance='sandwich', or a Bootstrap with resampling='cases'."
             )
-        if self._n_clusters < _ENOUGH_CLUSTERS:
+        if self._n_clusters < ENOUGH_CLUSTERS:
             return f"With only {self._n_clusters} clusters, these limits can be too narrow."
         return ""
 
     def has_too_few(self, method: str) -> bool:
+        """Return whether the failures are too few for this method to keep its level."""
         return bool(self._scarce(method))
 
     def too_few(self, what: str, remedy: str) -> str:
+        """Return the message that the failures are too few for `what`, followed by `remedy`."""
         return too_few_message((self._scarce("wald") or self._failures)[0], what, remedy)
 
     def _scarce(self, method: str) -> list[Failures]:
+        """Return the counts of failures, overall or by cause, that are too few for this method."""
         return [each for each in self._failures if each.are_too_few(method)]
 
     @cached_property
@@ -208,12 +215,13 @@ class Fit(ABC):
         return failures_in(without_weights(self.data, self.weights.sampling), self.model)
 
     def contenders(self) -> list["Fit"]:
-        """This fit, and those of other families whose limits its own must also span."""
+        """Return this fit, and the fits of other families whose limits its own must also span."""
         return [self]
 
     def sided_limits(self, target: Target, method: str, confidence: Confidence) -> Limits:
+        """Return one-sided or two-sided limits that span those of every contending family."""
         if method == "hpd" and confidence.side != "both":
-            method = "equal_tail"  # with one end open, the shortest interval ends at a quantile
+            method = "equal_tail"  # With one end open, the shortest interval ends at a quantile.
         limits = self.limits(target, method, confidence.central)
         each = [limits[2:]] + [
             rival.limits(target.under(rival.model), method, confidence.central)[2:]
@@ -225,7 +233,7 @@ class Fit(ABC):
     def table(
         self, target: Target, X: Array | None, method: str | None, confidence: Confidence
     ) -> pd.DataFrame:
-        """The columns of `interval`, with its checks and its warning."""
+        """Return the table of `interval`, after checking the method and warning of doubts."""
         method = self.check_method(method)
         self.check_draws(X)
         limits = self.sided_limits(target, method, confidence)
@@ -241,9 +249,11 @@ class Fit(ABC):
             warn_of_odd_limits(limits, labels, method, remedy)
 
     def target(self, of: Any, X: Array | None) -> Target:
+        """Return the user's `of`, at the rows of X, as a function of theta."""
         return make_target(self.model, of, X, self.theta)
 
     def check_draws(self, X: Array | None) -> None:
+        """Refuse rows of X at which some of the draws give no distribution."""
         if self.draws:
             self.draws.valid_at(X)
 
@@ -261,23 +271,30 @@ class Fit(ABC):
             warn(f"This {model.family.name} fit is not a distribution: {flaw}")
 
     def estimate_alone(self) -> Ensemble:
+        """Return the estimate as a single draw, for predictions that ignore its uncertainty."""
         return Ensemble(self.model, self.theta, np.ones(1), "none")
 
     def reliable_draws(self) -> Ensemble:
-        """Parameter values over which a prediction's limits keep their level."""
+        """Return parameter values over which a prediction's limits keep their level."""
         assert self.draws
         return self.draws
 
     def calibrated_draws(self) -> Ensemble:
-        """The draws behind the "calibrated" interval method, where that has a meaning."""
+        """Return the draws behind the "calibrated" interval method, if this fit has it."""
         raise NotImplementedError
 
     def edge_calibrations(self, level: float) -> list[Calibration]:
-        """Its calibration, if the draws miss an edge or a maximum that the data allow."""
+        """Return the fit's calibration, if its draws miss an edge or another maximum.
+
+        A forecast then widens its limits to those of the profile likelihood.
+        """
         return []
 
     def distribution(self, X: Array | None, draws: Ensemble | None = None) -> Lifetime:
-        """Averaged over `draws`, by default its own; without any, at the estimate."""
+        """Return the lifetime distribution at each row of X.
+
+        It is averaged over `draws`, or over the fit's own. Without any, it is at the estimate.
+        """
         draws = draws or self.draws
         if draws is None:
             return self.model.single_distribution(self.theta, X)

@@ -22,13 +22,13 @@ from ..inference.quantities import Incidence, Quantile, Quantity
 from ..inference.sides import Confidence
 from ..inference.summaries import spread
 from .averaged import NoParametersError
+from .fit import ENOUGH_CLUSTERS
 from .messages.odd_limits import listed
 
 #: The tolerance and the most iterations, for the estimate and for a resample.
 _EXACT, _ROUGH = (1e-10, 5000), (1e-5, 300)
 #: A first entry later than this share of the median age at failure is worth a warning.
 _LATE_ENTRY = 0.1
-_ENOUGH_CLUSTERS = 30
 
 
 def refuse_family() -> NoReturn:
@@ -47,11 +47,13 @@ class _WithoutFamily:
 
 
 class _NoModel(_WithoutFamily):
+    """This takes the place of a `Model`. It has no covariates, and refuses everything else."""
+
     has_covariates, family = False, SimpleNamespace(name="nonparametric")
 
 
 class NonparametricFit(_WithoutFamily):
-    """It has the few members of a `Fit` that predictions and scorers use."""
+    """Kaplan and Meier's or Turnbull's estimate, with the parts of a `Fit` that predictions use."""
 
     model = _NoModel()
 
@@ -156,6 +158,7 @@ class NonparametricFit(_WithoutFamily):
         return pd.DataFrame(columns, pd.Index(labels))
 
     def _method_for(self, of: Any, method: str | None) -> str:
+        """Return the interval method. The default is Greenwood's formula wherever that applies."""
         applies = self._risk_sets is not None and has_formula(of) and self.data.cluster is None
         if method is None:
             return "greenwood" if applies else "percentile"
@@ -170,9 +173,10 @@ class NonparametricFit(_WithoutFamily):
         return method
 
     def _warn_of_limits(self, of: Any, labels: list[str], lower: Array, upper: Array) -> None:
+        """Warn of limits that are too narrow, from few clusters or at the ends of the data."""
         if (
             self.data.cluster is not None
-            and (n := len(np.unique(self.data.cluster))) < _ENOUGH_CLUSTERS
+            and (n := len(np.unique(self.data.cluster))) < ENOUGH_CLUSTERS
         ):
             warn(f"With only {n} clusters, these limits can be too narrow.")
         if not isinstance(of, Quantity):
@@ -221,9 +225,9 @@ class NonparametricFit(_WithoutFamily):
 
     @cached_property
     def _resamples(self) -> tuple[list[StepDistribution], list[StepDistribution], int]:
-        """Each resample's estimate with its mass as early as it may lie, and as late.
+        """Each resample's estimate with its mass as early as it may lie, and then as late.
 
-        The number is that of the resamples whose search had not settled.
+        The third item counts the resamples in which Turnbull's iteration did not converge.
         """
         units, cluster, counts = self._resampled_units()
         rng, weight, ranges = (
@@ -273,6 +277,7 @@ def _first_gap(entry: Array, leaving: Array) -> tuple[float, float] | None:
 
 @quiet
 def _steps(ages: Array, mass: Array, last: float) -> StepDistribution:
+    """Return the step distribution with this probability mass at each age, known up to `last`."""
     later = np.cumsum(mass[::-1])[::-1]
     steps = np.minimum(np.log(later / np.append(later[1:], 0)), ALL_FAIL)
     is_finite = ages < np.inf
@@ -280,16 +285,19 @@ def _steps(ages: Array, mass: Array, last: float) -> StepDistribution:
 
 
 def _at_right_ends(masses: Masses) -> StepDistribution:
+    """Return Turnbull's estimate with each interval's mass at its right end, as late as can be."""
     left, right, mass, _ = masses
     return _steps(right, mass, float(left[-1] if right[-1] == np.inf else right[-1]))
 
 
 def _at_left_ends(masses: Masses) -> StepDistribution:
+    """Return Turnbull's estimate with each interval's mass just after its open left end."""
     left, right, mass, _ = masses
     return _steps(np.nextafter(left, right), mass, np.inf)
 
 
 def _labels(of: Any, count: int) -> list[str]:
+    """Return the row labels for the `count` values of a quantity or of a function."""
     if isinstance(of, Quantity):
         return of._labels()
     name = getattr(of, "__name__", "function").strip("<>")

@@ -40,27 +40,31 @@ _MOST_RELATIVE_MISS, _MOST_STANDARD_MISS = 0.05, 0.15
 
 
 class Summary(NamedTuple):
-    """What the draws say of each quantity of a target."""
+    """The posterior of each quantity of a target: its draws, estimate and standard error."""
 
     drawn: Array
     estimate: Array
     error: Array
     #: Where the median stands in for the estimate under the loss.
     is_median: Array
-    #: The draws from which `error` comes.
+    #: The draws that give `error`. Rare extreme ones are clipped, so that they do not dominate it.
     counted: Array
-    #: The values at the probes, which stand for the posterior whatever the draws are.
+    #: The values at `Survey.probes`, which describe the tails better than the draws do.
     probed: Array
 
 
 class Survey:
-    """What is known of a posterior without drawing from it. Each part is found when needed."""
+    """What can be learnt of a posterior without sampling: its mode, its tails and its expansion.
+
+    Each part is worked out when it is first needed.
+    """
 
     def __init__(self, likelihood: Likelihood, prior: Any) -> None:
         self.likelihood, self.prior = likelihood, prior
 
     @cached_property
     def best(self) -> Solution:
+        """The maximum of the likelihood, without the prior."""
         return maximize(self.likelihood)
 
     @cached_property
@@ -75,16 +79,21 @@ class Survey:
 
     @cached_property
     def peak(self) -> tuple[Array, Array]:
+        """The mode and covariance of the Laplace approximation."""
         return laplace(self.posterior, self.best)
 
     @cached_property
     def walks(self) -> list[Walk]:
+        """Paths from the mode into each tail, which show whether the posterior is proper."""
         return walk_outward(self.posterior, *self.peak)
 
     @cached_property
     @quiet
     def probes(self) -> Ensemble:
-        """Weighted points that reach far into the tails. Finding them may narrow the posterior."""
+        """Weighted points that reach far into the tails, and so show whether a moment exists.
+
+        Finding them may cut an improper posterior off at a valley beyond its mode.
+        """
         walks = stop_at_valleys(self.posterior, self.walks)
         theta, weights = probe(self.posterior, *self.peak, walks)
         return Ensemble(self.likelihood.model, theta, weights, "posterior")
@@ -95,6 +104,7 @@ class Survey:
         return Expansion(self.posterior, self.best.theta[0], self.best.covariance[0])
 
     def require_maximum(self, need: str, remedy: str = "") -> None:
+        """Raise an error that begins with `need` if the likelihood has no maximum."""
         if self.best.status[0] == NO_ESTIMATE:
             cause = why_no_estimate(self.likelihood, self.best)
             raise NoEstimateError(
@@ -129,17 +139,25 @@ class PosteriorFit(Fit):
         return self.survey.best
 
     def _results_to_keep(self) -> dict[str, Any]:
+        """Return the points in the tails by which estimates judge whether a mean exists."""
         return {"probes": self.survey.probes.theta, "probe_weights": self.survey.probes.weights}
 
     def chains(self) -> Array:
         return self.draws.theta.reshape(self.n_chains, -1, self.model.n_free)
 
     def _estimate(self, target: Target, drawn: Array, is_median: Array) -> Array:
-        """The estimate under the loss; that of a quantity with `is_median` will not be used."""
+        """Return each quantity's Bayes estimate under the loss, from its `drawn` values.
+
+        The caller replaces those marked `is_median` by medians, so they need not be valid.
+        """
         return self.loss.estimate(drawn, self.draws.weights, target.labels)
 
     @quiet
     def summarize(self, target: Target) -> Summary:
+        """Return each quantity's estimate and standard error, allowing for heavy tails.
+
+        Where the mean that the loss needs does not exist, the median is the estimate.
+        """
         (_, theta, weights, _), probes, loss = self.draws, self.survey.probes, self.loss
         drawn = target.plain(target.values(theta))
         probed = target.plain(_where_defined(target, probes.theta))
@@ -169,9 +187,10 @@ class PosteriorFit(Fit):
 
     @quiet
     def monte_carlo_errors(self, of_means: Array) -> Array:
-        """`of_means`, but where a parameter has heavy tails the error of its own estimate.
+        """Return the Monte Carlo error of each parameter's estimate.
 
-        That comes from the scatter of the estimate over batches of the draws.
+        That is `of_means`, the error of its mean, unless the parameter has heavy tails. Then it
+        comes from the scatter of the estimate over batches of the draws.
         """
         model, weights = self.model, self.draws.weights
         summary = self.summarize(parameter_target(model))
@@ -207,12 +226,19 @@ class PosteriorFit(Fit):
 
 
 class LindleyFit(PosteriorFit):
-    """Its estimates come from the expansion, and its draws from the matching normal law."""
+    """A fit whose estimates are Lindley's, and whose draws come from the matching normal law."""
 
     def _results_to_keep(self) -> dict[str, Any]:
+        """Add Lindley's expansion, whose derivatives come from the rows."""
         return super()._results_to_keep() | {"expansion": vars(self.survey.expansion)}
 
     def _estimate(self, target: Target, drawn: Array, is_median: Array) -> Array:
+        """Return each quantity's Bayes estimate by Lindley's expansion, instead of from draws.
+
+        The expansion can leave a quantity's range. That is an error, unless the quantity is marked
+        `is_median` and so will be replaced by its median.
+        """
+
         def plain(theta: Array) -> Array:
             return target.plain(target.values(theta))
 
@@ -255,7 +281,10 @@ class LindleyFit(PosteriorFit):
 
 
 def _where_defined(target: Target, theta: Array) -> Array:
-    """The target's values, with NaN at far points for which a user's function raises an error."""
+    """Return the target's values, with NaN wherever a user's function raises an error.
+
+    Such a function may well fail at the extreme parameter values that probe the tails.
+    """
     try:
         return target.values(theta)
     except (ValueError, ArithmeticError, RuntimeError):

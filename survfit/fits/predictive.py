@@ -10,7 +10,10 @@ from ..inference.posterior.tails import Tails
 
 
 class Predictive(Average):
-    """The average over the draws, beside the one over the probes that judges its moments."""
+    """The average distribution over the posterior draws.
+
+    It also holds the average over points far in the tails, which show if a moment is infinite.
+    """
 
     def __init__(self, drawn: Average, probed: Average) -> None:
         super().__init__(
@@ -22,9 +25,11 @@ class Predictive(Average):
         return Predictive(super().truncate(entry, cutoff), self._probed.truncate(entry, cutoff))
 
     def _keeping(self, causes: list[int]) -> "Predictive":
+        """Return the distribution that would hold if only these causes of failure acted."""
         return Predictive(super()._keeping(causes), self._probed._keeping(causes))
 
     def _only(self) -> "Predictive":
+        """Return the distribution of the single row, without an axis for rows."""
         return Predictive(super()._only(), self._probed._only())
 
     @quiet

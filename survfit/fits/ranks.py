@@ -33,6 +33,7 @@ class RankFit(ClassicalFit):
         return float(self.paper.correlation)
 
     def _results_to_keep(self) -> dict[str, Any]:
+        """Add the correlation and the simulated lines, which both need the ranks."""
         simulated = self.model.coefficients(self._simulated.theta)
         own = {"correlation": self.correlation, "simulated": simulated}
         return super()._results_to_keep() | own

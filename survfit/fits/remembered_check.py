@@ -1,74 +1,84 @@
 """Judging Wald limits when the rows, and so the likelihood, are gone.
 
-`WaldCheck` evaluates the likelihood at the limits. Before the rows are dropped it judges the 95%
-limits of each parameter and of a few quantiles. Those verdicts later stand for other quantities.
+`WaldCheck` evaluates the likelihood at the limits. Before the rows are dropped, it judges the 95%
+limits of each parameter, and of a range of quantiles and probabilities at the mean of X. Those
+verdicts later stand for other quantities of the same kind.
 """
 
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from ..common import Array, quiet
+from ..inference.asymptotic.wald import delta_method
 from ..inference.asymptotic.wald_check import WaldCheck
-from ..inference.quantities import Quantile
+from ..inference.quantities import Quantile, Survival
 from ..inference.sides import Confidence
 from ..inference.targets import Target, make_target, parameter_target
 from ..model import Model
-from ..numerics.differences import jacobian
 from ..numerics.scales import LOGIT
 from ..solvers.estimates import Solution
 
 WALD_METHODS = ("transformed", "wald")
-#: The quantiles that are judged, at the mean of X.
-_SHARES = [0.1, 0.5]
-#: As in `WaldCheck`, 95% limits are off if they miss in more than this share of samples.
-_MOST_MISSES = 0.08
-#: Each judged component costs two evaluations of the whole target, so only this many are judged.
-_MOST_JUDGED = 24
+_QUANTILES = Quantile([0.01, 0.1, 0.5])
+#: The survival is judged at the ages that have these cumulative hazards, far into both tails.
+_HAZARDS = np.array([1e-6, 1e-4, 0.01, 0.1, 0.3, 1, 2, 4, 8, 16, 32, 64, 128, 500])
+#: As in `WaldCheck`, more quantities than this are a curve, whose far tail alone draws no warning.
+_MOST_POINTS, _SHARE_OF_CURVE = 24, 0.25
 
 
-def record_verdicts(check: WaldCheck, model: Model, theta: Array) -> dict[str, Any]:
-    """Return, by method, the parameters and quantiles whose limits are off, each with the cause."""
-    centre = model.covariates.mean[None] if model.has_covariates else None
-    targets = parameter_target(model), make_target(model, Quantile(_SHARES), centre, theta)
-    verdicts: dict[str, Any] = {method: {} for method in WALD_METHODS}
-    for method, found in verdicts.items():
-        for target in targets:
-            is_off, cause = check.verdict(target, method == "transformed", Confidence(0.95))
-            found |= dict.fromkeys(np.compress(is_off, target.labels).tolist(), cause)
+@quiet
+def record_verdicts(check: WaldCheck, model: Model, estimate: Solution) -> dict[str, Any]:
+    """Return, for each Wald method and each kind of quantity, which limits are off and why."""
+    theta, centre = estimate.theta, model.covariates.mean[None] if model.has_covariates else None
+    ages = np.ravel(model.single_distribution(theta, centre).isf(np.exp(-_HAZARDS)))
+    ages = np.append(ages[(ages > 0) & (ages < np.inf)], np.exp(model.scale.log_time))
+    targets = {
+        "parameters": parameter_target(model),
+        "quantiles": make_target(model, _QUANTILES, centre, theta),
+        "probabilities": make_target(model, Survival(np.unique(ages)), centre, theta),
+    }
+    verdicts: dict[str, Any] = {
+        "probability_errors": _signed_log_errors(model, estimate, targets["probabilities"])
+    }
+    for method in WALD_METHODS:
+        verdicts[method] = {
+            kind: tuple(check.verdict(target, method == "transformed", Confidence(0.95)))
+            for kind, target in targets.items()
+        }
     return verdicts
 
 
 @quiet
-def is_too_curved(model: Model, estimate: Solution, target: Target, is_transformed: bool) -> Array:
-    """Return whether each component is too far from linear in theta for its 95% Wald limits.
+def recall_verdict(
+    verdicts: dict[str, Any], model: Model, estimate: Solution, target: Target, method: str
+) -> tuple[Array, str]:
+    """Return which of the target's limits are off and why, going by the recorded verdicts.
 
-    This takes the likelihood to be quadratic, so it needs no rows. It finds the limits that fail
-    even in a large sample: those of a probability far in a tail, and those on a skewed scale.
+    A parameter has its own verdict. A probability takes that of the recorded one whose standard
+    error is most like its own. Any other quantity is in doubt if some recorded quantile was.
     """
-    theta, z = estimate.theta, ndtri(0.975)
-    is_off = np.zeros(len(target.labels), bool)
-    if is_transformed and not (target.scales == LOGIT).any():
-        return is_off
-    slopes = jacobian(target.values, theta, model.unit(theta))[0]
-    directions = slopes @ estimate.covariance[0]
-    error, centre = np.sqrt(np.vecdot(directions, slopes)), target.values(theta)[0]
-    is_judged = np.isfinite(centre) & (error > 0)
-    if is_transformed:
-        is_judged &= (target.scales == LOGIT) & (error > 1)
-    judged = np.flatnonzero(is_judged)
-    if not len(judged := judged[:: 1 + len(judged) // _MOST_JUDGED]):
-        return is_off
-    misses = np.zeros(len(judged))
-    for sign in (-1, 1):
-        # A linear quantity would reach its Wald limit exactly at these points.
-        points = theta + sign * z * directions[judged] / error[judged, None]
-        reached = centre.copy()
-        reached[judged] = target.one_each(points, judged)
-        change = reached - centre
-        if not is_transformed:
-            change = (target.plain(reached) - target.plain(centre)) / target.slope(centre)
-        misses += ndtr(-z * z * error / abs(change))[judged]
-    is_off[judged] = misses > _MOST_MISSES
-    return is_off
+    if set(target.labels) <= set(model.names):
+        is_off, cause = verdicts[method]["parameters"]
+        return is_off[[model.names.index(label) for label in target.labels]], cause
+    of_quantiles, cause = verdicts[method]["quantiles"]
+    own = dict(zip(_QUANTILES._labels(), of_quantiles))
+    is_off = np.array([own.get(label, of_quantiles.any()) for label in target.labels], bool)
+    if (is_probability := target.scales == LOGIT).any():
+        of_probabilities, their_cause = verdicts[method]["probabilities"]
+        gaps = _signed_log_errors(model, estimate, target)[:, None] - verdicts["probability_errors"]
+        nearest = np.nan_to_num(abs(gaps), nan=np.inf).argmin(axis=1)
+        is_off = np.where(is_probability, of_probabilities[nearest], is_off)
+        cause = their_cause if (is_off & is_probability).any() else cause
+    if len(set(target.labels)) > _MOST_POINTS and is_off.mean() <= _SHARE_OF_CURVE:
+        is_off[:] = False
+    return is_off, cause
+
+
+def _signed_log_errors(model: Model, estimate: Solution, target: Target) -> Array:
+    """Return log(1 + standard error) of each probability's logit, with the sign of that logit.
+
+    Wald limits fail far in a tail, where this is large. The sign tells the two tails apart.
+    """
+    logits, errors = delta_method(model, estimate, target)
+    return np.asarray(np.copysign(np.log1p(errors[0]), logits[0]))

@@ -20,7 +20,7 @@ class Reported(NamedTuple):
     @classmethod
     @quiet
     def of(cls, model: Model, solution: Solution) -> "Reported":
-        """By the delta method."""
+        """Convert theta and its covariance to the reported parameters, by the delta method."""
         coefficients, slopes = model.linearized(solution.theta[:1])
         scales, covariance = model.layout.scales, slopes @ solution.covariance[0] @ slopes.T
         _warn_of_overflow(model, coefficients)
@@ -30,14 +30,17 @@ class Reported(NamedTuple):
             factor[is_share] *= expit(-coefficients[is_share])
         errors = np.sqrt(covariance.diagonal()) * factor
         covariance = covariance * factor * factor[:, None]
-        for name, value in model.options.get("fixed", {}).items():  # exactly as given
+        for name, value in model.options.get("fixed", {}).items():  # Show them exactly as given.
             j = model.names.index(name)
             params[j], errors[j], covariance[j], covariance[:, j] = value, 0.0, 0.0, 0.0
         return cls(params, errors, covariance)
 
     @quiet
     def with_spread_of(self, draws: Array, weights: Array, errors: Array) -> "Reported":
-        """A parameter without a variance has no covariances, except with one that is fixed."""
+        """Return the same estimates with these standard errors, and the covariance of the draws.
+
+        A parameter of infinite variance has NaN covariances, except with one that is fixed.
+        """
         centred = (draws - weights @ draws) * (errors > 0)
         covariance = (centred.T * weights) @ centred / max(1 - weights @ weights, 1e-300)
         covariance[np.isinf(np.outer(errors, errors))] = np.nan
@@ -46,6 +49,7 @@ class Reported(NamedTuple):
 
 
 def _warn_of_overflow(model: Model, coefficients: Array) -> None:
+    """Warn of each parameter whose log is finite but whose value does not fit in a float."""
     for name, scale, value in zip(model.names, model.layout.scales.tolist(), coefficients.tolist()):
         if scale == LOG and abs(value) > LOG_FLOAT_RANGE:
             warn(

@@ -26,12 +26,16 @@ class WeibayesFit(ClassicalFit):
         return (self.data.weight * (self.data.upper < np.inf)).sum(axis=1)
 
     def _theta_expecting(self, count: Array) -> Array:
-        """theta under which `count` failures were to be expected."""
+        """Return theta for the scale under which the test would expect `count` failures."""
         shape = self.model.options["fixed"]["shape"]
         gain = np.log(np.maximum(self._n_failed, 1) / np.fmax(count, _NEARLY_NONE)) / shape
         return self.theta + gain[:, None]
 
     def _count_at(self, share: Array) -> Array:
+        """Return the confidence limit for the expected number of failures, at this probability.
+
+        With r failures, a lower limit is a Gamma(r) quantile and an upper one a Gamma(r + 1).
+        """
         return gammaincinv(self._n_failed + (share > 0.5), share)
 
     @quiet
@@ -51,6 +55,7 @@ class WeibayesFit(ClassicalFit):
         )
 
     def _require_failures(self, method: str) -> None:
+        """Refuse a likelihood-based interval method for a test in which nothing failed."""
         if not every(self._n_failed > 0):
             raise ValueError(f"{method!r} limits need a failure. Use method='chi_square'.")
 

@@ -1,4 +1,4 @@
-"""What a fit's `sample_weight` meant."""
+"""The record of whether a fit's `sample_weight` was counts of units or sampling weights."""
 
 from typing import NamedTuple
 
@@ -25,16 +25,17 @@ class Weights(NamedTuple):
     are_lost: bool = False
 
     def unequal(self) -> Array | None:
-        """Each row's sampling weight; None if the units all count alike."""
+        """Return each row's sampling weight, or None if the units all count alike."""
         if self.are_lost:
             raise ValueError(UNSCALED)
         return self.sampling
 
 
 def as_sampled(data: Observations, counts: Array) -> tuple[Observations, Array | None]:
-    """`data` with sampling weights of mean 1, and each row's weight; None if they are equal.
+    """Rescale sampling weights to a mean of 1. Return the data, and each row's weight.
 
-    `data.weight` is `counts` times the weights as given. A unit of weight 0 is not in the sample.
+    The weights are None if they are all equal. `data.weight` is `counts` times the weights as
+    given. A unit of weight 0 is not in the sample.
     """
     is_sampled = data.weight > 0
     sampled = data.weighted(counts if is_sampled.all() else counts * is_sampled)
@@ -47,7 +48,10 @@ def as_sampled(data: Observations, counts: Array) -> tuple[Observations, Array |
 
 @quiet
 def design_effect(likelihood: Likelihood, solution: Solution, sampling_weight: Array) -> float:
-    """The mean ratio of the sandwich to the inverse information (Lumley and Scott 2015)."""
+    """Return the factor by which sampling weights inflate the variances, for AIC and BIC.
+
+    It is the mean ratio of the sandwich to the inverse information (Lumley and Scott 2015).
+    """
     if solution.status[0] == CONVERGED and likelihood.model.n_free:
         information = -likelihood.objective(solution.theta)[2][0]
         effect = np.trace(information @ solution.covariance[0]) / len(information)

@@ -18,7 +18,7 @@ class Covariates:
             return
         share = np.broadcast_to(1.0 if weight is None else weight, len(X))
         share = share / share.sum()
-        origin = X[np.argmax(share)]  # a constant column then has a deviation of exactly 0
+        origin = X[np.argmax(share)]  # A constant column then has a deviation of exactly 0.
         sums = np.zeros((2, X.shape[1]))
         for start in range(0, len(X), 4096):
             block, part = X[start : start + 4096] - origin, share[start : start + 4096]

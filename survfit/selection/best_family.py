@@ -14,11 +14,12 @@ from ..estimators.plumbing.wrapper import Wrapper
 from ..fits.fit import Fit
 from .compare import fit_and_rank
 
-_PLAUSIBLE = 6  # within this of the best criterion, a candidate has a twentieth of its weight
+#: Within this of the best criterion, a candidate has at least a twentieth of the winner's weight.
+_PLAUSIBLE = 6
 
 
 def _plausible(table: pd.DataFrame) -> list[Any]:
-    """The candidates, other than the winner, that the data do not rule out."""
+    """Return the names of the candidates, other than the winner, that the data do not rule out."""
     return table.index[table["delta"] < _PLAUSIBLE][1:].tolist()
 
 
@@ -81,12 +82,15 @@ class BestFamily(Wrapper):
         return pd.DataFrame(**self._comparison).rename_axis("model")
 
     def _store(self, with_rows: bool = True) -> dict[str, Any]:
+        """Return nothing, since `best_estimator_` stores its own fit."""
         return {}
 
     def _open(self, stored: dict[str, Any]) -> Fit:
+        """Return the winner's fit, with any warning about the choice of family attached."""
         return replace(fit_of(self.best_estimator_), doubt_of_choice=self._doubt())
 
     def _doubt(self) -> str:
+        """Return the warning that other families fit nearly as well, or "" if none does."""
         if not (close := _plausible(pd.DataFrame(**self._comparison))):
             return ""
         return (

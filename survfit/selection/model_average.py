@@ -8,10 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 from ..common import Array, quiet, warn
-from ..data.forms import as_observations
-from ..data.histories import by_unit, check_not_split
 from ..estimators.base import LifetimeEstimator
-from ..estimators.plumbing.inputs import check_lengths, split_arguments
 from ..estimators.plumbing.naming import named_estimators
 from ..fits.averaged import INFLUENTIAL, AveragedFit, Member, refuse_parameters
 from ..fits.fit import Fit
@@ -24,6 +21,7 @@ _FROM_LEADER = ("n_features_in_", "feature_names_in_", "n_units_", "n_iter_", "s
 
 
 def _refused(name: str) -> Any:
+    """Return a property that refuses, because an average of families has no such attribute."""
     return property(lambda self: refuse_parameters(name))
 
 
@@ -93,10 +91,11 @@ class ModelAverage(LifetimeEstimator):
         return self
 
     def _store(self, with_rows: bool = True) -> dict[str, Any]:
-        """The candidates store their own fits."""
+        """Return nothing, since the candidates in `estimators_` store their own fits."""
         return {}
 
     def _open(self, stored: dict[str, Any]) -> Fit:
+        """Combine the candidates' fits by their weights. It needs nothing from `stored`."""
         weights = pd.DataFrame(**self._comparison)["weight"]
         return AveragedFit.of(
             [Member(name, weights[name], each._fit) for name, each in self.estimators_.items()]
@@ -144,17 +143,14 @@ class ModelAverage(LifetimeEstimator):
 
     @property
     def _leader(self) -> LifetimeEstimator:
+        """The candidate with the most weight."""
         _ = self._fit
         return next(iter(self.estimators_.values()))
 
     @quiet
     def score(self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """The mean over the units of log(sum of w_k L_k), where L_k is a unit's likelihood."""
-        X, y = split_arguments(X, y, sample_weight)
-        values, data = self._covariates(X), as_observations(y, sample_weight)
-        check_lengths(X, values, data)
-        data, values = by_unit(data, values)
-        check_not_split(self._fit.data, data)
+        data, values = self._rows_to_score(X, y, sample_weight)
         units, origin = data.split_removed()
         counted = np.flatnonzero(units.full("weight"))
         units, values = units.rows(counted), None if values is None else values[origin[counted]]

@@ -44,24 +44,25 @@ class BayesEstimator(LifetimeEstimator):
     a: float
 
     def _sample(self, survey: Survey, rng: np.random.Generator) -> tuple[Array, Array, int]:
-        """The posterior's draws, (chains, draws, free); their weights; a count of iterations."""
+        """Return posterior draws (chains, draws, free), their weights, and the iterations used."""
         raise NotImplementedError
 
     def _complaint(self, fit: PosteriorFit) -> tuple[str, bool]:
-        """What is wrong with the draws, if anything, and whether it makes them useless."""
+        """Say what is wrong with the draws, if anything, and whether that makes them useless."""
         raise NotImplementedError
 
     def _prior(self) -> Any:
         return self.prior
 
     def _solve(self, likelihood: Likelihood, start: Array | None = None) -> Solution:
+        """Return the Bayes estimate for one data set, as a bootstrap or a simulation needs it."""
         return self._posterior_fit(likelihood, Weights())[0].solution
 
     @quiet
     def _posterior_fit(
         self, likelihood: Likelihood, weights: Weights
     ) -> tuple[PosteriorFit, Summary]:
-        """Sample the posterior of one data set. The summary is that of the parameters."""
+        """Sample the posterior of one data set. Return the fit, and a summary of its parameters."""
         model, loss = likelihood.model, Loss(self.loss, self.q, self.a)
         if not model.n_free:
             raise ValueError("Every parameter is fixed, so there is no posterior. Leave one free.")
@@ -103,19 +104,21 @@ class BayesEstimator(LifetimeEstimator):
 
     @quiet
     def _make_fit(self, problem: Problem) -> None:
+        """Restrict the model to the prior's support, sample the posterior, and warn of doubts."""
         stated = build_likelihood(self.family, model_options(self), problem, merge=True)
         stated = without_aliases(stated)
         model = within_support(stated.model, self._prior()).changed(may_frame=self._may_frame)
         likelihood = make_objective(model, problem.data, problem.X, merge=True)
         fit, summary = self._posterior_fit(likelihood, problem.weights)
         if not np.array_equal(model.constraints.box, stated.model.constraints.box):
-            fit.solution.log_likelihood[0] = _highest(stated)  # the criteria ignore the prior
+            fit.solution.log_likelihood[0] = _highest(stated)  # The criteria ignore the prior.
         self._keep(fit)
         self._warn_of_doubts(fit, summary)
         _warn_of_conflict(fit, stated)
         report_medians(np.compress(summary.is_median, model.names).tolist())
 
     def _warn_of_doubts(self, fit: PosteriorFit, summary: Summary) -> None:
+        """Warn of a prior that may leave the posterior improper, and of unreliable draws."""
         if unbounded := fit.survey.posterior.unbounded_flat:
             warn(
                 f"The prior is flat and unbounded in {', '.join(unbounded)}, so the "
@@ -148,7 +151,11 @@ class BayesEstimator(LifetimeEstimator):
 
 
 def _warn_of_conflict(fit: PosteriorFit, stated: Likelihood) -> None:
-    """Compare the posterior's typical likelihood with the maximum, bounds left out."""
+    """Warn if the prior or the bounds keep the posterior far from what the data say.
+
+    The median log-likelihood of the draws is compared with its maximum without bounds. `stated` is
+    the likelihood before the model was restricted to the prior's support.
+    """
     highest, (_, theta, weights, _) = fit.solution.log_likelihood[0], fit.draws
     if "bounds" in stated.model.options:
         highest = _highest(make_objective(stated.model.changed(bounds=None), stated.data, stated.X))
@@ -163,5 +170,6 @@ def _warn_of_conflict(fit: PosteriorFit, stated: Likelihood) -> None:
 
 
 def _highest(likelihood: Likelihood) -> float:
+    """Return the maximum of the log-likelihood, or NaN if it has none."""
     best = maximize(likelihood)
     return np.nan if best.status[0] == NO_ESTIMATE else float(best.log_likelihood[0])

@@ -46,14 +46,15 @@ class ClassicalEstimator(LifetimeEstimator):
     family: str | Family
 
     def _solve(self, likelihood: Likelihood, start: Array | None = None) -> Solution:
-        """The estimate for each data set. `start` is a guess that is near them all."""
+        """Return the estimate for each data set. `start` is a guess that is near them all."""
         raise NotImplementedError
 
     def _solve_and_record(self, likelihood: Likelihood) -> tuple[Solution, dict[str, Array]]:
-        """`_solve` for the user's own data, with any further fields of a `ClassicalFit`."""
+        """Solve for the user's own data, and return any extra fields such as EM's path."""
         return self._solve(likelihood), {}
 
     def _make_fit(self, problem: Problem) -> None:
+        """Drop redundant columns, estimate, warn of any trouble, and keep the fit."""
         likelihood = build_likelihood(self.family, model_options(self), problem)
         apart = None
         if problem.X is not None and not degenerate_causes(likelihood).any():
@@ -78,11 +79,13 @@ class ClassicalEstimator(LifetimeEstimator):
             )
 
     def _report(self, likelihood: Likelihood, solution: Solution) -> None:
+        """Raise an error if there is no estimate, and warn if the search did not converge."""
         report_status(likelihood, solution, self._advice)
 
     def _as_fit(
         self, likelihood: Likelihood, solution: Solution, weights: Weights, **record: Any
     ) -> ClassicalFit:
+        """Return the record of this solution. `record` has any extra fields for it."""
         return self._fit_kind(
             likelihood,
             solution,
@@ -160,7 +163,11 @@ class ClassicalEstimator(LifetimeEstimator):
 
 @quiet
 def _mark_edge(likelihood: Likelihood, solution: Solution) -> None:
-    """The endless slope's variance is kept moderate, or its rounding would swell the others'."""
+    """Mark a fit with separation as being at a boundary, and set its covariance in place.
+
+    Under separation a coefficient diverges. Its variance is capped, so that rounding does not
+    inflate the other standard errors.
+    """
     hessian = likelihood.objective(solution.theta)[2]
     solution.covariance[:] = flat_covariance(likelihood.model, solution.theta, hessian, 1e-5)
     solution.status[0] = BOUNDARY

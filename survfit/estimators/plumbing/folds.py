@@ -60,7 +60,10 @@ def _as_single_units(data: Observations, X: Any) -> tuple[Observations, Array]:
 
 
 def _fingerprints(X: Any, data: Observations) -> Array:
-    """Give each row of X a number that depends on its values alone, and not on their units."""
+    """Give each row of X a number that depends on its values alone, and not on their units.
+
+    It breaks ties when the units are sorted, so that row order cannot change the folds.
+    """
     if isinstance(X, np.ndarray) and some(is_missing := np.isnan(X)):
         X = np.hstack([np.where(is_missing, np.fmin.reduce(X, initial=np.inf), X), is_missing])
         X = np.nan_to_num(X, posinf=0.0)  # A column may be missing in every row.
@@ -69,14 +72,20 @@ def _fingerprints(X: Any, data: Observations) -> Array:
 
 
 def _standard_order(units: Observations, fingerprints: Array) -> Array:
-    """Sort failures before survivors, and each by age. The other fields only break ties."""
+    """Return an order of the units that does not depend on the order of the user's rows.
+
+    Failures come before survivors, each by age. The other fields only break ties.
+    """
     full = units.full
     ties = full("weight"), fingerprints, full("cutoff"), full("entry"), full("upper")
     return np.lexsort((*ties, full("time"), full("upper") == np.inf))
 
 
 def _dealt(count: int, units: Observations) -> list[tuple[Array, Array]]:
-    """Deal the sorted units out like cards, so that the folds are alike. Clusters stay whole."""
+    """Return `count` splits, made by dealing the sorted units out in turn like cards.
+
+    The folds then have similar ages and numbers of failures. Clusters stay whole.
+    """
     if some(units.full("upper") < np.inf) < count:
         raise NoEstimateError(
             f"There are fewer rows with failures (n_samples = {units.n_rows}) than the {count} "

@@ -50,7 +50,7 @@ def is_lifetimes(value: Any) -> bool:
 
 
 def are_swapped(X: Any, y: Any) -> bool:
-    """Whether X can only be meant as lifetimes, and y only as covariates."""
+    """Return whether X can only be meant as lifetimes, and y only as covariates."""
     if is_lifetimes(X) or is_lifetimes(y) or X is None or y is None:
         return is_lifetimes(X) and not is_lifetimes(y)
     X_has_time, y_has_time = ("time" in getattr(each, "columns", ()) for each in (X, y))
@@ -62,15 +62,16 @@ def n_axes(value: Any) -> int:
 
 
 def n_rows_without_columns(X: Any) -> int | None:
-    """The length of an X that holds no covariates, such as an (n, 0) table; None if it has some."""
+    """Return the length of an X without covariates, such as an (n, 0) table; otherwise None."""
     shape: Any = getattr(X, "shape", ())
     return shape[0] if is_survival(X) or (len(shape) == 2 and shape[1] == 0) else None
 
 
 def read_covariates(estimator: Any, X: Any, reset: bool) -> Any:
-    """X as floats, or None if it has no columns. Sets or checks the column names and levels.
+    """Return X as floats, or None if it has no columns.
 
-    Sparse matrices stay so, and missing values pass, only for an estimator that says it can.
+    With `reset` the estimator notes the column names and category levels; without it, X is checked
+    against them. Sparse matrices and missing values pass only if the estimator takes them.
     """
     X = as_pandas(X)
     if reset and isinstance(X, pd.DataFrame) and (found := find_levels(X)):
@@ -88,7 +89,7 @@ def read_covariates(estimator: Any, X: Any, reset: bool) -> Any:
 
 
 def read_table(estimator: Any, X: Any, reset: bool, allow_missing: bool = False) -> Any:
-    """A dense X. Only the columns for which the estimator has levels are coded."""
+    """Return a dense X as floats, with 0/1 columns for the categories that the estimator knows."""
     X, levels = as_pandas(X), vars(estimator).get("_levels", {})
     if X is None or n_rows_without_columns(X) is not None:
         if reset:
@@ -111,7 +112,7 @@ def read_table(estimator: Any, X: Any, reset: bool, allow_missing: bool = False)
 
 
 def _check_no_text(X: Any) -> None:
-    """Only a table can have categories: an array has one type for all its columns."""
+    """Refuse text in an array. Categories need a table, whose columns each have their own type."""
     cells = X if isinstance(X, np.ndarray) else np.asarray(X, dtype=object)
     if cells.ndim != 2 or cells.dtype.kind not in "OUT":
         return
@@ -124,6 +125,7 @@ def _check_no_text(X: Any) -> None:
 
 
 def _check_finite(values: Array, labels: Any, allow_missing: bool) -> None:
+    """Refuse the first column of X with an infinite value, or a missing one if not allowed."""
     if some(bad := np.isinf(values) if allow_missing else ~np.isfinite(values)):
         j = int(np.argwhere(bad)[0, 1])
         remedy = "covariates must not be NaN or inf. Impute it, or leave the row out yourself"
@@ -149,7 +151,7 @@ def input_names(estimator: Any) -> list[str]:
 
 
 def names_by_input(estimator: Any) -> list[list[str]]:
-    """For each column of the user's X, the columns that the model sees."""
+    """Return, for each column of the user's X, the names of the model's columns that code it."""
     return coded_names(input_names(estimator), vars(estimator).get("_levels", {}))
 
 
@@ -189,7 +191,7 @@ def read_training_data(
 
 
 class Problem(NamedTuple):
-    """What `fit` was given, checked."""
+    """The checked arguments of `fit`: the data, the covariates, their names and the weights."""
 
     data: Observations
     X: Array | None
@@ -198,6 +200,7 @@ class Problem(NamedTuple):
 
 
 def read_problem(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Problem:
+    """Check the arguments of `fit`, join the rows of each unit, and interpret the weights."""
     data, covariates = read_training_data(estimator, X, y, sample_weight)
     names, weights = column_names(estimator, covariates), Weights()
     data, covariates = by_unit(data, covariates)
@@ -211,7 +214,7 @@ def read_problem(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Problem:
 
 
 def model_options(estimator: Any) -> dict[str, Any]:
-    """The arguments that shape the model, if they are not at their defaults."""
+    """Return the estimator's arguments that shape the model, except those at their defaults."""
     given = vars(estimator)
     options = {k: given[k] for k in ("links", "fixed", "bounds") if given.get(k) is not None}
     options |= estimator._implied_options()
@@ -223,7 +226,7 @@ def model_options(estimator: Any) -> dict[str, Any]:
 
 
 def _on_levels(estimator: Any, link: Any) -> Any:
-    """A link that names a column of categories means all of its levels."""
+    """Return the link with each categorical column replaced by the 0/1 columns of its levels."""
     if not is_link_with_columns(link):
         return link
     names = names_by_input(estimator)
@@ -233,7 +236,7 @@ def _on_levels(estimator: Any, link: Any) -> Any:
 
 
 def warn_of_unused_columns(estimator: Any) -> None:
-    """`links` replaces the default use of X, so a column that it leaves out does nothing."""
+    """Warn of columns of X that `links` leaves out, since they then have no effect."""
     model = estimator._fit.model
     if not model.options.get("links"):
         return
@@ -249,7 +252,7 @@ def warn_of_unused_columns(estimator: Any) -> None:
 
 
 def without_aliases(likelihood: Likelihood) -> Likelihood:
-    """The same, with the slope of each column that repeats earlier ones held at 0."""
+    """Hold at 0 the slope of each column that is a combination of earlier ones, and warn."""
     check_enough_rows(likelihood)
     if not (aliased := aliased_slopes(likelihood)):
         return likelihood
@@ -266,9 +269,10 @@ def without_aliases(likelihood: Likelihood) -> Likelihood:
 def build_likelihood(
     family: str | Family, options: dict[str, Any], problem: Problem, merge: bool | None = None
 ) -> Likelihood:
+    """Settle the model on these data, with its knots and scaling, and return its likelihood."""
     data, X, names, _ = problem
     settled, scale = get_family(family)._for_data(data)
-    if X is None or not names:  # a category with one level leaves no column
+    if X is None or not names:  # A category with one level leaves no column.
         X = None
         return make_objective(Model(settled, scale=scale, **options), data, X, merge)
     covariates = Covariates(every_row(X), names, by_stretch(X, data.units.mean(axis=0)))
@@ -276,5 +280,5 @@ def build_likelihood(
 
 
 def kept_family(family: str | Family) -> str | Family:
-    """The argument as it is now: `set_params` may change a composed family later."""
+    """Return a copy of the `family` argument, which a later `set_params` cannot change."""
     return clone(family) if hasattr(family, "set_params") else family

@@ -1,4 +1,8 @@
-"""What `Penalized` and `Boosted` share: they learn scores, and the family takes those as its X."""
+"""The base of `Penalized` and `Boosted`.
+
+They learn a score for each row, such as a linear predictor of the log scale. The family then takes
+the scores as its covariates. Its remaining parameters are called the baseline.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -62,14 +66,21 @@ class Learner(LifetimeEstimator):
     def _learn(
         self, scored: Scored, baseline: Array, X: Any, make_folds: Callable[[], Folds]
     ) -> tuple[Array, int, bool]:
-        """Learn what `_as_model_sees` needs. Give the baseline, the steps, and if they settled."""
+        """Learn how to turn X into scores, for `_as_model_sees`.
+
+        Return the baseline parameters, the number of iterations, and whether they converged.
+        """
         raise NotImplementedError
 
     def _scored_names(self, family: Family) -> list[str]:
+        """Return the names of the parameters that get a score: those that covariates act on."""
         return [family._slots[j].name for j in family._regressed]
 
     def _baseline(self, data: Observations) -> tuple[Scored, Array]:
-        """The likelihood of the scores, and the fit without any."""
+        """Return the likelihood as a function of the scores, and start values for the baseline.
+
+        The start values are the maximum-likelihood fit without covariates.
+        """
         family, scale = get_family(self.family)._for_data(data)
         plain = make_objective(Model(family, scale=scale), data, None)
         if not (found := maximize(plain)).is_usable[0]:
@@ -87,6 +98,10 @@ class Learner(LifetimeEstimator):
     def _keep_scores(
         self, scored: Scored, baseline: Array, scores: Array, n_iter: int, has_settled: bool
     ) -> None:
+        """Keep the result as an ordinary fit whose X is the scores, with every coefficient fixed.
+
+        Predictions and forecasts then need no code of their own for a learner.
+        """
         model = scored.model
         fixed = dict(zip(model.names, model.reported(scored.theta(baseline))[0].tolist()))
         problem = Problem(scored.data, scores, model.covariates.names)
@@ -114,6 +129,7 @@ class Learner(LifetimeEstimator):
         return LearntFit(**vars(open_classical(stored, type(self).__name__, (), True)))
 
     def _covariates(self, X: Any) -> Array | None:
+        """Return the scores of new X. A learner always needs X."""
         if X is None:
             _ = self._fit
             raise ValueError("This model has covariates, so pass X.")
@@ -169,11 +185,15 @@ class LearntFit(ClassicalFit):
 
 
 def _score_names(count: int) -> list[str]:
+    """Return the column names under which the scores appear in `params_`."""
     return ["score"] if count == 1 else [f"score_{k + 1}" for k in range(count)]
 
 
 def _links(family: Family, scored: list[str]) -> dict[str, Any]:
-    """A column for each, in the order of the slots, as `Scored` has them."""
+    """Return the `links` that give each scored parameter its own column of scores.
+
+    The columns follow the family's order of parameters, as `Scored` expects.
+    """
     names = [slot.name for slot in family._slots]
     ordered = sorted(
         set(scored), key=lambda name: names.index(check_choice("parameter", name, names))
@@ -182,6 +202,7 @@ def _links(family: Family, scored: list[str]) -> dict[str, Any]:
 
 
 def _one_row_a_unit(data: Observations, X: Any) -> tuple[Observations, Any]:
+    """Join each unit's rows into one, and refuse covariates that change within a unit."""
     if data.unit_id is None:
         return data, X
     data, rows = by_unit(data, np.nan_to_num(X.toarray() if issparse(X) else X, nan=1e300))

@@ -9,13 +9,13 @@ from ..maximum_likelihood import MaximumLikelihood
 
 
 def every_candidate(has_covariates: bool) -> list[str]:
-    """What ``candidates="all"`` stands for."""
+    """Return the names of the families that ``candidates="all"`` stands for."""
     names = [family.name for family in DISTINCT + FURTHER]
     return names + USUAL_COMPOSED + USUAL_PROPORTIONAL * has_covariates
 
 
 def named_estimators(candidates: Any, has_covariates: bool = False) -> dict[str, Any]:
-    """Names, families or estimators, alone or in a list or dict, as estimators by name."""
+    """Return the candidates as estimators by label. A family gets `MaximumLikelihood`."""
     if candidates is None:
         candidates = DISTINCT
     if isinstance(candidates, str) and candidates.lower() == "all":
@@ -42,6 +42,7 @@ def named_estimators(candidates: Any, has_covariates: bool = False) -> dict[str,
 
 
 def _label(estimator: Any) -> str:
+    """Return a label such as "weibull", or "weibull (EM)" if the method is not the default."""
     inner = estimator[-1] if hasattr(estimator, "steps") else estimator
     method = type(inner).__name__
     family = getattr(getattr(inner, "estimator", inner), "family", None)

@@ -6,11 +6,12 @@ from ...common import Array
 from ...likelihood.scored import Scored
 from ...solvers.elastic_net import Columns, ElasticNet
 
+#: Each penalty is this ratio of the last. The search stops after `_PATIENCE` without a gain.
 _RATIO, _MOST_ALPHAS, _PATIENCE = 0.8, 60, 4
 
 
 class PathSearch:
-    """The path of the elastic net in every fold, while the held-out likelihood may rise."""
+    """Cross-validation of the elastic net over falling penalties, until the fit stops improving."""
 
     def __init__(
         self,

@@ -34,6 +34,7 @@ def as_fitted(rows: pd.DataFrame) -> Any:
 
 
 def _undo(step: Any, table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table that a fitted transformer, or a pipeline of them, turned into `table`."""
     if step is None or isinstance(step, str):  # "passthrough"
         return table
     if isinstance(step, Pipeline):

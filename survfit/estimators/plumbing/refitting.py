@@ -19,7 +19,7 @@ from .wrapper import Wrapper
 
 
 def seeded(estimator: Any, seed: int, keep_own: bool = False) -> Any:
-    """A clone whose every `random_state` is `seed`; with `keep_own`, only those that are None."""
+    """Return a clone with each `random_state` set to `seed`; with `keep_own`, only unset ones."""
     copy = clone(estimator)
     params = copy.get_params()
     names = [name for name in params if name.rsplit("__", 1)[-1] == "random_state"]
@@ -27,14 +27,14 @@ def seeded(estimator: Any, seed: int, keep_own: bool = False) -> Any:
 
 
 def refitted_part(fitted: Any) -> Any:
-    """The estimator that does the solving, inside any wrappers."""
+    """Return the estimator that does the solving, from inside any Bootstrap or BestFamily."""
     while isinstance(fitted, Wrapper):
         fitted = fitted.__dict__.get("best_estimator_") or fitted.__dict__["estimator_"]
     return fitted
 
 
 def refitter(fitted: Any) -> Any:
-    """An unfitted copy of `refitted_part`."""
+    """Return a silent, unfitted copy of the estimator that does the solving."""
     method = clone(refitted_part(fitted))
     return method.set_params(verbose=False) if "verbose" in method.get_params() else method
 
@@ -46,7 +46,7 @@ def refit(
     rng: np.random.Generator,
     sampling_weight: Array | None = None,
 ) -> Solution:
-    """The estimate of `method` for each data set of `likelihood`."""
+    """Return the estimate of the estimator `method` for each data set of `likelihood`."""
     if method._is_batched:
         solution = method._solve(likelihood, start)
     else:
@@ -57,17 +57,19 @@ def refit(
 
 
 def _one_by_one(method: Any, likelihood: Any, start: Array, rng: np.random.Generator) -> Solution:
+    """Fit the data sets in turn, each with a fresh seed, for an estimator that takes no batch."""
     solution = Solution.empty(likelihood.n_sets, likelihood.model.n_free)
     for i in range(likelihood.n_sets):
         try:
             one = seeded(method, root_seed(rng))._solve(likelihood.sets(np.array([i])), start)
         except NoEstimateError:
-            continue  # it keeps the status "no_estimate", and is counted
+            continue  # It keeps the status "no_estimate", and is counted as a failure.
         solution.put([i], one)
     return solution
 
 
 def report_refits(status: Array, name: str = "") -> None:
+    """Warn of refits that failed or ended at an edge. Raise an error if too few are left."""
     _, edge, unfinished, absent = np.bincount(status, minlength=4)
     if len(status) - unfinished - absent < 2:
         raise NoEstimateError(
@@ -90,19 +92,19 @@ def report_refits(status: Array, name: str = "") -> None:
 
 
 def is_batched(estimator: Any) -> bool:
-    """Whether an estimator can solve many data sets at once, without its `fit` and `interval`."""
+    """Return whether an estimator can solve many data sets at once, bypassing its `fit`."""
     is_changed = overrides(estimator, "fit") or overrides(estimator, "interval")
     return getattr(estimator, "_is_batched", False) and not is_changed
 
 
 def overrides(estimator: Any, method: str) -> bool:
-    """Whether a user's subclass has replaced this method, so that no fast path may skip it."""
+    """Return whether a user's subclass has replaced this method, so no shortcut may skip it."""
     owner = next((each for each in type(estimator).__mro__ if method in vars(each)), None)
     return owner is not None and owner.__module__.partition(".")[0] != "survfit"
 
 
 def interval_methods(estimator: Any) -> tuple[str, ...]:
-    """Those of an estimator that may not be fitted yet."""
+    """Return the interval methods of an estimator, which need not be fitted yet."""
     return getattr(estimator, "_interval_methods", None) or CLASSICAL_METHODS
 
 
@@ -112,7 +114,7 @@ def solve(method: Any, likelihood: Likelihood, start: Array | None = None) -> So
 
 @quiet
 def fit_together(estimator: Any, problem: Problem) -> tuple[Solution, Fit | None]:
-    """The estimates for many data sets, and one fit that holds all the usable ones."""
+    """Return the estimates for many data sets, and one fit that holds all the usable ones."""
     likelihood = build_likelihood(estimator.family, model_options(estimator), problem)
     likelihood = without_aliases(likelihood)
     solution = estimator._solve(likelihood)

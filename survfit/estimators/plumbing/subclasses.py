@@ -56,13 +56,16 @@ def refit_through_fit(
         try:
             one = _fit_one(seeded(method, root_seed(rng)), resamples.sets(np.array([i])), columns)
         except NoEstimateError:
-            continue  # it keeps the status "no_estimate", and is counted
+            continue  # It keeps the status "no_estimate", and is counted as a failure.
         solution.put([i], one)
     return solution
 
 
 def _fit_one(method: Any, likelihood: Likelihood, columns: Any) -> Solution:
-    """Fit one data set, and return the estimate in the coordinates of its `likelihood`."""
+    """Call the estimator's own `fit` on one resample, which is given as its `likelihood`.
+
+    Return the estimate in the coordinates of that likelihood's model.
+    """
     data, model = likelihood.data, likelihood.model
     rows = np.flatnonzero(data.full("weight"))
     data, X = data.rows(rows), None if likelihood.X is None else likelihood.X[rows]
@@ -77,7 +80,10 @@ def _fit_one(method: Any, likelihood: Likelihood, columns: Any) -> Solution:
 
 
 def _in_coordinates_of(model: Model, fit: Fit) -> Solution:
-    """Each fit standardises its own data, so the same theta means something else in each."""
+    """Convert a refit's estimate and covariance to the theta of the original `model`.
+
+    Each fit standardises its own data, so the same theta means something else in each.
+    """
     coefficients, own_slopes = fit.model.linearized(fit.theta)
     theta = model.theta_of(coefficients[None]) if fit.model.names == model.names else None
     is_held = model.constraints.is_fixed

@@ -20,7 +20,7 @@ from .inputs import are_swapped, check_lengths, names_by_input
 
 
 def unwrap(model: Any, X: Any = None) -> tuple[LifetimeEstimator, Any]:
-    """The fitted estimator at the end of `model`, and X as that estimator sees it."""
+    """Return the fitted estimator at the end of `model`, and X after any transformers."""
     while not isinstance(model, LifetimeEstimator):
         if isinstance(model, Pipeline):
             X = model[:-1].transform(X) if X is not None and len(model) > 1 else X
@@ -41,7 +41,7 @@ def unwrap(model: Any, X: Any = None) -> tuple[LifetimeEstimator, Any]:
 def fit_with_data(
     model: Any, y: Any, X: Any, sample_weight: Any = None
 ) -> tuple[Fit, Observations, Array | None]:
-    """The fit, the checked data with one row a unit, and their covariates if the model uses any."""
+    """Return the fit, the checked data with a row a unit, and any covariates that it uses."""
     if are_swapped(as_pandas(X), as_pandas(y)):
         raise ValueError("The survival array came last. Here the order is (model, y, X).")
     check_aligned(X=X, y=y, sample_weight=sample_weight)  # before a transformer drops the index
@@ -52,7 +52,7 @@ def fit_with_data(
 
 
 def fit_at(model: Any, X: Any = None) -> tuple[Fit, Array | None]:
-    """The fit at the end of `model`, and X, if it is given, as that fit takes it."""
+    """Return the fit at the end of `model`, and X, if it is given, as that fit takes it."""
     estimator, X = unwrap(model, X)
     return estimator._fit, estimator._covariates_if_given(X)
 
@@ -62,7 +62,7 @@ def fit_of(model: Any) -> Fit:
 
 
 def labelled(table: pd.DataFrame, *given: Any) -> pd.DataFrame:
-    """`table`, which has a `row` column, under the labels that the user's own rows have."""
+    """Index `table` by the labels of the user's own rows, which its `row` column numbers."""
     for each in given:
         if isinstance(each, pd.Series | pd.DataFrame) and not each.index.equals(
             pd.RangeIndex(len(each))
@@ -72,7 +72,7 @@ def labelled(table: pd.DataFrame, *given: Any) -> pd.DataFrame:
 
 
 def training_table(estimator: LifetimeEstimator) -> pd.DataFrame | None:
-    """The estimator's own X with its categories restored, a row a unit; None if it keeps none."""
+    """Return the training X with its categories restored; or None, for a learner or without X."""
     fit, levels = estimator._fit, vars(estimator).get("_levels", {})
     if not fit.model.has_covariates or fit.reliable_method() == ESTIMATES_ALONE:
         return None

@@ -21,5 +21,6 @@ class Wrapper(LifetimeEstimator):
         return super().set_params(**params)
 
     def _adopt(self, fitted: LifetimeEstimator, fit: Fit) -> None:
+        """Hold `fit`, and copy the inner estimator's fitted attributes, such as `aic_`."""
         self.__dict__.update({k: v for k, v in fitted.__dict__.items() if k in _SHARED})
         self._fitted = fit

@@ -29,7 +29,7 @@ from .stored import store_experiment
 
 
 class _Old:
-    """Stands in for a class of format 1, and only holds what was pickled."""
+    """A placeholder for a class of format 1 that is gone. It only holds what was pickled."""
 
     state: Any = None
     fields: tuple[Any, ...]
@@ -44,7 +44,7 @@ class _Old:
 
 
 class _OldDistribution(Distribution):
-    """A prediction, or a part of a lifelines fitter. It becomes today's class as it is read."""
+    """A distribution that format 1 pickled. It turns into today's class as it is read."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         location, log_spread, *shapes = state["_form"]
@@ -54,6 +54,8 @@ class _OldDistribution(Distribution):
 
 
 class _OldAverage(Average):
+    """An average over draws that format 1 pickled. It turns into today's class as it is read."""
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         drawn = state["_components"].state
         components = Components(_model(drawn["model"]), drawn["theta"], drawn["X"])
@@ -90,8 +92,11 @@ _INTERNAL = (
 )
 
 
-def upgrade(estimator: Any, old: dict[str, Any]) -> dict[str, Any]:
-    """The state of format 2. Any estimators within it have already been opened."""
+def upgrade(old: dict[str, Any]) -> dict[str, Any]:
+    """Convert an estimator's state from format 1 to format 2.
+
+    Any estimators within it have already been opened.
+    """
     state = {name: value for name, value in old.items() if name not in _INTERNAL}
     if "status_" not in old:
         return state
@@ -110,6 +115,7 @@ def upgrade(estimator: Any, old: dict[str, Any]) -> dict[str, Any]:
 
 
 def _fit(old: dict[str, Any]) -> dict[str, Any]:
+    """Return the fit in a format 1 estimator's state as the plain data of format 2."""
     model, rows, X = old["_likelihood"].state
     family, covariates, _, options = model.state
     is_robust, estimate = old.get("covariance") == "sandwich", _solution(old["_solution"])
@@ -131,29 +137,35 @@ def _fit(old: dict[str, Any]) -> dict[str, Any]:
         noise = estimate | {"theta_covariance": old["_noise"][None]} if "_noise" in old else None
         return stored | {"is_robust": is_robust, "path": path, "noise": noise}
     theta, weights = old["_draws"].fields
-    is_theirs = old["prior"] is None and old.get("sampler") == "slice_gibbs"
+    is_hierarchical = old["prior"] is None and old.get("sampler") == "slice_gibbs"
     return stored | {
         "draws": {"theta": theta, "weights": weights},
-        "prior": HierarchicalPrior() if is_theirs else old["prior"],
+        "prior": HierarchicalPrior() if is_hierarchical else old["prior"],
         "loss": old["_loss"].state,
         "n_chains": old.get("_n_chains", 1),
     }
 
 
 def _model(old: _Old) -> Model:
+    """Rebuild today's `Model` from the one that format 1 pickled."""
     family, old_covariates, log_time, options = old.state
     return Model(family, Covariates.restored(old_covariates.state), AgeScale(log_time), **options)
 
 
 def _solution(old: _Old) -> dict[str, Any]:
-    fields = dict(old.state[1])  # those of a class with slots
+    """Return the fields of a format 1 solution under the keys that format 2 uses."""
+    fields = dict(old.state[1])  # A class with slots pickles its fields second.
     fields["theta_covariance"] = fields.pop("covariance")
     return fields
 
 
 @quiet
 def _had_weights(likelihood: Likelihood, estimate: dict[str, Any]) -> bool:
-    """Counts and weights were stored as one product, but the sandwich squared only the weights."""
+    """Return whether a format 1 sandwich fit had sampling weights, which were not stored.
+
+    Format 1 kept only the product of counts and weights. The sandwich squares weights but not
+    counts, so a stored covariance that differs from the one for counts shows weights.
+    """
     if np.isin(likelihood.data.weight, (0, 1)).all():
         return False
     theta = estimate["theta"]

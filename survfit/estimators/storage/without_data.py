@@ -53,9 +53,10 @@ def _copied(value: Any, n_units: float) -> Any:
     if not isinstance(value, BaseEstimator) or isinstance(value, Family):
         return deepcopy(value)
     copied, state = object.__new__(type(value)), dict(vars(value))
-    has_fit = state.pop("_fitted", None) is not None if isinstance(value, LifetimeEstimator) else 0
+    has_fit = isinstance(value, LifetimeEstimator) and state.pop("_fitted", None) is not None
     if _lists_rows(state.get("cv")):
         state["cv"] = getattr(value, "n_splits_", 5)
+        state.pop("_checked_cv_orig", None)  # A search keeps its splits here too, for `fit` alone.
     if _lists_units(state.get("design")):
         state["design"] = None
     vars(copied).update(_copied(state, n_units))

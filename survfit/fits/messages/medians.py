@@ -41,7 +41,7 @@ def holding_medians() -> Iterator[list[str]]:
 
 
 def reports_medians_once(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """For a function that asks for its estimates in chunks."""
+    """Decorate a function that finds its estimates in chunks, so that it warns only once."""
 
     @wraps(function)
     def wrapped(*args: _P.args, **kwargs: _P.kwargs) -> _R:

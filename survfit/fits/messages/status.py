@@ -1,4 +1,4 @@
-"""What to say of a search that did not simply converge."""
+"""The errors and warnings for a search that did not converge to an interior maximum."""
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -47,6 +47,7 @@ _STALLED_AT_END = (
 
 
 def why_no_estimate(likelihood: Likelihood, solution: Solution) -> str:
+    """Say why the likelihood has no maximum, and what would help."""
     if solution.log_likelihood[0] == -np.inf:
         return (
             "No parameters were found under which the data are possible. Check the values in "
@@ -57,7 +58,10 @@ def why_no_estimate(likelihood: Likelihood, solution: Solution) -> str:
 
 
 def _with_own_thresholds(model: Model) -> str:
-    """Return the family's account of an unbounded likelihood, with this model's parameter names."""
+    """Say why this kind of family has an unbounded likelihood; or nothing, if it has not.
+
+    The remedy names this model's own threshold parameters, so that it can be pasted.
+    """
     names = [name for name in np.array(model.names)[model.free] if name.startswith("threshold")]
     held = f"fixed={dict.fromkeys(map(str, names), 0)}"
     text = _UNBOUNDED_BY.get(model.singularity, "")
@@ -96,10 +100,12 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
 
 @quiet
 def _ends_at_failure(likelihood: Likelihood, solution: Solution) -> bool:
+    """Return whether an end of the fitted distribution's support has run into a failure age."""
     return bool(touches_failure(likelihood, solution.theta, np.zeros(1, int))[0])
 
 
 def report_separation(likelihood: Likelihood, apart: Separation) -> None:
+    """Warn that a group set apart by the covariates has no failures, so its slope diverges."""
     rows = likelihood.data.rows_of_y(apart.rows)
     shown = ", ".join(map(str, rows[:5])) + (", ..." if len(rows) > 5 else "")
     warn(
@@ -113,10 +119,14 @@ def report_separation(likelihood: Likelihood, apart: Separation) -> None:
 
 @quiet
 def _refuse_unseen(likelihood: Likelihood, theta: Array) -> None:
-    """A share or a rate that truncation hides would end at 0, and bias every prediction."""
+    """Raise an error if a share or a rate concerns only the ages that truncation hides.
+
+    Such a parameter changes the survival but not the likelihood. The search would leave it at 0,
+    which would bias every prediction.
+    """
     model = likelihood.model
     if not likelihood.truncation_kinds or model.has_components:
-        return  # an empty component may lie anywhere, in the hidden ages too
+        return  # An empty component may lie anywhere, in the hidden ages too.
     for slot, k in model.layout.intercepts.items():
         parameter = model.blocks[slot].parameter
         if isinstance(parameter, Vanishing) and k in model.free:
@@ -134,6 +144,11 @@ def _refuse_unseen(likelihood: Likelihood, theta: Array) -> None:
 
 @quiet
 def _edge(likelihood: Likelihood, solution: Solution) -> str:
+    """Describe which edge of the parameter space the fit has reached, for a warning.
+
+    It looks for a bound set by the user, then a threshold or end point at a failure, and last for
+    the parameter that is running off to a limit.
+    """
     model, theta = likelihood.model, solution.theta[0]
     values, names = model.reported(solution.theta)[0][model.free], np.array(model.names)[model.free]
     low, high = theta <= model.lower, theta >= model.edge
@@ -149,7 +164,7 @@ def _edge(likelihood: Likelihood, solution: Solution) -> str:
     if _ends_at_failure(likelihood, solution):
         return "an end point of the distribution is at a failure"
     parameters = model.layout.plain
-    covariance = _looseness(likelihood, solution)
+    covariance = _usable_covariance(likelihood, solution)
     if (low | high).any():
         j = int(np.argmax(low | high))
         grows = bool(high[j])
@@ -163,7 +178,7 @@ def _edge(likelihood: Likelihood, solution: Solution) -> str:
         ridge = ridge if np.isfinite(ridge).all() else np.eye(len(theta))[j]
         running = _running_coefficients(model, solution.theta, j, ridge if grows else -ridge)
         return _rising([(names[k], rises, values[k]) for k, rises in running])
-    nudged = solution.theta + 1e-3 * np.eye(len(theta))[j]  # the parameter may run the other way
+    nudged = solution.theta + 1e-3 * np.eye(len(theta))[j]  # The parameter may move against theta.
     before, after = (
         model.coefficients(each)[0, model.free[j]] for each in (solution.theta, nudged)
     )
@@ -174,30 +189,34 @@ def _edge(likelihood: Likelihood, solution: Solution) -> str:
 
 
 def _rising(moves: list[tuple[str, bool, float]]) -> str:
+    """Say that the likelihood still rises. Each move is (name, whether it grows, last value)."""
     return "the likelihood is flat or still rising as " + " and ".join(
         f"{name} {'grows' if grows else 'falls'} (it stopped at {value:.3g})"
         for name, grows, value in moves
     )
 
 
-def _looseness(likelihood: Likelihood, solution: Solution) -> Array:
-    """The covariance of theta, or its like on a plateau that curves slightly the wrong way."""
+def _usable_covariance(likelihood: Likelihood, solution: Solution) -> Array:
+    """Return the covariance of theta, to find the direction that the data determine least.
+
+    On a plateau the Hessian may not be negative definite. Its absolute eigenvalues then serve.
+    """
     if np.isfinite(solution.covariance[0]).all():
         return np.asarray(solution.covariance[0])
     unit = likelihood.model.unit(solution.theta)[0]
     units = np.outer(unit, unit)
-    bend = likelihood.objective(solution.theta, np.zeros(1, int))[2][0] * units
-    curvatures, axes = np.linalg.eigh(np.nan_to_num(bend, posinf=0, neginf=0))
+    hessian = likelihood.objective(solution.theta, np.zeros(1, int))[2][0] * units
+    curvatures, axes = np.linalg.eigh(np.nan_to_num(hessian, posinf=0, neginf=0))
     return np.asarray(axes / np.maximum(np.abs(curvatures), _FLAT) @ axes.T * units)
 
 
 def _running_coefficients(
     model: Model, theta: Array, j: int, ridge: Array
 ) -> list[tuple[int, bool]]:
-    """The coefficients in the regression of theta[j] that move along `ridge`, and if they grow.
+    """Return the coefficients that diverge along with theta[j], and whether each one grows.
 
-    theta's intercept is that at the centre of X, so it runs away with any slope. The intercept
-    that users see, at X = 0, need not.
+    `ridge` is the direction in which the likelihood is flat. The intercept in theta is that at the
+    centre of X, so it diverges with any slope. The one that users see, at X = 0, need not.
     """
     block = next(each for each in model.blocks if each.span.start <= model.free[j] < each.span.stop)
     members = np.flatnonzero((model.free >= block.start) & (model.free < block.span.stop))
