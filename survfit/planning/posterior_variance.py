@@ -62,9 +62,8 @@ class PosteriorVariance:
         posterior = Posterior(make_objective(model, data, None), self.prior)
         mode = climb_posterior(posterior, self.theta, np.arange(count))
         covariance = inverse_information(-mode.hessian)
-        variances = (covariance * self.quantiles.variance_matrices(model, mode.theta)).sum(
-            axis=(1, 2)
-        )
+        matrices = self.quantiles.variance_matrices(model, mode.theta)
+        variances = (covariance * matrices).sum(axis=(1, 2))
         good = np.isfinite(variances) & mode.is_level
         self.n_failed += count - int(good.sum())
         self.n_fitted += count

@@ -16,9 +16,9 @@ _LEGEND_FORMS = ((2, "small"), (2, "x-small"), (1, "small"), (1, "x-small"), (1,
 
 def axes(ax: Any) -> Any:
     """Return the given axes, or those of a new figure if `ax` is None."""
-    return (
-        require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
-    )
+    if ax is not None:
+        return ax
+    return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
 
 
 def literal(text: Any) -> str:
@@ -125,15 +125,11 @@ def log_ages(ax: Any, ends: Sequence[float]) -> None:
     ax.set(xscale="log", xlim=ends)
     if ratio < 3000 and ends[0] > 1e-3 and ends[1] < 1e6:
         steps = (1, 3) if ratio > 300 else (1, 2, 5) if ratio > 15 else (1, 1.5, 2, 3, 5, 7)
-        locator = (
-            ticker.LogLocator(subs=steps)
-            if ratio > 4
-            else ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
-        )
+        linear = ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
+        locator = ticker.LogLocator(subs=steps) if ratio > 4 else linear
         ax.xaxis.set(major_locator=locator, major_formatter="{x:.7g}")
         ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     elif ratio < 30:  # These labels have exponents, so only a few of them fit.
-        ax.xaxis.set(
-            major_locator=ticker.LogLocator(subs=(1, 3)) if ratio > 9 else ticker.MaxNLocator(4)
-        )
-        ax.xaxis.set(major_formatter="{x:.3g}", minor_formatter=ticker.NullFormatter())
+        locator = ticker.LogLocator(subs=(1, 3)) if ratio > 9 else ticker.MaxNLocator(4)
+        ax.xaxis.set(major_locator=locator, major_formatter="{x:.3g}")
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())

@@ -128,9 +128,8 @@ def plot_fit(
         if curve.fit is None:
             ax.plot([], [], color=own, label=curve.label)
         else:
-            ax.plot(
-                ages, curve.survival(ages), color=own, linewidth=2, label=curve.label, gid=CURVE
-            )
+            survival = curve.survival(ages)
+            ax.plot(ages, survival, color=own, linewidth=2, label=curve.label, gid=CURVE)
         if curve.fit is not None and level is not None:
             limits = curve.limits(Survival(ages[COARSE], cutoff=curve.estimate.end), level)
             band(ax, ages[COARSE], limits, f"{percent(level)} band", own)
@@ -159,9 +158,8 @@ def _mark_survivors(ax: Any, curve: Evidence, last: float, color: Any) -> None:
     has_survivors = (data.full("upper") == np.inf) | (data.full("removed") > 0)
     ends = np.unique(data.full("time")[has_survivors & (data.full("time") <= last)])
     if len(ends := ends[thinned(len(ends), 200)]):
-        heights = (
-            1 - np.append(curve.first_cdf, curve.cdf)[np.searchsorted(curve.ages, ends, "right")]
-        )
+        survival = 1 - np.append(curve.first_cdf, curve.cdf)
+        heights = survival[np.searchsorted(curve.ages, ends, "right")]
         style = {"marker": "|", "s": 55, "linewidths": 1.1, "color": color}
         ax.scatter(ends, heights, label="censored", gid=KEY, **style)
 

@@ -138,9 +138,8 @@ def plot_ttt(model: Any, X: Any = None, *, ax: Any = None) -> Any:
     ages, cdf = np.append(estimate.start, estimate.ages), np.append(0, estimate.cdf)
     total = np.append(0, np.cumsum(np.diff(ages) * (1 - cdf[:-1])))
     ax.plot([0, 1], [0, 1], ":", color="0.5", label="constant hazard")
-    points(
-        ax, cdf / cdf[-1], total / total[-1], estimate.name if curve is None else curve.data_label
-    )
+    name = estimate.name if curve is None else curve.data_label
+    points(ax, cdf / cdf[-1], total / total[-1], name)
     if curve is not None:
         life = _observable_life(curve).truncate(estimate.start, estimate.end)
         ages = np.union1d(
@@ -148,7 +147,6 @@ def plot_ttt(model: Any, X: Any = None, *, ax: Any = None) -> Any:
             life.ppf(np.linspace(0, 1, 200)[1:-1] * life.cdf(ages[-1])),
         )
         total = cumulative_trapezoid(life.sf(ages), ages, initial=0)
-        ax.plot(
-            life.cdf(ages) / life.cdf(ages[-1]), total / total[-1], color=MODEL, label=curve.label
-        )
+        shares = life.cdf(ages) / life.cdf(ages[-1])
+        ax.plot(shares, total / total[-1], color=MODEL, label=curve.label)
     return finish(ax, "Share of the failures", "Scaled total time on test")

@@ -77,9 +77,8 @@ def plot_probability(
     >>> sf.plotting.plot_probability(sf.MaximumLikelihood().fit([3.0, 5.0, 9.0])).get_xscale()
     'log'
     """
-    return _draw_on_paper(
-        gather(model, X, by, label), axes(ax), level, color, time_range, time_unit, p
-    )
+    series = gather(model, X, by, label)
+    return _draw_on_paper(series, axes(ax), level, color, time_range, time_unit, p)
 
 
 @quiet

@@ -104,9 +104,8 @@ def plot_effects(
     table = life_ratios(model, X, 0.5, level)
     what = "Time ratio" if only_stretches_time(fit.model) else "Ratio of median lives"
     lines = [name.replace(": ", ":\n", 1).splitlines() for name in table.index]
-    ax = _draw_forest(
-        table, ["\n".join(fill(line, 22) for line in each) for each in lines], ax, color
-    )
+    names = ["\n".join(fill(line, 22) for line in each) for each in lines]
+    ax = _draw_forest(table, names, ax, color)
     energies = [
         f"Activation energy for {law.column}, in eV: {_with_limits(*law[2:])}"
         for law in stress_laws(model, X, level)
@@ -128,10 +127,8 @@ def _plot_slopes(table: pd.DataFrame, ax: Any, level: float, color: Any) -> Any:
             "No slope of this model is a ratio. See effects() for the slopes, and use sf.contrast "
             "to compare two rows of X."
         )
-    kinds, parameters = (
-        table["kind"].unique(),
-        {str(name).partition(":")[0] for name in table.index},
-    )
+    kinds = table["kind"].unique()
+    parameters = {str(name).partition(":")[0] for name in table.index}
     is_plain = len(parameters) == 1 and (kinds[0] != "odds ratio" or parameters == {"odds"})
     names = [name.partition(":")[2] if is_plain else name for name in table.index]
     names = [f"{k}\n({kind})" for k, kind in zip(names, table["kind"])] if len(kinds) > 1 else names

@@ -110,9 +110,8 @@ def _name_among(model: Any, models: Any) -> str:
 
 def _have_same_data(one: Evidence, other: Evidence) -> bool:
     """Return whether two curves have the same nonparametric estimate, so it is drawn once."""
-    return np.array_equal(one.ages, other.ages) and np.array_equal(
-        one.estimate.cdf, other.estimate.cdf
-    )
+    has_same_ages = np.array_equal(one.ages, other.ages)
+    return has_same_ages and np.array_equal(one.estimate.cdf, other.estimate.cdf)
 
 
 def _curves_by_row(model: Any, X: Any) -> list[Evidence]:
@@ -141,9 +140,8 @@ def _curves_by_row(model: Any, X: Any) -> list[Evidence]:
     found = []
     for k, name in zip(shown.index, row_names(shown)):
         units = np.flatnonzero(np.isclose(own, rows[k], 1e-9, 0).all(axis=1) if has_levels else [])  # type: ignore[arg-type]
-        found.append(
-            Evidence(fit, name, fit.data.rows(units) if len(units) else None, rows[k, None])
-        )
+        data = fit.data.rows(units) if len(units) else None
+        found.append(Evidence(fit, name, data, rows[k, None]))
     return found
 
 
@@ -157,11 +155,8 @@ def _curves_by_cause(model: Any, X: Any) -> list[Evidence]:
     found = []
     for curve in _curves_by_row(model, X):
         for k, cause in enumerate(fit.model.causes):
-            data = (
-                None
-                if curve.data is None or curve.is_moved
-                else _censor_other_causes(curve.data, fit, k)
-            )
+            own = None if curve.is_moved else curve.data
+            data = None if own is None else _censor_other_causes(own, fit, k)
             name = cause if curve.rows is None else f"{cause}, {curve.name}"
             found.append(Evidence(fit, name, data, curve.rows, k))
     return found
@@ -189,9 +184,8 @@ def _curves_by_group(model: Any, X: Any, by: Any) -> list[Evidence]:
         name = (f"{labels.name} = " if labels.name is not None else "") + label_text(group)
         if fit.model.has_covariates:
             own, data = fit.likelihood.X[units], fit.data.rows(units)  # type: ignore[index]
-            rows = _representative_rows(
-                present(own), data.full("weight") * (1 + data.full("removed"))
-            )
+            n_units = data.full("weight") * (1 + data.full("removed"))
+            rows = _representative_rows(present(own), n_units)
             histories = own if changes_with_age(own) and own.size.max() > 1 else None
             found.append(Evidence(fit, name, data, rows, histories=histories))
         else:

@@ -39,11 +39,8 @@ def running_mean(
     levels, which = np.unique(x, return_inverse=True)
     if len(levels) <= 8 or not is_numeric:
         counts = np.bincount(which)
-        return (
-            levels,
-            np.bincount(which, y) / counts,
-            np.sqrt(np.bincount(which, variance)) / counts,
-        )
+        errors = np.sqrt(np.bincount(which, variance)) / counts
+        return levels, np.bincount(which, y) / counts, errors
     which = (np.searchsorted(np.sort(x), levels) * 200 // len(x))[which]
     which = np.unique(which, return_inverse=True)[1]
     counts = np.bincount(which)
@@ -162,10 +159,8 @@ def smoothed_hazard(
             for each in (failed, failed & ~is_unknown)
         )
         own = own * every / known
-    earliest, latest = (
-        bins.holding((start + end)[is_own] / 2).min(),
-        bins.holding(end[is_own]).max(),
-    )
+    earliest = bins.holding((start + end)[is_own] / 2).min()
+    latest = bins.holding(end[is_own]).max()
     is_inside = (np.arange(_N_BINS) >= earliest) & (np.arange(_N_BINS) <= latest)
     is_shown = is_inside & (at_risk >= _LEAST) & (nearby >= _LEAST / 2) & (own > 0)
     return ages, np.where(is_shown, own, np.nan)

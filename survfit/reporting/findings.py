@@ -150,9 +150,8 @@ class Findings:
         """
         last = self.fit.data.last_age
         reach = last if self.asked.use is None else self.cases[0].life.ppf(self.main_share)
-        return self._round_ages(
-            (reach if last < reach < np.inf else last) * np.array([0.25, 0.5, 1])
-        )
+        reach = reach if last < reach < np.inf else last
+        return self._round_ages(reach * np.array([0.25, 0.5, 1]))
 
     def _parameters(self) -> pd.DataFrame:
         """Return each parameter's estimate and limits, or an empty table if the fit has none."""
@@ -211,14 +210,10 @@ class Findings:
         parts = []
         for case in self.cases:
             lower, upper = case.limits(quantity, self.confidence.level)
-            columns = {
-                "case": case.name,
-                "at": quantity._arguments[0],
-                "estimate": estimates(self.fit, case, quantity),
-            }
+            estimate: Any = estimates(self.fit, case, quantity)
             if self._has_no_estimate(case):
-                columns["estimate"] = np.nan
-                upper = np.inf if isinstance(quantity, Quantile) else 1.0
+                estimate, upper = np.nan, np.inf if isinstance(quantity, Quantile) else 1.0
+            columns = {"case": case.name, "at": quantity._arguments[0], "estimate": estimate}
             parts.append(pd.DataFrame(columns | {"lower": lower, "upper": upper}))
         return pd.concat(parts, ignore_index=True)
 
@@ -252,12 +247,10 @@ class Findings:
         self.group_tests = group_tests(model, X)
         # A model with a spread for each group has no such check, so the Weibull's is used.
         ranking = self.ranking
-        checked = (
-            ranking.checked_models if OWN_SPREAD in self.name else [ranking.given, ranking.lead]
-        )
-        self.uneven = uneven_columns(
-            model, X, [f for m in checked for f in ranking.checks(m) or ()]
-        )
+        usual = [ranking.given, ranking.lead]
+        checked = ranking.checked_models if OWN_SPREAD in self.name else usual
+        findings = [finding for each in checked for finding in ranking.checks(each) or ()]
+        self.uneven = uneven_columns(model, X, findings)
         if X.shape[1] <= _MOST_COLUMNS:
             self.effects = life_ratios(model, X, share, level)
             self.laws = stress_laws(model, X, level)

@@ -12,9 +12,8 @@ def of_stray_unit(found: Findings) -> list[str]:
         return []
     under, finding = found.stray
     is_hidden = under is not found.ranking.lead
-    said = [
-        f"{_rows_to_check(found)} {f'The {under.name} model: ' * is_hidden}{finding.description}"
-    ]
+    whose = f"The {under.name} model: " if is_hidden else ""
+    said = [f"{_rows_to_check(found)} {whose}{finding.description}"]
     if is_hidden:
         said.append(
             f"The report's figures include that unit, and are those of the {found.name} model, "

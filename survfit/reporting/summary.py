@@ -207,13 +207,8 @@ def headlines(found: Findings, unit: str) -> list[Line]:
         opening += f" Of the {len(main)} kinds of unit, these have the shortest and longest lives."
         main = main.sort_values("estimate").iloc[[0, -1]]
     lives = [_life_headline(found, row, unit) for row in main.itertuples()]
-    return [
-        Line(opening),
-        *lives,
-        *_group_headlines(found),
-        *_law_headlines(found),
-        *_forecast_headline(found, unit),
-    ]
+    effects = [*_group_headlines(found), *_law_headlines(found)]
+    return [Line(opening), *lives, *effects, *_forecast_headline(found, unit)]
 
 
 def _life_headline(found: Findings, row: Any, unit: str) -> Line:

@@ -107,10 +107,8 @@ def goodness_of_fit(
             raise NoEstimateError("The test needs a maximum likelihood, and these data have none.")
         theta = best.theta
     resampler = make_resampler(likelihood, theta, design=design)
-    total, work = (
-        check_count("n_resamples", n_resamples, 2),
-        partial(_resampled_statistics, method, resampler),
-    )
+    total = check_count("n_resamples", n_resamples, 2)
+    work = partial(_resampled_statistics, method, resampler)
     chunks = run_chunks(work, total, resampler.chunk_size, root_seed(random_state), n_jobs, verbose)
     drawn, status = map(np.concatenate, zip(*chunks))
     report_refits(np.where(status == BOUNDARY, CONVERGED, status))

@@ -131,11 +131,9 @@ def _named_column(name: str, y: Any, X: Any) -> pd.Series:
 
 def _number_groups(by: Any) -> tuple[Array, pd.Index]:
     """Return each row's group number, and the sorted groups. Several columns define one jointly."""
-    table = (
-        by
-        if isinstance(by, pd.DataFrame)
-        else pd.Series(by, name=getattr(by, "name", None) or "group").to_frame()
-    )
+    table = by
+    if not isinstance(by, pd.DataFrame):
+        table = pd.Series(by, name=getattr(by, "name", None) or "group").to_frame()
     if some(is_missing := table.isna().any(axis=1).to_numpy()):
         refuse("by", is_missing, np.nan, "every row needs a group")
     labels = pd.MultiIndex.from_frame(table) if table.shape[1] > 1 else table.iloc[:, 0]
@@ -237,7 +235,6 @@ def _fit_one_group(
             return table.assign(is_doubtful=False, message=str(error))
     labels = found.index.get_level_values(-1).tolist()
     limits = found[["estimate", "lower", "upper"]].to_numpy().T[:, None]
-    table = _results_table(
-        data, inner.status_, getattr(inner, "log_likelihood_", np.nan), labels, limits
-    )
+    log_likelihood = getattr(inner, "log_likelihood_", np.nan)
+    table = _results_table(data, inner.status_, log_likelihood, labels, limits)
     return table.assign(is_doubtful=bool(caught), message=" ".join(map(str, caught)))
