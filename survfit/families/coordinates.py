@@ -17,6 +17,7 @@ import numpy as np
 from ..common import Array, Number
 from ..numerics.jets import Jet
 from .curve import Curve
+from .location_scale.end_point_edge import EndPointEdge
 from .parameter import Effect, Parameter
 from .sample import AgeScale, Sample
 from .sums import CurveSums, Sums
@@ -181,6 +182,10 @@ class Coordinates(ABC):
 
     def has_several_starts(self) -> bool:
         return False
+
+    def end_point_edges(self) -> list[EndPointEdge]:
+        """Return the edges at which the family tends to a law with an end point, to start from."""
+        return []
 
     def other_starts(self, sample: Sample) -> list[Point]:
         """More, for when the first lead to no interior maximum."""

@@ -1,6 +1,7 @@
 """The parameters of a family."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,22 @@ from ..numerics.scales import IDENTITY, LOG, LOGIT
 
 #: The logit at and below which a share counts as 0.
 NO_SHARE = -30.0
+
+
+class EndPointLaw(StrEnum):
+    """An edge of a family at which the limiting law has an end point, so that fits start there.
+
+    Like any other edge, it is also the string that a warning uses for the limiting law.
+    """
+
+    PARETO = "a Pareto law that starts at the first failure"
+    POWER_LAW = "a power law with an upper end point"
+
+    __repr__ = str.__repr__
+
+    @property
+    def is_upper(self) -> bool:
+        return self is EndPointLaw.POWER_LAW
 
 
 @dataclass(frozen=True)

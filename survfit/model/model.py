@@ -248,6 +248,13 @@ class Model(Traits):
             is_sound &= np.isclose(self.ordered(theta), theta).all(axis=1)
         return is_sound
 
+    @property
+    def hazard_factor(self) -> int | None:
+        """The coefficient to which the hazard is proportional, if theta holds its log unbounded."""
+        name, bounds = self.family.hazard_parameter, self.options.get("bounds", {})
+        is_plain_log = name in self.names and not self.coordinates.centres and name not in bounds
+        return self.names.index(name) if name and is_plain_log else None
+
     def is_spike(self, theta: Array) -> Array:
         """Return whether each row of theta has narrowed a component to a spike."""
         return np.ravel(self.coordinates.is_spike(self.point(theta)))

@@ -14,11 +14,16 @@ from sklearn.linear_model import lasso_path
 from ..common import Array, some
 from ..likelihood.scored import Scored, Slopes
 
-_MOST_STEPS, _MOST_HALVINGS, _LEAST_ADDED = 100, 30, 50
+_MOST_STEPS, _MOST_HALVINGS = 100, 30
+#: A step may add this many slopes to the working set, or as many as it already has.
+_LEAST_ADDED = 50
 
 
 class Columns:
-    """X as if it were standardised, without changing a sparse one. A constant column is 0."""
+    """X with its columns standardised on demand, so that a sparse X stays sparse.
+
+    A constant column becomes 0.
+    """
 
     def __init__(self, X: Any, mean: Array, inverse_deviation: Array) -> None:
         self.X, self.mean, self.factor = X.tocsc() if issparse(X) else X, mean, inverse_deviation
@@ -44,41 +49,41 @@ class Columns:
 
     def dense(self, columns: Array) -> Array:
         part = self.X[:, columns]
-        return ((part.toarray() if issparse(part) else part) - self.mean[columns]) * self.factor[
-            columns
-        ]
+        part = part.toarray() if issparse(part) else part
+        return (part - self.mean[columns]) * self.factor[columns]
 
     def scores(self, slopes: Array) -> Array:
-        """(k, rows), from slopes of shape (k, columns)."""
+        """Return the linear predictors, (k, rows), from slopes of shape (k, columns)."""
         used = np.flatnonzero(slopes.any(axis=0))
         return slopes[:, used] @ self.dense(used).T
 
     def products(self, by_row: Array) -> Array:
-        """(k, columns), from weights of shape (k, rows)."""
+        """Return the products with the columns, (k, columns), of weights of shape (k, rows)."""
         return (by_row @ self.X - by_row.sum(axis=1, keepdims=True) * self.mean) * self.factor
 
 
 class ElasticNet:
-    """The maximum of log L - n alpha (l1_ratio |b| + (1 - l1_ratio) |b|^2 / 2), warm-started."""
+    """The solver that maximises log L - n alpha (l1_ratio |b| + (1 - l1_ratio) |b|^2 / 2).
+
+    Each call of `solve` starts from the last solution.
+    """
 
     def __init__(self, scored: Scored, columns: Columns, l1_ratio: float, baseline: Array) -> None:
-        self.scored, self.columns, self.l1_ratio, self.baseline = (
-            scored,
-            columns,
-            l1_ratio,
-            baseline,
-        )
+        self.scored, self.columns = scored, columns
+        self.l1_ratio, self.baseline = l1_ratio, baseline
         self.slopes = np.zeros((len(scored.slots), len(columns.mean)))
         self.scores = np.zeros((len(scored.slots), scored.data.n_rows))
         self.n_iter = 0
 
     def largest_alpha(self) -> float:
-        """The least at which every slope is 0; for a ridge, one at which all are small."""
-        pull = self.columns.products(self.scored.slopes(self.baseline, self.scores).row_gradient)
-        return float(abs(pull).max(initial=0) / self.scored.n_units / max(self.l1_ratio, 1e-3))
+        """Return the least alpha at which every slope is 0; for a ridge, at which all are small."""
+        gradient = self.columns.products(
+            self.scored.slopes(self.baseline, self.scores).row_gradient
+        )
+        return float(abs(gradient).max(initial=0) / self.scored.n_units / max(self.l1_ratio, 1e-3))
 
     def solve(self, alpha: float, tol: float) -> bool:
-        """Whether it settled: a step gained less than `tol` a unit."""
+        """Maximise at this alpha, and return whether the gain for each unit fell below `tol`."""
         l1, l2 = self.scored.n_units * alpha * np.array([self.l1_ratio, 1 - self.l1_ratio])
 
         def penalty(slopes: Array) -> float:
@@ -103,43 +108,44 @@ class ElasticNet:
         return False
 
     def _working_set(self, local: Slopes, l1: float) -> tuple[Array, bool]:
-        """The slopes in use, and the others that pull hardest; and whether none was left out."""
-        pull, used = (
-            abs(self.columns.products(local.row_gradient)).ravel(),
-            self.slopes.ravel() != 0,
-        )
-        wanted = np.flatnonzero((pull > l1) & ~used)
-        added = wanted[np.argsort(-pull[wanted])[: max(_LEAST_ADDED, some(used))]]
+        """Return the slopes to optimise next, and whether they include all that should move.
+
+        They are the nonzero slopes, and those zero slopes whose gradients most exceed the penalty
+        `l1`.
+        """
+        gradient = abs(self.columns.products(local.row_gradient)).ravel()
+        used = self.slopes.ravel() != 0
+        wanted = np.flatnonzero((gradient > l1) & ~used)
+        added = wanted[np.argsort(-gradient[wanted])[: max(_LEAST_ADDED, some(used))]]
         return np.union1d(np.flatnonzero(used), added), len(added) == len(wanted)
 
     def _step(
         self, local: Slopes, chosen: Array, l1: float, l2: float, tol: float
     ) -> tuple[Array, Array]:
-        """The change in the slopes and in the baseline."""
+        """Return the proximal Newton step in the `chosen` slopes, and that in the baseline.
+
+        The baseline is eliminated from the quadratic model, which leaves a lasso problem in the
+        slopes. Both steps are shortened so that no baseline parameter moves by more than 2.
+        """
         slot, column = np.divmod(chosen, self.slopes.shape[1])
         X, now = self.columns.dense(column), self.slopes.ravel()[chosen]
-        gram, shared, pull = (
-            np.zeros((len(now),) * 2),
-            np.zeros((len(now), len(self.baseline))),
-            -l2 * now,
-        )
+        gram, shared = np.zeros((len(now),) * 2), np.zeros((len(now), len(self.baseline)))
+        gradient = -l2 * now
         for a in np.unique(slot):
             own = X[:, (at := np.flatnonzero(slot == a))]
             gram[np.ix_(at, at)] = (own.T * np.maximum(local.row_information[a], 0)) @ own
             shared[at] = own.T @ local.shared[a]
-            pull[at] += local.row_gradient[a] @ own
+            gradient[at] += local.row_gradient[a] @ own
         gram += (l2 + 1e-9 * self.scored.n_units) * np.eye(len(now))
-        inverse, step = (
-            baseline_inverse(self.scored, self.baseline, local),
-            np.zeros(self.slopes.size),
-        )
+        inverse = baseline_inverse(self.scored, self.baseline, local)
+        step = np.zeros(self.slopes.size)
         if len(now):
             try:
                 root = cholesky(gram - shared @ inverse @ shared.T, check_finite=False)
-            except LinAlgError:  # not concave here: the two blocks step apart
+            except LinAlgError:  # It is not concave here, so slopes and baseline step separately.
                 root, shared = cholesky(gram, check_finite=False), 0 * shared
-            pull -= shared @ inverse @ local.gradient
-            goal = root @ now + solve_triangular(root, pull, trans="T", check_finite=False)
+            gradient -= shared @ inverse @ local.gradient
+            goal = root @ now + solve_triangular(root, gradient, trans="T", check_finite=False)
             step[chosen] = _lasso(root, goal, l1, now, tol) - now
         shift = inverse @ (local.gradient - step[chosen] @ shared)
         longest = max(abs(shift).max(initial=0) / 2, 1)
@@ -147,22 +153,17 @@ class ElasticNet:
 
 
 def _lasso(root: Array, goal: Array, l1: float, start: Array, tol: float) -> Array:
-    """The b that makes |goal - root b|^2 / 2 + l1 |b| least."""
+    """Return the b that minimises |goal - root b|^2 / 2 + l1 |b|, for a triangular `root`."""
     if not l1:
         return solve_triangular(root, goal, check_finite=False)
-    options = {
-        "precompute": False,
-        "check_input": False,
-        "max_iter": 10**5,
-        "coef_init": start.copy(),
-    }
-    alphas, tol = [l1 / len(goal)], min(100 * tol, 1e-4)
-    found = lasso_path(np.asfortranarray(root), goal, alphas=alphas, tol=tol, **options)
+    options = {"precompute": False, "check_input": False, "max_iter": 10**5}
+    root, alphas, tol = np.asfortranarray(root), [l1 / len(goal)], min(100 * tol, 1e-4)
+    found = lasso_path(root, goal, alphas=alphas, tol=tol, coef_init=start.copy(), **options)
     return found[1][:, 0]
 
 
 def baseline_inverse(scored: Scored, baseline: Array, local: Slopes) -> Array:
-    """The inverse information, made positive, and 0 where the baseline presses on a limit."""
+    """Return the baseline's inverse information, made positive, and 0 where a limit holds it."""
     is_held = np.where(local.gradient > 0, baseline >= scored.upper, baseline <= scored.lower)
     is_free = np.outer(~is_held, ~is_held)
     values, axes = np.linalg.eigh(local.information * is_free + np.diag(is_held))
@@ -172,7 +173,7 @@ def baseline_inverse(scored: Scored, baseline: Array, local: Slopes) -> Array:
 def best_baseline(
     scored: Scored, baseline: Array, scores: Array, n_steps: int
 ) -> tuple[Array, float]:
-    """Newton steps toward the maximum for these scores, and the log-likelihood there."""
+    """Take Newton steps in the baseline with the scores fixed. Return it and its log-likelihood."""
     for _ in range(n_steps):
         local = scored.slopes(baseline, scores)
         shift, value = baseline_inverse(scored, baseline, local) @ local.gradient, local.value

@@ -1,4 +1,4 @@
-"""What every solver returns."""
+"""The result that every solver returns, and the statuses that it can have."""
 
 from dataclasses import dataclass, fields
 from typing import Any
@@ -24,7 +24,7 @@ class Solution:
 
     @classmethod
     def empty(cls, n_sets: int, size: int) -> "Solution":
-        """A solution in which no data set has an estimate yet."""
+        """Return a solution in which no data set has an estimate yet."""
         return cls(
             np.full((n_sets, size), np.nan),
             np.full(n_sets, np.nan),
@@ -50,7 +50,7 @@ class Solution:
 
 
 def inverse_information(information: Array) -> Array:
-    """The inverse of each matrix; NaN where one is not positive definite."""
+    """Return the inverse of each matrix, or NaN where one is not positive definite."""
     size = information.shape[1]
     if len(information) == 1 and size:
         _, inverse, not_definite = dposv(information[0], np.eye(size))

@@ -1,13 +1,12 @@
 """Likelihoods with several maxima, of which the fit must find the highest."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 import robustness_composed
 from helpers import quietly
 from scipy import stats
+from solver_cases import read_case
 
 import survfit as sf
 from survfit.data.observations import Observations
@@ -15,12 +14,6 @@ from survfit.likelihood.likelihood import Likelihood
 from survfit.solvers.maximum.maximize import maximize
 
 ML = sf.MaximumLikelihood
-
-
-def read_case(name):
-    table = pd.read_csv(Path(__file__).parent / "cases" / f"{name}.csv")
-    fields = table.columns.intersection(["time", "upper", "entry", "cutoff", "removed", "count"])
-    return table.drop(columns=fields), sf.make_survival(**table[fields].to_dict("series"))
 
 
 def test_a_mixture_within_a_cure_model_reaches_the_higher_maximum():

@@ -1,49 +1,56 @@
 """One case of each kind of fault that random problems have shown."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-import robustness
 from helpers import quietly
+from solver_cases import read_case
 
 import survfit as sf
+from survfit.families.named.burr import Burr12
+from survfit.families.parameter import EndPointLaw
 
 
 @pytest.mark.parametrize(
-    ("seed", "outcome"),
+    ("case", "family", "status", "highest_known"),
     [
-        pytest.param(773, "boundary", id="a truncation of probability 0 is not infinitely likely"),
-        pytest.param(741, "boundary", id="rows beyond a cliff have no derivatives"),
-        pytest.param(607, "converged", id="truncation makes a plateau"),
-        pytest.param(2230, "converged", id="truncation makes a second maximum"),
-        pytest.param(1866, "boundary", id="truncated data fit half of a law"),
-        pytest.param(517, "boundary", id="a slow ridge runs to the limits"),
-        pytest.param(2271, "boundary", id="a Pareto edge lies above a local maximum"),
-        pytest.param(161, "boundary", id="a power law lies above a clear maximum"),
-        pytest.param(2004, "boundary", id="an unfinished tie does not displace an edge"),
-        pytest.param(14684, "converged", id="a cutoff hides a second maximum behind a clear one"),
-        pytest.param(6390, "boundary", id="a power law ends at a cutoff"),
-        pytest.param(12164, "boundary", id="a far tail of a wide law lies above a local maximum"),
-        pytest.param(19172, "boundary", id="truncated data fit the gap between two halves"),
-        pytest.param(21093, "boundary", id="right-truncated data fit the lower half of a law"),
+        ("truncation_of_probability_0", "generalized_gamma", "boundary", -23.74831),
+        ("rows_beyond_a_cliff", "exponentiated_gumbel2", "boundary", -46.91754),
+        ("plateau_from_truncation", "gompertz", "converged", -218.90411),
+        ("second_maximum_from_truncation", "weibull", "converged", -194.36416),
+        ("half_of_a_law", "birnbaum_saunders", "boundary", -98.20689),
+        ("slow_ridge_to_the_limits", "lognormal", "boundary", -6.63658),
+        ("pareto_edge_above_a_maximum", "exponentiated_gumbel2", "boundary", -341.72829),
+        ("power_law_above_a_maximum", "generalized_gamma", "boundary", -124.66654),
+        ("unfinished_tie_with_an_edge", "generalized_gamma_stacy", "boundary", -182.77729),
+        ("second_maximum_behind_a_cutoff", "birnbaum_saunders", "converged", -95.03179),
+        ("far_tail_of_a_wide_law", "generalized_half_normal", "boundary", -4.41800),
+        ("gap_between_two_halves", "birnbaum_saunders", "boundary", 37.82364),
+        ("lower_half_of_a_law", "birnbaum_saunders", "boundary", -19346.48230),
     ],
 )
-def test_a_case(seed, outcome):
-    assert robustness.outcome(seed)[0] == outcome
+def test_a_hard_case_reaches_the_highest_known_value(case, family, status, highest_known):
+    """The global search of examples/robustness.py finds nothing above these values."""
+    model = quietly(sf.MaximumLikelihood(family).fit, read_case(case)[1])
+    assert model.status_ == status
+    tolerance = 1e-4 if status == "converged" else 0.01
+    assert model.log_likelihood_ == pytest.approx(highest_known, abs=tolerance)
+    assert np.isfinite([*model.params_, *quietly(model.predict_distribution).sf([1])]).all()
+    assert status == "boundary" or model.standard_errors_.notna().all()
 
 
-def test_a_low_maximum_just_inside_an_edge_is_found():
-    rng = np.random.default_rng(37)
-    life, entry = 10 * rng.weibull(rng.uniform(0.8, 3), 5000), rng.uniform(0, 10, 5000)
-    stop = entry + rng.uniform(5, 20, 5000)
-    y = sf.make_survival(np.minimum(life, stop).clip(entry), life < stop, entry=entry)
-    y = y[life > entry][:50]
-
-    def held(q):
-        return quietly(sf.MaximumLikelihood("generalized_gamma", fixed={"q": q}).fit, y)
-
-    model = sf.MaximumLikelihood("generalized_gamma").fit(y)
-    assert model.status_ == "converged"
-    assert model.log_likelihood_ >= held(8.7).log_likelihood_ > held(200).log_likelihood_ + 0.02
+@pytest.mark.parametrize(
+    ("edge", "n_edges"), [(EndPointLaw.PARETO, 1), (str(EndPointLaw.PARETO), 0), ("my limit", 0)]
+)
+def test_the_type_of_an_edge_chooses_the_starts_and_its_wording_does_not(edge, n_edges):
+    c, k, scale = Burr12.parameters
+    family = Burr12()
+    family.parameters = (c, replace(k, edges=(edge, "")), scale)
+    ages = np.random.default_rng(0).pareto(2, 40) + 1
+    with pytest.warns(UserWarning, match=f"tends to {edge}"):
+        model = sf.MaximumLikelihood(family).fit(ages)
+    assert len(model._fit.model.coordinates.end_point_edges()) == n_edges
 
 
 @pytest.mark.parametrize("family", ["burr12", "generalized_gamma", "exponentiated_gumbel2"])
@@ -61,7 +68,7 @@ def test_no_fit_is_below_the_pareto_law_at_its_edge(family, seed):
 
 
 def test_more_starts_keep_an_identity_link_positive():
-    _, y = robustness.make_problem(30145)
+    _, y = read_case("identity_link_on_a_shape")
     X = np.random.default_rng(0).normal(1000, 10, (len(y), 1))
     plain = quietly(sf.MaximumLikelihood("loglogistic").fit, y)
     links = {"shape": "identity", "scale": "log"}
@@ -70,18 +77,18 @@ def test_more_starts_keep_an_identity_link_positive():
 
 
 @pytest.mark.parametrize(
-    ("seed", "held"),
+    ("case", "family", "held"),
     [
-        pytest.param(40167, "shape", id="two tops far apart"),
-        pytest.param(40520, "scale", id="a start high on a wall"),
-        pytest.param(40527, "rate", id="a start on a doubly exponential wall"),
-        pytest.param(41632, "rate", id="only the spread can move the law"),
+        ("two_maxima_far_apart", "birnbaum_saunders", "shape"),
+        ("start_high_on_a_wall", "generalized_half_normal", "scale"),
+        ("doubly_exponential_wall", "generalized_half_normal_rate", "rate"),
+        ("only_the_spread_can_move", "generalized_half_normal_rate", "rate"),
     ],
 )
-def test_holding_a_parameter_at_its_estimate_changes_nothing(seed, held):
-    family, y = robustness.make_problem(seed)
-    free = sf.MaximumLikelihood(family).fit(y[:150])
-    again = sf.MaximumLikelihood(family, fixed={held: free.params_[held]}).fit(y[:150])
+def test_holding_a_parameter_at_its_estimate_changes_nothing(case, family, held):
+    _, y = read_case(case)
+    free = sf.MaximumLikelihood(family).fit(y)
+    again = sf.MaximumLikelihood(family, fixed={held: free.params_[held]}).fit(y)
     assert again.log_likelihood_ == pytest.approx(free.log_likelihood_, abs=1e-6)
 
 

@@ -14,9 +14,11 @@ from ...common import Array, Number
 from ...numerics.jets import ONE, Jet
 from ..coordinates import OPEN, Coordinates, Point, Prior, Singularity, Use, own_limits
 from ..curve import Curve
+from ..parameter import EndPointLaw
 from ..sample import AgeScale, Moments, Sample
 from ..sums import Sums
 from .curve import LogLocationScale
+from .end_point_edge import EndPointEdge
 from .laws import Logistic, Normal, SmallestExtremeValue
 from .starts import Match, Start
 from .sums import DirectSums, FormSums
@@ -245,6 +247,20 @@ class Centred(Placed):
 
     def log_width(self, point: Point) -> Number:
         return super().log_width(point) if self.spread is None else point[self.spread]
+
+    def end_point_edges(self) -> list[EndPointEdge]:
+        """The limiting law must settle every other coordinate: one shape, and no covariates."""
+        shapes = [j for j in range(len(self.uses)) if j not in self.placing]
+        if self.spread is None or len(shapes) != 1 or self.uses[self.time].columns:
+            return []
+        (j,) = shapes
+        shape = self.family.parameters[j]
+        limits = own_limits(shape, self.uses[j])
+        return [
+            EndPointEdge(self.time, self.spread, j, limit, shape.positive, law.is_upper)
+            for law, limit in zip(shape.edges, map(float, limits))
+            if isinstance(law, EndPointLaw)
+        ]
 
     def _placing_limits(self, j: int) -> tuple[float, float, float]:
         scale = self.scale

@@ -8,12 +8,11 @@ from ..location_scale.gamma_law import LogGamma
 from ..location_scale.law import Law
 from ..location_scale.laws import ExponentiatedGumbel, LogHalfNormal, Mirrored, Normal
 from ..location_scale.starts import Start
-from ..parameter import Parameter
+from ..parameter import EndPointLaw, Parameter
 
 SHAPE, SCALE = Parameter("shape"), Parameter("scale")
 MU, SIGMA = Parameter("mu", positive=False), Parameter("sigma")
-POWER_LAW = "a power law with an upper end point"
-PARETO = "a Pareto law that starts at the first failure"
+PARETO, POWER_LAW = EndPointLaw.PARETO, EndPointLaw.POWER_LAW
 
 
 class ScaleFamily(Family):
@@ -38,6 +37,11 @@ class ShapeScaleFamily(Family):
 
     def __init__(self, name: str, law: Law) -> None:
         self.name, self.law = name, law
+
+    @property
+    def _has_slice_sampler(self) -> bool:
+        """Whether the slice-Gibbs sampler, which is derived for one law, suits this family."""
+        return isinstance(self.law, LogHalfNormal)
 
     def standard_form(self, *working: Number) -> tuple[Number, ...]:
         log_shape, log_scale = working
@@ -109,6 +113,8 @@ class GeneralizedHalfNormalRate(Family):
 class ExponentiatedGumbel2(Family):
     name, law = "exponentiated_gumbel2", ExponentiatedGumbel()
     time_parameter, spread_parameter, hazard_parameter = "gamma", "beta", "alpha"
+    #: Importance sampling can draw these three parameters from a chain of gamma laws.
+    _has_gamma_proposal = True
     parameters = (
         Parameter(
             "alpha",

@@ -22,6 +22,7 @@ from ...numerics.jets import Jet
 from ...numerics.roots import solve_increasing
 from ..estimates import CONVERGED, MAX_ITER, NO_ESTIMATE, Solution, inverse_information
 
+#: The most times that an explicit estimate is revised.
 _REVISIONS = 200
 
 
@@ -32,7 +33,7 @@ class ScaleProblem:
         model = self.model = likelihood.model
         if model.has_covariates:
             raise ValueError("This method takes no covariates. Use MaximumLikelihood, or drop X.")
-        slot = model.coordinates.scale_slot
+        slot = model.location_block.start if model.location_block else None
         if slot is None or list(model.free) != [slot]:
             others = " and ".join(name for j, name in enumerate(model.names) if j != slot)
             remedy = ""
@@ -45,27 +46,28 @@ class ScaleProblem:
         sample = as_progressive(likelihood.data)
         self.m, point = sample.times.shape[1], [x.item() for x in model.point(np.zeros((1, 1)))]
         # Z has a median near 1, whatever the other parameters are.
-        self._slope = model.coordinates.stretches(point)[slot]
+        self._slope = model.location_slope(point)
         self._origin = model.coordinates.rough_log_quantile(point, np.log(np.array(0.5)))
         point[slot] -= self._origin / self._slope
         self.curve = model.coordinates.curve(point)
-        self._log_unit = np.log(sample.times[:, -1:])  # squares of the times must not overflow
+        self._log_unit = np.log(sample.times[:, -1:])  # Squares of the times must not overflow.
         self.sample = ProgressiveSample(sample.times / sample.times[:, -1:], sample.removed)
 
     def theta(self, scale: Array) -> Array:
-        """theta, of shape (data sets, 1), for these scales."""
+        """Return theta, of shape (data sets, 1), for these scales."""
         return (np.log(scale) + self._log_unit - self._origin) / self._slope
 
     def _log_function(self, name: str, z: Array) -> Jet:
-        """The log survival or log density of Z, with derivatives in z."""
+        """Return the "logsf" or "logpdf" of the standard lifetime Z, with its derivatives in z."""
         return getattr(self.curve, name)(Ages(Jet.variable(z, 0)))
 
     def expected_order_statistics(self) -> Array:
-        """The quantiles of Z at the means of the uniform progressive order statistics."""
+        """Return the quantiles of Z at the means of the uniform progressive order statistics."""
         log_sf = -np.cumsum(np.log1p(1 / self.sample.at_risk), axis=1)
         return np.exp(self.curve.isf(log_sf))
 
     def linear_likelihood_root(self, guess: Array) -> Array:
+        """Return the scale that solves the likelihood equation, made linear at z = `guess`."""
         x, removed = self.sample
         both = self._log_function("logpdf", guess) + self._log_function("logsf", guess) * removed
         slope = -both.second[0, 0]
@@ -74,7 +76,10 @@ class ScaleProblem:
         return (linear + np.sqrt(linear**2 + 4 * self.m * square)) / (2 * self.m)
 
     def linear_pivot_root(self, guess: Array, half_pivot: float) -> Array:
-        """Infinite where the tangent never falls as low as `half_pivot`."""
+        """Return the scale at which the pivot, made linear at z = `guess`, is 2 `half_pivot`.
+
+        The scale is infinite if the tangent never falls so low.
+        """
         x, removed = self.sample
         log_sf = self._log_function("logsf", guess)
         hazard = -log_sf.first[0]
@@ -83,6 +88,7 @@ class ScaleProblem:
         return slope / np.maximum(half_pivot - level, 0)
 
     def pivot_root(self, half_pivot: float) -> Array:
+        """Return the scale at which the pivot is exactly 2 `half_pivot`."""
         log_x, units = np.log(self.sample.times), 1 + self.sample.removed
 
         def rising(log_scale: Array, sets: Array) -> Array:
@@ -94,7 +100,10 @@ class ScaleProblem:
         return np.exp(solve_increasing(rising, target, (np.arange(len(log_x)),)))[:, None]
 
     def revised(self, root: Callable[[Array], Array], revise: bool) -> tuple[Array, int]:
-        """`root` at the expected order statistics; if `revise`, again at x / s until s settles."""
+        """Return the scale that `root` gives at the expected order statistics, and the rounds used.
+
+        If `revise` is set, `root` is applied again at z = x / s until the scale s settles.
+        """
         scale = root(self.expected_order_statistics())
         for count in range(2, _REVISIONS + 1 if revise else 0):
             previous, scale = scale, root(self.sample.times / scale)
@@ -105,7 +114,7 @@ class ScaleProblem:
 
 @quiet
 def explicit_estimate(likelihood: Likelihood, equation: str, revise: bool) -> Solution:
-    """`equation` is "likelihood", "pivot" or "approximate_pivot"."""
+    """Solve an `equation` for the scale: "likelihood", "pivot" or "approximate_pivot"."""
     problem = ScaleProblem(likelihood)
     if equation == "likelihood":
         scale, n_iter = problem.revised(problem.linear_likelihood_root, revise)

@@ -10,13 +10,14 @@ from ...data.observations import Observations
 from ...families.location_scale.curve import LocationScale
 from ...model import Model
 
+#: The number of simulated tests lies between the first two, and aims at the third in all failures.
 _MOST_DRAWS, _LEAST_DRAWS, _CELLS = 8192, 512, 2 * 10**7
 _MOST_FAILURES = 10**7
 _OTHERWISE = "Use MaximumLikelihood"
 
 
 class Ranks(NamedTuple):
-    """One element for each failure, in order."""
+    """The failures in order of age, with the units at risk and the plotting position of each."""
 
     ages: Array
     at_risk: Array
@@ -28,7 +29,7 @@ class Ranks(NamedTuple):
         _check_rankable(data)
         data = data.split_removed()[0]
         time, weight, failed = data.full("time"), data.full("weight"), data.full("upper") < np.inf
-        order = np.lexsort((~failed, time))  # a survivor outlives a failure at its own age
+        order = np.lexsort((~failed, time))  # A survivor outlives a failure at its own age.
         time, weight, failed = time[order], weight[order], failed[order]
         n, counts = weight.sum(), (weight * failed).astype(int)
         survivors_gone = np.cumsum(weight * ~failed).repeat(counts)
@@ -38,6 +39,7 @@ class Ranks(NamedTuple):
 
 
 def _check_rankable(data: Observations) -> None:
+    """Refuse data whose failures have no ranks: intervals, truncation, or fractional units."""
     for field, bad, values, what in (
         ("upper", data.bracketed, data.upper, "exact failures and survivors"),
         ("entry", data.entry > 0, data.entry, "units that were watched from new"),
@@ -76,12 +78,16 @@ class Paper:
         self.line = self._fitted(self.points[None])
 
     def _standard(self, log_sf: Array) -> Array:
+        """Return the paper's probability axis: the standard quantiles at these log survivals."""
         curve: LocationScale = self.curve  # type: ignore[assignment]
         z = curve.law.isf(log_sf)
         return z if self.has_spread else np.exp(z * np.exp(curve.log_spread))
 
     def _fitted(self, points: Array) -> Array:
-        """The intercept and slope for each row of `points`."""
+        """Return the least-squares intercept and slope of each row of `points` on the quantiles.
+
+        `direction` says whether the errors are measured along the ages or along the quantiles.
+        """
         middle, centre = points.mean(axis=1), self.heights.mean()
         if not self.has_spread:
             middle, centre = 0 * middle, 0.0
@@ -96,7 +102,10 @@ class Paper:
         return float(np.corrcoef(self.points, self.heights)[0, 1])
 
     def theta(self, line: Array) -> Array:
-        """theta is linear in the location and the log spread, so a few probes give the map."""
+        """Return the theta of each line.
+
+        theta is linear in the location and the log spread, so a few trial values give the map.
+        """
         size = self.model.n_free
         probes = self.model.curve(self.model.predictors(np.eye(size + 1, size, -1)))
         placed = np.hstack(np.broadcast_arrays(probes.location, probes.log_spread))[:, :size]  # type: ignore[attr-defined]
@@ -104,10 +113,11 @@ class Paper:
         return np.linalg.solve((placed[1:] - placed[0]).T, (wanted - placed[0]).T).T
 
     def draws(self) -> Array:
-        """theta, drawn so that its quantiles are confidence limits.
+        """Return draws of theta whose quantiles are confidence limits.
 
-        Tests with the same order of failures and survivors are simulated from the standard law.
-        The errors of their lines, in units of the slope, have the law that ours has.
+        Tests with the same order of failures and survivors are simulated from the standard law. The
+        errors of their lines, in units of the slope, have the same law as the error of the fitted
+        line.
         """
         rng, at_risk = np.random.default_rng(0), self.ranks.at_risk
         total = int(np.clip(_CELLS // len(at_risk), _LEAST_DRAWS, _MOST_DRAWS))

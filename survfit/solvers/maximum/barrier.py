@@ -22,6 +22,7 @@ from .singularities import is_singular
 
 #: The weight of the barrier at each stage. The distance to the end falls in proportion to it.
 _WEIGHTS = (0.3, 0.03, 3e-3, 3e-4, 3e-5)
+#: The most Newton steps at each stage.
 _STEPS = 60
 #: An end point that is nearer than this to a failure, in log age, has met it.
 _TOUCHING = 1e-4
@@ -58,6 +59,11 @@ def touches_failure(likelihood: Likelihood, theta: Array, sets: Array) -> Array:
 def _along_barrier(
     likelihood: Likelihood, theta: Array, tol: Array, max_iter: int
 ) -> tuple[Ascent, Array]:
+    """Maximise from theta under ever weaker barriers, and return the result and its status.
+
+    If the distance from a failure to the end point shrinks with the barrier's weight, the maximum
+    is at that edge. Otherwise it is inside, and an ordinary search finishes it.
+    """
     model, sets = likelihood.model, np.arange(likelihood.n_sets)
     box, steps = (model.lower, model.upper), min(_STEPS, max_iter)
     for weight in _WEIGHTS:
@@ -83,6 +89,10 @@ def _along_barrier(
 
 
 def _with_barrier(likelihood: Likelihood, weight: float, theta: Array, sets: Array) -> Evaluation:
+    """Return the objective and its derivatives with the barrier added.
+
+    The barrier is `weight` times the sum of the log distances from the failures to the end points.
+    """
     value, gradient, hessian = likelihood.objective(theta, sets)
     free = likelihood.model.free
     for term in _room_terms(likelihood, sets):
@@ -108,6 +118,10 @@ def _room_terms(likelihood: Likelihood, sets: Array) -> list[Term]:
 
 
 def _least_log_room(likelihood: Likelihood, theta: Array, sets: Array) -> Array:
+    """Return, for each row of theta, the log distance from an end point to the nearest failure.
+
+    The result is at most 0.
+    """
     least = np.zeros(len(theta))
     for term in _room_terms(likelihood, sets):
         logs = row_terms(likelihood.model, term, theta, False)

@@ -1,4 +1,4 @@
-"""Maximum likelihood: choose starts, climb, and turn the end into an estimate."""
+"""Maximum likelihood: choose the starts, climb from them, and turn the best into an estimate."""
 
 import numpy as np
 
@@ -17,17 +17,20 @@ from .climb import climb
 from .end_points import end_point_starts
 from .restarts import reseed_components, search_again
 
-_STAND_IN_FROM, _WEAKLY_CURVED = 6000, 1e-2
+#: A likelihood with more terms than this is first fitted on a small summary of its data.
+_STAND_IN_FROM = 6000
+#: Below this curvature, a maximum may really lie where a share or a rate is 0.
+_WEAKLY_CURVED = 1e-2
 
 
 @quiet
 def maximize(
     likelihood: Likelihood, start: Array | None = None, tol: float = 1e-10, max_iter: int = 2000
 ) -> Solution:
-    """The maximum for each data set. `start`, of shape (1, free), is a guess near them all.
+    """Return the maximum of the likelihood for each data set.
 
-    `tol` bounds the squared length of the last step in standard errors, divided by the number of
-    failures.
+    `start`, of shape (1, free), is a guess near them all. `tol` bounds the squared length of the
+    last step in standard errors, divided by the number of failures.
     """
     model = likelihood.model
     causes = degenerate_causes(likelihood)
@@ -46,7 +49,7 @@ def maximize(
         likelihood = with_distinct_rows(likelihood)
     if start is None and likelihood.n_sets == 1 and likelihood.n_cells > _STAND_IN_FROM:
         start = _rough_estimate(likelihood)
-        if likelihood.n_cells > 10**5:  # the last pass would only refine the Hessian's fifth digit
+        if likelihood.n_cells > 10**5:  # The last pass would refine only the Hessian's fifth digit.
             tol *= 100
     if start is None:
         return _solve(likelihood, starting_values(likelihood), tol, max_iter, is_thorough)
@@ -56,17 +59,21 @@ def maximize(
         again = likelihood.sets(doubtful)
         afresh = _solve(again, starting_values(again), tol, max_iter, is_thorough)
         first = solution.take(doubtful)
-        better = ~(_height(afresh) < _height(first))
+        better = ~(_usable_log_likelihood(afresh) < _usable_log_likelihood(first))
         solution.put(doubtful[better], afresh.take(better))
     return solution
 
 
-def _height(solution: Solution) -> Array:
+def _usable_log_likelihood(solution: Solution) -> Array:
+    """Return each log-likelihood, or -inf where there is no estimate, to compare two fits by."""
     return np.where(solution.status == NO_ESTIMATE, -np.inf, solution.log_likelihood)
 
 
 def _rough_estimate(likelihood: Likelihood) -> Array | None:
-    """A fit to a small stand-in for the data, which saves passes over all the rows."""
+    """Return the fit to a small summary of large data, as a start that saves passes over them.
+
+    Return None if the data have no such summary, or if its fit does not converge.
+    """
     small = stand_in(likelihood)
     if small is None:
         return None
@@ -83,6 +90,11 @@ def _solve(
     is_thorough: bool = False,
     is_guess: bool = False,
 ) -> Solution:
+    """Climb from `starts`, search again where that is in doubt, and add the covariance.
+
+    `is_thorough` also moves each component elsewhere in turn. `is_guess` says that the start is
+    near the maximum, so that no other starts are tried.
+    """
     model = likelihood.model
     tolerance = tol * np.maximum(likelihood.n_exact, 1)
     if not is_guess and (edges := end_point_starts(likelihood, starts)):
@@ -94,10 +106,10 @@ def _solve(
         reseed_components(likelihood, best, status, tolerance, max_iter)
     finish_at_end_point(likelihood, starts[0], best, status, tolerance, max_iter)
     if model.may_be_unbounded:
-        # Without exact failures the likelihood is bounded, so a last-resort spike is only an edge.
+        # Without exact failures the likelihood is bounded, so a spike is only an edge.
         status[(status == NO_ESTIMATE) & (likelihood.n_exact == 0)] = BOUNDARY
-    if not model.is_log_location_scale or model.size > 2:
-        _tidy(likelihood, best, status)
+    if not model.is_log_location_scale or model.size > 2:  # A plain fit has nothing to tidy.
+        _zero_shares_and_order(likelihood, best, status)
     covariance = inverse_information(-best.hessian)
     if some(unsettled := status != CONVERGED):
         status[unsettled & _is_unbounded(likelihood, best)] = NO_ESTIMATE
@@ -108,8 +120,12 @@ def _solve(
     return Solution(best.theta, value, covariance, status, best.n_iter)
 
 
-def _tidy(likelihood: Likelihood, best: Ascent, status: Array) -> None:
-    """In place: take a vanishing parameter to its end if nothing is lost, and order components."""
+def _zero_shares_and_order(likelihood: Likelihood, best: Ascent, status: Array) -> None:
+    """Put `best` in its standard form, in place.
+
+    A parameter that may vanish, such as a cure fraction, is set to its limit if the likelihood is
+    as high there, and the status becomes an edge. Like components are put in their standard order.
+    """
     model, theta = likelihood.model, best.theta.copy()
     is_loose = (status <= MAX_ITER) & ((status != CONVERGED) | (best.curvature < _WEAKLY_CURVED))
     for j, k in enumerate(model.free.tolist() if len(loose := np.flatnonzero(is_loose)) else ()):
@@ -129,7 +145,11 @@ def _tidy(likelihood: Likelihood, best: Ascent, status: Array) -> None:
 
 
 def flat_covariance(model: Model, theta: Array, hessian: Array, least: float = 1e-10) -> Array:
-    """A direction that is flat to rounding gets a huge variance; one that curves up gets NaN."""
+    """Return a covariance for estimates whose information may be singular.
+
+    A direction that is flat up to rounding gets a huge variance. If the log-likelihood curves
+    upward in some direction, the covariance is NaN.
+    """
     unit = model.unit(theta)
     scale = unit[:, :, None] * unit[:, None, :]
     values, axes = np.linalg.eigh(np.nan_to_num(-hessian * scale, posinf=0, neginf=0))
@@ -138,7 +158,11 @@ def flat_covariance(model: Model, theta: Array, hessian: Array, least: float = 1
 
 
 def _is_unbounded(likelihood: Likelihood, ascent: Ascent) -> Array:
-    """Whether the density at the failures is running away, judged where the search stopped."""
+    """Return whether each search stopped on its way to an infinite likelihood.
+
+    The signs are a width of log lifetime below 1e-7, a mean log density of the log failure ages
+    above 16 (about -log 1e-7), or a value that is not finite.
+    """
     model, n_exact = likelihood.model, likelihood.n_exact
     narrowest = np.full(likelihood.n_sets, np.inf)
     for term in likelihood.terms:

@@ -27,7 +27,8 @@ _EXTRA_FAILURES, _SHARES = (1, 2, 4, 8), (0.15, 0.3, 0.6)
 #: The numbers of moved and of scattered starts. They are for `_USUAL_ROWS` rows. Fewer rows get
 #: more starts, since they have more maxima and cost less, and more rows get fewer.
 _N_MOVED, _N_SCATTERED, _USUAL_ROWS = 28, 24, 250
-#: A group is described to a family by a normal sample of log ages, made from these scores.
+#: A group is described to a family by a normal sample of log ages, made from these scores. The
+#: divisor gives them a standard deviation of about 1.
 _SCORES = ndtri((np.arange(7) + 0.5) / 7) / 0.91
 
 
@@ -49,7 +50,7 @@ def reseeded_starts(likelihood: Likelihood, best: Array, round_: int) -> Array:
     for k, theta in enumerate(best):
         one = likelihood.sets(np.array([k])) if likelihood.n_sets > 1 else likelihood
         rng = np.random.default_rng(round_)
-        moved = _moved(one, theta, round(effort * _N_MOVED), round(effort * _N_LINES), rng)
+        moved = _moved_starts(one, theta, round(effort * _N_MOVED), round(effort * _N_LINES), rng)
         n_scattered = round(effort * _N_MOVED) + round(effort * _N_SCATTERED) - len(moved)
         scattered = scattered_starts(one.model, theta[None], n_scattered, round_)[:, 0]
         by_set.append(np.concatenate([moved, scattered]))
@@ -67,7 +68,7 @@ def scattered_starts(model: Model, theta: Array, count: int, round_: int = 0) ->
     return np.clip(theta + lengths * steps, model.lower, model.upper)
 
 
-def _moved(
+def _moved_starts(
     likelihood: Likelihood, theta: Array, count: int, n_lines: int, rng: np.random.Generator
 ) -> Array:
     """Return up to `count` of the best starts in which one component is moved onto a group."""
@@ -90,7 +91,10 @@ def _moved(
 
 
 def _best_of_each_kind(values: Array, kinds: Array) -> Array:
-    """Rank the candidates so that the best of every kind comes before the second best of any."""
+    """Return the indices of the candidates, with the best of every kind before any second best.
+
+    `values` are their log-likelihoods. Taking turns among the `kinds` keeps the starts varied.
+    """
     order = np.argsort(-values, kind="stable")
     order = order[np.isfinite(values[order])]
     order = order[np.diff(values[order], prepend=np.inf) < -1e-7]  # Equal ones are the same start.
@@ -100,7 +104,10 @@ def _best_of_each_kind(values: Array, kinds: Array) -> Array:
 
 
 def _failures(likelihood: Likelihood, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Return the failures' log ages, their weights, and the design that stretches their time."""
+    """Return the failures' log ages, their weights, and the covariates that accelerate them.
+
+    The covariates come as a design matrix with a column of ones. Many failures are subsampled.
+    """
     model, parts = likelihood.model, [np.empty((2 + len(_design_rows(likelihood.model)), 0))]
     for term in likelihood.terms:
         if term.kind != ABOVE and not term.is_truncation:
@@ -114,6 +121,7 @@ def _failures(likelihood: Likelihood, rng: np.random.Generator) -> tuple[Array, 
 
 
 def _design_rows(model: Model) -> list[int]:
+    """Return the rows of the design for the intercept and the covariates that add to log time."""
     columns = {column for j in model.accelerated_slots for column in model.blocks[j].columns}
     return [0, *(1 + column for column in sorted(columns))]
 
@@ -130,6 +138,7 @@ def _groups(
     centre = log_time.mean()
 
     def fitted(members: Array) -> Groups:
+        """Fit a weighted least-squares line to the failures that each row of `members` marks."""
         weights = members * weight
         weighted = weights[:, None] * design.T
         gram = weighted @ design
@@ -153,10 +162,11 @@ def _groups(
         max(round(share * count), n_coefficients + 1) for share in _SHARES
     }
     members = [nearness < size for size in sorted({min(size, count - 1) for size in sizes})]
-    return [everything, *(fitted(_distinct(each)) for each in members)]
+    return [everything, *(fitted(_distinct_rows(each)) for each in members)]
 
 
-def _distinct(members: Array) -> Array:
+def _distinct_rows(members: Array) -> Array:
+    """Return the rows of `members` without repeats, so that no group is scored twice."""
     firsts = {row.tobytes(): k for k, row in enumerate(members)}
     return members[list(firsts.values())]
 

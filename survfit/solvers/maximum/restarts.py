@@ -1,4 +1,4 @@
-"""A second search, from other starts, for the data sets whose first is in doubt."""
+"""Further searches, from other starts, for the data sets whose first result is in doubt."""
 
 from collections.abc import Callable
 
@@ -12,14 +12,13 @@ from ...model import Model
 from ..estimates import BOUNDARY, CONVERGED, MAX_ITER
 from ..newton import Ascent
 from .climb import climb, ranking_score
-from .end_points import ROUNDED, end_point_edges, ending_at_a_cutoff, is_at_end_point, rounded_ends
+from .end_points import end_point_edges
 from .reseeding import reseeded_starts, scattered_starts
 from .space import walls_of
 
-#: Below this curvature a truncated fit may have a second top. A cutoff hides more than an entry.
+#: Below this curvature a truncated fit may have a second maximum. The second number is for
+#: data with a cutoff, which hides more than a late entry does.
 _WEAKLY_CURVED, _WEAKLY_CURVED_WITH_CUTOFF = 2.0, 20.0
-#: The same for a family whose end points were tried.
-_NEARLY_FLAT = 0.3
 #: Many searches creep toward one edge, and are not worth following for a smaller gain than this.
 _BETTER_THAN_EDGE = 2e-3
 #: Components are reseeded again while that finds a higher maximum, up to this many times.
@@ -35,9 +34,12 @@ def search_again(
     model = likelihood.model
 
     def retry(chosen: Array, starts_of: Callable[[Likelihood], Array]) -> None:
+        """Search the `chosen` data sets from the starts that `starts_of` gives for them."""
         if some(chosen):
             part = likelihood if every(chosen) else likelihood.sets(np.flatnonzero(chosen))
-            _retry(part, np.flatnonzero(chosen), starts_of(part), best, status, tol, max_iter)
+            _keep_if_better(
+                part, np.flatnonzero(chosen), starts_of(part), best, status, tol, max_iter
+            )
 
     if some(status):
         unsettled = (status != CONVERGED) & (best.n_iter < max_iter)
@@ -46,13 +48,9 @@ def search_again(
         inside = status == CONVERGED
         retry(inside, lambda _: scattered_starts(model, best.theta[inside], _N_AROUND_KINKS))
     doubtful = _worth_retrying(likelihood, best, status, max_iter)
-    if end_point_edges(likelihood):  # its first starts were of most kinds
-        at_edge = (status == BOUNDARY) & is_at_end_point(likelihood, best.theta, ROUNDED[0])
-        retry(at_edge, lambda part: rounded_ends(part, best.theta[at_edge]))
-        flat = doubtful & (status == CONVERGED) & (best.curvature < _NEARLY_FLAT)
-        retry(flat, lambda part: _beside_flat_top(part, start[flat], best.theta[flat]))
+    if end_point_edges(likelihood):  # Such a family's first starts already cover its shapes.
         doubtful &= status == MAX_ITER
-    retry(doubtful, lambda _: _moved(model, start[doubtful], _grid(model) + _far_off(model)))
+    retry(doubtful, lambda _: _grid_around(model, start[doubtful]))
 
 
 def reseed_components(
@@ -68,12 +66,12 @@ def reseed_components(
         before = ranking_score(model, best, status)[sets]
         # Like components are put in order, so that the starts do not depend on their labels.
         starts = reseeded_starts(part, model.ordered(best.theta[sets]), round_)
-        _retry(part, sets, starts, best, status, tol, max_iter)
+        _keep_if_better(part, sets, starts, best, status, tol, max_iter)
         has_risen = ranking_score(model, best, status)[sets] > before + _BETTER_THAN_EDGE
         sets = sets[has_risen & (status[sets] <= BOUNDARY)]
 
 
-def _retry(
+def _keep_if_better(
     part: Likelihood,
     sets: Array,
     starts: Array,
@@ -82,7 +80,10 @@ def _retry(
     tol: Array,
     max_iter: int,
 ) -> None:
-    """Keep what `starts` find in `part`, the likelihood of these `sets`, where it is better."""
+    """Climb from `starts`, and update `best` and `status` in place where the result is better.
+
+    `part` is the likelihood of the data sets numbered `sets`.
+    """
     if not len(starts):
         return
     earlier = best.take(sets)
@@ -107,46 +108,37 @@ def _has_kinks(likelihood: Likelihood) -> bool:
 
 
 def _worth_retrying(likelihood: Likelihood, best: Ascent, status: Array, max_iter: int) -> Array:
-    """A start may lead nowhere; and truncation makes plateaus, and second tops near weak ones."""
+    """Return which data sets should be searched again from a grid of starts.
+
+    They are those whose search is unfinished. Truncation makes plateaus and second maxima, so under
+    it they include those that ended at an edge or at a weakly curved maximum.
+    """
     is_doubtful = status == MAX_ITER
     if (kinds := likelihood.truncation_kinds) and not likelihood.model.has_components:
         weak = _WEAKLY_CURVED if kinds == {ABOVE} else _WEAKLY_CURVED_WITH_CUTOFF
-        # Holding a parameter can hide the weak direction, and leave two tops far apart.
+        # Holding a parameter can hide the weak direction, and leave two maxima far apart.
         weak = np.inf if likelihood.model.n_free < likelihood.model.size else weak
         is_doubtful = (status != CONVERGED) | (best.curvature < weak)
     return is_doubtful & (best.n_iter < max_iter)
 
 
-def _beside_flat_top(likelihood: Likelihood, start: Array, top: Array) -> Array:
-    model = likelihood.model
-    return np.array([*_moved(model, start, _far_off(model)), *ending_at_a_cutoff(likelihood, top)])
+def _grid_around(model: Model, start: Array) -> Array:
+    """Return a coarse grid of starts around `start`, of shape (starts, data sets, free).
 
-
-def _grid(model: Model) -> list[Array]:
-    """Coarse moves, in the model's units: to earlier and later ages, with one other turned."""
-    later, others = _axes(model)
-    turns = [*-1.5 * others, 0 * later, *1.5 * others]
-    return [turn + shift * later for shift in (-6, -3, -1, 1.5, 6) for turn in turns]
-
-
-def _far_off(model: Model) -> list[Array]:
-    """Moves to a law so wide and far away that only a tail of it lies on the data."""
-    widths = [model.blocks[j].start for j in model.coordinates.widths]
-    later, wider = _axes(model)[0], 3 * np.isin(np.arange(model.size), widths)
-    return [wider + shift * later for shift in (-60, 60)] if widths else []
-
-
-def _axes(model: Model) -> tuple[Array, Array]:
-    """The direction in which all lifetimes grow, and that of each other intercept."""
+    Each moves all lifetimes earlier or later by some of the model's units, and raises or lowers at
+    most one other intercept. Two more make the law so wide and far away that only a tail of it
+    lies on the data, which can fit truncated data best.
+    """
     intercepts = np.eye(model.size)[list(model.layout.intercepts.values())]
     is_time = np.isin(list(model.layout.intercepts), model.coordinates.stretching or 0)
-    return intercepts[is_time].sum(axis=0), intercepts[~is_time]
-
-
-def _moved(model: Model, start: Array, moves: list[Array]) -> Array:
-    """Starts at each of the `moves` from `start`."""
+    later, others = intercepts[is_time].sum(axis=0), intercepts[~is_time]
+    changes = [*-1.5 * others, 0 * later, *1.5 * others]
+    moves = [change + shift * later for shift in (-6, -3, -1, 1.5, 6) for change in changes]
+    if model.coordinates.widths:
+        widths = [model.blocks[j].start for j in model.coordinates.widths]
+        moves += [3 * np.isin(np.arange(model.size), widths) + shift * later for shift in (-60, 60)]
     steps = np.unique(np.array(moves)[:, model.free], axis=0)[:, None] * model.unit(start)
-    # An identity link's positive parameter moves by a factor, so that it stays positive.
+    # A positive parameter with an identity link moves by a factor, so that it stays positive.
     by_factor = np.isin(model.free, [b.start for b in model.blocks if b.is_exposed])
     moved = np.where(by_factor, start * np.exp(steps / start), start + steps)
     return np.clip(moved, model.lower, model.upper)

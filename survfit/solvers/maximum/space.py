@@ -14,14 +14,14 @@ from ...families.coordinates import Wall
 from ...likelihood.likelihood import Likelihood
 from ..newton import Ascent, Evaluation
 
-#: In the model's units: the least gap, and the one that a start on the wrong side is given.
+#: The least gap to a wall, and the gap that a start beyond the wall is given, in the model's units.
 _LEAST_GAP, _FIRST_GAP = 1e-8, 0.1
-#: How fast the log-likelihood must still rise, as the gap shrinks by e, to count as unbounded.
+#: The log-likelihood is unbounded if it still rises this much as the gap shrinks by a factor of e.
 _STILL_RISING = 1e-4
 
 
 class Space:
-    """Without walls it is theta itself."""
+    """The space of a model without walls, in which a point is theta itself."""
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self.model = likelihood, (model := likelihood.model)
@@ -40,11 +40,11 @@ class Space:
         return point
 
     def ascent_in_theta(self, ascent: Ascent) -> Ascent:
-        """The ends of the search, one a data set, in theta."""
+        """Return the results of the searches, one for each data set, in terms of theta."""
         return ascent
 
     def is_degenerate(self, ascent: Ascent, sets: Array) -> Any:
-        """Whether each member has ended at a spike, where the likelihood has no maximum."""
+        """Return whether each search ended where the likelihood rises without bound."""
         return self.is_spike(ascent.theta, sets)
 
     def is_spike(self, point: Array, sets: Array) -> Any:
@@ -52,7 +52,10 @@ class Space:
 
 
 class WalledSpace(Space):
-    """theta = wall + (far - wall) exp(point), where far is the limit on the other side."""
+    """The space in which each coordinate with a wall, at the positions `at`, is a log gap.
+
+    There theta = wall + (far - wall) exp(point), where far is the limit on the other side.
+    """
 
     def __init__(self, likelihood: Likelihood, walls: dict[int, Wall], unit: Array) -> None:
         super().__init__(likelihood)
@@ -60,26 +63,27 @@ class WalledSpace(Space):
         lower, upper = self.lower[self.at], self.upper[self.at]
         self.wall = np.clip(np.column_stack([wall.value for wall in walls.values()]), lower, upper)
         self.reach = np.where(sides > 0, upper, lower) - self.wall
+        #: The data set with the median wall, which sets the units for them all.
         self.typical = int(np.argsort(self.wall[:, 0])[len(self.wall) // 2])
         size = np.minimum(unit[self.at] / np.abs(self.reach[self.typical]), 1)
         self.first_gap = np.log(_FIRST_GAP * size)
         self.lower, self.upper, self.edge = (
             each.copy() for each in (self.lower, self.upper, self.edge)
         )
-        self.lower[self.at], self.upper[self.at], self.edge[self.at] = (
-            np.log(_LEAST_GAP * size),
-            0,
-            0,
-        )
+        self.lower[self.at] = np.log(_LEAST_GAP * size)
+        self.upper[self.at] = self.edge[self.at] = 0
 
-    def _theta(self, point: Array, sets: Any) -> tuple[Array, Array]:
-        """theta, and its first (and so its second) derivative in each walled coordinate."""
+    def _theta_and_gap(self, point: Array, sets: Any) -> tuple[Array, Array]:
+        """Return theta, and each walled coordinate's signed gap from its wall.
+
+        The gap is exponential in the point, so it is also theta's first and second derivative.
+        """
         theta, gap = point.copy(), self.reach[sets] * np.exp(point[:, self.at])
         theta[:, self.at] = self.wall[sets] + gap
         return theta, gap
 
     def objective(self, point: Array, sets: Array) -> Evaluation:
-        (theta, gap), slope = self._theta(point, sets), np.ones_like(point)
+        (theta, gap), slope = self._theta_and_gap(point, sets), np.ones_like(point)
         value, gradient, hessian = self.likelihood.objective(theta, sets)
         slope[:, self.at] = gap
         gradient, hessian = gradient * slope, hessian * slope[:, :, None] * slope[:, None, :]
@@ -87,7 +91,7 @@ class WalledSpace(Space):
         return value, gradient, hessian
 
     def unit(self, point: Array) -> Array:
-        unit = self.model.unit(self._theta(point, self.typical)[0])
+        unit = self.model.unit(self._theta_and_gap(point, self.typical)[0])
         unit[:, self.at] = 1
         return unit
 
@@ -97,10 +101,10 @@ class WalledSpace(Space):
         return np.clip(point, self.lower, self.upper)
 
     def as_theta(self, point: Array, sets: Array) -> Array:
-        return self._theta(point, sets)[0]
+        return self._theta_and_gap(point, sets)[0]
 
     def ascent_in_theta(self, ascent: Ascent) -> Ascent:
-        theta, gap = self._theta(ascent.theta, slice(None))
+        theta, gap = self._theta_and_gap(ascent.theta, slice(None))
         far = np.where(self.reach > 0, self.model.upper[self.at], self.model.lower[self.at])
         theta[:, self.at] = np.where(ascent.theta[:, self.at] == 0, far, theta[:, self.at])
         slope, hessian = np.ones_like(theta), ascent.hessian.copy()
@@ -116,7 +120,7 @@ class WalledSpace(Space):
 
 
 def walls_of(likelihood: Likelihood) -> dict[int, Wall]:
-    """By position in theta, the walls that no bound of the user's keeps the search from."""
+    """Return the walls that the user's bounds let the search reach, by position in theta."""
     model, walls = likelihood.model, {}
     if not model.may_be_unbounded:
         return {}
@@ -131,7 +135,7 @@ def walls_of(likelihood: Likelihood) -> dict[int, Wall]:
 
 
 def walls_reached(likelihood: Likelihood, theta: Array) -> dict[int, Wall]:
-    """Those that the estimate of one data set lies on."""
+    """Return the walls on which the estimate of one data set lies."""
     return {
         j: wall
         for j, wall in walls_of(likelihood).items()
@@ -140,7 +144,7 @@ def walls_reached(likelihood: Likelihood, theta: Array) -> dict[int, Wall]:
 
 
 def search_space(likelihood: Likelihood, start: Array) -> Space:
-    """`start` is one member, which sets the units."""
+    """Return the space to search in. `start` is one theta, at which its units are measured."""
     if walls := walls_of(likelihood):
         return WalledSpace(likelihood, walls, likelihood.model.unit(start[None])[0])
     return Space(likelihood)

@@ -16,7 +16,8 @@ from ..estimates import MAX_ITER, Solution, inverse_information
 from ..maximum.maximize import maximize
 from .em import MStep
 
-_MOST_COPIES = 200  # draws for one row with a huge count
+#: A row with a huge count is imputed at most this many times.
+_MOST_COPIES = 200
 
 
 @quiet
@@ -29,9 +30,9 @@ def stochastic_em(
     n_imputations: int,
     rng: np.random.Generator,
 ) -> tuple[Solution, Array, Array]:
-    """For one data set: the estimate, its Monte Carlo covariance and the chain."""
+    """Return the estimate for one data set, its Monte Carlo covariance, and the chain."""
     model, size = likelihood.model, likelihood.model.n_free
-    reference = maximize(likelihood, start)  # as in EM, it only judges the run
+    reference = maximize(likelihood, start)  # Newton's maximum only judges the run.
     if not size or not reference.is_usable[0]:
         return reference, np.zeros((size, size)), reference.theta
     censored, kept_terms = split_censored(likelihood)
@@ -39,11 +40,12 @@ def stochastic_em(
     by_unit = likelihood.with_terms(censored + kept_terms)
 
     def draw(distribution: Distribution) -> tuple[Ages, Array]:
+        """Draw lifetimes from the distribution, and return them with their equal weights."""
         log_sf = -rng.standard_exponential((*distribution.shape, n_imputations))
         ages = distribution._widened()._ages(log1mexp(log_sf), log_sf)
         return ages, np.full(n_imputations, 1 / n_imputations)
 
-    if start is None:  # among several maxima, a chain stays near the one that it starts at
+    if start is None:  # Among several maxima, a chain stays near the one that it starts at.
         start = reference.theta if model.may_be_unbounded else starting_values(likelihood)[0]
     theta, chain = start, []
     for _ in steps:
@@ -64,6 +66,7 @@ def stochastic_em(
 
 
 def _one_row_a_unit(term: Term) -> Term:
+    """Split each counted row into a row for each unit, so that each gets a lifetime of its own."""
     copies = np.clip(np.ceil(term.weight[0]), 1, _MOST_COPIES).astype(int)
     return term._replace(weight=term.weight / copies).part(
         np.repeat(np.arange(term.n_rows), copies)

@@ -16,11 +16,12 @@ import numpy as np
 from ...common import Array
 from ...likelihood.posterior import Posterior
 
-_STEP = 0.003  # in standard errors
+#: The step of the central differences, in standard errors.
+_STEP = 0.003
 
 
 class Expansion:
-    """Worked in coordinates in which S is the identity."""
+    """The nodes and weights of the rule, in coordinates that make S the identity."""
 
     def __init__(self, posterior: Posterior, estimate: Array, covariance: Array) -> None:
         size = len(estimate)
@@ -37,16 +38,20 @@ class Expansion:
         self.weights[:-1] += 0.5 / _STEP**2
 
     def _slopes(self, at_nodes: Array) -> Array:
+        """Return the central differences, along each axis, of a function given at the nodes."""
         size = len(self.estimate)
         return (at_nodes[:size] - at_nodes[size:-1]) / (2 * _STEP)
 
     def median(self, function: Callable[[Array], Array]) -> Array:
-        """The mean less a sixth of the third cumulant over the variance, to the same order."""
+        """Return the posterior median of each value of `function`, to the same order.
+
+        It is the mean, less a sixth of the third cumulant over the variance.
+        """
         values = function(self.nodes)
         slopes = self._slopes(values).T
         axes = slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
         moves = _STEP * np.nan_to_num(axes) @ self.factor.T
         ahead, behind = (function(self.estimate + sign * moves).diagonal() for sign in (1, -1))
-        bend = (ahead + behind - 2 * values[-1]) / _STEP**2
+        curvature = (ahead + behind - 2 * values[-1]) / _STEP**2
         skew = np.nan_to_num(np.einsum("ijk,ai,aj,ak->a", self.third, axes, axes, slopes))
-        return values[-1] + self.weights @ (values - values[-1]) - skew / 6 - bend / 2
+        return values[-1] + self.weights @ (values - values[-1]) - skew / 6 - curvature / 2

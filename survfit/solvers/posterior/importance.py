@@ -18,6 +18,7 @@ def student_draws(
     adaptive: bool,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
+    """Draw from a Student t law at the mode or, if `adaptive`, from a mixture fitted from there."""
     mixture = StudentMixture.of(np.ones(1), mode[None], factor[None])
     if adaptive:
         mixture = adapt(posterior.log_density, mode, factor, rng)[0]
@@ -33,16 +34,16 @@ def gamma_draws(
     adaptive: bool,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Maiti and Kayal's (2022) chain of gamma laws: beta, gamma given beta, alpha given both.
+    """Draw from Maiti and Kayal's (2022) gamma laws: beta, gamma given beta, alpha given both.
 
-    Alpha's is its exact conditional. The paper's other two leave out most of the likelihood, so
-    if `adaptive` they are matched to a pilot run instead, with twice its variance.
+    The law of alpha is its exact conditional. The paper's other two leave out most of the
+    likelihood, so if `adaptive` they are matched to a pilot run instead, with twice its variance.
     """
     conditional = HazardConditional.find(posterior)
     priors = [gamma_prior(posterior.given.get(j)) for j in (1, 2)]
-    if posterior.model.names != ["alpha", "beta", "gamma"] or not (
-        conditional and priors[0] and priors[1]
-    ):
+    model = posterior.model
+    suits = getattr(model.family, "_has_gamma_proposal", False) and not model.has_covariates
+    if not (suits and conditional and priors[0] and priors[1]):
         raise ValueError(
             "proposal='gamma' is for family='exponentiated_gumbel2' with a gamma prior on each "
             "parameter, no covariates, and exact or right-censored times. Use proposal='student'."

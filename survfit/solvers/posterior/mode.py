@@ -14,30 +14,33 @@ _WIDEST = 3.0
 
 
 def posterior_objective(posterior: Posterior, sets: Array, unit: Array) -> Objective:
-    """The log posterior with its derivatives, for members with these data sets and units."""
+    """Return the log posterior as an objective for Newton's method.
 
-    def objective(theta: Array, members: Array) -> tuple[Array, Array, Array]:
-        data = posterior.likelihood.derivatives(theta, sets[members])
-        prior = local_shape(posterior.log_prior, theta, unit[members])
+    `sets` and `unit` give the data set and the units of each search, and its labels are the numbers
+    of the searches.
+    """
+
+    def objective(theta: Array, searches: Array) -> tuple[Array, Array, Array]:
+        data = posterior.likelihood.derivatives(theta, sets[searches])
+        prior = local_shape(posterior.log_prior, theta, unit[searches])
         return data[0] + prior[0], data[1] + prior[1], data[2] + prior[2]
 
     return objective
 
 
 def climb_posterior(posterior: Posterior, start: Array, sets: Array) -> Ascent:
-    """Newton's method on the log posterior from each start."""
+    """Maximise the log posterior from each start, by Newton's method."""
     model = posterior.model
     unit = np.minimum(model.unit(start), model.upper - model.lower)
-    margin = 1e-3 * unit  # a prior's density may vanish at the end of its range
-
+    margin = 1e-3 * unit  # A prior's density may vanish at the end of its range.
     lower, upper = model.lower + margin, model.upper - margin
-    inside, members = np.clip(start, lower, upper), np.arange(len(start))
+    inside, searches = np.clip(start, lower, upper), np.arange(len(start))
     objective = posterior_objective(posterior, sets, unit)
-    return newton(objective, inside, members, unit, lower, upper, 1e-8, 150)
+    return newton(objective, inside, searches, unit, lower, upper, 1e-8, 150)
 
 
 def laplace(posterior: Posterior, best_fit: Solution) -> tuple[Array, Array]:
-    """The mode and a Cholesky factor of the covariance there, for one data set."""
+    """Return the mode and a Cholesky factor of the covariance there, for one data set."""
     starts = starting_values(posterior.likelihood)[:, 0]
     if best_fit.is_usable[0]:
         starts = np.concatenate([best_fit.theta, starts])

@@ -27,18 +27,18 @@ class Sampler(ABC):
         self.mode, self.factor = mode, factor
         self.mixture, self.archive = adapt(posterior.log_density, mode, factor, rng)
         self.theta = self.archive[rng.integers(len(self.archive), size=n_chains)]
-        self.height = posterior.log_density(self.theta)
+        self.log_posterior = posterior.log_density(self.theta)
 
     @abstractmethod
     def step(self) -> None:
         """Advance every chain once."""
 
     def learn(self, draws: Array) -> None:
-        """Tune to draws, of shape (chains, draws, free), that will not be kept."""
+        """Tune the sampler to warm-up draws, of shape (chains, draws, free)."""
         return None
 
     def run(self, draws: Iterable[int], thin: int) -> Array:
-        """Shape (chains, draws, free)."""
+        """Return every `thin`-th state of the chains, with the shape (chains, draws, free)."""
         kept = []
         for _ in draws:
             for _ in range(thin):
@@ -46,11 +46,18 @@ class Sampler(ABC):
             kept.append(self.theta)
         return np.stack(kept, axis=1)
 
-    def _consider(self, proposed: Array, height: Array, correction: Any = 0.0) -> Array:
-        """Metropolis-Hastings: accept or refuse for each chain."""
-        accepted = height - self.height + correction > -self.rng.standard_exponential(self.n_chains)
+    def _accept_or_reject(
+        self, proposed: Array, log_posterior: Array, correction: Any = 0.0
+    ) -> Array:
+        """Move each chain to its proposal by the Metropolis-Hastings rule, and return which moved.
+
+        `correction` is the log ratio of the backward to the forward proposal density.
+        """
+        accepted = log_posterior - self.log_posterior + correction > -self.rng.standard_exponential(
+            self.n_chains
+        )
         self.theta = np.where(accepted[:, None], proposed, self.theta)
-        self.height = np.where(accepted, height, self.height)
+        self.log_posterior = np.where(accepted, log_posterior, self.log_posterior)
         return accepted
 
 
@@ -61,23 +68,26 @@ class AdaptiveSampler(Sampler):
     difference of two earlier draws (ter Braak and Vrugt 2008), follows a ridge where it does not.
     """
 
-    _stock: list[tuple[Array, Array, Array, Array]] = []
+    _proposals: list[tuple[Array, Array, Array, Array]] = []
     #: The mixture's log density at each chain, while it is known.
     _density: Array | None = None
     _steps_per_move, _accepted, _tried = 1, 0.0, 0
 
     def learn(self, draws: Array) -> None:
-        # A local move is the dearer step, and adds little where the mixture fits.
+        # A local move is the costlier step, and adds little where the mixture fits.
         self._steps_per_move = 4 if self._accepted > 0.5 * self._tried else 1
         self._accepted, self._tried = 0.0, 0
         pooled = draws.reshape(-1, draws.shape[2])
         if len(np.unique(pooled[:, 0])) > 500:
             self.archive = pooled[self.rng.integers(len(pooled), size=4000)]
             self.mixture = fit_mixture(self.archive, np.full(4000, 1 / 4000), self.rng)
-            self._stock, self._density = [], None
+            self._proposals, self._density = [], None
 
-    def _restock(self, n_steps: int = 50) -> None:
-        """Neither proposal depends on the chains, so many are drawn and judged in one call."""
+    def _draw_proposals(self, n_steps: int = 50) -> None:
+        """Store the independent proposals and the local moves for the next `n_steps` steps.
+
+        Neither depends on the chains' states, so many can be drawn and evaluated in one call.
+        """
         rng, count = self.rng, n_steps * self.n_chains
         fresh = self.mixture.draw(rng, count)
         ends = self.archive[rng.integers(len(self.archive), size=(2, count))]
@@ -89,23 +99,23 @@ class AdaptiveSampler(Sampler):
             self.mixture.log_density(fresh),
             length * (ends[0] - ends[1]) + jitter,
         )
-        self._stock = list(
+        self._proposals = list(
             zip(*(each.reshape(n_steps, self.n_chains, *each.shape[1:]) for each in parts))
         )
 
     def step(self) -> None:
-        if not self._stock:
-            self._restock()
-        fresh, height, density, move = self._stock.pop()
+        if not self._proposals:
+            self._draw_proposals()
+        fresh, log_posterior, density, move = self._proposals.pop()
         if self._density is None:
             self._density = self.mixture.log_density(self.theta)
-        accepted = self._consider(fresh, height, self._density - density)
+        accepted = self._accept_or_reject(fresh, log_posterior, self._density - density)
         self._density = np.where(accepted, density, self._density)
         self._accepted += np.count_nonzero(accepted) / self.n_chains
         self._tried += 1
         if self._tried % self._steps_per_move == 0:
             moved = self.theta + move
-            self._consider(moved, self.posterior.log_density(moved))
+            self._accept_or_reject(moved, self.posterior.log_density(moved))
             self._density = None
 
 
@@ -124,11 +134,13 @@ class Metropolis(Sampler):
             proposed = self.theta.copy()
             if self.conjugate is not None and j == self.conjugate.position:
                 proposed[:, j] = self.conjugate.draw(self.theta, self.rng)[0]
-                height = self.posterior.log_density(proposed)
-                self._consider(proposed, height, np.where(np.isfinite(height), np.inf, 0.0))
+                log_posterior = self.posterior.log_density(proposed)
+                self._accept_or_reject(
+                    proposed, log_posterior, np.where(np.isfinite(log_posterior), np.inf, 0.0)
+                )
             else:
                 proposed[:, j] += length * self.rng.standard_normal(self.n_chains)
-                accepted = self._consider(proposed, self.posterior.log_density(proposed))
+                accepted = self._accept_or_reject(proposed, self.posterior.log_density(proposed))
                 self._accepted[j] += accepted.mean()
 
     def learn(self, draws: Array) -> None:
@@ -139,7 +151,7 @@ class Metropolis(Sampler):
 
 
 def gamma_prior(distribution: Any) -> tuple[float, float] | None:
-    """The shape and rate of a frozen SciPy gamma (or exponential) law that starts at 0."""
+    """Return the shape and rate of a frozen SciPy gamma law that starts at 0, or else None."""
     name = getattr(getattr(distribution, "dist", None), "name", "")
     if name not in ("gamma", "expon", "erlang", "chi2") or distribution.support()[0] != 0:
         return None
@@ -160,19 +172,18 @@ class HazardConditional:
 
     @classmethod
     def find(cls, posterior: Posterior) -> "HazardConditional | None":
-        model, name = posterior.model, posterior.model.family.hazard_parameter
+        """Return the conditional if the posterior has such a parameter with a gamma prior."""
+        model, j = posterior.model, posterior.model.hazard_factor
         kinds = {term.kind for term in posterior.likelihood.terms}
-        if name not in model.names or not kinds <= {EXACT, ABOVE}:
+        if j is None or not kinds <= {EXACT, ABOVE}:
             return None
-        j = model.names.index(name)
-        prior = gamma_prior(posterior.given.get(j))
-        if prior is None or model.coordinates.centres or name in model.options.get("bounds", {}):
+        if (prior := gamma_prior(posterior.given.get(j))) is None:
             return None
         # A default prior on the time parameter moves with the shapes, which spoils conjugacy.
         return None if posterior.defaults else cls(posterior, model.free.tolist().index(j), prior)
 
     def draw(self, theta: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """The log of a draw for each member, and the log density of that log."""
+        """Return the log of a draw for each row of theta, and the log density of that log."""
         both = np.concatenate([theta, theta])
         both[:, self.position] = np.repeat([0, np.log(2)], len(theta))
         at_one, at_two = self.likelihood.value(both).reshape(2, -1)

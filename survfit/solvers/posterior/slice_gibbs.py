@@ -11,17 +11,18 @@ import numpy as np
 
 from ...common import Array
 from ...data.term import ABOVE, EXACT
-from ...families.location_scale.laws import LogHalfNormal
 from ...likelihood.posterior import Posterior
 from .samplers import Sampler
 
 
 class SliceGibbs(Sampler):
+    """A Gibbs sampler with a slice step for the shape and a Metropolis step for the scale."""
+
     def __init__(self, posterior: Posterior, *arguments: Any) -> None:
         model = posterior.model
         if not (
-            model.family.name == "generalized_half_normal"
-            and model.names == ["shape", "scale"]
+            getattr(model.family, "_has_slice_sampler", False)
+            and not model.has_covariates
             and model.constraints.is_open
             and posterior.is_hierarchical
             and all(term.kind in (EXACT, ABOVE) for term in posterior.likelihood.terms)
@@ -32,7 +33,7 @@ class SliceGibbs(Sampler):
                 "truncation and right censoring. Use sampler='adaptive' or 'metropolis'."
             )
         super().__init__(posterior, *arguments)
-        # The proposal's deviation: that of the scale's conditional, from its curvature at the mode.
+        # The proposal has the deviation of the scale's conditional, from its curvature at the mode.
         self.deviation = np.exp(self.mode[1]) / np.linalg.norm(np.linalg.inv(self.factor)[:, 1])
 
     def step(self) -> None:
@@ -50,12 +51,16 @@ class SliceGibbs(Sampler):
         heights = (
             likelihood.value(both).reshape(2, -1) - (prior.a + 1) * np.log(scales) - beta / scales
         )
-        self.theta, self.height = both[: self.n_chains], heights[0]
-        self._consider(both[self.n_chains :], heights[1])
+        self.theta, self.log_posterior = both[: self.n_chains], heights[0]
+        self._accept_or_reject(both[self.n_chains :], heights[1])
 
     def _slice_shape(self, shape: Array, log_scale: Array, psi: Array) -> Array:
-        """A uniform variable under each factor of the likelihood bounds the shape."""
-        law, likelihood = LogHalfNormal(), self.posterior.likelihood
+        """Draw the shape of each chain from its conditional, by slice sampling.
+
+        A uniform variable under each factor of the likelihood confines the shape to an interval
+        below `psi`. On that interval its density is proportional to shape^m, for m failures.
+        """
+        law, likelihood = self.posterior.model.family.law, self.posterior.likelihood
         lowest, highest = np.zeros_like(shape), psi
         for term in likelihood.terms:
             eta = term.log_time - log_scale[:, None]

@@ -20,6 +20,7 @@ from .proposal import StudentMixture
 _DEPTH = 21.0
 #: How far a coordinate without a limit is followed, in the model's units or in deviations.
 _REACH = 650.0
+#: These limit the cost: the coordinates walked, the strides of a walk, and the probes drawn.
 _MOST_COORDINATES, _MOST_STRIDES, _N_PROBES = 6, 40, 2000
 
 
@@ -44,18 +45,18 @@ class Walk(NamedTuple):
 
     @property
     def falls(self) -> Array:
-        """How far each station lies below the highest before it."""
+        """The fall of each station below the highest one before it."""
         heights = np.array([station.height for station in self.stations])
         return np.maximum.accumulate(heights) - heights
 
 
 @quiet
 def walk_outward(posterior: Posterior, mode: Array, factor: Array) -> list[Walk]:
-    """Two walks a coordinate, advanced together. `mode` and `factor` are those of `laplace`."""
+    """Walk both ways along each coordinate. `mode` and `factor` are the results of `laplace`."""
     model, deviations = posterior.model, np.linalg.norm(factor, axis=1)
     moved = _worth_walking(posterior, deviations).repeat(2)
-    members = np.arange(len(moved))
-    side, is_moved = members % 2, np.eye(len(mode), dtype=bool)[moved]
+    walks = np.arange(len(moved))
+    side, is_moved = walks % 2, np.eye(len(mode), dtype=bool)[moved]
     sign, deviation = 2 * side - 1, deviations[moved]
     reach = _REACH * np.maximum(np.maximum(model.unit(mode[None])[0], deviations), 1)[moved]
     room = np.abs(np.array([model.lower, model.upper])[side, moved] - mode[moved])
@@ -63,9 +64,9 @@ def walk_outward(posterior: Posterior, mode: Array, factor: Array) -> list[Walk]
     # A prior's density may vanish at the end of its range.
     room = np.where(is_bounded, 0.999 * room, np.minimum(room, reach))
 
-    first = _settle(posterior, np.tile(mode, (len(moved), 1)), is_moved, 0)
+    first = _stations(posterior, np.tile(mode, (len(moved), 1)), is_moved, 0)
     paths = [[station] for station in first]
-    distance, stride, live = np.zeros(len(moved)), 1.8 * deviation, members
+    distance, stride, live = np.zeros(len(moved)), 1.8 * deviation, walks
     fall = np.zeros(len(moved))
     for _ in range(_MOST_STRIDES):
         stride = np.minimum(stride, room - distance)
@@ -73,7 +74,7 @@ def walk_outward(posterior: Posterior, mode: Array, factor: Array) -> list[Walk]
         if not len(live := live[fall[live] < _DEPTH]):
             break
         starts = [paths[k][-1].theta + sign[k] * stride[k] * paths[k][-1].tangent for k in live]
-        for k, station in zip(live, _settle(posterior, np.array(starts), is_moved[live], 10)):
+        for k, station in zip(live, _stations(posterior, np.array(starts), is_moved[live], 10)):
             height = station.height + np.log1p((distance[k] + stride[k]) / deviation[k])
             lower = np.maximum(max(each.height for each in paths[k]) - height, 0)
             # A normal posterior would be crossed in strides of about two deviations.
@@ -87,48 +88,58 @@ def walk_outward(posterior: Posterior, mode: Array, factor: Array) -> list[Walk]
     # Far out the likelihood can be lost in rounding, which ends a walk as a limit does.
     is_far = (room - distance < 0.05 * np.maximum(room, 1)) | (distance > 0.03 * reach)
     is_open = is_far & ~is_bounded & (fall < _DEPTH)
-    return [Walk(int(moved[k]), int(side[k]), paths[k], bool(is_open[k])) for k in members]
+    return [Walk(int(moved[k]), int(side[k]), paths[k], bool(is_open[k])) for k in walks]
 
 
 def _worth_walking(posterior: Posterior, deviations: Array) -> Array:
-    """The family's own parameters, and then the slopes that are least well determined."""
+    """Return the coordinates to walk along: every intercept, then the least certain slopes."""
     model = posterior.model
     is_slope = ~np.isin(model.free, list(model.layout.intercepts.values()))
     return np.lexsort((-deviations, is_slope))[: max(_MOST_COORDINATES, (~is_slope).sum() + 2)]
 
 
-def _settle(posterior: Posterior, start: Array, is_held: Array, n_steps: int) -> list[Station]:
-    """Maximise over the coordinates that are not held. Heights are Laplace's log marginal."""
-    model, members = posterior.model, np.arange(len(start))
+def _stations(posterior: Posterior, start: Array, is_held: Array, n_steps: int) -> list[Station]:
+    """Maximise the posterior from each start over the coordinates that are not held.
+
+    Each result is returned as a station, whose height is Laplace's approximation to the log
+    marginal density of the held coordinate. The height is NaN if `n_steps` Newton steps lost the
+    ridge.
+    """
+    model, walks = posterior.model, np.arange(len(start))
     span = model.upper - model.lower
     margin = 1e-4 * np.where(model.bounded, np.minimum(span, 1), 0)
     lower, upper = model.lower + margin[0], model.upper - margin[1]
     start = np.clip(start, lower, upper)
     lower, upper = np.where(is_held, start, lower), np.where(is_held, start, upper)
     unit = np.nan_to_num(np.minimum(model.unit(start), span), nan=1.0)
-    objective = posterior_objective(posterior, 0 * members, unit)
-    top = newton(objective, start, members, 10 * unit, lower, upper, 0.1, n_steps)
+    objective = posterior_objective(posterior, 0 * walks, unit)
+    found = newton(objective, start, walks, 10 * unit, lower, upper, 0.1, n_steps)
 
     # On a bound the slope sets the width, and on a plateau nothing does.
     widest = np.minimum(10 * np.maximum(unit, 1), span / 3)
-    slope = top.gradient * unit * ~is_held
-    bend = -top.hessian * unit[:, :, None] * unit[:, None, :]
-    bend += (slope**2 + (unit / widest) ** 2)[:, None] * np.eye(len(span))
-    values, axes = np.linalg.eigh(without(is_held, np.nan_to_num(bend, posinf=0, neginf=0)))
+    slope = found.gradient * unit * ~is_held
+    curvature = -found.hessian * unit[:, :, None] * unit[:, None, :]
+    curvature += (slope**2 + (unit / widest) ** 2)[:, None] * np.eye(len(span))
+    values, axes = np.linalg.eigh(without(is_held, np.nan_to_num(curvature, posinf=0, neginf=0)))
     values = np.maximum(np.abs(values), ((unit / widest) ** 2).min(axis=1, keepdims=True))
     root = axes / np.sqrt(values[:, None]) * ~is_held[:, :, None]
-    follow = -(root @ root.swapaxes(1, 2) @ bend)[members, :, is_held.argmax(axis=1)]
-    is_free = ~pressing(top.theta, top.gradient, lower, upper)
+    follow = -(root @ root.swapaxes(1, 2) @ curvature)[walks, :, is_held.argmax(axis=1)]
+    is_free = ~pressing(found.theta, found.gradient, lower, upper)
     tangent = np.where(is_held, 1.0, follow * is_free * unit / unit[is_held][:, None])
-    height = top.value + (np.log(unit) * ~is_held - np.log(values) / 2).sum(axis=1)
-    if n_steps:  # a search that is still climbing steeply has lost the ridge
-        height = np.where(top.is_level | (np.abs(slope * is_free).max(axis=1) < 1), height, np.nan)
-    return list(map(Station, top.theta, height, unit[:, :, None] * root, tangent))
+    height = found.value + (np.log(unit) * ~is_held - np.log(values) / 2).sum(axis=1)
+    if n_steps:  # A search that is still climbing steeply has lost the ridge.
+        height = np.where(
+            found.is_level | (np.abs(slope * is_free).max(axis=1) < 1), height, np.nan
+        )
+    return list(map(Station, found.theta, height, unit[:, :, None] * root, tangent))
 
 
 @quiet
 def probe(posterior: Posterior, mode: Array, factor: Array, walks: list[Walk]) -> tuple[Array, ...]:
-    """Points around the mode and the walks, always the same, and their importance weights."""
+    """Return points around the mode and the walks, and their importance weights.
+
+    The seed is fixed, so the points are always the same.
+    """
     means, factors = [mode], [1.2 * factor]
     for walk in walks:
         for before, here in zip(walk.stations, walk.stations[1:]):
@@ -147,6 +158,9 @@ def probe(posterior: Posterior, mode: Array, factor: Array, walks: list[Walk]) -
 
 
 def _cholesky_of_root(root: Array) -> Array:
-    """That of root @ root.T, a product that would lose the width of a thin ridge."""
+    """Return the Cholesky factor of root @ root.T, by a QR decomposition of the root.
+
+    Forming the product would round away the width of a thin ridge.
+    """
     triangle = np.linalg.qr(root.T)[1].T
     return triangle * np.sign(triangle.diagonal())
