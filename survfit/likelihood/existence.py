@@ -1,4 +1,4 @@
-"""Data for which the likelihood has no maximum, found before any search."""
+"""Detect, before any search, data for which the likelihood has no unique maximum."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from .likelihood import Likelihood
 
 _FIRST_ROWS = 2000
 _BAYES = "or use MCMC with an informative prior"
+#: The reasons why there may be no estimate. These are not the causes of failure.
 CAUSES = (
     "",
     "The data hold no failures, so the likelihood keeps rising as the lifetime grows. Watch "
@@ -31,7 +32,7 @@ UNBOUNDED = (
 
 
 def degenerate_causes(likelihood: Likelihood) -> Array:
-    """For each data set, the position in CAUSES of why it has no estimate; 0 if none is seen."""
+    """Return, for each data set, the position in CAUSES of why it has no estimate, or 0."""
     model, data = likelihood.model, likelihood.data
     cause = np.zeros(likelihood.n_sets, int)
     if not model.n_free:
@@ -49,25 +50,28 @@ def degenerate_causes(likelihood: Likelihood) -> Array:
     if model.constraints.is_open:
         has_shape = len(model.layout.intercepts) > max(len(model.causes), 1)
         cause[:] = np.where((last_alive <= first_failed) & has_shape, 3, cause)
-    if not _is_held(model):
+    if not _has_bounded_lifetime(model):
         cause[np.broadcast_to(last_alive == 0, cause.shape)] = 2
     cause[np.broadcast_to(first_failed == np.inf, cause.shape)] = 1
     return cause
 
 
-def _is_held(model: Model) -> bool:
-    """Whether the user limits a parameter that sets how long the lifetimes are."""
+def _has_bounded_lifetime(model: Model) -> bool:
+    """Return whether the user fixed or bounded a parameter that sets how long units live.
+
+    An estimate can then exist even though every unit is left censored.
+    """
     intercepts = model.layout.intercepts
     slots = model.coordinates.stretching or intercepts
     return bool(model.constraints.bounded[:, [intercepts[j] for j in slots]].any())
 
 
 def aliased_slopes(likelihood: Likelihood) -> list[str]:
-    """The free slopes whose columns add nothing to the intercept and the columns before them."""
+    """Return the free slopes whose columns are combinations of the intercept and earlier ones."""
     model, aliased = likelihood.model, []
     if not model.has_covariates or model.penalty is not None:
         return []
-    if changes_with_age(likelihood.X):  # any stretch can tell of an effect
+    if changes_with_age(likelihood.X):  # Every period of a unit's history counts.
         designs = [model.scaling.design(every_row(likelihood.X))]
     else:
         designs = [
@@ -81,7 +85,7 @@ def aliased_slopes(likelihood: Likelihood) -> list[str]:
         # An effect has no intercept, but the baseline does the work of one.
         first = [0] * (block.start in model.free or not block.has_intercept)
         rows = np.array([*first, *(1 + np.array(block.columns, int)[is_free])], int)
-        is_repeat = _repeats(gram[np.ix_(rows, rows)])[len(first) :]
+        is_repeat = _dependent_columns(gram[np.ix_(rows, rows)])[len(first) :]
         rank = len(rows) - is_repeat.sum()
         if 1 < rank == count < len(rows):  # only the lack of rows makes columns repeat
             raise NoEstimateError(
@@ -94,7 +98,10 @@ def aliased_slopes(likelihood: Likelihood) -> list[str]:
 
 
 def gram_matrix(designs: list[Array], size: int) -> Array:
-    """The sum of D D', for its null space. If the first rows clearly have none, they are enough."""
+    """Return the sum of D D' over the designs, whose null space shows any collinearity.
+
+    If the first rows of a large design clearly have full rank, only those are summed.
+    """
 
     def summed(rows: slice) -> Array:
         return sum(((part := each[:, rows]) @ part.T for each in designs), np.zeros((size, size)))
@@ -106,8 +113,8 @@ def gram_matrix(designs: list[Array], size: int) -> Array:
     return summed(slice(None))
 
 
-def _repeats(gram: Array) -> Array:
-    """Which columns are combinations of earlier ones, by Cholesky's method."""
+def _dependent_columns(gram: Array) -> Array:
+    """Return which columns are combinations of earlier ones, by Cholesky's method on X'X."""
     root, is_repeat = np.zeros_like(gram), np.zeros(len(gram), bool)
     for j in range(len(gram)):
         rest = gram[j:, j] - root[j:, :j] @ root[j, :j]

@@ -1,4 +1,4 @@
-"""Starting values: the family's own, for the log times less the effect of the covariates."""
+"""Starting values: least-squares slopes, and the family's own starts for the residual log times."""
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from .likelihood import Likelihood
 
 
 def starting_values(likelihood: Likelihood, others: bool = False) -> Array:
-    """One or more starts for each data set: shape (starts, data sets, free coefficients).
+    """Return one or more starts for each data set: (starts, data sets, free coefficients).
 
-    With `others`, those that the family keeps for a second search; there may be none.
+    With `others`, return those that the family keeps for a second search; there may be none.
     """
-    model, (sample, slopes) = likelihood.model, _sample(likelihood)
+    model, (sample, slopes) = likelihood.model, _baseline_sample(likelihood)
     coordinates = model.coordinates
     points = coordinates.other_starts(sample) if others else coordinates.starts(sample)
     full = np.zeros((len(points), likelihood.n_sets, model.size))
@@ -35,7 +35,12 @@ def typical_log_times(term: Term) -> Array:
     return term.log_time if term.log_width is None else term.log_time + 0.5 * term.log_width
 
 
-def _sample(likelihood: Likelihood) -> tuple[Sample, Array | None]:
+def _baseline_sample(likelihood: Likelihood) -> tuple[Sample, Array | None]:
+    """Return the sample from which the family picks its starts, and any starting slopes.
+
+    Truncation is ignored. In an accelerated failure time model, the least-squares effect of the
+    covariates is first taken out of the log ages; otherwise the slopes are None.
+    """
     model = likelihood.model
     terms = [term for term in likelihood.terms if not term.is_truncation]
     if not terms:
@@ -47,10 +52,10 @@ def _sample(likelihood: Likelihood) -> tuple[Sample, Array | None]:
         and _is_accelerated(model)
         and not changes_with_age(likelihood.X)
     ):
-        slopes, points = _regress(model, terms, points)
-    weight = _joined([term.weight for term in terms])
+        slopes, points = _regress_log_times(model, terms, points)
+    weight = _concatenate_rows([term.weight for term in terms])
     failed = np.array([t.kind != ABOVE for t in terms]).repeat([t.n_rows for t in terms])
-    sample = Sample(_joined(points), weight, weight * failed, terms[0].kind == EXACT)
+    sample = Sample(_concatenate_rows(points), weight, weight * failed, terms[0].kind == EXACT)
     if model.causes:
         causes = np.array([-1 if term.cause is None else term.cause for term in terms])
         sample = sample._replace(cause=causes.repeat([term.n_rows for term in terms]))
@@ -58,20 +63,27 @@ def _sample(likelihood: Likelihood) -> tuple[Sample, Array | None]:
 
 
 def _is_accelerated(model: Model) -> bool:
-    """Whether the covariates only stretch time, and no constraint may forbid the slopes."""
+    """Return whether covariates only rescale time, freely, so least squares can find a start."""
     varying = model.layout.varying
     is_free = model.penalty is None and model.constraints.is_open and not model.layout.linked
     is_alike = len({model.blocks[j].columns for j in varying}) == 1
     return is_free and is_alike and set(varying) == set(model.coordinates.stretching)
 
 
-def _joined(parts: list[Array]) -> Array:
+def _concatenate_rows(parts: list[Array]) -> Array:
+    """Join arrays of (data sets, rows) side by side, repeating any that all data sets share."""
     height = max(map(len, parts))
     return np.concatenate([p if len(p) == height else p.repeat(height, axis=0) for p in parts], 1)
 
 
-def _regress(model: Model, terms: list[Term], points: list[Array]) -> tuple[Array, list[Array]]:
-    """Least-squares slopes of log time, and the points with their effect removed."""
+def _regress_log_times(
+    model: Model, terms: list[Term], points: list[Array]
+) -> tuple[Array, list[Array]]:
+    """Regress the log ages in `points` on the covariates, ignoring censoring, to get a start.
+
+    Return the slopes, and the log ages less their effect. A tiny ridge penalty guards against
+    collinear columns.
+    """
     designs = [model.layout.designs(term.design)[model.layout.varying[0]] for term in terms]  # type: ignore[arg-type]
     weighted = [term.weight[:, None] * design for term, design in zip(terms, designs)]
     gram: Number = sum(each @ design.T for each, design in zip(weighted, designs))
