@@ -1,9 +1,9 @@
 """The coordinates in which a family is searched, sampled and differentiated.
 
 A family has one *slot* for each parameter, and one for each effect of covariates. A *point* is a
-list with a value for each slot. In the plainest coordinates these are the working values. Where
-nothing constrains it, a family may choose others, in which the likelihood is better shaped. Only
-this object knows which; its callers do not ask.
+list with a value for each slot. In the plainest coordinates these are the *working values*: the log
+of a positive parameter, the logit of a share, and otherwise the parameter itself. If the user
+constrains nothing, a family may choose others, in which the log-likelihood is nearer a quadratic.
 """
 
 from abc import ABC, abstractmethod
@@ -42,7 +42,7 @@ class Singularity(IntEnum):
 
 
 class Use(NamedTuple):
-    """How a model uses one slot."""
+    """How a model uses one parameter or effect: its covariates, its link and its limits."""
 
     #: The columns of X that act on it, and whether they do so on its working value.
     columns: tuple[int, ...] = ()
@@ -54,7 +54,7 @@ class Use(NamedTuple):
 
     @property
     def is_free(self) -> bool:
-        """Whether another coordinate can stand in for it."""
+        """Whether the family may search in another coordinate in place of this working value."""
         return self.may_replace and self.is_natural and not self.limits
 
     def allowed(self, working: Number) -> Number:
@@ -62,13 +62,13 @@ class Use(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """A default prior: `value`, a function of one slot and those judged before it, is normal."""
+    """A default prior: `value`, a function of one parameter given the others, is normal about 0."""
 
     value: Number
     deviation: float
     #: The derivative of `value` in the slot's working value.
     stretch: Number = 1.0
-    #: That of the change in `value` for one deviation of a covariate.
+    #: The prior standard deviation of a standardised slope, on the scale of `value`.
     slope_deviation: float = 2.0
 
 
@@ -82,15 +82,16 @@ class Wall(NamedTuple):
 
 
 class Coordinates(ABC):
-    """The defaults here are those of the working values."""
+    """A family's coordinates, starts, limits and priors. The defaults suit the working values."""
 
-    #: The slots that only multiply lifetimes; and the one, if any, that multiplies them all.
+    #: The slots that only rescale time, for the whole family or for a component; and the one slot,
+    #: if there is any, that rescales every lifetime.
     stretching: tuple[int, ...] = ()
     scale_slot: int | None = None
     #: The slots whose coordinate is a typical log age, and the log width of log age.
     centres: tuple[int, ...] = ()
     widths: tuple[int, ...] = ()
-    #: The slots that place the distribution, and along which a profile has but one branch.
+    #: The slots of location and spread. The profile likelihood of each has a single branch.
     placing: tuple[int, ...] = ()
     #: The slots that are thresholds of components. Another component can account for a failure
     #: before such a threshold, so it is free to pass over failures.
@@ -121,7 +122,7 @@ class Coordinates(ABC):
         return self.curve([0.5] * len(self.uses)).is_positive
 
     def sums(self, values: Sequence[Number], derivatives: bool) -> Sums:
-        """For a model without covariates. `values` has the coordinate of each parameter."""
+        """Return what sums the likelihood without covariates, at each parameter's coordinate."""
         if derivatives:
             values = [Jet.variable(each, j) for j, each in enumerate(values)]
         given = iter(values)
@@ -130,55 +131,56 @@ class Coordinates(ABC):
 
     @cached_property
     def _effects(self) -> list[bool]:
+        """Whether each slot is an effect of covariates, and not a parameter of the family."""
         return [isinstance(slot, Effect) for slot in self.family._slots]
 
     def working(self, point: Point) -> Point:
         return list(point)
 
     def point(self, working: Point) -> Point:
-        """The inverse of `working`."""
+        """Convert working values to coordinates; this is the inverse of `working`."""
         return list(working)
 
     @property
     def line(self) -> tuple[Array, Array] | None:
-        """A and b, if the working values are known to be A point + b."""
+        """The matrix A and vector b, if the working values are known to be A @ point + b."""
         return None
 
     def gains(self, point: Point) -> Point:
-        """For each slot that has covariates, the derivative of its working value."""
+        """Return d working value / d coordinate for each slot, which converts its slopes."""
         return [1.0] * len(point)
 
     def log_jacobian(self, point: Point) -> Number:
-        """log |d working / d point|, up to a constant."""
+        """Return log |d working / d point|, up to a constant."""
         return 0.0
 
     def stretches(self, point: Point) -> dict[int, Number]:
-        """For each of `stretching`, the derivative of log time in its coordinate."""
+        """Return d log time / d coordinate for each slot that only rescales time."""
         return {}
 
     def spreads(self, point: Point) -> dict[int, Number]:
-        """For each slot that sets the time scale, the change that moves log time by its width."""
+        """Return, for each slot that rescales time, the change that moves log T by its width."""
         return {}
 
     def units(self, point: Point) -> Point:
-        """For each coordinate, a change that is large but not absurd."""
+        """Return a natural step length for each coordinate, for searches and differences."""
         return [1.0] * len(point)
 
     def sizes(self) -> list[float]:
-        """For a penalty on slopes: the change in each coordinate that counts as 1."""
+        """Return the change in each coordinate that a penalty on slopes counts as 1."""
         return [1.0] * len(self.uses)
 
     def typical(self, slot: int) -> float:
-        """A working value that suits the data's time unit."""
+        """Return a working value for this slot that suits the data's time unit."""
         return 0.0
 
     def limits(self) -> list[tuple[float, float, float]]:
-        """For each coordinate: the ends of the search, and where its upper edge begins."""
+        """Return each coordinate's search limits, and the value at which its upper edge begins."""
         return [own_limits(slot, use) for slot, use in zip(self.family._slots, self.uses)]
 
     @abstractmethod
     def starts(self, sample: Sample) -> list[Point]:
-        """The points to search from, each with a value for every data set."""
+        """Return the points to search from, each with a value for every data set."""
 
     def has_several_starts(self) -> bool:
         return False
@@ -188,7 +190,7 @@ class Coordinates(ABC):
         return []
 
     def other_starts(self, sample: Sample) -> list[Point]:
-        """More, for when the first lead to no interior maximum."""
+        """Return further starts, to try if the first ones lead to no interior maximum."""
         return []
 
     def reseeded(self, point: Point, sample: Sample, share: Array) -> list[tuple[range, Point]]:
@@ -200,41 +202,41 @@ class Coordinates(ABC):
 
     @abstractmethod
     def priors(self, working: Point, log_time: float) -> list[Prior]:
-        """The default prior of each slot. `log_time` is the mean log age of the data."""
+        """Return the default prior of each slot. `log_time` is the mean log age of the data."""
 
     def absorbed(self, working: Point) -> Point:
-        """The same distribution with each effect at 0, as far as the parameters allow that."""
+        """Return the same distribution with each effect folded into the parameters, if possible."""
         return working
 
     def shifted(self, working: Point, kind: str, effect: Number) -> Point | None:
-        """The member of the family with this proportional effect; None if there is none."""
+        """Return the working values after a proportional effect; None if it leaves the family."""
         return None
 
     def log_width(self, point: Point) -> Number:
-        """The log of the width of log time; that of the narrowest, if there are components."""
+        """Return the log of the width of log time; with components, that of the narrowest."""
         return 0.0
 
     def is_spike(self, point: Point) -> Any:
         return False
 
     def cause_slots(self) -> list[slice]:
-        """The slots of each known cause."""
+        """Return the slots that belong to each known cause of failure."""
         return []
 
     def walls(self, first_failure: Array) -> list[Wall]:
         return []
 
     def ordered(self, blocks: list[Array]) -> list[Array]:
-        """Each slot's coordinates, (members, 1 + columns), with like components in order."""
+        """Put interchangeable components in order. Each slot's block is (vectors, 1 + columns)."""
         return blocks
 
     def rough_log_quantile(self, point: Point, log_sf: Array) -> Array:
-        """Where there is a `scale_slot`: a quick guess of the log age with this log survival."""
+        """Return a quick guess of the log age with this log survival, given a `scale_slot`."""
         return self.curve(point).isf(log_sf)
 
 
 def own_limits(parameter: Parameter, use: Use) -> tuple[float, float, float]:
-    """The limits that a parameter states for itself."""
+    """Return a parameter's own search limits and upper edge. With covariates it has none."""
     if use.columns or isinstance(parameter, Effect):
         return OPEN
     low, high = parameter.working(parameter.limits)

@@ -64,27 +64,27 @@ class Parameter:
     near_edge: float = np.inf
 
     def working(self, value: Any) -> Any:
-        """The working value of `value`."""
+        """Return the working value of `value`: its log if the parameter is positive."""
         return np.log(value) if self.positive else value
 
     @property
     def _scale(self) -> int:
-        """The scale of the working value."""
+        """The transform that gives the working value: the log or the identity."""
         return LOG if self.positive else IDENTITY
 
     @property
     def _links(self) -> tuple[str, ...]:
-        """The links that it can have. The first gives the working value."""
+        """The names of the links that it can have. The first is the default."""
         return ("log", "identity") if self.positive else ("identity", "log")
 
     def _refuses(self, value: Array) -> tuple[Array, str]:
-        """Which values it cannot take, and what it needs."""
+        """Return which values are out of range, and the requirement in words for the error."""
         needed = "positive and finite" if self.positive else "finite"
         return ~np.isfinite(value) | ((value <= 0) & self.positive), needed
 
 
 class Vanishing(Parameter):
-    """A parameter that may well be 0, for which the lower limit of the search stands."""
+    """A parameter that may truly be 0. An estimate at the search's lower limit stands for 0."""
 
 
 class Share(Vanishing):
@@ -96,11 +96,12 @@ class Share(Vanishing):
         return logit(value)
 
     def _refuses(self, value: Array) -> tuple[Array, str]:
+        """Return which values are no probability, and the requirement in words for the error."""
         return ~((value >= 0) & (value <= 1)), "from 0 to 1"
 
 
 class Effect(Parameter):
-    """What covariates add on the model's own scale. It has slopes, and is 0 where X is."""
+    """An effect of covariates, such as a log hazard ratio. It has slopes but no intercept."""
 
     _scale = IDENTITY
 

@@ -1,4 +1,4 @@
-"""Coordinates for a family whose working values a linear map makes free of the time unit."""
+"""Coordinates that are a linear map of the working values, chosen to remove the time unit."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -17,16 +17,18 @@ class Standardization(NamedTuple):
 
     matrix: Array
     offset: Array
-    #: For each standard value: the deviation of its default prior, and how far a search goes.
+    #: For each standard value, the standard deviation of its default prior, and the largest
+    #: absolute value that a search may give it.
     deviations: Sequence[float]
     reach: Sequence[float]
 
 
 class Standardized(Coordinates):
-    """The standard values; or the working values, if those are constrained.
+    """Coordinates that are the standard values, or the working values if those are constrained.
 
     The family gives `_standardization(scale)`, and `_start(sample)` in working values. Its
-    `_proportional` has, by kind of effect, the change in the working values that is one unit of it.
+    `_proportional` marks, for each kind of effect ("hazard", "odds"), the working values to which
+    that effect simply adds.
     """
 
     def __init__(self, family: Any, uses: Sequence[Use], scale: AgeScale) -> None:
@@ -95,17 +97,19 @@ class Standardized(Coordinates):
         return self._moved(working, kind, effect) if is_closed else None
 
     def _moved(self, working: Point, kind: str, effect: Number) -> Point:
+        """Return the working values with a proportional `effect` of this kind folded into them."""
         steps = self.family._proportional[kind]
         return [value + effect if step else value for value, step in zip(working, steps)]
 
 
 def _inverse(matrix: Array) -> Array:
-    """With the zeros of a triangular matrix kept exact."""
+    """Invert a triangular matrix by substitution, so that its zeros stay exactly 0."""
     is_lower = bool(np.tril(matrix, -1).any())
     return solve_triangular(matrix, np.eye(len(matrix)), lower=is_lower, check_finite=False)
 
 
 def _mapped(matrix: Array, offset: Array, values: Point) -> Point:
+    """Return matrix @ values + offset, for a list of values that may carry derivatives."""
     return [
         sum((value * entry for value, entry in zip(values, row) if entry), shift)
         for row, shift in zip(matrix.tolist(), offset.tolist())

@@ -66,6 +66,7 @@ class Model(Traits):
         self.penalty = ridge_penalty(self, options.get("l2_penalty", 0.0))
 
     def _parts(self) -> tuple[Layout, Constraints, list[Use]]:
+        """Return the layout of coefficients, their constraints, and how each parameter is used."""
         option = self.options.get
         layout = Layout(self.family, option("links"), self.covariates.names)
         constraints = Constraints(layout, option("fixed"), option("bounds"))
@@ -73,11 +74,19 @@ class Model(Traits):
         return layout, constraints, uses
 
     def _may_centre(self) -> bool:
-        """A limit on an intercept holds at X = 0, and so does an effect that cannot be absorbed."""
+        """Return whether X can be centred without changing the model.
+
+        It cannot if the user limits an intercept, since that limit holds at X = 0. Nor can it if
+        the baseline's parameters cannot absorb the shift in a proportional effect.
+        """
         intercepts = [k for j, k in self.layout.intercepts.items() if j in self.layout.varying]
         return self.coordinates.may_centre and not self.constraints.bounded[:, intercepts].any()
 
     def _limits(self) -> Array:
+        """Return the family's search limits for each coefficient; slopes have none.
+
+        The rows are the lower limit, the upper limit, and where the upper edge begins.
+        """
         if self.size == len(self.blocks) and not self.has_covariates:
             return np.array(self.coordinates.limits()).T
         limits = []
@@ -96,7 +105,7 @@ class Model(Traits):
     @cached_property
     @quiet
     def any_curve(self) -> Curve:
-        """One member of the family, to ask what holds for them all."""
+        """The curve at arbitrary parameters, for questions whose answer holds for the family."""
         return self.coordinates.curve([0.5] * len(self.blocks))
 
     @property
@@ -115,7 +124,7 @@ class Model(Traits):
         return self.any_curve.is_positive
 
     def expand(self, theta: Array) -> Array:
-        """theta with the fixed coefficients put back."""
+        """Return theta with the fixed coefficients put back."""
         if self.n_free == self.size:
             return theta
         full = np.tile(self.constraints.box[0] * self.scaling.factors, (len(theta), 1))
@@ -123,7 +132,7 @@ class Model(Traits):
         return full
 
     def predictors(self, theta: Array, design: Array | None = None) -> list[Array]:
-        """Without `design`, they are those of the centre of X."""
+        """Return each slot's linear predictor; without `design`, at the centre of X."""
         return self.layout.predictors(self.expand(theta), design)
 
     def point(self, theta: Array, design: Array | None = None) -> Point:
@@ -132,19 +141,19 @@ class Model(Traits):
     def curve(
         self, predictors: Sequence[Number], leads: Mapping[int, Number] | None = None
     ) -> Curve:
-        """`leads` are those of past exposure, by slot."""
+        """Return the curve. `leads` gives, by slot, the effective age added by past exposure."""
         curve = self.coordinates.curve(self.layout.unlinked(predictors))
         if leads:
             curve = resumed(curve, map(leads.get, self.coordinates.stretching))
         return curve if self.only_cause is None else curve.risks()[self.only_cause]
 
     def free_in(self, slots: slice) -> Array:
-        """Which elements of theta belong to these slots."""
+        """Return which elements of theta belong to these slots (parameters or effects)."""
         blocks = self.blocks[slots]
         return (self.free >= blocks[0].start) & (self.free < blocks[-1].span.stop)
 
     def of_cause(self, cause: int) -> "Model":
-        """With the same theta, but the lifetime of that cause alone."""
+        """Return a model with the same theta, whose lifetime is that of this cause alone."""
         model = copy(self)
         model.only_cause, model.causes = cause, ()
         return model
@@ -168,7 +177,7 @@ class Model(Traits):
         return result
 
     def moved_to(self, offset: Array, levels: Point, coefficients: Array) -> Point:
-        """Each block's level after X moves by `offset`, with any effect absorbed."""
+        """Return each predictor after X moves by `offset`, with effects folded into the rest."""
         levels = list(levels)
         for j in self.layout.varying:
             block = self.blocks[j]
@@ -178,7 +187,7 @@ class Model(Traits):
 
     @quiet
     def theta_of(self, coefficients: Array) -> Array:
-        """The inverse of `coefficients`."""
+        """Convert coefficients to theta; this is the inverse of `coefficients`."""
         working, full = self.layout.at_centre(coefficients), coefficients * self.scaling.factors
         point = self.coordinates.point(self.moved_to(self.scaling.centre, working, coefficients))
         if self.has_covariates:
@@ -190,13 +199,13 @@ class Model(Traits):
         return full[:, self.free]
 
     def linearized(self, theta: Array) -> tuple[Array, Array]:
-        """The coefficients of one member, and their derivatives in theta: (size, free)."""
+        """Return the coefficients at one theta, and their Jacobian in theta: (size, free)."""
         if self._line is not None and self.n_free == self.size:
             return self._line[0] @ theta[0] + self._line[1], self._line[0]
         return self.coefficients(theta)[0], jacobian(self.coefficients, theta, self.unit(theta))[0]
 
     def log_jacobian(self, theta: Array) -> Array:
-        """log |d coefficients / d theta|, up to a constant."""
+        """Return log |d coefficients / d theta|, up to a constant."""
         total, point = np.zeros((len(theta), 1)), self.predictors(theta)
         if self._line is None:
             total = total + self.coordinates.log_jacobian(point)
@@ -214,7 +223,7 @@ class Model(Traits):
         return self.theta_of(to_scale(reported, self.layout.scales))
 
     def unit(self, theta: Array) -> Array:
-        """For each element of theta, a change that is large but not absurd."""
+        """Return a natural step length for each element of theta, for searches and differences."""
         predictors = self.predictors(theta)
         units = self.coordinates.units(self.layout.unlinked(predictors))
         for j in self.layout.linked:
@@ -227,7 +236,7 @@ class Model(Traits):
         return unit if self.n_free == self.size else unit[:, self.free]
 
     def ordered(self, theta: Array) -> Array:
-        """The same distributions, with like components in their standard order."""
+        """Return theta with interchangeable components relabelled into their standard order."""
         if not self.has_components:
             return theta
         full = self.expand(theta)
@@ -240,7 +249,7 @@ class Model(Traits):
         return np.hstack(kept)[:, self.free]
 
     def is_admissible(self, theta: Array, in_order: bool = True) -> Array:
-        """Whether each member is a distribution at the centre of X, with components in order."""
+        """Return whether each theta is valid at the centre of X, with its components in order."""
         is_sound = np.ones(len(theta), bool)
         if not self.is_log_location_scale:
             is_sound &= ~np.ravel(self.curve(self.predictors(theta)).flaw()[0])
@@ -260,7 +269,7 @@ class Model(Traits):
         return np.ravel(self.coordinates.is_spike(self.point(theta)))
 
     def flaw(self, theta: Array, X: Array | None) -> str:
-        """Why some member gives no distribution at some row of X; or nothing."""
+        """Return why some theta gives no valid distribution at some row of X, or "" if all do."""
         if self.is_log_location_scale:
             return ""
         has_rows = X is not None and self.has_covariates
@@ -269,7 +278,7 @@ class Model(Traits):
 
     @quiet
     def distribution(self, theta: Array, X: Array | None = None) -> Distribution:
-        """The distributions of shape (members, rows of X); NaN where a link leaves its range."""
+        """Return the distributions, (vectors, rows of X); NaN where a link leaves its range."""
         if changes_with_age(X) and self.has_covariates:
             return Distribution.of(Exposure(self, X).along(theta, X))
         design = self.scaling.design(X) if X is not None and self.has_covariates else None
@@ -280,14 +289,14 @@ class Model(Traits):
         return Distribution.of(self.curve(predictors))
 
     def single_distribution(self, theta: Array, X: Array | None) -> Distribution:
-        """The distributions of one member: of shape (rows of X,), or () without X."""
+        """Return the distributions at one theta, of shape (rows of X,), or () without X."""
         return self.distribution(theta, X)._apply(
             lambda each: each.reshape(() if X is None else each.shape[1:])
         )
 
     @quiet
     def paired_distribution(self, theta: Array, X: Array | None) -> Distribution:
-        """The distribution of each member at its own row of X: shape (members,)."""
+        """Return the distribution of row i of theta at row i of X, with the shape (vectors,)."""
         full = self.expand(theta)
         designs = self.layout.designs(np.ones((1, 1)) if X is None else self.scaling.design(X))
         predictors = [
@@ -297,7 +306,7 @@ class Model(Traits):
 
     @quiet
     def parameters_at(self, theta: Array, X: Array | None) -> dict[str, float]:
-        """The family's own parameters for one member at the first row of X."""
+        """Return the family's own parameters, for one theta, at the first row of X."""
         coefficients = self.coefficients(theta)
         levels = self.layout.at_centre(coefficients)
         working = self.layout.unlinked(
@@ -308,7 +317,7 @@ class Model(Traits):
 
     @quiet
     def on_log_time(self, theta: Array) -> tuple[tuple[int, ...], Array]:
-        """For one member: the columns that stretch time, and log time's intercept and slopes."""
+        """Return the columns that rescale time, and log time's intercept and slopes at theta."""
         coordinates, point = self.coordinates, self.point(theta)
         if len(coordinates.stretching) == 1 and coordinates.stretching == self.family._regressed:
             (j,) = coordinates.stretching
@@ -319,7 +328,7 @@ class Model(Traits):
         raise AttributeError("In this model log time is not linear in X. See params_.")
 
     def out_of_range(self, theta: Array, X: Array | None) -> tuple[str, Array] | None:
-        """A positive parameter that an identity link makes 0 or less, and its values."""
+        """Return the name and values of a positive parameter that its link takes to 0 or less."""
         suspects = [j for j in self.layout.linked if self.blocks[j].is_exposed]
         if X is not None and suspects:
             predictors = self.predictors(theta, self.scaling.design(every_row(X)))
@@ -334,13 +343,17 @@ _LEADING_0 = ((0, 0), (1, 0))
 
 @lru_cache(maxsize=64)
 def _plain_parts(family: Family) -> tuple[Layout, Constraints, list[Use]]:
-    """Building these anew would slow a small fit."""
+    """Return `Model._parts` for no covariates and no options, cached to speed up small fits."""
     layout = Layout(family, None, [])
     return layout, Constraints(layout, None, None), [Use()] * len(layout.blocks)
 
 
 def ridge_penalty(model: Model, strength: Any) -> Array | None:
-    """Slopes are penalised without units: on standardised columns, relative to a level."""
+    """Return the L2 penalty's weight on each element of theta, or None if there is no penalty.
+
+    Only slopes are penalised. They are on standardised columns, and are measured against a typical
+    size of their parameter, so that no unit of measurement matters.
+    """
     if not isinstance(strength, float | Real) or not 0 <= float(strength) < np.inf:
         raise ValueError(f"l2_penalty must be a number, 0 or more; got {strength!r}.")
     if not strength or not model.has_covariates:

@@ -1,4 +1,4 @@
-"""What every family that takes arguments has; and how one is put together from other families."""
+"""Base classes for families that take arguments, and for those that are built from others."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
@@ -24,14 +24,16 @@ _SHARE_SD = 3.0
 class WithArguments(BaseEstimator, ScaledByData):
     """A family with `get_params` and `set_params`. As in an estimator, they are checked on use."""
 
-    #: The word of its text form.
+    #: The first word of its text form, such as "cure" in "cure(weibull)".
     _word: str
 
     @classmethod
     def _from_text(cls, arguments: list[str]) -> Family:
+        """Build the family from the arguments of its text form, as in "spline(2, odds)"."""
         raise NotImplementedError
 
     def _as_text(self) -> list[str]:
+        """Return the arguments that go between the brackets of its text form."""
         raise NotImplementedError
 
     @property
@@ -49,13 +51,13 @@ class WithArguments(BaseEstimator, ScaledByData):
 
 
 class Composed(WithArguments):
-    """A formula over one other `family`. A subclass gives `_combine`, and its `_own` slots."""
+    """A family built from others, its *parts*. A subclass gives `_combine` and `_own` slots."""
 
     family: Any
     _own: tuple[Parameter, ...] = ()
 
     def _combine(self, parts: list[Curve], *own: Number) -> Curve:
-        """The curve, from those of the parts and the working values of its own slots."""
+        """Return the curve, from the parts' curves and the working values of its own parameters."""
         raise NotImplementedError
 
     @classmethod
@@ -76,6 +78,7 @@ class Composed(WithArguments):
 
     @property
     def _slots(self) -> tuple[Parameter, ...]:
+        """The parameters and effects of each part, and then its own. No two may share a name."""
         slots = (*(slot for part in self._part_slots() for slot in part), *self._own)
         names = [slot.name for slot in slots if not isinstance(slot, Effect)]
         if len(set(names)) < len(names):
@@ -84,17 +87,19 @@ class Composed(WithArguments):
         return slots
 
     def _slices(self) -> list[slice]:
-        """Where the slots of each part lie, and then its own."""
+        """Return the slice of the parameter list that each part has, and last the family's own."""
         ends = list(accumulate((len(part._slots) for part in self._parts), initial=0))
         return [*map(slice, ends, ends[1:]), slice(ends[-1], None)]
 
     @property
     def _regressed(self) -> tuple[int, ...]:
+        """The positions of the parameters that covariates act on by default, in every part."""
         pairs = zip(self._parts, self._slices())
         return tuple(at.start + j for part, at in pairs for j in part._regressed)
 
     @property
     def _spreading(self) -> tuple[int, ...]:
+        """The positions of the parameters that set the spread of the lives, in every part."""
         pairs = zip(self._parts, self._slices())
         return tuple(at.start + j for part, at in pairs for j in part._spreading)
 
@@ -104,6 +109,7 @@ class Composed(WithArguments):
         return self._combine(parts, *working[own])
 
     def _for_sample(self, sample: Sample) -> Family:
+        """Return a copy in which each part has taken what it needs from the data, such as knots."""
         return self._with_parts([part._for_sample(sample) for part in self._parts])
 
     def _with_parts(self, parts: list[Family]) -> Family:
@@ -135,18 +141,21 @@ class Joined(Coordinates):
         return max(part.singularity for part in self.parts)
 
     def _scale_of(self, part: int) -> AgeScale:
+        """Return the typical failure ages by which this part sets its coordinates."""
         return self.scale
 
     def _pairs(self) -> Iterator[tuple[Coordinates, slice]]:
+        """Yield each part's coordinates, with its slice of the whole family's parameters."""
         return zip(self.parts, self.slices)
 
     def _of_parts(self, method: str, values: Sequence[Any], *more: Any) -> list[Any]:
-        """What each part's method makes of its share of `values`."""
+        """Call `method` of each part on that part's slice of `values`, and list the results."""
         return [getattr(part, method)(values[at], *more) for part, at in self._pairs()]
 
     def _joined(
         self, method: str, values: Sequence[Any], own: Iterable[Any], *more: Any
     ) -> list[Any]:
+        """Concatenate each part's result of `method`, and then `own` for the family's own slots."""
         return [*(each for part in self._of_parts(method, values, *more) for each in part), *own]
 
     def curve(self, point: Point) -> Curve:
@@ -230,7 +239,7 @@ def spliced(point: Point, at: slice, values: Point) -> Point:
 
 
 def by_set(point: Point) -> Point:
-    """A start, as columns that broadcast against the rows of a `Sample`."""
+    """Return a start as columns, one value a data set, that broadcast against a `Sample`."""
     return [np.reshape(each, (-1, 1)) for each in point]
 
 

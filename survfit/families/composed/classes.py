@@ -12,7 +12,7 @@ from ..curve import Curve
 
 @dataclass
 class Weighted(Curve):
-    """The chance of being in a class, times the curve of its `life`."""
+    """One class's part of the population: the chance of the class times the curve of its `life`."""
 
     log_weight: Number
     life: Curve

@@ -49,7 +49,7 @@ class CompetingRisks(OfComponents):
     """
 
     _word = "competing_risks"
-    #: Where each known cause's own failures lie.
+    #: The typical ages of each known cause's own failures.
     _scales: tuple[AgeScale, ...] = ()
 
     def __init__(self, families: Any = ("weibull", "weibull")) -> None:
@@ -66,6 +66,7 @@ class CompetingRisks(OfComponents):
 
     @property
     def _knows_causes(self) -> bool:
+        """Whether y labels the causes. A list of families means that they are unknown."""
         return isinstance(self.families, str | Family | Mapping)
 
     def _as_text(self) -> list[str]:
@@ -101,6 +102,11 @@ class CompetingRisks(OfComponents):
         return super()._for_sample(sample)
 
     def _for_data(self, data: Observations) -> tuple[Family, AgeScale]:
+        """Return the family with a part for each cause in the data, and the typical ages.
+
+        Each part is set up from its own failures and those of unknown cause, with the rest
+        censored.
+        """
         if not self._knows_causes:
             return super()._for_data(data)
         if data.cause is None or not (labels := distinct_labels(data.cause)):
@@ -144,7 +150,7 @@ class CauseCoordinates(Joined):
         return self.slices
 
     def walls(self, first_failure: Array) -> list[Wall]:
-        """`first_failure` has a row for each cause."""
+        """Return each cause's walls. `first_failure` has a row for each cause."""
         return [
             wall._replace(slot=at.start + wall.slot)
             for (part, at), first in zip(self._pairs(), first_failure)
@@ -161,7 +167,7 @@ class CauseCoordinates(Joined):
             part.starts(sample._replace(failures=sample.failures * share))
             for part, share in zip(self.parts, shares)
         ]
-        # The likelihood is nearly a product over the causes, so they take turns.
+        # The likelihood nearly factors by cause, so one cause's start is varied at a time.
         choices = [[own[0] for own in each]]
         for k, own in enumerate(each):
             choices += [[*choices[0][:k], start, *choices[0][k + 1 :]] for start in own[1:]]
@@ -170,11 +176,12 @@ class CauseCoordinates(Joined):
 
 class RiskCoordinates(ComponentCoordinates):
     def _rank(self, life: Curve) -> Array:
+        """Return minus the interquartile range, so that the widest component sorts first."""
         early, late = (life.isf(np.log(np.array(p))) for p in (0.75, 0.25))
         # Where the family fixes the width, the earlier component comes first.
         return early - late + 1e-9 * early
 
     def _start(self, sample: Sample, members: Array) -> Point:
-        """To each component, a failure from another is a survivor."""
+        """Start each component from its share of the failures, with all other units censored."""
         own = (sample._replace(failures=sample.failures * share / 1.01) for share in members)
         return [each for part, seen in zip(self.parts, own) for each in part.starts(seen)[0]]

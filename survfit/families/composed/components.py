@@ -24,7 +24,7 @@ from .base import Composed, Joined, spliced
 MOST_COMPONENTS = 8
 #: Where the ordered failures are cut, as shares of them: in a first search, and in a second.
 _CUTS = ((0.1, 0.3, 0.5, 0.7, 0.85, 0.99), (0.04, 0.2, 0.4, 0.6, 0.8, 0.93))
-#: The stretches that a narrow component may hold within a wide one.
+#: The ranges of the ordered failures that a narrow component may take from within a wide one.
 _WINDOWS = (
     ((0.1, 0.4), (0.3, 0.7), (0.6, 0.9)),
     ((0.05, 0.25), (0.25, 0.5), (0.5, 0.75), (0.75, 0.95)),
@@ -64,6 +64,7 @@ class OfComponents(Composed):
 
 
 def _labelled(slots: tuple[Parameter, ...], label: str) -> tuple[Parameter, ...]:
+    """Return a component's parameters with its label added to their names, as in shape_1."""
     return tuple(replace(slot, name=f"{slot.name}_{label}") for slot in slots)
 
 
@@ -79,14 +80,14 @@ class ComponentCoordinates(Joined):
         return self.log_width(point) < self.scale.least_log_width + 0.01
 
     def walls(self, first_failure: Array) -> list[Wall]:
-        return []  # another component can take any failure
+        return []  # Another component can explain a failure before one component's threshold.
 
     def _rank(self, life: Curve) -> Array:
-        """Like components are put in the order of this."""
+        """Return the value by which interchangeable components are sorted."""
         raise NotImplementedError
 
     def _alike(self) -> list[list[int]]:
-        """The groups of components that nothing tells apart."""
+        """Return the groups of interchangeable components: same family, covariates and limits."""
         groups: dict[Any, list[int]] = {}
         for k, (part, at) in enumerate(self._pairs()):
             if all(use.is_natural for use in self.uses[at]):
@@ -94,7 +95,10 @@ class ComponentCoordinates(Joined):
         return [group for group in groups.values() if len(group) > 1]
 
     def _order(self, blocks: list[Array]) -> Array:
-        """For each place and member, the component that belongs there."""
+        """Return which component belongs in each position, to undo label switching.
+
+        The result is (components, parameter vectors). Only interchangeable components move.
+        """
         order = np.arange(len(self.parts))[:, None].repeat(len(blocks[0]), axis=1)
         lives = self._of_parts("curve", [block[:, 0] for block in blocks])
         for group in self._alike():
@@ -115,13 +119,15 @@ class ComponentCoordinates(Joined):
         return result
 
     def _own_in_order(self, blocks: list[Array], order: Array) -> list[Array]:
+        """Return the family's own coefficients, such as weights, after components are reordered."""
         return blocks
 
     def starts(self, sample: Sample) -> list[Point]:
         return self._shared_out(sample, _CUTS[0], _WINDOWS[0])
 
     def other_starts(self, sample: Sample) -> list[Point]:
-        # Without exact failures a spike is a true edge, and one that fits far better.
+        # Without exact failures a spike has a finite likelihood, and may truly fit best. Starts
+        # with a single component would then only distract.
         alone = self._alone(sample) if sample.has_exact else []
         return self._shared_out(sample, _CUTS[1], _WINDOWS[1]) + alone
 
@@ -134,10 +140,14 @@ class ComponentCoordinates(Joined):
         return found
 
     def _own_with_share(self, own: Point, component: int, share: Array) -> Point:
+        """Return the family's own coordinates, changed to give `component` this share of units."""
         return own
 
     def _alone(self, sample: Sample) -> list[Point]:
-        """Each kind of component with the others out of the way, in case the data need no more."""
+        """Return starts in which one component fits all the data, and the rest fail far later.
+
+        They find the maximum where the data need only one component.
+        """
         seen = sample.moments()
         later = sample._replace(
             log_time=sample.log_time + np.reshape(2 + 12 * seen.deviation, (-1, 1))
@@ -151,22 +161,27 @@ class ComponentCoordinates(Joined):
         ]
 
     def _own_alone(self, component: int) -> Point:
+        """Return the family's own coordinates for a start in which only `component` matters."""
         return []
 
     def _start(self, sample: Sample, members: Array) -> Point:
-        """`members`, (components, data sets, rows), is each row's share in each component."""
+        """Return a start from each row's membership, `members`: (components, data sets, rows)."""
         raise NotImplementedError
 
     def _shared_out(
         self, sample: Sample, cuts: Sequence[float], windows: Sequence[Any]
     ) -> list[Point]:
-        """Every way is worked at once, as further data sets."""
+        """Return a start for each way of dividing the ordered failures among the components.
+
+        For speed, the ways are stacked as if they were further data sets. Every row keeps a small
+        membership in every component, so that none is empty.
+        """
         log_time, weight, failures = np.broadcast_arrays(*sample[:3])
         order = np.argsort(log_time, axis=-1)
         below = np.take_along_axis(failures, order, -1)
         below = (below.cumsum(axis=-1) - below / 2) / (below.sum(axis=-1, keepdims=True) + 1e-300)
         rank = np.take_along_axis(below, np.argsort(order, axis=-1), -1)
-        rank = np.where(failures > 0, rank, 1.0)  # survivors go with the latest failures
+        rank = np.where(failures > 0, rank, 1.0)  # Survivors go with the latest failures.
         ways = self._ways(cuts, windows)
         owner = np.concatenate([owners[np.searchsorted(edges, rank)] for edges, owners in ways])
         members = 0.01 + (owner == np.arange(len(self.parts))[:, None, None])
@@ -176,7 +191,11 @@ class ComponentCoordinates(Joined):
         return [list(each) for each in table.reshape(len(start), len(ways), -1).swapaxes(0, 1)]
 
     def _ways(self, cuts: Sequence[float], windows: Sequence[Any]) -> list[tuple[Array, Array]]:
-        """Cuts through the ordered failures, and the component that holds each piece."""
+        """List ways to divide the ordered failures: the cut points, and each piece's component.
+
+        Components take consecutive pieces between `cuts`, or one lies on both sides of a window.
+        Unlike components also swap places. At most `_MOST_WAYS` are kept, evenly spaced.
+        """
         count = len(self.parts)
         grid = cuts if count <= 4 else np.linspace(cuts[0], cuts[-1], count + 1)
         layouts: list[Any] = [

@@ -46,6 +46,7 @@ class Cure(Composed):
         self.family = family
 
     def _combine(self, parts: list[Curve], *own: Number) -> Curve:
+        """Return the cure model's curve. A logit at the search's lower limit means no cure."""
         logit = own[0] if any_jet(*own) else np.where(own[0] < NO_SHARE + 1e-6, -np.inf, own[0])
         return Cured(Weighted(-softplus(logit), parts[0]), -softplus(-logit))
 
@@ -85,7 +86,7 @@ class Cured(Curve):
 
 class CureCoordinates(Joined):
     def starts(self, sample: Sample) -> list[Point]:
-        """Fit the failures alone. The survivors who should then have failed are the cured."""
+        """Start from the failures, and count as cured the survivors that should have failed."""
         (life,), failed = self.parts, sample.failures.sum(axis=-1, keepdims=True) + 1e-9
         alive = sample.weight - sample.failures
         few = alive * np.minimum(0.1 * failed / (alive.sum(axis=-1, keepdims=True) + 1e-9), 1)

@@ -62,6 +62,7 @@ class Mixture(OfComponents):
 
 
 def _log_weights(logits: Sequence[Number]) -> list[Number]:
+    """Return the log of every mixture weight, from the logits of all but the last."""
     logs = [-softplus(-each) for each in logits]
     return [*logs, -softplus(logits[0]) if len(logs) == 1 else log1mexp(log_sum(logs))]
 
@@ -78,6 +79,7 @@ class Mixed(Among):
         return log_sum(each.logpdf(ages) for each in self.classes())
 
     def _tail(self, name: str, ages: Ages) -> Number:
+        """Return the mixture's "logsf" or "logcdf", as the log of the components' weighted sum."""
         return log_sum(getattr(each, name)(ages) for each in self.classes())
 
     def logsf(self, ages: Ages) -> Number:
@@ -106,7 +108,7 @@ class Mixed(Among):
 
 
 class MixtureCoordinates(ComponentCoordinates):
-    """Weights that nothing constrains are log odds against the last, so any values are valid."""
+    """Unconstrained weights are held as log odds against the last, so any values are valid."""
 
     def __init__(self, family: Composed, uses: Sequence[Use], scale: AgeScale) -> None:
         super().__init__(family, uses, scale)
@@ -114,19 +116,22 @@ class MixtureCoordinates(ComponentCoordinates):
         self.are_odds = not any(use.limits or (use.columns and len(own) > 1) for use in own)
 
     def _alike(self) -> list[list[int]]:
+        """Return the groups of interchangeable components. Constrained weights leave none."""
         return super()._alike() if self.are_odds else []
 
     def _rank(self, life: Curve) -> Array:
+        """Return the component's median, by which interchangeable components are sorted."""
         return life.isf(np.log(np.array(0.5)))
 
     def _logs(self, own: Point) -> Point:
-        """The log of every weight."""
+        """Return the log of every weight, from the weights' coordinates (log odds or logits)."""
         if not self.are_odds or len(own) == 1:
             return _log_weights(own)
         total = log_sum([*own, 0.0])
         return [each - total for each in (*own, 0.0)]
 
     def _from_logs(self, logs: Point) -> Point:
+        """Return the weights' coordinates from the log of every weight; the inverse of `_logs`."""
         return [each - (logs[-1] if self.are_odds else log1mexp(each)) for each in logs[:-1]]
 
     def curve(self, point: Point) -> Curve:
@@ -151,10 +156,12 @@ class MixtureCoordinates(ComponentCoordinates):
         return super().log_jacobian(point) + last - sum(map(log1mexp, logs))
 
     def _own_in_order(self, blocks: list[Array], order: Array) -> list[Array]:
+        """Return the weights' log odds for the reordered components, against the new last one."""
         odds = np.take_along_axis(np.array([*blocks, 0 * blocks[0]]), order[:, :, None], axis=0)
         return list(odds[:-1] - odds[-1]) if self.are_odds else blocks
 
     def _own_with_share(self, own: Point, component: int, share: Array) -> Point:
+        """Return coordinates that give `component` this weight, and rescale the other weights."""
         weights = np.exp(np.array(self._logs(own))) + 1e-3
         weights[component] = 0
         weights *= (1 - share) / weights.sum(axis=0)
@@ -162,15 +169,17 @@ class MixtureCoordinates(ComponentCoordinates):
         return self._from_logs(list(np.log(self._allowed(weights))))
 
     def _own_alone(self, component: int) -> Point:
+        """Return coordinates that put almost all of the weight on `component`."""
         weights = np.where(np.arange(len(self.parts)) == component, 1.0, 1e-12)
         return self._from_logs(list(np.log(self._allowed(weights / weights.sum()))))
 
     def _start(self, sample: Sample, members: Array) -> Point:
+        """Start each component from its share of the rows, in `members`, and weight it by size."""
         start = []
         for part, share in zip(self.parts, members):
             own = sample._replace(weight=sample.weight * share, failures=sample.failures * share)
             start += part.starts(own)[0]
-        # The floor in `members` must not give an early component its share of many survivors.
+        # Survivors count only for their main component, or they would swamp a small early one.
         units = (
             np.vecdot(members, sample.failures)
             + np.vecdot(members > 1, sample.weight - sample.failures)
@@ -179,7 +188,7 @@ class MixtureCoordinates(ComponentCoordinates):
         return start + self._from_logs(list(np.log(self._allowed(units / units.sum(axis=0)))))
 
     def _allowed(self, weights: Array) -> Array:
-        """With the user's limits kept, and the free weights sharing what those leave."""
+        """Clip the weights to the user's limits, and rescale the free ones so that all sum to 1."""
         limited = [k for k, use in enumerate(self.uses[self.own]) if use.limits and not use.columns]
         for k in limited:
             weights[k] = np.maximum(expit(self.uses[self.own][k].allowed(logit(weights[k]))), 1e-13)

@@ -71,13 +71,16 @@ class Piecewise(WithArguments):
 
     @property
     def _spreading(self) -> tuple[int, ...]:
+        """The positions of all rates but the first, which together set the hazard's shape."""
         return tuple(range(1, len(self._cuts) + 1))
 
     @property
     def _proportional(self) -> dict[str, list[int]]:
+        """The working values to which a log hazard ratio adds: every log rate."""
         return {"hazard": [1] * (len(self._cuts) + 1) + [0]}
 
     def _for_data(self, data: Observations) -> tuple[Family, AgeScale]:
+        """Check that some unit outlived the last cut, then settle the family as usual."""
         if self._cuts and self._cuts[-1] >= data.last_age:
             raise NoEstimateError(
                 f"No unit was watched beyond the cut at {self._cuts[-1]:g}, so the last rate has "
@@ -95,11 +98,13 @@ class Piecewise(WithArguments):
         return Standardized(self, uses, scale)
 
     def _standardization(self, scale: AgeScale) -> Standardization:
+        """Multiply each rate by a typical failure age, which removes the time unit."""
         size = len(self._cuts) + 2
         offset = np.append(np.full(size - 1, scale.log_time), 0)
         return Standardization(np.eye(size), offset, [5.0] * size, [60.0] * size)
 
     def _start(self, sample: Sample) -> Point:
+        """Start each log rate at its piece's failures over exposure, both kept above 0."""
         ages, start = np.exp(sample.log_time), []
         for low, high in pairwise((0.0, *self._cuts, np.inf)):
             failures = np.vecdot(sample.failures, (low < ages) & (ages <= high))
@@ -115,6 +120,7 @@ class Steps(Curve):
     effect: Number
 
     def _pieces(self) -> Iterator[tuple[Number, tuple[float, float]]]:
+        """Yield each piece's log rate, with the ages at which the piece starts and ends."""
         return zip(self.log_rates, pairwise((0.0, *self.cuts, np.inf)))
 
     def logsf(self, ages: Ages) -> Number:

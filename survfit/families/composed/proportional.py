@@ -98,6 +98,7 @@ class OddsTimes(Curve):
     effect: Number
 
     def _log_odds(self, ages: Ages) -> Number:
+        """Return the log odds of failure by these ages: the baseline's plus the effect."""
         return self.baseline.logcdf(ages) - self.baseline.logsf(ages) + self.effect
 
     def logsf(self, ages: Ages) -> Number:
@@ -115,7 +116,10 @@ class OddsTimes(Curve):
 
 
 class ProportionalCoordinates(Joined):
-    """If the effect only moves the baseline within its family, X can be centred."""
+    """The baseline's coordinates, and then the effect of the covariates.
+
+    X can be centred only if an effect turns the baseline into another distribution of its family.
+    """
 
     def __init__(self, family: Composed, uses: Sequence[Use], scale: AgeScale) -> None:
         super().__init__(family, uses, scale)

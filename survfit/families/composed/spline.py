@@ -24,7 +24,7 @@ from ..standardized import Standardization, Standardized
 from .base import WithArguments, increasing_ages
 
 MOST_KNOTS = 30
-#: For each scale: the law whose quantile the spline is, and the effect of covariates.
+#: For each of the spline's scales: the law whose quantile is g, and the effect of covariates.
 _SCALES = {
     "hazard": (SmallestExtremeValue(), Effect("hazard")),
     "odds": (Logistic(), Effect("odds")),
@@ -94,6 +94,7 @@ class Spline(WithArguments):
 
     @property
     def _count(self) -> int:
+        """The number of interior knots."""
         count = (
             check_count("n_knots", self.n_knots, 0) if self.knots is None else np.size(self.knots)
         )
@@ -112,13 +113,16 @@ class Spline(WithArguments):
 
     @property
     def _spreading(self) -> tuple[int, ...]:
+        """The position of gamma_1, the slope in log age, which sets the spread of the lives."""
         return (1,)
 
     @property
     def _proportional(self) -> dict[str, list[int]]:
+        """The working values to which an effect on the spline's scale adds: gamma_0 alone."""
         return {self.scale: [1] + [0] * (self._count + 2)}
 
     def _log_knots(self) -> tuple[float, ...]:
+        """Check the knots, and return their logs with the boundary knots first and last."""
         if not self._count:
             return ()
         if self.knots is None or self.boundary_knots is None:
@@ -136,6 +140,7 @@ class Spline(WithArguments):
         return tuple(map(math.log, (first, *knots, last)))
 
     def _for_sample(self, sample: Sample) -> Family:
+        """Return a copy with any knots that were not given put at quantiles of the failures."""
         settled, shares = copy(self), np.linspace(0, 1, self._count + 2)
         if self._count and (self.knots is None or self.boundary_knots is None):
             knots = sample.failure_quantiles(shares)
@@ -161,7 +166,7 @@ class Spline(WithArguments):
         return Standardized(self, uses, scale)
 
     def _standardization(self, scale: AgeScale) -> Standardization:
-        """The spline's coefficients in a basis that is orthonormal over the knots."""
+        """Map the gammas, which are highly correlated, to a basis orthonormal over the knots."""
         knots, size = self._log_knots(), self._count + 2
         ends = knots or scale.log_time + scale.log_deviation * np.array([-1.5, 1.5])
         grid = np.interp(np.arange(3 * size - 2) / 3, np.arange(size), ends)
@@ -174,18 +179,20 @@ class Spline(WithArguments):
         return Standardization(matrix, np.zeros(size + 1), deviations, [1e6] * (size + 1))
 
     def _start(self, sample: Sample) -> Point:
+        """Start from a straight line in log age, which matches the moments of the sample."""
         match = Match(sample.moments(), _SCALES[self.scale][0].isf)
         slope = np.exp(-(log_spread := match.log_spread()))
         return [-match.location(log_spread) * slope, slope] + [0.0] * (self._count + 1)
 
 
 def basis(knots: Sequence[float], y: Number) -> tuple[list[Number], list[Number]]:
-    """y and each v_j(y); and their derivatives."""
+    """Return the spline's basis functions at y (y itself, then each v_j), and their slopes."""
     values, slopes = [y], [1.0]
     if not knots:
         return values, slopes
     first, *inner, last = knots
-    inside = clip(y, first, last)  # the cubes cancel far out, so go on along the tangent
+    # Beyond the knots the cubes cancel and lose digits, so the tangent line is used there.
+    inside = clip(y, first, last)
     since, beyond = inside - first, y - inside
     square = since * since
     cube = square * since
@@ -204,7 +211,7 @@ class SplineCurve(Curve):
     gammas: list[Number]
 
     def _line(self, y: Number) -> tuple[Number, Number]:
-        """The spline and its slope."""
+        """Return the spline's value and its slope at the log age y."""
         values, slopes = basis(self.knots, y)
         level, *rest = self.gammas
         return (
@@ -215,12 +222,14 @@ class SplineCurve(Curve):
     def _within_ends(
         self, formula: Callable[[Number], Number], ages: Ages, at_0: float, at_end: float
     ) -> Number:
+        """Apply `formula` to the log ages, but use the given limits at age 0 and at infinity."""
         y = ages.log
         if not some(is_end := np.isinf(plain(y))):
             return formula(y)
         return where(is_end, np.where(plain(y) > 0, at_end, at_0), formula(where(is_end, 0.0, y)))
 
     def _log_density(self, y: Number) -> Number:
+        """Return the log density of T at the finite log age y. It is NaN where the spline falls."""
         z, slope = self._line(y)
         return self.law.logpdf(z) + np.log(slope) - y
 
@@ -248,7 +257,7 @@ class SplineCurve(Curve):
         return self.law.isf
 
     def flaw(self) -> tuple[Any, str]:
-        """The slope is a parabola between knots, so its least value there is known."""
+        """Find any negative hazard, from the least value of the slope's parabola between knots."""
         knots = np.array(self.knots or (0.0, 1.0))
         wide = self.map(lambda each: np.asarray(each)[..., None])
         left, middle, right = (wide._line(knots[:-1] + s * np.diff(knots))[1] for s in (0, 0.5, 1))

@@ -14,7 +14,7 @@ from ..parameter import Parameter
 from ..sample import AgeScale, Sample
 from .base import Composed, Joined
 
-#: How far below the failures a search goes, in deviations of their ages.
+#: The threshold may go this many standard deviations of the ages below the first failure.
 _FARTHEST = 1e4
 
 
@@ -94,7 +94,7 @@ class Shifted(Curve):
 
 
 class ThresholdCoordinates(Joined):
-    """The threshold itself."""
+    """The base family's coordinates, and then the threshold itself."""
 
     @property
     def singularity(self) -> Singularity:
@@ -102,7 +102,7 @@ class ThresholdCoordinates(Joined):
 
     def __init__(self, family: Composed, uses: Sequence[Use], scale: AgeScale) -> None:
         super().__init__(family, uses, scale)
-        self.stretching = ()  # they stretch only the time since the threshold
+        self.stretching = ()  # The scale multiplies only the time since the threshold, not the age.
         #: A typical distance between failures: from the first to their geometric mean.
         self.step = max(np.exp(scale.log_time) - scale.first, 1e-3 * scale.deviation)
         if uses[-1].columns:
@@ -111,7 +111,7 @@ class ThresholdCoordinates(Joined):
             self.passing = (*self.passing, len(uses) - 1)
 
     def log_width(self, point: Point) -> Number:
-        """The family's own width is that of the time since the threshold, and not of age."""
+        """Return the log width of log time; for a component, that of log age at its median."""
         width = super().log_width(point)
         if not self.scale.is_shared:
             return width
@@ -159,6 +159,10 @@ class ThresholdCoordinates(Joined):
         return super().reseeded(point, later, share)
 
     def _starts_at(self, sample: Sample, gaps: list[float]) -> list[Point]:
+        """Return starts with the threshold each of `gaps` times `step` below the first failure.
+
+        The base family is started from the times since that threshold.
+        """
         ages, starts = np.exp(sample.log_time), []
         is_failure = sample.failures > 0
         first = np.where(is_failure, ages, np.inf).min(axis=-1)
@@ -172,10 +176,11 @@ class ThresholdCoordinates(Joined):
 
 
 class GapCoordinates(ThresholdCoordinates):
-    """The log of the distance from the threshold to a typical failure, in steps.
+    """Coordinates in which the threshold is the log of its distance below a typical failure.
 
-    As it grows, the family's centre and width must change with it to keep the lifetimes where
-    they are. So they are measured in a way that stays still, which straightens that ridge.
+    As that gap grows, the base family's centre and width must change too, to keep the lifetimes
+    where they are. They are therefore rescaled by the gap, which removes most of their correlation
+    with the threshold.
     """
 
     def __init__(self, family: Composed, uses: Sequence[Use], scale: AgeScale) -> None:
@@ -184,6 +189,7 @@ class GapCoordinates(ThresholdCoordinates):
         self.anchor, self.log_step = scale.first + 2 * self.step, np.log(2 * self.step)
 
     def _plain(self, point: Point) -> Point:
+        """Convert a point with a log gap to the base family's coordinates and the threshold."""
         point, log_gap = list(point), point[-1]
         for j in self.centres:
             point[j] = self.log_step + log_gap + (point[j] - self.log_step) * np.exp(-log_gap)
@@ -192,6 +198,7 @@ class GapCoordinates(ThresholdCoordinates):
         return [*point[:-1], self.anchor - np.exp(self.log_step + log_gap)]
 
     def _from_plain(self, point: Point) -> Point:
+        """Convert the base family's coordinates and the threshold to a point with a log gap."""
         point, log_gap = list(point), self._log_gap(point[-1])
         for j in self.centres:
             point[j] = self.log_step + (point[j] - self.log_step - log_gap) * np.exp(log_gap)
@@ -200,6 +207,7 @@ class GapCoordinates(ThresholdCoordinates):
         return [*point[:-1], log_gap]
 
     def _log_gap(self, threshold: Number) -> Array:
+        """Return the threshold's coordinate: the log of its scaled distance below `anchor`."""
         return np.log(np.maximum(self.anchor - threshold, 1e-3 * self.step)) - self.log_step
 
     def curve(self, point: Point) -> Curve:
@@ -212,7 +220,7 @@ class GapCoordinates(ThresholdCoordinates):
         return self._from_plain(self.plain.point(working))
 
     def _slopes(self, point: Point) -> Point:
-        """The derivative of each plain coordinate in its own."""
+        """Return the size of each diagonal element of the Jacobian of `_plain`."""
         slopes = [np.exp(-point[-1]) if j in self.centres else 1.0 for j in range(len(point) - 1)]
         return [*slopes, np.exp(self.log_step + point[-1])]
 

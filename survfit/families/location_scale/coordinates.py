@@ -26,7 +26,7 @@ from .sums import DirectSums, FormSums
 #: How far the centre of log T may stray from the data. A scale must stay within the floats.
 _SCALE_REACH, _LOCATION_REACH = 650.0, 1e5
 _LOG_WIDTH_LIMITS, _SPREAD_LIMITS = (np.log(1e-10), np.log(1e4)), (-23.0, 23.0)
-#: Deviations of the default priors: of a whole family, and of one of several components.
+#: The standard deviations of the default priors, for a whole family and for one component.
 _CENTRE_SD, _SPREAD_SD, _SHAPE_SD, _SLOPE_SD = 10.0, 2.5, 2.0, 5.0
 _SHARED_CENTRE_SDS, _SHARED_SPREAD_SD = 3.0, 1.0
 #: The law for which an effect of each kind is a change of location.
@@ -42,7 +42,7 @@ def choose_coordinates(family: Any, uses: Sequence[Use], scale: AgeScale) -> Coo
 
 
 class Placed(Coordinates):
-    """The working values."""
+    """Coordinates that are the working values themselves, as constrained parameters need."""
 
     def __init__(self, family: Any, uses: Sequence[Use], scale: AgeScale) -> None:
         super().__init__(family, uses, scale)
@@ -58,7 +58,7 @@ class Placed(Coordinates):
         return Singularity.POLE_AT_END if self.law._has_end else Singularity.NONE
 
     def form(self, point: Sequence[Number]) -> Sequence[Number]:
-        """The location, log spread and shapes."""
+        """Return the location, the log spread and the law's shapes at this point."""
         return self.family.standard_form(*point)
 
     def curve(self, point: Point) -> Curve:
@@ -73,9 +73,10 @@ class Placed(Coordinates):
     def _place(
         self, working: Point, location: Number, log_spread: Number = None
     ) -> tuple[Point, Number]:
-        """`working` with the time and spread parameters set to give this location and spread.
+        """Set the time and spread parameters in `working` to give this location and spread.
 
-        Also the location's derivative in the time parameter.
+        Each acts linearly, so one derivative solves for it. Also return the derivative of the
+        location in the time parameter.
         """
         working, slope = list(working), 1.0
         for position, j, goal in ((1, self.spread, log_spread), (0, self.time, location)):
@@ -88,7 +89,7 @@ class Placed(Coordinates):
         return working, slope
 
     def _frame(self, form: Sequence[Number]) -> tuple[Number, Number]:
-        """The centre and log width of log T."""
+        """Return the rough centre and log width of log T, from its location, spread and shapes."""
         centre, log_width = self.law._frame(*form[2:])
         return form[0] + np.exp(form[1]) * centre, form[1] + log_width
 
@@ -123,12 +124,15 @@ class Placed(Coordinates):
         ]
 
     def _placing_limits(self, j: int) -> tuple[float, float, float]:
+        """Return the search limits and upper edge of slot j, the time or the spread parameter."""
         return OPEN if j == self.time or self.uses[j].columns else (*_SPREAD_LIMITS, np.inf)
 
     def starts(self, sample: Sample) -> list[Point]:
         seen = sample.moments()
         deviation = seen.deviation
-        if self.spread is None and len(self.uses) > 1:  # a shape must give what censoring hides
+        # Without a spread parameter a shape sets the spread, so the deviation is corrected for
+        # censoring.
+        if self.spread is None and len(self.uses) > 1:
             deviation = np.exp(Match(seen, Normal().isf).log_spread())
         starts = [self._start(each, seen) for each in self.family._starts(deviation)]
         if self.spread is None or not self.uses[self.time].limits:
@@ -142,9 +146,11 @@ class Placed(Coordinates):
         return len(self.family._starts(np.ones(1))) > 1
 
     def _allowed(self, working: Point) -> Point:
+        """Clip each working value to any limits that the user gave for it."""
         return [use.allowed(x) if use.limits else x for use, x in zip(self.uses, working)]
 
     def _start(self, start: Start, seen: Moments) -> Point:
+        """Complete a start that gives only shapes, by matching the moments of the log ages."""
         names = self.family.parameter_names
         working = self._allowed([start.shapes.get(name, 0.0) for name in names])
         _, log_spread, *shapes = self.family.standard_form(*working)
@@ -153,15 +159,17 @@ class Placed(Coordinates):
         return self._matched(working, match, log_spread, shapes)
 
     def _matched(self, working: Point, match: Match, log_spread: Number, shapes: Point) -> Point:
+        """Return the start whose spread, if free, and location match the data's moments."""
         if self.spread is not None:
             working = self._allowed(self._place(working, 0.0, match.log_spread())[0])
             log_spread = self.family.standard_form(*working)[1]
         return self._place(working, match.location(log_spread))[0]
 
     def _placed_by_spread(self, start: Point, j: int, seen: Moments) -> Point:
-        """Where the time parameter is held back, only the spread can bring the law to the data.
+        """Return a start whose spread parameter, slot j, puts the median at the mean log age.
 
-        The median is linear in the spread, so two trials tell the one that gives the data's mean.
+        This is for a time parameter that the user has limited, and which cannot move the
+        distribution to the data. The log median is linear in the spread, so two trials find it.
         """
         start = self._allowed(start)
         wider = [each + (k == j) for k, each in enumerate(start)]
@@ -188,6 +196,7 @@ class Placed(Coordinates):
         return priors
 
     def shifted(self, working: Point, kind: str, effect: Number) -> Point | None:
+        """Return the working values after a proportional effect; None if it leaves the family."""
         family = self.family
         if any(use.columns for use in self.uses):
             return None
@@ -201,7 +210,7 @@ class Placed(Coordinates):
 
 
 class Centred(Placed):
-    """The centre and log width of log T, and the working values of the shapes."""
+    """Coordinates that are the centre and log width of log T, and the shapes' working values."""
 
     def __init__(self, family: Any, uses: Sequence[Use], scale: AgeScale) -> None:
         super().__init__(family, uses, scale)
@@ -237,7 +246,7 @@ class Centred(Placed):
 
     def log_jacobian(self, point: Point) -> Number:
         working, slope = self._place(point, *self.form(point)[:2])
-        if self.spread is not None:  # the map is triangular
+        if self.spread is not None:  # The Jacobian is triangular.
             working[self.spread] = Jet.variable(working[self.spread], 0)
             slope = slope * self.family.standard_form(*working)[1].first[0]
         return -np.log(np.abs(slope))
@@ -263,6 +272,7 @@ class Centred(Placed):
         ]
 
     def _placing_limits(self, j: int) -> tuple[float, float, float]:
+        """Return the search limits and upper edge of slot j, the centre or the log width."""
         scale = self.scale
         if j != self.time:
             low, high = _LOG_WIDTH_LIMITS
@@ -271,6 +281,7 @@ class Centred(Placed):
         return scale.log_time - reach, scale.log_time + reach, np.inf
 
     def _matched(self, working: Point, match: Match, log_spread: Number, shapes: Point) -> Point:
+        """Return the start whose centre and width match the data's moments, at these shapes."""
         log_spread = log_spread if self.spread is None else match.log_spread()
         frame = self._frame((match.location(log_spread), log_spread, *shapes))
         placed = dict(zip(self.placing, frame))
@@ -278,7 +289,7 @@ class Centred(Placed):
 
 
 class Direct(Centred):
-    """The location and the log spread of a family that has no other parameter."""
+    """Coordinates that are the location and log spread, for a family with no other parameter."""
 
     def form(self, point: Sequence[Number]) -> Sequence[Number]:
         return point[self.time], point[1 - self.time]
@@ -298,6 +309,11 @@ class Direct(Centred):
 
 @lru_cache(maxsize=64)
 def _straight_map(family: Any) -> tuple[Array, Array] | None:
+    """Return A and b such that working values = A @ (location, log spread) + b, if that holds.
+
+    It does for the Weibull and the lognormal, and saves them a numerical Jacobian. Otherwise return
+    None.
+    """
     names = family.parameter_names
     form = family.standard_form(*(Jet.variable(0.0, j) for j in range(len(names))))
     placing = dict(zip((family.time_parameter, family.spread_parameter), form))

@@ -34,6 +34,7 @@ class SinhNormal(Law):
         return -self.isf(log_cdf, *shapes)
 
     def _frame(self, *shapes: Number) -> tuple[Number, Number]:
+        """Return W's centre, 0, and the log of its rough width, log(1 + shape)."""
         return 0.0, np.log(softplus(shapes[0]))
 
 
@@ -49,6 +50,7 @@ class BirnbaumSaunders(ShapedScaleFamily):
     )
 
     def _starts(self, deviation: Array) -> list[Start]:
+        """Return the shapes to start from, given the standard deviation of the log ages."""
         whole = np.log(2 * np.sinh(0.6 * np.minimum(deviation, 18)))
         # A huge shape splits the law in two, and truncated data may fit a half, or the gap between.
         return [

@@ -25,7 +25,9 @@ class LogLomax(HazardLaw):
         return np.where(excess < -36, excess, np.exp(excess) + log1mexp(-np.exp(excess)))
 
     def _frame(self, *shapes: Number) -> tuple[Number, Number]:
-        # As k falls the centre nears the Pareto's end point, whose wall is then straight.
+        """Return a rough centre and log width of W, which the solver holds still as k changes."""
+        # As k falls the centre nears the limiting Pareto's end point, which the search then meets
+        # as a limit on one coordinate.
         return -softplus(shapes[0]), softplus(-shapes[0])
 
 
@@ -47,4 +49,5 @@ class Lomax(ShapedScaleFamily):
     parameters = (Parameter("shape", limits=(1e-8, 1e12), edges=("", "the exponential")), SCALE)
 
     def _starts(self, deviation: Array) -> list[Start]:
+        """Return a starting shape, which is smaller (a heavier tail) if the log ages vary more."""
         return [Start({"shape": -np.log(np.maximum(deviation - 1, 0.2))})]

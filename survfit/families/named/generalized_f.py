@@ -14,7 +14,7 @@ from .standard import MU, PARETO, POWER_LAW, SIGMA, Lognormal
 
 
 def _shapes(q: Array, log_p: Array) -> tuple[Array, Array, Array]:
-    """delta, and the two shapes: exp(delta W) is F(2 a, 2 b)."""
+    """Convert Prentice's q and log p to delta, a and b, such that exp(delta W) is F(2 a, 2 b)."""
     p = np.exp(log_p)
     delta = np.sqrt(q * q + 2 * p)
     small, large = 2 / (delta * (delta + abs(q))), (delta + abs(q)) / (delta * p)
@@ -36,6 +36,7 @@ class LogF(Law):
         return self.logcdf(-z, -q, log_p)
 
     def _invert(self, log_cdf: Array, log_sf: Array, shapes: Sequence[Array]) -> Array:
+        """Find a quantile by the inverse incomplete beta, or by a root search far out in a tail."""
         delta, a, b = _shapes(*shapes)
         is_low = log_cdf < log_sf
         a, b, tail = (
@@ -53,11 +54,12 @@ class LogF(Law):
         return z
 
     def _rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
-        """That of the generalized gamma, widened as p widens the law."""
+        """Return a quick quantile for starts: the generalized gamma's, widened to allow for p."""
         q, log_p = shapes
         return LogGamma()._rough_isf(log_sf, q) * np.sqrt(1 + np.exp(log_p) / (1 + q * q))
 
     def _frame(self, *shapes: Number) -> tuple[Number, Number]:
+        """Return W's rough centre, 0, and the log of its rough width, sqrt(1 + q ** 2 + p)."""
         return 0.0, 0.5 * np.log1p(shapes[0] * shapes[0] + np.exp(shapes[1]))
 
 

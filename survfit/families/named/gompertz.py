@@ -23,7 +23,8 @@ class LogGompertz(HazardLaw):
         return np.where(growth < -36, growth, np.log(softplus(growth)))
 
     def _frame(self, *shapes: Number) -> tuple[Number, Number]:
-        typical = softplus(-shapes[0])  # the t at which H is 1
+        """Return a rough centre and log width of W, which the solver holds as the shape changes."""
+        typical = softplus(-shapes[0])  # This is the t at which H is 1.
         return np.log(typical), -np.log1p(typical)
 
 
@@ -35,5 +36,6 @@ class Gompertz(ShapedScaleFamily):
     )
 
     def _starts(self, deviation: Array) -> list[Start]:
+        """Return a starting shape that roughly gives this standard deviation of the log ages."""
         typical = np.maximum(1.5 / deviation - 1, 0.5)
         return [Start({"shape": -typical - log1mexp(-typical)})]

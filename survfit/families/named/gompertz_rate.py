@@ -30,12 +30,15 @@ class GompertzRate(ScaledByData):
         return Standardized(self, uses, scale)
 
     def _standardization(self, scale: AgeScale) -> Standardization:
-        """The growth of the log hazard over the failures, and its level among them."""
+        """Map to the log hazard's growth over the failures, and its level at a typical one."""
         matrix = np.array([[scale.deviation, 0], [np.exp(scale.log_time), 1]])
         return Standardization(matrix, np.array([0, np.log(scale.deviation)]), [5, 10], [1e9, 1e9])
 
     def _start(self, sample: Sample) -> Point:
-        """The exponential; or, if the ages lie close together, a hazard that grows to match."""
+        """Start at the exponential; or, if the ages lie close together, at a growing hazard.
+
+        The rate is the maximum-likelihood one for that shape: failures over weighted exposure.
+        """
         seen = sample.moments()
         shape = np.maximum(1.2 / seen.deviation - 1.2, 0) * np.exp(-seen.mean)
         shape = np.minimum(shape, 30 / (np.exp(seen.most) - np.exp(seen.mean) + 1e-300))
@@ -61,6 +64,7 @@ class Growth(Curve):
         return patch(result, t == np.inf, self._log_never)
 
     def _log_never(self) -> Number:
+        """Return the log chance of never failing: rate / shape if shape < 0, and else -inf."""
         return where(plain(self.shape) < 0, np.exp(self.log_rate) / self.shape, -np.inf)
 
     def logpdf(self, ages: Ages) -> Number:
@@ -73,7 +77,7 @@ class Growth(Curve):
         return self.logsf(span.start) + later.logcdf(Ages(span.length + (span.start.t - start)))
 
     def isf(self, log_sf: Array) -> Array:
-        steady = np.log(-log_sf) - self.log_rate  # the log age if the hazard were constant
+        steady = np.log(-log_sf) - self.log_rate  # This is the log age at a constant hazard.
         x = steady + np.log(np.abs(self.shape))
         scaled = np.where(self.shape > 0, softplus(x), np.where(x < 0, -log1mexp(x), np.inf))
         is_steady = (x < -36) | (self.shape == 0) | np.isnan(x)

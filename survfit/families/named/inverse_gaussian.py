@@ -33,13 +33,16 @@ class LogInverseGaussian(Law):
         return patch(lower, plain(lower) > -0.1, lambda: log1mexp(self.logsf(z, log_shape)))
 
     def _points(self, z: Number, log_shape: Number) -> tuple[Number, Number]:
+        """Return the two normal deviates, a and b, in the inverse Gaussian's CDF at log age z."""
         factor = 2 * np.exp(-0.5 * log_shape)
         return factor * np.sinh(0.5 * z), factor * np.cosh(0.5 * z)
 
     def _rough_isf(self, log_sf: Array, *shapes: Array) -> Array:
+        """Return a quick quantile for starts, from the similar Birnbaum-Saunders law, shifted."""
         return SinhNormal().isf(log_sf, 0.5 * shapes[0]) - 0.5 * softplus(shapes[0] - 1)
 
     def _frame(self, *shapes: Number) -> tuple[Number, Number]:
+        """Return a rough centre and log width of W, which the solver holds as the shape changes."""
         return -softplus(shapes[0]), -0.5 * softplus(-shapes[0])
 
 
@@ -54,4 +57,5 @@ class InverseGaussian(Family):
         return working[0] + working[1], 0.0, working[0]
 
     def _starts(self, deviation: Array) -> list[Start]:
+        """Return a starting shape that roughly gives this standard deviation of the log ages."""
         return [Start({"shape": 2 * np.log(2 * np.sinh(0.6 * np.minimum(deviation, 20)))})]

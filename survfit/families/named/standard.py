@@ -66,6 +66,7 @@ class GeneralizedGamma(Lognormal):
 
 
 def _gamma_form(log_scale: Number, log_power: Number, log_shape: Number) -> tuple[Number, ...]:
+    """Convert Stacy's scale, power and shape to Prentice's location, log spread and q."""
     log_q = -0.5 * log_shape
     return log_scale + log_shape * np.exp(-log_power), log_q - log_power, np.exp(log_q)
 
@@ -79,7 +80,9 @@ class Gamma(Family):
         return _gamma_form(log_scale, 0.0, log_shape)
 
     def _starts(self, deviation: Array) -> list[Start]:
-        variance = deviation**2  # trigamma(shape), which is near 1 / shape + 1 / (2 shape^2)
+        """Return the starting shape at which log T has about this standard deviation."""
+        # Var(log T) is trigamma(shape), roughly 1 / shape + 3 / (4 shape^2).
+        variance = deviation**2
         return [Start({"shape": np.log((1 + np.sqrt(1 + 3 * variance)) / (2 * variance))})]
 
 
@@ -121,7 +124,7 @@ class ExponentiatedGumbel2(Family):
             starts=(1, 1e3, 0.05, 1e-4),
             limits=(1e-10, 1e100),
             edges=(PARETO, "the Weibull"),
-            near_edge=1e12,  # the distance from the Weibull falls only as 1 / log(alpha)
+            near_edge=1e12,  # It nears the Weibull only as fast as 1 / log(alpha).
         ),
         Parameter("beta"),
         Parameter("gamma"),

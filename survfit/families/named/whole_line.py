@@ -30,10 +30,12 @@ class WholeLine(ScaledByData):
         return WholeLineCoordinates(self, uses, scale)
 
     def _standardization(self, scale: AgeScale) -> Standardization:
+        """Measure mu and sigma against the mean and standard deviation of the failure ages."""
         offset = -np.array([scale.mean / scale.deviation, np.log(scale.deviation)])
         return Standardization(np.diag([1 / scale.deviation, 1]), offset, [10, 2.5], [1e9, 23])
 
     def _start(self, sample: Sample) -> Point:
+        """Return mu and log sigma by matching the moments of the ages, and not of their logs."""
         unit = np.exp(sample.log_time.max())
         match = Match(
             sample._replace(log_time=np.exp(sample.log_time) / unit).moments(), self.law.isf
