@@ -259,6 +259,18 @@ COMPOSED = {
         {"nu": 1.5, "scale": 7},
         lambda nu, scale: stats.nakagami(nu, 0, scale),
     ),
+    "formula": (  # two competing risks, and so no closed quantile
+        sf.Family.from_formula(
+            ["k", "scale"], cdf=lambda t, k, scale: 1 - np.exp(-t / scale - (t / scale) ** k)
+        ),
+        {"k": 4, "scale": 9},
+        lambda k, scale: first_of(stats.expon(0, scale), Weibull(k, 0, scale)),
+    ),
+    "formula without a scale": (
+        sf.Family.from_formula(["k", "rate"], cumulative_hazard=lambda t, k, rate: rate * t**k),
+        {"k": 1.7, "rate": 0.03},
+        lambda k, rate: Weibull(k, 0, rate ** (-1 / k)),
+    ),
 }
 
 # The traits in which the contracts of the families differ.
@@ -266,7 +278,7 @@ WHOLE_LINE = {"normal", "logistic", "smallest_extreme_value", "largest_extreme_v
 REACHES_BELOW_0 = WHOLE_LINE | {"three unlike"}
 #: Ages are not held as logs, so the lower tail ends at the rounding of the threshold.
 HAS_THRESHOLD = {"threshold", "nested"}
-HAS_COMPONENTS = {"mixture", "three unlike", "competing risks"}
+HAS_COMPONENTS = {"mixture", "three unlike", "competing risks", "formula"}
 #: Small samples hardly determine these, and each fit to one would search from many starts.
 NEEDS_MANY_UNITS = {"generalized_f", "burr12", "lomax", "exponentiated_weibull", "nested"}
 #: Their laws have only numerical derivatives, so filling in failures or drawing takes seconds.

@@ -1,4 +1,7 @@
-"""Cure, mixture, spline and threshold fits, beside SurPyval, lifelines and reliability."""
+"""Cure, mixture, spline and threshold fits, beside SurPyval, lifelines and reliability.
+
+A Weibull that is written as a formula is also timed beside the built-in one.
+"""
 
 import warnings
 from functools import partial
@@ -6,6 +9,7 @@ from functools import partial
 import numpy as np
 from scipy import stats
 from shared import fastest_of, is_quick, our_fit, show, side_by_side
+from shared import make_data as make_truncated_data
 
 import survfit as sf
 
@@ -74,8 +78,25 @@ def peer_fits(family, y):
     }[family]
 
 
+def time_formula(n, rounds):
+    """Print how much longer a Weibull takes when it is written as its CDF."""
+    formula = sf.Family.from_formula(
+        ["shape", "scale"], cdf=lambda t, shape, scale: 1 - np.exp(-((t / scale) ** shape))
+    )
+    y = make_truncated_data("weibull", n)[1]
+    fits = [partial(our_fit, family, None, y) for family in (formula, "weibull")]
+    assert abs(fits[0]() - fits[1]()) < 1e-6, "the two fits differ"
+    written, built_in = side_by_side(*fits, rounds)
+    print(
+        f"weibull from a formula, n = {n}: {written * 1e3:.2f} ms; "
+        f"built in {built_in * 1e3:.2f} ms; {written / built_in:.1f} times as long"
+    )
+
+
 if __name__ == "__main__":
     quick = is_quick(__doc__)
+    for n in (100,) if quick else (100, 10**4):
+        time_formula(n, 1 if quick else 5)
     for n in (100,) if quick else (100, 10**5):
         for family in MODELS:
             y = make_data(family, n)

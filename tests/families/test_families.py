@@ -205,7 +205,7 @@ def regression_sample(name, n=400):
 def test_covariates_act_as_the_family_says_whatever_their_mean(name):
     x, y = regression_sample(name)
     # Where the baseline is not closed under the effect, the origin of X is part of the model.
-    origin = 0 if name in ("hazards", "odds") else 1e6
+    origin = 0 if name in ("hazards", "odds", "formula without a scale") else 1e6
     near, far = (
         sf.MaximumLikelihood(family_of(name)).fit(X[:, None], y) for X in (x, origin + 10 * x)
     )

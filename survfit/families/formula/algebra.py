@@ -278,6 +278,7 @@ _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "sin": lambda u, f: node("cos", u),
     "cos": lambda u, f: negative(node("sin", u)),
     "gammaln": lambda u, f: node("polygamma", u, 0),
+    "polygamma": lambda u, f: node("polygamma", u, f.arguments[1] + 1),
 }
 
 

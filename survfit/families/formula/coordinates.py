@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common import Array, Number, quiet
 from ...numerics.jets import Jet
-from ..coordinates import OPEN, Coordinates, Point, Prior, Use, own_limits
+from ..coordinates import OPEN, Coordinates, Point, Prior, Singularity, Use, own_limits
 from ..parameter import Parameter
 from ..sample import AgeScale, Sample
 from .starts import SHARES, kaplan_meier_points, matched
@@ -35,13 +35,17 @@ class FormulaCoordinates(Coordinates):
     def __init__(self, family: Any, uses: Sequence[Use], scale: AgeScale) -> None:
         super().__init__(family, uses, scale)
         (self.time,) = family._regressed
-        if family._scale or uses[self.time].columns or scale.is_shared:
+        if family._scale:
             self.stretching = (self.time,)
         #: The derivative of log time in that slot.
         self.rate = family._scale.get(self.time, 1.0)
         # Without a scale to absorb the effect of a shift in X, the origin of X matters.
         self.may_centre = bool(family._scale) or not uses[self.time].columns
         self.has_moving_end = family.law.upper < np.inf and bool(uses[self.time].columns)
+
+    @property
+    def singularity(self) -> Singularity:
+        return Singularity.POLE_AT_END if self.has_moving_end else Singularity.NONE
 
     def _is_shape(self, slot: int) -> bool:
         """Return whether a parameter is known not to depend on the time unit."""

@@ -1,7 +1,7 @@
 """Starting values for a formula, about whose parameters nothing is known.
 
 The formula's log cumulative hazard is fitted by least squares to the Kaplan-Meier estimate at a
-few ages. Many guesses are tried, since a parameter may be a shape, an age, a rate or a power of one.
+few ages. Many guesses are tried, since a parameter may be a shape, an age, a rate or its power.
 """
 
 from collections.abc import Sequence
