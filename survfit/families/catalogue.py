@@ -56,9 +56,9 @@ DISTINCT = [
     BirnbaumSaunders(),
     InverseGaussian(),
 ]
-#: Two of those, in other parameters.
+#: These are two of the families above, written with other parameters.
 SECOND_FORMS = [GeneralizedGammaStacy(), GeneralizedHalfNormalRate()]
-#: Those that `compare` adds for ``candidates="all"``.
+#: The families that `compare` adds for ``candidates="all"``.
 FURTHER = [
     WholeLine("normal", Normal()),
     WholeLine("logistic", Logistic()),

@@ -38,7 +38,7 @@ class Curve(ABC):
 
     @abstractmethod
     def isf(self, log_sf: Array) -> Array:
-        """The point of the axis with this log survival; infinite if survival stays above it."""
+        """Return the axis point with this log survival; inf if survival never falls so far."""
 
     def logcdf(self, ages: Ages) -> Number:
         return log1mexp(self.logsf(ages))
@@ -47,7 +47,7 @@ class Curve(ABC):
         return self.isf(log1mexp(log_cdf))
 
     def log_between(self, span: Span) -> Number:
-        """log P(start < T <= end)."""
+        """Return log P(start < T <= end), accurately even for a very narrow interval."""
         near = self.logsf(span.start)
         drop = self.logsf(span.end) - near
         result = patch(near + log1mexp(drop), plain(near) == -np.inf, lambda: -np.inf)
@@ -61,7 +61,7 @@ class Curve(ABC):
         return patch(result, is_narrow, by_quadrature)
 
     def log_term(self, term: Term) -> Number:
-        """Each row's log-likelihood, with densities on the scale of log time."""
+        """Return each row's log-likelihood, with densities on the scale of log time."""
         curve = self if term.branch is None else self.classes()[term.branch]
         ages = Ages(log=term.log_time) if term.time is None else Ages(term.time)
         if term.cause is not None:
@@ -79,21 +79,21 @@ class Curve(ABC):
         return patch(logs, (term.weight == 0) & ~np.isfinite(plain(logs)), lambda: 0.0)
 
     def log_cause_term(self, term: Term) -> Number:
-        """`log_term` for failures whose cause is known."""
+        """Return each row's log-likelihood, for failures whose cause is known."""
         raise NotImplementedError
 
     @property
     def causes(self) -> tuple[str, ...]:
-        """The labels of the causes of failure, if it tells them apart."""
+        """The labels of the causes of failure, if the curve tells causes apart."""
         return ()
 
     def risks(self) -> list["Curve"]:
-        """For each of `causes`, the lifetime if there were no other."""
+        """Return, for each of `causes`, the lifetime that a unit would have with no other cause."""
         return []
 
     @property
     def is_positive(self) -> bool:
-        """Whether no parameters can put a lifetime below 0."""
+        """Whether lifetimes are positive for all values of the parameters."""
         return all(part.is_positive for part in self.parts())
 
     @property
@@ -102,19 +102,19 @@ class Curve(ABC):
         return any(part.may_never_fail for part in self.parts())
 
     def ages(self, points: Array) -> Ages:
-        """The ages at these points of the axis."""
+        """Return the ages at these points of the axis, which is log age or age."""
         return Ages(log=points) if self.is_positive else Ages(points)
 
     def classes(self) -> list["Curve"]:
-        """If each unit is of one hidden class, the part of the whole that each class is."""
+        """Return each hidden class of units, such as a mixture's components, with its weight."""
         return []
 
     def breaks(self) -> list[Array]:
-        """Ages that cut the quantile function into smooth pieces, for quadrature."""
+        """Return the ages that cut the quantile function into smooth pieces, for quadrature."""
         return [age for part in self.parts() for age in part.breaks()]
 
     def onset(self) -> Number:
-        """The age before which none can fail, if that depends on the parameters; else -inf."""
+        """Return the threshold age before which no unit can fail; -inf if there is none."""
         return reduce(np.maximum, (part.onset() for part in self.parts()), -np.inf)
 
     def log_room(self, ages: Ages) -> Number:
@@ -125,36 +125,34 @@ class Curve(ABC):
         return sum(part.log_room(ages) for part in self.parts())
 
     def flaw(self) -> tuple[Any, str]:
-        """Which parameters give no distribution at all, and why."""
+        """Return a mask of the parameter values that give no distribution, and the reason."""
         flaws = [part.flaw() for part in self.parts()]
         return next((each for each in flaws if np.any(each[0])), (False, ""))
 
     def log_moment_beyond(self, order: float, start: Ages) -> Array | None:
-        """log E[T^order; T > start], if it has a closed form. NaN leaves it to quadrature."""
+        """Return log E[T^order; T > start] in closed form. None or NaN asks for quadrature."""
         return None
 
     #: Whether probability paper has age itself, and not its log, on its other axis.
     has_linear_paper = False
 
     def paper(self) -> Callable[[Array], Array]:
-        """From log survival to the height on probability paper; by default the Weibull's."""
+        """Return the map from log survival to height on probability paper, by default Weibull."""
         return lambda log_sf: np.log(-log_sf)
 
-    def _members(self) -> list[Any]:
-        fields = vars(self).values()
-        return [each for field in fields for each in (field if type(field) is list else [field])]
-
     def parts(self) -> list["Curve"]:
-        return [each for each in self._members() if isinstance(each, Curve)]
+        """Return the curves that this one is directly built from."""
+        fields = (field if type(field) is list else [field] for field in vars(self).values())
+        return [each for field in fields for each in field if isinstance(each, Curve)]
 
     def parameters(self) -> list[Number]:
-        """Its own parameters and those of its parts, in the order in which `map` meets them."""
+        """Return all parameters, including those of its parts, in the order that `map` uses."""
         found: list[Number] = []
         self.map(found.append)
         return found
 
     def map(self, function: Callable[[Number], Number]) -> Self:
-        """The same formulas, with `function` applied to every parameter."""
+        """Return a curve of the same kind, with `function` applied to every parameter."""
 
         def changed(field: Any) -> Any:
             if isinstance(field, _NUMBERS):
@@ -166,7 +164,7 @@ class Curve(ABC):
         return type(self)(*map(changed, vars(self).values()))
 
     def with_parts(self, function: Callable[["Curve"], "Curve"]) -> Self:
-        """The same formulas, with `function` applied to each of its parts in turn."""
+        """Return a curve of the same kind, with `function` applied to each of its parts."""
 
         def changed(field: Any) -> Any:
             if type(field) is list:
@@ -176,7 +174,7 @@ class Curve(ABC):
         return type(self)(*map(changed, vars(self).values()))
 
     def search(self, log_sf: Array, low: Array, high: Array) -> Array:
-        """`isf` by Newton's method on the log cumulative hazard, between two points of the axis."""
+        """Find `isf` between two axis points, by Newton's method on log H with bisection."""
         shape = np.broadcast_shapes(*map(np.shape, [log_sf, low, high, *self.parameters()]))
 
         def flat(each: Number) -> Array:
@@ -207,7 +205,7 @@ class Curve(ABC):
         return result.reshape(shape)
 
     def _log_cumulative_hazard(self, points: Array) -> tuple[Array, Array]:
-        """log H, and its slope along the axis."""
+        """Return log H at these axis points, and its slope there, for the quantile search."""
         ages = self.ages(points)
         log_sf = self.logsf(ages)
         value = np.log(-log_sf)
@@ -222,7 +220,10 @@ def log_sum(parts: Iterable[Number]) -> Number:
 
 
 def near_one(log_p: Number, log_rest: Callable[[], Number]) -> Number:
-    """A log probability, with the digits that a sum loses near 1 taken from its complement."""
-    if isinstance(log_p, Jet):  # a likelihood does not need them
+    """Return `log_p`, recomputed from its complement where the probability is near 1.
+
+    A sum of probabilities loses the digits of 1 - p there. `log_rest` gives log(1 - p).
+    """
+    if isinstance(log_p, Jet):  # a likelihood does not need those digits
         return log_p
     return patch(log_p, log_p > -0.01, lambda: log1mexp(log_rest()))

@@ -1,4 +1,4 @@
-"""What a family is to the rest of the package."""
+"""The base class of all families of distributions."""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
@@ -66,7 +66,7 @@ class Family:
     hazard_parameter: str | None = None
 
     def standard_form(self, *working: Number) -> tuple[Number, ...]:
-        """The location, the log spread and the law's shapes, from the working values.
+        """Return the location, the log spread and the law's shapes, from the working values.
 
         Use only the operations that `Law.exact_derivatives` lists.
         """
@@ -157,7 +157,7 @@ class Family:
 
     @quiet
     def distribution(self, **params: ArrayLike) -> Distribution:
-        """The distribution with these parameters, which broadcast against each other."""
+        """Return the distribution with these parameters, which broadcast against each other."""
         values = dict(zip(self.parameter_names, self._ordered(params)))
         working = []
         for slot in self._slots:
@@ -176,6 +176,7 @@ class Family:
         return Distribution.of(curve)
 
     def _ordered(self, params: Mapping[str, Any]) -> Sequence[Any]:
+        """Return the values of `params` in the family's order; refuse unknown or missing names."""
         names = self.parameter_names
         for name in params:
             if name not in names:
@@ -191,41 +192,47 @@ class Family:
 
     @property
     def _slots(self) -> tuple[Parameter, ...]:
-        """The parameters, and any `Effect` of covariates."""
+        """All that can have a linear predictor: the parameters, and any covariate `Effect`."""
         return self.parameters
 
     @property
     def _regressed(self) -> tuple[int, ...]:
-        """The slots on which covariates act by default."""
+        """The positions in `_slots` on which covariates act when `links` is not given."""
         return (self.parameter_names.index(self.time_parameter),)
 
     @property
     def _spreading(self) -> tuple[int, ...]:
-        """The slots on which a covariate changes the spread of the lives."""
+        """The positions in `_slots` on which a covariate would change the spread of the lives."""
         names = [slot.name for slot in self._slots]
         if self.spread_parameter is not None:
             return (names.index(self.spread_parameter),)
         return tuple(j for j in range(len(names)) if j not in self._regressed)[:1]
 
     def _curve(self, *working: Number) -> Curve:
-        """The log density, survival, CDF and quantiles, from the working value of each slot."""
+        """Return the distribution's formulas, given the working value of each of `_slots`."""
         location, log_spread, *shapes = self.standard_form(*working)
         return LogLocationScale(self.law, location, log_spread, shapes)
 
     def _coordinates(self, uses: Sequence[Use], scale: AgeScale) -> Coordinates:
-        """The coordinates to work in, which also give the starts and the default priors."""
+        """Return the coordinates that solvers move in, with their starts and default priors."""
         return choose_coordinates(self, uses, scale)
 
     def _for_data(self, data: Observations) -> tuple["Family", AgeScale]:
-        """The family with whatever it takes from the data settled, such as knots."""
+        """Return the family ready for these data, and a summary of where their ages lie.
+
+        A family that takes something from the data, such as a spline's knots, settles it here.
+        """
         return self, AgeScale.roughly(data)
 
     def _for_sample(self, sample: Sample) -> "Family":
-        """The same, as a part of another family."""
+        """Return the family with any choices that depend on the data, such as knots, settled."""
         return self
 
     def _starts(self, deviation: Array) -> list[Start]:
-        """For a standard form: the shapes to try, given the deviation of the log times."""
+        """Return every combination of the shapes' starting values.
+
+        A subclass may choose them from `deviation`, the standard deviation of the log times.
+        """
         placing = (self.time_parameter, self.spread_parameter)
         shapes = [each for each in self.parameters if each.name not in placing]
         return [
@@ -234,7 +241,7 @@ class Family:
         ]
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        """A built-in family is stored as its name."""
+        """Pickle a built-in family as its name, so that it opens as the same object."""
         is_built_in = (
             BUILT_IN.get(vars(self).get("name") or getattr(type(self), "name", "")) is self
         )
@@ -252,6 +259,8 @@ class ShapedScaleFamily(Family):
 
 
 class ScipyFamily(ShapedScaleFamily):
+    """What `Family.from_scipy` returns."""
+
     def __init__(self, name: str, law: Law, parameters: tuple[Parameter, ...]) -> None:
         self.name, self.law, self.parameters = name, law, parameters
 
@@ -269,4 +278,5 @@ BUILT_IN: dict[str, Family] = {}
 
 
 def built_in(name: str) -> Family:
+    """Return the built-in family with this name. Stored models call this when they open."""
     return BUILT_IN[name]

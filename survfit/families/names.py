@@ -8,7 +8,7 @@ from ..common import suggestion
 from .family import BUILT_IN, Family
 
 MOST_NESTED = 5
-#: By the word of its text form, what makes each composed family. `catalogue` fills it.
+#: For each word such as "cure", the function that builds that family. `catalogue` fills this in.
 COMPOSERS: dict[str, Callable[[list[str]], Family]] = {}
 #: What flexsurv, survreg, SciPy, lifelines and reliability call our families. These names are
 #: suggested and not accepted, since the parameters often differ.
@@ -103,7 +103,7 @@ def _our_name(word: str) -> str | None:
 
 
 def _split(text: str) -> tuple[str, list[str] | None]:
-    """The first word, and the arguments in its brackets if it has any."""
+    """Split a text form such as "cure(weibull)" into its word and its arguments, if any."""
     word, bracket, rest = text.partition("(")
     if not bracket:
         return word, None

@@ -14,21 +14,30 @@ from .curve import Curve
 
 
 class Sums(Protocol):
-    """Made for some members' parameters. Blocks of rows go to `of`, and their total to `finish`."""
+    """Adds up the log-likelihood for a batch of parameter vectors.
+
+    Each block of rows is passed to `of`, and the total of the results is passed to `finish`.
+    """
 
     #: How many sums `of` gives.
     size: int
 
     def of(self, term: Term, members: slice | None = None) -> list[Any]:
-        """The sum of the logs, its part that is due to truncation, and any further sums."""
+        """Return a block's log-likelihood, the part due to truncation, and any derivatives.
+
+        `members` selects parameter vectors from the batch.
+        """
 
     def finish(self, sums: Sequence[Any], n_exact: Any, n_members: int) -> Sequence[Any]:
-        """The log-likelihood and its truncation part; then any gradient and Hessian."""
+        """Return the log-likelihood and its truncation part, then any gradient and Hessian."""
 
 
 class CurveSums:
-    """For any curve. The rows are differentiated in the curve's own parameters, so the chain rule
-    to the solver's coordinates is applied once, to the totals."""
+    """The sums for any curve.
+
+    The rows are differentiated in the curve's own parameters, so the chain rule to the solver's
+    coordinates is applied only once, to the totals.
+    """
 
     def __init__(self, curve: Curve, n_variables: int) -> None:
         self.n_variables = n_variables
@@ -38,6 +47,7 @@ class CurveSums:
         self.size = 2 + len(self.jets) + len(self.pairs)
 
     def _as_variable(self, parameter: Number) -> Number:
+        """Replace a curve's parameter by a new variable, and keep it for the final chain rule."""
         if not isinstance(parameter, Jet):
             return parameter
         self.jets.append(parameter)
@@ -63,6 +73,7 @@ class CurveSums:
 
 
 def _column(members: slice, parameter: Number) -> Number:
+    """Select part of a batch of parameter values, as a column that broadcasts against the rows."""
     if isinstance(parameter, Jet):
         return Jet(_column(members, parameter.value), parameter.first, {})
     return parameter[members, None] if np.ndim(parameter) else parameter

@@ -7,8 +7,9 @@ import numpy as np
 from ..common import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-#: The first panels, as minus the log of the share of the range that lies before their ends.
+#: The edges of the first panels. An edge e lies a share exp(-e) of the way from start to end.
 _EDGES = np.array([0, 1, 3, 7, 15, 31, 63, 127, 255.0])
+#: The error allowed in a panel, as a share of the whole integral, and the limit on panels.
 _TOLERANCE, _MOST_PANELS = 3e-8, 100
 
 

@@ -10,18 +10,25 @@ from ..common import Array, quiet
 
 @quiet
 def jacobian(function: Callable[[Array], Array], theta: Array, unit: Array) -> Array:
-    """Central differences, of shape (members, K, free); 0 where a value is constantly infinite."""
-    n_members, size = theta.shape
+    """Return the Jacobian at each row of theta by central differences: (rows, outputs, inputs).
+
+    The steps are a small share of `unit`. An output that stays infinite has the derivative 0.
+    """
+    n_rows, size = theta.shape
     steps = (theta + 3e-5 * unit) - theta
     moves = steps[:, None, :] * np.eye(size)
     points = np.concatenate([theta[:, None] + moves, theta[:, None] - moves])
-    values = function(points.reshape(2 * n_members * size, size))
-    ahead, behind = values.reshape(2, n_members, size, values.shape[1])
+    values = function(points.reshape(2 * n_rows * size, size))
+    ahead, behind = values.reshape(2, n_rows, size, values.shape[1])
     return (np.where(ahead == behind, 0.0, ahead - behind) / (2 * steps[:, :, None])).swapaxes(1, 2)
 
 
 def stencil(size: int, mixed: bool = True) -> Array:
-    """The moves for `differences`, (points, size): none, then each ahead, then each behind."""
+    """Return the offsets at which `differences` needs a function's values: (points, size).
+
+    First comes zero, then a step along each axis (and each pair of axes, if `mixed`), and then the
+    same steps backwards.
+    """
     eye = np.eye(size)
     pairs = combinations(range(size), 2) if mixed else ()
     moves = np.array([*eye, *(eye[i] + eye[j] for i, j in pairs)])
@@ -29,7 +36,7 @@ def stencil(size: int, mixed: bool = True) -> Array:
 
 
 def differences(values: Array, size: int) -> tuple[Array, dict[tuple[int, int], Array]]:
-    """First and second derivatives in steps of 1, from values with the stencil's points first."""
+    """Return first and second derivatives for steps of 1, from values at the `stencil`."""
     ahead, behind = np.split(values[1:], 2)
     sums = ahead + behind - 2 * values[0]
     second = {(i, i): sums[i] for i in range(size)}
@@ -41,16 +48,17 @@ def differences(values: Array, size: int) -> tuple[Array, dict[tuple[int, int], 
 def local_shape(
     function: Callable[[Array], Array], theta: Array, unit: Array, mixed: bool = True
 ) -> tuple[Array, Array, Array]:
-    """The value, gradient and Hessian of a scalar function, for each member.
+    """Return a scalar function's value, gradient and Hessian at each row of theta.
 
-    `function` gets the points of each member together. Without `mixed`, the Hessian is zero.
+    `function` is called once, with the points of each row next to each other. Without `mixed`, only
+    the gradient is found, and the Hessian is zero.
     """
-    n_members, size = theta.shape
+    n_rows, size = theta.shape
     steps = 2e-4 * unit
     points = theta[:, None] + stencil(size, mixed) * steps[:, None]
-    values = function(points.reshape(-1, size)).reshape(n_members, -1)
+    values = function(points.reshape(-1, size)).reshape(n_rows, -1)
     first, second = differences(values.T, size)
-    bend = np.zeros((n_members, size, size))
+    hessian = np.zeros((n_rows, size, size))
     for (i, j), each in second.items():
-        bend[:, i, j] = bend[:, j, i] = each * mixed
-    return values[:, 0], first.T / steps, bend / (steps[:, :, None] * steps[:, None, :])
+        hessian[:, i, j] = hessian[:, j, i] = each * mixed
+    return values[:, 0], first.T / steps, hessian / (steps[:, :, None] * steps[:, None, :])

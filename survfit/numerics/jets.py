@@ -10,15 +10,17 @@ from ..common import Array, Number, some
 
 First = dict[int, Number]
 Second = dict[tuple[int, int], Number]
+#: A variable's derivative in itself. It is tested by identity, so that products can skip it.
 ONE = 1.0
 
 
 def times(a: Number, b: Number) -> Number:
-    """a * b, without a pass over the rows when either is a variable's own derivative."""
+    """Return a * b. A factor that is the constant `ONE` is skipped, which saves a pass."""
     return b if a is ONE else a if b is ONE else a * b
 
 
 def _add_to(total: dict[Any, Number], key: Any, term: Number) -> None:
+    """Add `term` to a table of derivatives, in which a missing key stands for zero."""
     total[key] = total[key] + term if key in total else term
 
 
@@ -40,16 +42,17 @@ class Jet:
 
     @property
     def is_variable(self) -> bool:
+        """Whether this is one of the numbered variables itself, and not a function of them."""
         return not self.second and len(self.first) == 1 and next(iter(self.first.values())) is ONE
 
-    def through(self, value: Number, slope: Number, bend: Number) -> "Jet":
-        """f(self), given f, f' and f'' at this value."""
+    def through(self, value: Number, slope: Number, curvature: Number) -> "Jet":
+        """Return f(self) by the chain rule, given f, f' and f'' at this value."""
         if not self.second and len(self.first) == 1 and self.first.get(0) is ONE:
-            return Jet(value, {0: slope}, {(0, 0): bend})  # the usual case: variable 0 itself
+            return Jet(value, {0: slope}, {(0, 0): curvature})  # self is variable 0, as is usual
         first = {i: times(slope, d) for i, d in self.first.items()}
         second = {key: times(slope, d) for key, d in self.second.items()}
         for i, d_i in self.first.items():
-            scaled = times(bend, d_i)
+            scaled = times(curvature, d_i)
             for j, d_j in self.first.items():
                 if i <= j:
                     _add_to(second, (i, j), times(scaled, d_j))
@@ -124,10 +127,12 @@ class Jet:
 
 
 def _log_rule(inverse: Number) -> tuple[Number, Number]:
+    """Return the first two derivatives of log(x), given 1 / x."""
     return inverse, -inverse * inverse
 
 
 def _log_ndtr_rule(x: Array, value: Array) -> tuple[Array, Array]:
+    """Return the first two derivatives of the normal log CDF, whose `value` at x is given."""
     ratio = np.exp(-0.5 * x * x - value - 0.5 * np.log(2 * np.pi))
     excess = ratio + x
     if np.min(x) < -30:  # the sum cancels; use the expansion of Mills's ratio
@@ -163,6 +168,7 @@ _RULES: dict[Any, Callable[[Any, Any], tuple[Any, Any]]] = {
     special.log_ndtr: _log_ndtr_rule,
     special.gammaln: lambda x, f: (special.digamma(x), special.polygamma(1, x)),
 }
+#: The method to call when an array stands on the left of each operator.
 _REFLECTED = {
     np.add: "__radd__",
     np.subtract: "__rsub__",
@@ -173,7 +179,7 @@ _REFLECTED = {
 
 
 def plain(x: Number) -> Number:
-    """The value without its derivatives."""
+    """Return the value of x without its derivatives."""
     return x.value if isinstance(x, Jet) else x
 
 
@@ -186,17 +192,18 @@ def any_jet(*inputs: Number) -> bool:
 
 
 def chain(x: Number, value: Number, derivatives: Callable[[], tuple[Number, Number]]) -> Number:
-    """f(x) from its value; `derivatives` gives f' and f'' and is called only if they are needed."""
+    """Return f(x), given its value. `derivatives` gives f' and f'', if x is a `Jet`."""
     return x.through(value, *derivatives()) if isinstance(x, Jet) else value
 
 
 def compose(inputs: Sequence[Number], value: Number, first: First, second: Second) -> Jet:
-    """f(inputs), given f and its derivatives in the inputs, numbered by position."""
+    """Return f(inputs) by the chain rule, given f's derivatives in each input's position."""
     jets = {k: each for k, each in enumerate(inputs) if isinstance(each, Jet)}
     numbers = {k: next(iter(each.first)) for k, each in jets.items() if each.is_variable}
-    if len(numbers) == len(inputs) == len(set(numbers.values())):  # only a renumbering
-        pairs = ((numbers[k], numbers[m], bend) for (k, m), bend in second.items())
-        ordered = {(i, j) if i <= j else (j, i): bend for i, j, bend in pairs}
+    # If the inputs are distinct variables, the derivatives need only be renumbered.
+    if len(numbers) == len(inputs) == len(set(numbers.values())):
+        pairs = ((numbers[k], numbers[m], curvature) for (k, m), curvature in second.items())
+        ordered = {(i, j) if i <= j else (j, i): curvature for i, j, curvature in pairs}
         return Jet(value, {numbers[k]: slope for k, slope in first.items()}, ordered)
     out_first: First = {}
     out_second: Second = {}
@@ -206,11 +213,11 @@ def compose(inputs: Sequence[Number], value: Number, first: First, second: Secon
                 _add_to(out_first, i, times(slope, d))
             for key, d in jets[k].second.items():
                 _add_to(out_second, key, times(slope, d))
-    for (k, m), bend in second.items():
+    for (k, m), curvature in second.items():
         if k not in jets or m not in jets:
             continue
         for i, d_i in jets[k].first.items():
-            scaled = times(bend, d_i)
+            scaled = times(curvature, d_i)
             for j, d_j in jets[m].first.items():
                 if k == m and i > j:
                     continue
@@ -222,7 +229,7 @@ def compose(inputs: Sequence[Number], value: Number, first: First, second: Secon
 
 
 def where(condition: Array, a: Number, b: Number) -> Number:
-    """`np.where` for values that may carry derivatives."""
+    """Return `np.where(condition, a, b)` for values that may carry derivatives."""
     if not any_jet(a, b):
         return np.where(condition, a, b)
     a, b = (each if isinstance(each, Jet) else Jet(each, {}, {}) for each in (a, b))
@@ -235,12 +242,12 @@ def where(condition: Array, a: Number, b: Number) -> Number:
 
 
 def patch(result: Number, condition: Array, replacement: Callable[[], Number]) -> Number:
-    """`result`, with a second formula where a rare `condition` holds."""
+    """Return `result`, replaced where `condition` holds. `replacement` is called only if so."""
     return where(condition, replacement(), result) if some(condition) else result
 
 
 def log1mexp(x: Number) -> Number:
-    """log(1 - exp(x)) for x <= 0: the log of the complementary probability."""
+    """Return log(1 - exp(x)) for x <= 0: the log of the complementary probability."""
     v = plain(x)
     rest = -np.expm1(v)
     share = np.exp(v)
@@ -253,7 +260,7 @@ def log1mexp(x: Number) -> Number:
 
 
 def softplus(x: Number) -> Number:
-    """log(1 + exp(x))."""
+    """Return log(1 + exp(x)) without overflow."""
     v = plain(x)
     small = np.exp(-np.abs(v))
     value = np.maximum(v, 0) + np.log1p(small)
@@ -267,10 +274,10 @@ def clip(x: Number, low: float, high: float) -> Number:
 
 
 def logaddexp(a: Number, b: Number) -> Number:
-    """log(exp(a) + exp(b))."""
+    """Return log(exp(a) + exp(b)) without overflow."""
     x, y = plain(a), plain(b)
-    top = np.maximum(x, y)
-    value = top + np.log1p(np.exp(np.fmin(np.minimum(x, y) - top, 0.0)))
+    larger = np.maximum(x, y)
+    value = larger + np.log1p(np.exp(np.fmin(np.minimum(x, y) - larger, 0.0)))
     if not any_jet(a, b):
         return value
     left, right = np.exp(x - value), np.exp(y - value)
@@ -297,7 +304,7 @@ def logaddexp(a: Number, b: Number) -> Number:
 
 
 def log_exprel(x: Number) -> Number:
-    """log((exp(x) - 1) / x), smoothly through 0."""
+    """Return log((exp(x) - 1) / x). Near 0, where that is 0 / 0, a Taylor series is used."""
     v = np.asarray(plain(x))
     near, square = np.abs(v) < 0.05, v * v
     series = v / 2 + square * (1 / 24 - square * (1 / 2880 - square / 181440))
@@ -305,17 +312,17 @@ def log_exprel(x: Number) -> Number:
 
     def derivatives() -> tuple[Array, Array]:
         slope = 1 / 2 + v * (1 / 12 - square * (1 / 720 - square / 30240))
-        bend = 1 / 12 - square * (1 / 240 - square / 6048)
+        curvature = 1 / 12 - square * (1 / 240 - square / 6048)
         return (
             np.where(near, slope, -1 / np.expm1(-v) - 1 / v),
-            np.where(near, bend, 1 / square - 0.25 / np.sinh(v / 2) ** 2),
+            np.where(near, curvature, 1 / square - 0.25 / np.sinh(v / 2) ** 2),
         )
 
     return chain(x, value, derivatives)
 
 
 def dense(total: Jet, n_members: int, size: int) -> tuple[Array, Array]:
-    """The gradient, (members, size), and the Hessian."""
+    """Return a Jet's derivatives as arrays: a gradient and a Hessian for each of a batch."""
     gradient, hessian = np.zeros((size, n_members)), np.zeros((size, size, n_members))
     for i, each in total.first.items():
         gradient[i] = each

@@ -7,18 +7,22 @@ from ..common import Array, some
 from .jets import log1mexp
 from .normal import LOG_ROOT_2PI
 
+#: Below this, a probability is too near underflow to keep its digits.
 _TINY = 1e-280
 
 
 def _stirling_error(a: Array) -> Array:
-    """log Gamma(a) less Stirling's formula."""
+    """Return log Gamma(a) minus Stirling's formula. A series avoids cancellation for large a."""
     r = 1 / (a * a)
     series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / a
     return np.where(a > 16, series, special.gammaln(a) - (a - 0.5) * np.log(a) + a - LOG_ROOT_2PI)
 
 
 def log_beta_density(w: Array, a: Array, b: Array) -> Array:
-    """At v = log(a / b) + w. Measured from that mode, nothing cancels when a shape is huge."""
+    """Return the log density of v = logit(B) at v = log(a / b) + w.
+
+    w is measured from the mode, log(a / b), so that nothing cancels when a shape is huge.
+    """
     w, small, large = np.where(a < b, w, -w), np.minimum(a, b), np.maximum(a, b)
     share = small / (a + b)
     rise = np.where(
@@ -29,7 +33,7 @@ def log_beta_density(w: Array, a: Array, b: Array) -> Array:
 
 
 def log_beta_below(w: Array, a: Array, b: Array) -> Array:
-    """log P(v <= log(a / b) + w)."""
+    """Return log P(v <= log(a / b) + w), the log CDF of v = logit(B)."""
     w, a, b = np.broadcast_arrays(w, a, b)
     v = w + np.log(a / b)
     # Mirror so that x is at most a half, where it keeps its digits.
@@ -49,7 +53,10 @@ def log_beta_below(w: Array, a: Array, b: Array) -> Array:
 
 
 def _complement(w: Array, a: Array, b: Array, x: Array) -> Array:
-    """log P(B > x) where it is small. SciPy's own is far slower, so it is the last resort."""
+    """Return log P(B > x) for a beta variable, where that probability is small.
+
+    A continued fraction is used where it converges, since SciPy's `betaincc` is far slower.
+    """
     result = _far_below(-w, b, a, 1 - x)
     if some(slow := x * (a + b) < a + 4 * np.sqrt(a) + 3):  # the fraction converges slowly here
         result[slow] = np.log(special.betaincc(a[slow], b[slow], x[slow]))
@@ -57,7 +64,11 @@ def _complement(w: Array, a: Array, b: Array, x: Array) -> Array:
 
 
 def _far_below(w: Array, a: Array, b: Array, x: Array) -> Array:
-    """The density times the incomplete beta's continued fraction, which is short so far out."""
+    """Return log P(B <= x) far in a beta variable's lower tail, where SciPy's underflows.
+
+    It is the density times the incomplete beta function's continued fraction, for which 20 terms
+    are enough so far out.
+    """
     rest = np.ones_like(x)
     for m in range(20, 0, -1):
         even = m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m))

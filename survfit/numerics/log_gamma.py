@@ -18,8 +18,10 @@ from ..common import Array, Number, every, some
 from .jets import Jet, any_jet, compose, log1mexp, patch, plain, where
 from .normal import LOG_ROOT_2PI
 
-_SERIES_FROM = 0.08  # |q| below which the series needs more than about 200 terms
-_MAX_CELLS = 2**17  # terms times values held at once, to stay in the cache
+#: For a smaller |q| than this, the series would need more than about 200 terms.
+_SERIES_FROM = 0.08
+#: At most this many numbers are held at once, so that they stay in the processor's cache.
+_MAX_CELLS = 2**17
 _NODES, _WEIGHTS = (
     0.5 * (part + shift) for part, shift in zip(np.polynomial.legendre.leggauss(24), (1, 0))
 )
@@ -31,14 +33,15 @@ _STIRLING = -np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 3
 
 
 def log_gamma_density(z: Number, q: Number) -> Number:
+    """Return the log density of W at z, with derivatives if z or q carries them."""
     if not any_jet(z, q):
-        return _log_peak(q)[0] - _bowl(z, q, False)[0]
+        return _log_peak(q)[0] - _drop(z, q, False)[0]
     density = _density(plain(z), plain(q))
     return compose((z, q), density.value, density.first, density.second)
 
 
 def _log_peak(q: Array) -> tuple[Array, Array, Array]:
-    """c(q) and its two derivatives."""
+    """Return c(q), the log density at the mode w = 0, and its first two derivatives in q."""
     a = 1 / np.square(q)
     log_a = np.log(a)
     gap = log_a - special.digamma(a) - 0.5 / a
@@ -58,17 +61,20 @@ def _log_peak(q: Array) -> tuple[Array, Array, Array]:
     )
 
 
-def _bowl(w: Array, q: Array, derivatives: bool = True) -> tuple[Array, ...]:
-    """g(w), and if asked its first two derivatives in q."""
+def _drop(w: Array, q: Array, derivatives: bool = True) -> tuple[Array, ...]:
+    """Return g(w), by which the log density at w lies below its peak.
+
+    With `derivatives`, the first two derivatives of g in q follow it.
+    """
     y = np.asarray(q * w)
     if every(np.abs(q) >= _SERIES_FROM):  # what cancels near y = 0 is then too small to matter
-        return _closed_bowl(y, 1 / q, derivatives)
+        return _closed_drop(y, 1 / q, derivatives)
     near = np.abs(y) < 0.05
     if every(near):
-        parts = _near_bowl(y)[: 3 if derivatives else 1]
+        parts = _near_drop(y)[: 3 if derivatives else 1]
     else:
-        parts = tuple(map(np.asarray, _closed_bowl(y, 1 / y, derivatives)))
-        for part, exact in zip(parts, _near_bowl(y[near]) if some(near) else ()):
+        parts = tuple(map(np.asarray, _closed_drop(y, 1 / y, derivatives)))
+        for part, exact in zip(parts, _near_drop(y[near]) if some(near) else ()):
             part[near] = exact
     square = w * w
     if not derivatives:
@@ -76,38 +82,48 @@ def _bowl(w: Array, q: Array, derivatives: bool = True) -> tuple[Array, ...]:
     return parts[0] * square, parts[1] * square * w, parts[2] * square * square
 
 
-def _closed_bowl(y: Array, inverse: Array, derivatives: bool) -> tuple[Array, ...]:
-    """`inverse` is 1 / q; or 1 / y, for the values at w = 1."""
+def _closed_drop(y: Array, inverse: Array, derivatives: bool) -> tuple[Array, ...]:
+    """Return g = (exp(y) - 1 - y) / q^2 at y = q w, and if asked two derivatives in q.
+
+    `inverse` is 1 / q. Passing 1 / y instead gives the values for w = 1, which the caller rescales.
+    """
     rise, square = np.expm1(y), inverse * inverse
     excess = rise - y
     if not derivatives:
         return (excess * square,)
     product = y * rise
     slope = product - 2 * excess
-    bend = y * (product + y) - product - 3 * slope
-    return excess * square, slope * (square * inverse), bend * (square * square)
+    curvature = y * (product + y) - product - 3 * slope
+    return excess * square, slope * (square * inverse), curvature * (square * square)
 
 
-def _near_bowl(y: Array) -> tuple[Array, ...]:
-    """At w = 1, where the closed forms cancel: a series for the last, and the others from it."""
-    bend = _TAYLOR[0] * y + _TAYLOR[1]
+def _near_drop(y: Array) -> tuple[Array, ...]:
+    """Return (exp(y) - 1 - y) / y^2 and its first two derivatives, for y near 0.
+
+    The closed forms cancel there. A Taylor series gives the second derivative, and exact identities
+    give the other two from it.
+    """
+    curvature = _TAYLOR[0] * y + _TAYLOR[1]
     for coefficient in _TAYLOR[2:]:
-        bend = bend * y + coefficient
-    value = (3 - y + y * y * bend) / (y * (y - 4) + 6)
-    return value, (value - y * bend) / (3 - y), bend
+        curvature = curvature * y + coefficient
+    value = (3 - y + y * y * curvature) / (y * (y - 4) + 6)
+    return value, (value - y * curvature) / (3 - y), curvature
 
 
 def _density(w: Array, q: Array) -> Jet:
-    """The log density, with variable 0 as w and 1 as q."""
+    """Return the log density as a Jet, in which variable 0 is w and variable 1 is q."""
     c, c_q, c_qq = _log_peak(q)
-    g, g_q, g_qq = _bowl(w, q)
+    g, g_q, g_qq = _drop(w, q)
     slope = -(w + q * g)
     second = {(0, 0): q * slope - 1, (0, 1): -(g + q * g_q), (1, 1): c_qq - g_qq}
     return Jet(c - g, {0: slope, 1: c_q - g_q}, second)
 
 
 def log_gamma_tails(z: Number, shape: Number) -> Callable[[bool], Number]:
-    """A function that gives the log of the upper tail at z, or else of the lower."""
+    """Return a function of `upper` that gives the log survival at z, or else the log CDF.
+
+    One tail is computed and the other is its complement, so asking for both costs little more.
+    """
     w, q = np.asarray(plain(z), float), np.asarray(plain(shape), float)
     direct, is_upper = (_tail_jet if any_jet(z, shape) else _tail_value)(w, q)
 
@@ -122,14 +138,14 @@ def log_gamma_tails(z: Number, shape: Number) -> Callable[[bool], Number]:
 
 
 def _tail_value(w: Array, q: Array) -> tuple[Number, Array]:
-    """The log of the tail that `_ratio` chooses, and whether it is the upper."""
+    """Return the log of whichever tail is accurate to compute at w, and whether it is the upper."""
     log_ratio, is_upper = _ratio(w, q, False)
-    direct = _log_peak(q)[0] - _bowl(w, q, False)[0] + log_ratio[0]
+    direct = _log_peak(q)[0] - _drop(w, q, False)[0] + log_ratio[0]
     return patch(direct, np.isnan(direct) & ~np.isnan(w * q), lambda: -np.inf), is_upper
 
 
 def _tail_jet(w: Array, q: Array) -> tuple[Number, Array]:
-    """The same, with variable 0 as w and 1 as q."""
+    """Return the log of one tail as a Jet in w and q, and whether it is the upper tail."""
     (log_ratio, ratio_q, ratio_qq), is_upper = _ratio(w, q, True)
     density = _density(w, q)
     slope = np.where(is_upper, -1.0, 1.0) * np.exp(-log_ratio)
@@ -146,7 +162,11 @@ def _tail_jet(w: Array, q: Array) -> tuple[Number, Array]:
 
 
 def _ratio(w: Array, q: Array, derivatives: bool) -> tuple[Array, Array]:
-    """log R, stacked with its derivatives in q if asked, and whether R is for the upper tail."""
+    """Return log R, where R is a tail probability over the density, and whether it is the upper.
+
+    Each w gets the power series or the quadrature, whichever is accurate there. With `derivatives`,
+    the first two derivatives of log R in q are stacked after it.
+    """
     y = np.asarray(w * q)
     shape = y.shape
     # Rows that share q go on the last axis, where they share the series' coefficients.
@@ -155,7 +175,7 @@ def _ratio(w: Array, q: Array, derivatives: bool) -> tuple[Array, Array]:
     q_rows = (q + np.zeros((*shape[:-1], 1) if shared > 1 else shape)).reshape(-1, 1)
     size = np.abs(q_rows)
     # Up to here the gamma's lower tail is at most 0.9995, so its complement keeps 12 digits.
-    suits = (size >= _SERIES_FROM) & (size < 1e100)  # a wild trial's q * q may overflow
+    suits = (size >= _SERIES_FROM) & (size < 1e100)  # beyond that, q * q may overflow
     in_series = (y < np.log1p(size * (3 + 2.5 * size))) & suits
     is_upper = (q_rows < 0).repeat(shared, axis=1)
     out = np.empty((3 if derivatives else 1, *y.shape))
@@ -170,30 +190,35 @@ def _ratio(w: Array, q: Array, derivatives: bool) -> tuple[Array, Array]:
 
 
 def _series(y: Array, q: Array, out: Array) -> None:
-    """R = |q| * sum over n of exp(n y) / prod(1 + j q^2, j <= n), for y = q w."""
-    top = y.max(axis=1, keepdims=True, initial=-3.0)
+    """Write into `out` the log of the gamma's lower tail over the density, by a power series.
+
+    The ratio is R = |q| * sum over n of exp(n y) / prod(1 + j q^2, j <= n), for y = q w. If `out`
+    has three layers, the others get the derivatives of log R in q. The work is done in blocks that
+    fit in the cache.
+    """
+    largest = y.max(axis=1, keepdims=True, initial=-3.0)
     square = q * q
-    n = np.arange(float(_n_terms(top, square)))
-    members = max(1, _MAX_CELLS // (len(n) * y.shape[1]))
+    n = np.arange(float(_n_terms(largest, square)))
+    n_shapes = max(1, _MAX_CELLS // (len(n) * y.shape[1]))
     rows = max(1, _MAX_CELLS // len(n))
-    for first in range(0, len(y), members):
-        m = slice(first, first + members)
+    for first in range(0, len(y), n_shapes):
+        m = slice(first, first + n_shapes)
         inverse = 1 / (1 + n * square[m])
-        terms = (np.exp(top[m]) * inverse).cumprod(axis=1) * np.exp(-top[m])
+        terms = (np.exp(largest[m]) * inverse).cumprod(axis=1) * np.exp(-largest[m])
         if len(out) == 1:
             table = terms[:, None]
         else:
             share = 2 * n * inverse
             slope = q[m] * share.cumsum(axis=1)
-            bend = (share * (2 * inverse - 1)).cumsum(axis=1)
-            factors = (1.0, n, slope, n * n, n * slope, slope * slope - bend)
+            curvature = (share * (2 * inverse - 1)).cumsum(axis=1)
+            factors = (1.0, n, slope, n * n, n * slope, slope * slope - curvature)
             table = np.array([terms * each for each in factors]).transpose(1, 0, 2)
         for start in range(0, y.shape[1], rows):
             r = slice(start, start + rows)
             count = len(n)
             if y.size > rows:  # young ages and small shapes need fewer terms
                 count = _n_terms(y[m, r].max(axis=1, keepdims=True, initial=-3.0), square[m])
-            powers = _powers(np.exp(y[m, r] - top[m]), count)
+            powers = _powers(np.exp(y[m, r] - largest[m]), count)
             sums = table[:, :, :count] @ powers.transpose(1, 0, 2)
             out[0, m, r] = np.log(np.abs(q[m]) * sums[:, 0])
             if len(out) > 1:
@@ -204,14 +229,18 @@ def _series(y: Array, q: Array, out: Array) -> None:
                 out[2, m, r] = moment - mean * mean - 1 / square[m]
 
 
-def _n_terms(top: Array, square: Array) -> int:
-    """The terms are a Poisson(x) mass from a on, so they end near x + 8.3 sqrt(x)."""
-    x = np.exp(top) / square
+def _n_terms(largest: Array, square: Array) -> int:
+    """Return how many terms the incomplete gamma series needs, up to y = `largest`.
+
+    `square` is q^2. The terms are Poisson(x) probabilities from the count 1 / q^2 on, where x =
+    exp(y) / q^2, so they are lost in rounding beyond x + 8.3 sqrt(x).
+    """
+    x = np.exp(largest) / square
     return int((np.maximum(x - 1 / square, 0) + 8.3 * np.sqrt(x)).max()) + 13
 
 
 def _powers(base: Array, count: int) -> Array:
-    """base^0 to base^(count - 1) on a new first axis, by doubling."""
+    """Return base^0 to base^(count - 1) on a new first axis, doubling the table each round."""
     powers = np.empty((count, *base.shape))
     powers[0], filled = 1, 1
     while filled < count:
@@ -222,20 +251,24 @@ def _powers(base: Array, count: int) -> Array:
 
 
 def _quadrature(w: Array, q: Array, derivatives: bool) -> Array:
-    """R for the tail away from the mode: the integral of exp(g(w) - g(w + s)) over s."""
+    """Return log R, the log of the tail beyond w over the density, by Gauss-Legendre quadrature.
+
+    R is the integral of exp(g(w) - g(w + s)) over s, taken away from the mode. With `derivatives`,
+    the first two derivatives of log R in q are stacked after it.
+    """
     out = np.empty((3 if derivatives else 1, len(w)))
     rows = _MAX_CELLS // (8 * len(_NODES))
     for start in range(0, len(w), rows):
         r = slice(start, start + rows)
         sign = np.where(w[r] < 0, -1.0, 1.0)  # mirror the lower tail
         v, p = w[r] * sign, q[r] * sign
-        g = _bowl(v, p, derivatives)
+        g = _drop(v, p, derivatives)
         growth, slope = np.exp(p * v), v + p * g[0]
         # g(v + s) - g(v) = slope s + growth g(s). Integrate to where it reaches about 38.
         end = 76 / (slope + np.sqrt(slope * slope + 76 * growth))
         end = np.where(p * end > 1, np.log1p(p * p * 42 / growth) / p, end)
         s = _NODES[:, None] * end
-        h = _bowl(s, p, derivatives)
+        h = _drop(s, p, derivatives)
         mass = _WEIGHTS[:, None] * np.exp(-slope * s - growth * h[0])
         total = mass.sum(axis=0)
         out[0, r] = np.log(total * end)
@@ -249,7 +282,11 @@ def _quadrature(w: Array, q: Array, derivatives: bool) -> Array:
 
 
 def rough_quantile(log_cdf: Array, log_sf: Array, q: Array) -> Array:
-    """For q >= 0: the larger of Wilson and Hilferty's cube root and the series' first term."""
+    """Return a first guess of a quantile of W, for q >= 0.
+
+    It is the larger of Wilson and Hilferty's cube-root approximation and the inverse of the series'
+    first term, capped by a bound that holds in the far upper tail.
+    """
     z = special.ndtri_exp(np.minimum(log_cdf, log_sf)) * np.where(log_cdf < log_sf, 1, -1)
     cube_root = 3 / q * np.log1p(q * (z / 3 - q / 9))
     first_term = q * (log_cdf - _log_peak(q)[0] - np.log(q)) - 1 / q
@@ -258,7 +295,7 @@ def rough_quantile(log_cdf: Array, log_sf: Array, q: Array) -> Array:
 
 
 def log_gamma_quantile(log_cdf: Array, log_sf: Array, shape: Array) -> Array:
-    """Newton's method on log H, which is nearly linear in both tails."""
+    """Return a quantile of W, by Newton's method on log H, which is nearly linear in the tails."""
     mirrored = shape < 0
     log_cdf, log_sf = np.where(mirrored, log_sf, log_cdf), np.where(mirrored, log_cdf, log_sf)
     q = np.abs(np.asarray(shape, float))
@@ -268,7 +305,7 @@ def log_gamma_quantile(log_cdf: Array, log_sf: Array, shape: Array) -> Array:
     peak = _log_peak(q)[0]
     for _ in range(60):
         (log_ratio,), is_upper = _ratio(w, q, False)
-        direct = peak - _bowl(w, q, False)[0] + log_ratio
+        direct = peak - _drop(w, q, False)[0] + log_ratio
         survival = where(is_upper, direct, log1mexp(direct))
         log_cumulative = np.where(~is_upper & (direct < -36), direct, np.log(-survival))
         log_hazard = np.where(is_upper, 0.0, direct - survival) - log_ratio
@@ -280,6 +317,6 @@ def log_gamma_quantile(log_cdf: Array, log_sf: Array, shape: Array) -> Array:
 
 
 def log_upper_gamma(a: Array, x: Array) -> Array:
-    """The log of the upper incomplete gamma function; NaN where SciPy's underflows."""
+    """Return the log of the upper incomplete gamma function; NaN where SciPy's underflows."""
     share = special.gammaincc(a, x)
     return np.where(share > 1e-280, np.log(share) + special.gammaln(a), np.nan)

@@ -11,7 +11,7 @@ LOG_ROOT_2PI = float(0.5 * np.log(2 * np.pi))
 
 
 def normal_tail(x: Array) -> tuple[Array, Array]:
-    """The standard normal's log survival and hazard."""
+    """Return the standard normal's log survival and its hazard at x."""
     size = np.abs(x)
     small, exponent = 0.5 * special.erfc(size * np.sqrt(0.5)), -0.5 * x * x - LOG_ROOT_2PI
     log_sf = np.where(x > 0, np.log(small), np.log1p(-small))
@@ -23,7 +23,7 @@ def normal_tail(x: Array) -> tuple[Array, Array]:
 
 
 def log_mills_ratio(z: Number) -> Number:
-    """The log of the standard normal's survival over its density."""
+    """Return the log of the standard normal's survival divided by its density."""
     x = plain(z)
     log_sf, hazard = normal_tail(x)
     value = np.where(x > 0, -np.log(hazard), log_sf + 0.5 * x * x + LOG_ROOT_2PI)
@@ -36,6 +36,6 @@ def log_mills_ratio(z: Number) -> Number:
 
 
 def far_excess(x: Array) -> Array:
-    """The normal hazard less x, by the expansion of Mills's ratio; the difference cancels."""
+    """Return the normal hazard minus x for large x, by a series, as the subtraction cancels."""
     r = 1 / (x * x)
     return (1 - r * (2 - r * (10 - r * (74 - 706 * r)))) / x

@@ -15,7 +15,7 @@ from .jets import log1mexp
 
 
 class Rule(NamedTuple):
-    """Nodes u in (0, 1), as log u and log (1 - u), and the logs of weights that sum to 1."""
+    """A quadrature rule on (0, 1): log u and log(1 - u) at its nodes, and its log weights."""
 
     log_below: Array
     log_above: Array
@@ -24,7 +24,7 @@ class Rule(NamedTuple):
 
 @cache
 def rule(step: float = 1 / 6, reach: float = 3.0) -> Rule:
-    """Nodes from u = 2e-14 up to 1 - u = exp(-pi sinh(reach))."""
+    """Return the tanh-sinh rule, with nodes from u = 2e-14 to 1 - u = exp(-pi sinh(reach))."""
     t = np.arange(-3, reach + step / 2, step)
     logit = np.pi * np.sinh(t)
     log_below, log_above = -np.logaddexp(0, -logit), -np.logaddexp(0, logit)
@@ -33,12 +33,16 @@ def rule(step: float = 1 / 6, reach: float = 3.0) -> Rule:
 
 
 def heavy_tail_rule() -> Rule:
-    """A rule for moments of T itself, whose tail may be a power barely above 1."""
+    """Return a rule that reaches far enough for a mean whose tail is a power barely above 1."""
     return rule(1 / 10, 11.0)
 
 
 def order_statistic_rule(base: Rule, rank: Array, size: Array) -> Rule:
-    """`base` for the `rank`-th smallest of `size`, whose CDF value is beta: (*ranks, nodes)."""
+    """Return the rule for an expectation over the `rank`-th smallest of `size` lifetimes.
+
+    The CDF at that order statistic has a beta distribution, so the nodes of `base` are mapped
+    through the beta quantile function. The nodes are on the last axis.
+    """
     a, b = np.asarray(rank)[..., None], np.asarray(size - rank + 1)[..., None]
     below = betaincinv(a, b, np.exp(base.log_below))
     above = np.log(betaincinv(b, a, np.exp(np.maximum(base.log_above, -100))))
@@ -50,7 +54,11 @@ def order_statistic_rule(base: Rule, rank: Array, size: Array) -> Rule:
 
 
 def split_rule(log_below: Array, log_above: Array, last: Rule) -> Rule:
-    """A rule for each piece between cuts that lie in order on the first axis: (..., nodes)."""
+    """Return a rule that treats each piece between some cuts separately, to allow for corners.
+
+    The cuts are given by their log CDF and log survival, in order along the first axis. The final
+    piece uses the rule `last`. The nodes of all pieces are on the last axis.
+    """
     zero, none = np.zeros_like(log_below[:1]), np.full_like(log_below[:1], -np.inf)
     below = np.concatenate([none, log_below, zero])[..., None]
     above = np.concatenate([zero, log_above, none])[..., None]
@@ -72,7 +80,7 @@ def split_rule(log_below: Array, log_above: Array, last: Rule) -> Rule:
 
 
 def log_integral(log_values: Array, nodes: Rule) -> Array:
-    """The log of the weighted sum over the last axis; infinite if the terms do not die out."""
+    """Return the log of a rule's weighted sum; inf if the terms have not died out by its end."""
     terms = np.where(nodes.log_weight == -np.inf, -np.inf, log_values + nodes.log_weight)
     diverges = terms[..., -1] > terms.max(axis=-1) - 10
     return np.where(diverges | (terms[..., -1] == np.inf), np.inf, logsumexp(terms, axis=-1))

@@ -14,7 +14,7 @@ def solve_increasing(
     args: Sequence[Array] = (),
     bracket: tuple[Array, Array] | None = None,
 ) -> Array:
-    """The root of function(x, *args) = target, elementwise; infinite for an infinite target."""
+    """Solve function(x, *args) = target elementwise. An infinite target has an infinite root."""
 
     def gap(x: Array, goal: Array, *values: Array) -> Array:
         # arcsinh tames doubly exponential tails; the clip keeps infinities ordered.

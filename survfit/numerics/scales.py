@@ -10,11 +10,12 @@ IDENTITY, LOG, LOGIT = range(3)
 
 
 def to_scale(value: Array, scales: Array) -> Array:
+    """Return each value itself, its log or its logit, as its code in `scales` says."""
     return np.where(scales == LOG, np.log(value), np.where(scales == LOGIT, logit(value), value))
 
 
 def from_scale(x: Array, scales: Array) -> Array:
-    """A finite log gives a positive, finite value: the nearest float, if need be."""
+    """Invert `to_scale`. A finite log always gives a positive, finite value."""
     positive = saturated_exp(x)
     if some(is_end := np.isinf(x)):
         positive = np.where(is_end, np.exp(x), positive)
@@ -23,6 +24,6 @@ def from_scale(x: Array, scales: Array) -> Array:
 
 
 def slope_from_scale(x: Array, scales: Array) -> Array:
-    """The derivative of `from_scale`."""
+    """Return the derivative of `from_scale` in x."""
     logistic = expit(x) * expit(-x)
     return np.where(scales == IDENTITY, 1, np.where(scales == LOG, from_scale(x, scales), logistic))
