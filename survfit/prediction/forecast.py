@@ -133,6 +133,8 @@ def forecast_table(
         )
         for each in fit.contenders() if total else ():
             for edge in each.edge_calibrations(confidence.central):
+                if not edge.best.is_usable[0]:
+                    continue  # A search that did not finish has no maximum to profile from.
                 rows = (periods.take(k) for k in range(len(periods.labels)))
                 found.append(np.array([_by_profile(edge, survivors, k, tails) for k in rows]).T)
     lower, upper = confidence.limits([each[1:3].astype(int) for each in found], 0, total)
