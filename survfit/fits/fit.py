@@ -195,6 +195,10 @@ class Fit(ABC):
             return f"With only {self._n_clusters} clusters, these limits can be too narrow."
         return ""
 
+    @property
+    def has_failures(self) -> bool:
+        return any(each.number > 0 for each in self._failures)
+
     def has_too_few(self, method: str) -> bool:
         """Return whether the failures are too few for this method to keep its level."""
         return bool(self._scarce(method))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import ROOT
 from numpy.testing import assert_allclose
+from test_stored_format_2 import assert_gives
 
 import survfit as sf
 from survfit.families.sample import AgeScale, Sample
@@ -55,3 +56,11 @@ def test_a_spline_of_format_2_keeps_the_knots_of_its_release():
     expected = np.exp(np.quantile(np.log(np.repeat(middle, counts)), [0, 0.5, 1]))
     first, last = family.boundary_knots
     assert_allclose([first, *family.knots, last], expected, rtol=1e-12)
+
+
+def test_estimators_of_format_3():
+    """The file has fits with their rows and without. Never write it again."""
+    stored = pickle.loads((STORED / "estimators-3.pickle").read_bytes())
+    assert len(stored) == 23
+    for model, expected in stored.values():
+        assert_gives(model, expected, 1e-5)

@@ -85,7 +85,7 @@ def _warn_of_kept_rows(step: BaseEstimator, n_units: float) -> None:
     Such a step, a KNNImputer for example, needs its rows to transform X, so they must stay.
     """
     for name, value in vars(step).items():
-        if len(shape := getattr(value, "shape", ())) == 2 and shape[0] == n_units:
+        if getattr(value, "ndim", 0) == 2 and value.shape[0] == n_units:
             warn(
                 f"{type(step).__name__} has a row for each training unit in {name}, which "
                 "without_data cannot remove. Use a step that keeps only summaries of X."
