@@ -126,6 +126,10 @@ class FormulaCoordinates(Coordinates):
     def units(self, point: Point) -> Point:
         units = self.sizes()
         units[self.time] *= self.scale.log_deviation
+        for j, parameter in enumerate(self.family.parameters):
+            # The log of a rate such as scale ** -shape moves in proportion to its own size.
+            if parameter.positive and not self.family._scale:
+                units[j] = np.maximum(1, 0.5 * np.abs(point[j]))
         return units
 
     def priors(self, working: Point, log_time: float) -> list[Prior]:

@@ -191,7 +191,8 @@ class FormulaLaw(Law):
             halfway = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
             x = np.where(is_inside & (abs(gap) < last_gap / 2) & (newton != x), newton, halfway)
             kept = ~(abs(gap) < 1e-9) & (high - low > 1e-14 * abs(x))
-            live, x, low, high, last_gap = (each[kept] for each in (live, x, low, high, abs(gap)))
+            live, last_gap = live[kept], abs(gap)[kept]
+            x, low, high = x[kept], low[kept], high[kept]
         return self._log_age(result).reshape(shape)
 
 
