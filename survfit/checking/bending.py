@@ -79,15 +79,15 @@ class Bent:
         self.entries, self.cutoffs = self.at(entered, entry[entered]), self.at(cut, cutoff[cut])
         self._fit_and_test(self._slopes_at_failures())
 
-    def _distribution(self, theta: Array, rows: Array) -> Distribution:
+    def _lifetimes(self, theta: Array, rows: Array) -> Distribution:
         """Return the checked model's distribution for each theta and each of these rows."""
         return self.model.distribution(theta, self.subject.X_of(rows))
 
     def _log_hazards(self, theta: Array, rows: Array, ages: Array) -> Array:
         """Return z = log H for each theta and row. An age of 0 is an open end, with z = -inf."""
-        return np.log(-self._distribution(theta, rows).logsf(np.where(ages > 0, ages, -np.inf)))
+        return np.log(-self._lifetimes(theta, rows).logsf(np.where(ages > 0, ages, -np.inf)))
 
-    def _parameter_derivatives(self, function: Callable[[Array], Array], count: int) -> Array:
+    def _gradient(self, function: Callable[[Array], Array], count: int) -> Array:
         """Return central differences of `function` at the estimate: (parameters, `count` values).
 
         One parameter is moved at a time to save memory. A derivative that is not finite becomes 0.
@@ -116,9 +116,7 @@ class Bent:
         if not len(rows):
             return Points(rows, ages, np.empty((self.model.n_free + _N_POLYNOMIALS, 0)))
         z = self._log_hazards(self.subject.theta, rows, ages)[0]
-        own = self._parameter_derivatives(
-            lambda theta: self._log_hazards(theta, rows, ages), len(rows)
-        )
+        own = self._gradient(lambda theta: self._log_hazards(theta, rows, ages), len(rows))
         return Points(rows, z, np.vstack([own, self._polynomials(z)[0]]))
 
     def _slopes_at_failures(self) -> Array:
@@ -130,9 +128,7 @@ class Bent:
         rows, ages = self.exact, self.data.full("time")[self.exact]
         if not len(rows):
             return self.starts.design[:, :0]
-        own = self._parameter_derivatives(
-            lambda theta: self._distribution(theta, rows).log_hazard(ages), len(rows)
-        )
+        own = self._gradient(lambda theta: self._lifetimes(theta, rows).log_hazard(ages), len(rows))
         own -= self.starts.design[: len(own), rows]
         return np.vstack([own, self._polynomials(self.starts.z[rows])[1]])
 

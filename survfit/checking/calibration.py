@@ -90,10 +90,8 @@ def calibration(
             f"t is {t:g}, but these rows show only the ages between {first:g} and {last:g}. "
             "Choose an age in that range."
         )
-    log_survival = np.broadcast_to(
-        fit.distribution(values).truncate(first, cutoff).logsf(t), len(rows)
-    )
-    bins = _risk_bins(ranks(-log_survival), _units_per_row(data), n_bins)
+    hazard = -fit.distribution(values).truncate(first, cutoff).logsf(t)
+    bins = _risk_bins(ranks(np.broadcast_to(hazard, len(rows))), _units_per_row(data), n_bins)
     table = pd.DataFrame(
         _calibrate_bin(
             fit, data.rows(own), None if values is None else values[own], t, confidence, resampling

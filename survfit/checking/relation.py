@@ -69,14 +69,14 @@ def check_relation(subject: Subject, relation: Relation, level: float) -> Findin
     is_joint = len(relation.columns) > 1
     claim = "assumed joint relation of life to" if is_joint else "assumed relation of life to"
     claim = f"{claim} {' and '.join(column.name for column in relation.columns)}"
-    if (larger := _fit_flexible_relation(subject, relation)) is None:
+    if (larger := _fit_flexible(subject, relation)) is None:
         text = f"The data are too few to check the {claim}."
         return Finding("relation", relation.name, np.nan, False, text)
     if not is_joint and relation.conditions is not None and len(relation.conditions) > 3:
         # Free levels spread their power over every kind of misfit, so a plain curve is tried too.
         level *= _SHARE_OF_EACH_TEST
         if larger.test.cautious_p_value >= level:
-            curve = _fit_flexible_relation(subject, relation._replace(conditions=None))
+            curve = _fit_flexible(subject, relation._replace(conditions=None))
             larger = curve if curve and curve.test.cautious_p_value < level else larger
     misfit, size = _largest_misfit(subject, relation, larger)
     flagged, text = judge(f"the {claim}", size, larger.test, misfit, level)
@@ -84,7 +84,7 @@ def check_relation(subject: Subject, relation: Relation, level: float) -> Findin
     return _with_remedy(finding, subject, relation) if flagged else finding
 
 
-def _fit_flexible_relation(subject: Subject, relation: Relation) -> Larger | None:
+def _fit_flexible(subject: Subject, relation: Relation) -> Larger | None:
     """Refit with a flexible effect in place of the straight line, and test it; or return None.
 
     A designed test gets an indicator for each condition, and any other column a polynomial.
@@ -189,11 +189,7 @@ def _find_deviant_end_level(
     values, found = relation.values(present(subject.X))[:, 0], []
     for end in relation.conditions[[0, -1]] if len(relation.conditions) > 3 else ():
         part = subject.part(np.flatnonzero(values != end[0]))
-        if (
-            part
-            and (larger := _fit_flexible_relation(part, relation))
-            and larger.test.p_value > 0.05
-        ):
+        if part and (larger := _fit_flexible(part, relation)) and larger.test.p_value > 0.05:
             found.append((larger.test, end, part))
     if not found:
         return None
@@ -202,7 +198,7 @@ def _find_deviant_end_level(
     text = f"Without the units at {place} it holds ({evidence(test)})"
     if subject.failures[rows].any():
         typical = rows[evenly_spaced(subject.last_age[rows], subject.failures[rows], _N_MEASURED)]
-        whole = _fit_flexible_relation(subject, relation)
+        whole = _fit_flexible(subject, relation)
         assert whole is not None
         others = subject.model.distribution(part.theta, subject.X[typical])
         own = whole.distribution(whole.likelihood.X[typical])  # type: ignore[index]

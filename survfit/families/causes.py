@@ -33,14 +33,10 @@ def log_cause_mass(risks: list[Curve], cause: int, start: Array, end: Array) -> 
     kinks = [age for life in fixed for age in (*life.breaks(), life.onset())]
     inner = [np.clip(age, start, end) for age in kinks if some(np.isfinite(age))]
     edges = np.sort([start, *inner, end], axis=0)
-    return log_sum(
-        _log_mass_of_piece(risks, fixed[cause], cause, *piece) for piece in pairwise(edges)
-    )
+    return log_sum(_log_integral(risks, fixed[cause], cause, *piece) for piece in pairwise(edges))
 
 
-def _log_mass_of_piece(
-    risks: list[Curve], own: Curve, cause: int, start: Array, end: Array
-) -> Number:
+def _log_integral(risks: list[Curve], own: Curve, cause: int, start: Array, end: Array) -> Number:
     """Return the log chance of failing from `cause` in (start, end], where the curves are smooth.
 
     The integral of the cause's density times the others' survival is taken over the cause's

@@ -67,12 +67,13 @@ def _conditional_lifetimes(model: Model, term: Term, theta: Array) -> Distributi
     return Distribution(model.curve(model.predictors(theta, term.design)).map(np.asarray), *window)
 
 
-def _imputed_term(term: Term, life: Distribution, nodes: Nodes) -> tuple[Term, Array]:
-    """Replace each censored row by weighted exact failures, at the `nodes` of its `life`.
+def _imputed_term(model: Model, term: Term, theta: Array, nodes: Nodes) -> tuple[Term, Array]:
+    """Replace each censored row by weighted exact failures, at `nodes` within its interval.
 
     Return the new term and the nodes' weights. Ages are kept as logs unless they can be negative or
     infinite.
     """
+    life = _conditional_lifetimes(model, term, theta)
     ages, weights = nodes(life)
     has_logs = life._curve.is_positive and not life._curve.may_never_fail
     points = ages.log if has_logs else ages.t
@@ -87,10 +88,7 @@ def _imputed_term(term: Term, life: Distribution, nodes: Nodes) -> tuple[Term, A
 def with_times(likelihood: Likelihood, theta: Array, nodes: Nodes = quadrature_nodes) -> Likelihood:
     """Return EM's Q function over the censored lifetimes. theta has a row for each data set."""
     model, (censored, kept) = likelihood.model, split_censored(likelihood)
-    filled = [
-        _imputed_term(term, _conditional_lifetimes(model, term, theta), nodes)[0]
-        for term in censored
-    ]
+    filled = [_imputed_term(model, term, theta, nodes)[0] for term in censored]
     return likelihood.with_terms(filled + kept)
 
 
@@ -116,9 +114,7 @@ def total_score_covariance(model: Model, terms: list[Term], theta: Array) -> Arr
     """
     total = np.zeros((model.size, model.size))
     for part in (t.part(slice(i, i + 512)) for t in terms for i in range(0, t.n_rows, 512)):
-        filled, weights = _imputed_term(
-            part, _conditional_lifetimes(model, part, theta), quadrature_nodes
-        )
+        filled, weights = _imputed_term(model, part, theta, quadrature_nodes)
         designs = model.layout.designs(np.ones((1, 1)) if filled.design is None else filled.design)
         scores = np.zeros((model.size, filled.n_rows))
         for j, slope in row_terms(model, filled, theta, True).first.items():

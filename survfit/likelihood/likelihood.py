@@ -100,7 +100,7 @@ class Likelihood(Objective):
         if self.n_sets == 1 or (sets is not None and np.array_equal(sets, np.arange(self.n_sets))):
             sets = None  # The data sets are then taken by slices, which copy nothing.
         log_times = self.log_times if sets is None else self.log_times[sets]
-        summed = self._totals_by_row if self.model.has_covariates else self._totals_of_one_curve
+        summed = self._rowwise_totals if self.model.has_covariates else self._pooled_totals
         value, truncation, *rest = summed(theta, sets, derivatives)
         if guard and self.truncation_kinds:
             # Far in a tail, a row's log probability and that of its truncation are both huge. Their
@@ -109,7 +109,7 @@ class Likelihood(Objective):
             value = np.where(noise, np.nan, value) if some(noise) else value
         return value - log_times, *rest
 
-    def _totals_of_one_curve(
+    def _pooled_totals(
         self, theta: Array, sets: Array | None, derivatives: bool
     ) -> Sequence[Array]:
         """Return the log-likelihood, its truncation part and any derivatives, without covariates.
@@ -123,14 +123,13 @@ class Likelihood(Objective):
             totals = list(map(sum, zip(*map(sums.of, self._flat_blocks))))
             return sums.finish(totals, self.n_exact[0], 1)
         sums = coordinates.sums(list(full.T), derivatives)
-        by_vector = self._sum_over_blocks(
+        by_vector = self._sum_blocks(
             lambda vectors, term: sums.of(term, vectors), len(theta), sets, [()] * sums.size
         )
-        return sums.finish(
-            by_vector, self.n_exact if sets is None else self.n_exact[sets], len(theta)
-        )
+        n_exact = self.n_exact if sets is None else self.n_exact[sets]
+        return sums.finish(by_vector, n_exact, len(theta))
 
-    def _sum_over_blocks(
+    def _sum_blocks(
         self,
         sums_of: Callable[[slice, Term], list[Array]],
         n_vectors: int,
@@ -151,7 +150,7 @@ class Likelihood(Objective):
                     total[vectors] += each
         return totals
 
-    def _totals_by_row(
+    def _rowwise_totals(
         self, theta: Array, sets: Array | None, derivatives: bool
     ) -> Sequence[Array]:
         """Return the log-likelihood, its truncation part and any derivatives, with covariates.
@@ -166,9 +165,7 @@ class Likelihood(Objective):
             return sums + rows.totals() if derivatives else sums
 
         shapes: list[tuple[int, ...]] = [(), (), (size,), (size, size)]
-        return self._sum_over_blocks(
-            sums_of, len(theta), sets, shapes if derivatives else shapes[:2]
-        )
+        return self._sum_blocks(sums_of, len(theta), sets, shapes if derivatives else shapes[:2])
 
     @property
     def first_failure(self) -> Array:

@@ -63,7 +63,7 @@ class Posterior:
             by_parameter = {"shape": self.prior._log_shape, "scale": self.prior._log_scale}
             densities = {j: by_parameter[model.names[j]] for j in model.free.tolist()}
         for j, density in densities.items():
-            total = total + _transformed_log_density(
+            total = total + _log_density_on_scale(
                 density, coefficients[:, j], model.layout.scales[j]
             )
         return total + self._log_default_prior(coefficients) if self.defaults else total
@@ -107,7 +107,7 @@ def _log_normal(value: Array, deviation: float, jacobian: Any) -> Array:
     return np.log(np.abs(jacobian)) - 0.5 * (value / deviation) ** 2
 
 
-def _transformed_log_density(log_density: Callable[[Array], Array], x: Array, scale: int) -> Array:
+def _log_density_on_scale(log_density: Callable[[Array], Array], x: Array, scale: int) -> Array:
     """Return the log density of x, a parameter's log or logit, given that of the parameter."""
     if scale == LOG:
         return log_density(np.exp(x)) + x

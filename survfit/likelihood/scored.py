@@ -64,9 +64,8 @@ class Scored:
         def variable(value: Number, number: int) -> Number:
             return Jet.variable(value, number) if derivatives else value
 
-        centre, per_score = self._baseline_point(
-            [variable(each, i) for i, each in enumerate(baseline)]
-        )
+        variables = [variable(each, i) for i, each in enumerate(baseline)]
+        centre, per_score = self._baseline_point(variables)
         for term in self.terms:
             point = list(centre)
             for a, (j, step) in enumerate(zip(self.slots, per_score)):

@@ -45,7 +45,7 @@ def find_separation(likelihood: Likelihood) -> Separation | None:
     if not null_space.size or not one_sided:
         return None
     moves = np.concatenate(
-        [d.T @ null_space * (1 if term.kind == ABOVE else -1) for d, term in one_sided]
+        [d.T @ null_space * (1 if t.kind == ABOVE else -1) for d, t in one_sided]
     )
     found = _separating_direction(np.unique(moves.round(10), axis=0))
     if not some(is_moved := moves @ found > 0.5):

@@ -52,7 +52,7 @@ def _baseline_sample(likelihood: Likelihood) -> tuple[Sample, Array | None]:
         and _is_accelerated(model)
         and not changes_with_age(likelihood.X)
     ):
-        slopes, points = _regress_log_times(model, terms, points)
+        slopes, points = _least_squares(model, terms, points)
     weight = _concatenate_rows([term.weight for term in terms])
     failed = np.array([t.kind != ABOVE for t in terms]).repeat([t.n_rows for t in terms])
     sample = Sample(_concatenate_rows(points), weight, weight * failed, terms[0].kind == EXACT)
@@ -76,7 +76,7 @@ def _concatenate_rows(parts: list[Array]) -> Array:
     return np.concatenate([p if len(p) == height else p.repeat(height, axis=0) for p in parts], 1)
 
 
-def _regress_log_times(
+def _least_squares(
     model: Model, terms: list[Term], points: list[Array]
 ) -> tuple[Array, list[Array]]:
     """Regress the log ages in `points` on the covariates, ignoring censoring, to get a start.

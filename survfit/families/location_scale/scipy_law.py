@@ -1,6 +1,6 @@
 """Any positive SciPy distribution as a law."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -58,29 +58,27 @@ class ScipyLaw(Law):
         return patch(value, value > -1e-3, lambda: log1mexp(self._call("logsf", np.exp(z), shapes)))
 
     def isf(self, log_sf: Array, *shapes: Array) -> Array:
-        upper = _extrapolated_quantile(
-            lambda log_p: np.log(self._call("isf", np.exp(log_p), shapes)), np.minimum(log_sf, -0.5)
-        )
+        upper = self._quantile("isf", np.minimum(log_sf, -0.5), shapes)
         return patch(
             upper, log_sf > -0.5, lambda: self.ppf(log1mexp(np.maximum(log_sf, -0.5)), *shapes)
         )
 
     def ppf(self, log_cdf: Array, *shapes: Array) -> Array:
-        return _extrapolated_quantile(
-            lambda log_p: np.log(self._call("ppf", np.exp(log_p), shapes)), log_cdf
-        )
+        return self._quantile("ppf", log_cdf, shapes)
 
+    def _quantile(self, name: str, log_p: Array, shapes: tuple[Array, ...]) -> Array:
+        """Return the log of SciPy's "isf" or "ppf", extended as a power law where p is tiny."""
 
-def _extrapolated_quantile(log_quantile: Callable[[Number], Array], log_p: Array) -> Array:
-    """Return `log_quantile(log_p)`, extended as a power law where p is too small for SciPy."""
+        def log_quantile(at: Number) -> Array:
+            return np.log(self._call(name, np.exp(at), shapes))
 
-    def line(anchor: float) -> Array:
-        at_anchor = log_quantile(anchor)
-        return at_anchor + (at_anchor - log_quantile(anchor + 1)) * (anchor - log_p)
+        def line(anchor: float) -> Array:
+            at_anchor = log_quantile(anchor)
+            return at_anchor + (at_anchor - log_quantile(anchor + 1)) * (anchor - log_p)
 
-    z = log_quantile(np.maximum(log_p, -200))
-    z = patch(z, log_p < -200, lambda: line(-200))
-    return patch(z, ~np.isfinite(z) & (log_p < -20), lambda: line(-20))
+        z = log_quantile(np.maximum(log_p, -200))
+        z = patch(z, log_p < -200, lambda: line(-200))
+        return patch(z, ~np.isfinite(z) & (log_p < -20), lambda: line(-20))
 
 
 def _shape_names(source: Any) -> list[str]:

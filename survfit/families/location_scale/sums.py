@@ -34,7 +34,7 @@ class FormSums:
         value = value - n_exact * self.log_spread
         if not self.n_variables:
             return value, truncation
-        first, second = _parameter_derivatives(rest, self.point[1], n_exact, len(self.point) - 2)
+        first, second = _in_parameters(rest, self.point[1], n_exact, len(self.point) - 2)
         return value, truncation, *self._in_coordinates(first, second, n_members)
 
     def _in_coordinates(self, first: Any, second: Any, n_members: int) -> tuple[Array, Array]:
@@ -102,7 +102,7 @@ def term_sums(law: Law, point: Sequence[Array], derivatives: bool, term: Term) -
     return sums
 
 
-def _parameter_derivatives(
+def _in_parameters(
     sums: Sequence[Any], rate: Array, n_exact: Array, n_shapes: int
 ) -> tuple[Any, Any]:
     """Turn the sums of `term_sums` into derivatives in the location, log spread and shapes.
