@@ -266,6 +266,11 @@ def differ(first, second):
     Limits by a profile or by calibration are found by search, and counts are whole numbers.
     """
     slack = 1e-9 * (np.ndim(first) == 0)
+    # A standard error that is a billionth of its estimate is itself only rounding.
+    has_estimate = isinstance(first, pd.DataFrame) and "estimate" in first
+    rounding = (
+        1e-8 * np.nan_to_num(abs(first[["estimate"]].to_numpy()), posinf=0) if has_estimate else 0
+    )
     if isinstance(first, pd.DataFrame):
         if "most" in first:
             slack = np.outer(0.03 * (first["most"] - first["least"]), np.ones(first.shape[1]))
@@ -275,7 +280,7 @@ def differ(first, second):
             slack = 0.03 * width.fillna(first["standard_error"]).fillna(0).to_numpy()[:, None]
     first, second = np.asarray(first, float), np.asarray(second, float)
     with np.errstate(invalid="ignore"):
-        is_near = abs(first - second) <= 0.01 * abs(first) + slack
+        is_near = abs(first - second) <= 0.01 * abs(first) + slack + rounding
     return not (is_near | (first == second) | (np.isnan(first) & np.isnan(second))).all()
 
 

@@ -21,6 +21,7 @@ from .estimators.nonparametric import Nonparametric
 from .estimators.past_estimates import gamma_priors
 from .estimators.penalized import Penalized
 from .estimators.rank_regression import RankRegression
+from .estimators.storage.without_data import without_data
 from .estimators.stress import Arrhenius, Eyring, InversePower, NormalizedStress
 from .estimators.weibayes import Weibayes
 from .families import Family, Law, Lifetime, Parameter, family_names, get_family
@@ -143,4 +144,5 @@ __all__ = [
     "simulate",
     "to_durations",
     "to_sksurv",
+    "without_data",
 ]

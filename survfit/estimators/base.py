@@ -368,7 +368,9 @@ class LifetimeEstimator(BaseEstimator):
         ----------
         of : optional
             The parameters by default. Or a parameter's name; `Survival`, `Quantile`, `MeanLife`,
-            `Hazard` or `Incidence`; any function of the distribution; or a list of these.
+            `Hazard` or `Incidence`; "mean", "median" or a probability, for those quantities; any
+            function of the distribution, whose `params` holds the parameters; or a list of these.
+            The name of a parameter that depends on covariates gives its value at each row of X.
         X : array-like, optional
             The rows to give a quantity for, if the model has covariates.
         method : str, optional

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..common import Array, check_count
 from ..data.observations import Observations
 from ..fits.nonparametric import NonparametricFit, refuse_family
+from ..inference.asked import read_of
 from ..inference.populations import check_average
 from ..inference.resamples.parallel import root_seed
 from ..inference.sides import Confidence
@@ -142,6 +143,5 @@ class Nonparametric(LifetimeEstimator):
         if path is not None:
             self._path(X, path)
         self._covariates(X)
-        asked = of if isinstance(of, list | tuple) and of else [of]
         confidence = Confidence(level, side)
-        return pd.concat([self._fitted.table(each, method, confidence) for each in asked])
+        return pd.concat([self._fitted.table(each, method, confidence) for each in read_of(of)])

@@ -10,6 +10,7 @@ import numpy as np
 from ..common import Array, NoEstimateError, collect_warnings, quiet, warn
 from ..families import Lifetime
 from ..families.distributions.mixed import ModelMixture
+from ..inference.asked import read_of
 from ..inference.asymptotic.wald import Limits
 from ..inference.calibrated import Calibration
 from ..inference.sides import Confidence
@@ -149,8 +150,8 @@ class AveragedFit(Fit):
         return [each for each in self.members if each.weight >= _LEAST_FOR_LIMITS]
 
     def target(self, of: Any, X: Array | None) -> Target:
-        asked = of if isinstance(of, list | tuple) else [of]
-        if any(each is None or isinstance(each, str) for each in asked):
+        of = read_of(of)
+        if any(each is None or isinstance(each, str) for each in of):
             refuse_parameters("A table of parameters")
         leading = super().target(of, X)
         own = {each.name: each.fit.target(of, X) for each in self._for_limits}

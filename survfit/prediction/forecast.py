@@ -127,7 +127,7 @@ def forecast_table(
     found = [_by_draws(each, survivors, periods, tails) for each in contenders]
     source = contenders[0].source
     expected = found[0][0]
-    if source == "calibrated":
+    if source in ("calibrated", "asymptotic"):
         expected = sum(
             _moments(each, survivors, periods)[0] @ each.weights for each in by_model(point)
         )

@@ -93,7 +93,7 @@ def replacement_age(
             for draws in reliable_draws(fit, rows, 5000 * len(age))
         ]
         lower, upper = confidence.limits(ends, 0.0, np.inf)
-    if not (fit.data.upper < np.inf).any() and fit.draws is None:
+    if not fit.has_failures and fit.draws is None:
         upper = np.full(len(age), np.inf)
     columns = {"age": age, "lower": lower, "upper": upper, "cost_rate": rate, "saving": saving}
     index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None

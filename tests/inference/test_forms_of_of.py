@@ -179,3 +179,9 @@ def test_remaining_life_has_the_same_limits_in_every_form(cured):
 def test_remaining_life_refuses_what_could_be_misread(fleet, of, advice):
     with pytest.raises(ValueError, match=advice):
         sf.remaining_life(*fleet, of=of)
+
+
+@pytest.mark.parametrize("estimator", [sf.ModelAverage(["weibull", "gamma"]), sf.Nonparametric()])
+def test_estimators_without_parameters_take_the_short_forms(estimator):
+    model = estimator.fit(np.random.default_rng(0).weibull(2, 80))
+    assert_allclose(model.interval(["median", 0.1]), model.interval(sf.Quantile([0.5, 0.1])))

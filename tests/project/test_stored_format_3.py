@@ -64,3 +64,14 @@ def test_estimators_of_format_3():
     assert len(stored) == 23
     for model, expected in stored.values():
         assert_gives(model, expected, 1e-5)
+
+
+def test_a_copy_without_rows_gives_the_same_expected_count_and_replacement_age():
+    _, y = sf.load_dataset("fleet_weibull")
+    model = sf.MaximumLikelihood().fit(y)
+    counts, ages = [], []
+    for each in model, sf.without_data(model):
+        counts.append(sf.forecast_failures(each, y, horizon=5)["expected"].item())
+        ages.append(sf.replacement_age(each, planned_cost=1, failure_cost=5).iloc[0, 0])
+    assert counts[1] == pytest.approx(counts[0], rel=1e-9)
+    assert ages[1] == pytest.approx(ages[0], rel=1e-6)

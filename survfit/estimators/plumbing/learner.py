@@ -23,6 +23,7 @@ from ...fits.fit import ESTIMATES_ALONE, Fit
 from ...fits.messages.status import report_status
 from ...fits.reported import Reported
 from ...fits.weights import Weights
+from ...inference.asked import read_of
 from ...inference.asymptotic.wald import Limits
 from ...inference.sides import Confidence
 from ...inference.targets import Target
@@ -156,10 +157,8 @@ class LearntFit(ClassicalFit):
         return ESTIMATES_ALONE
 
     def target(self, of: Any, X: Array | None) -> Target:
-        if any(
-            each is None or isinstance(each, str)
-            for each in (of if isinstance(of, list | tuple) else [of])
-        ):
+        of = read_of(of)
+        if any(each is None or isinstance(each, str) for each in of):
             raise ValueError(
                 _NO_LIMITS.format(self.estimator)
                 + " It does estimate quantities at rows of X, such as of=sf.Quantile(0.1)."
