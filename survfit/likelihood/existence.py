@@ -62,7 +62,7 @@ def _has_bounded_lifetime(model: Model) -> bool:
     An estimate can then exist even though every unit is left censored.
     """
     intercepts = model.layout.intercepts
-    slots = model.coordinates.stretching or intercepts
+    slots = [j for j in model.coordinates.stretching if j in intercepts] or intercepts
     return bool(model.constraints.bounded[:, [intercepts[j] for j in slots]].any())
 
 

@@ -67,6 +67,9 @@ def _is_accelerated(model: Model) -> bool:
     varying = model.layout.varying
     is_free = model.penalty is None and model.constraints.is_open and not model.layout.linked
     is_alike = len({model.blocks[j].columns for j in varying}) == 1
+    # Without an intercept, such slopes could move the end of the support before a failure.
+    if model.coordinates.has_moving_end and not model.blocks[varying[0]].has_intercept:
+        return False
     return is_free and is_alike and set(varying) == set(model.coordinates.stretching)
 
 
@@ -84,7 +87,9 @@ def _least_squares(
     Return the slopes, and the log ages less their effect. A tiny ridge penalty guards against
     collinear columns.
     """
-    designs = [model.layout.designs(term.design)[model.layout.varying[0]] for term in terms]  # type: ignore[arg-type]
+    rows = [0, *(1 + j for j in model.blocks[model.layout.varying[0]].columns)]
+    is_all = rows == list(range(len(rows)))  # a slice then saves a copy
+    designs = [term.design[slice(len(rows)) if is_all else rows] for term in terms]  # type: ignore[index]
     weighted = [term.weight[:, None] * design for term, design in zip(terms, designs)]
     gram: Number = sum(each @ design.T for each, design in zip(weighted, designs))
     moments = sum(each @ point[..., None] for each, point in zip(weighted, points))

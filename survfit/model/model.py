@@ -324,7 +324,8 @@ class Model(Traits):
             block, coefficients = self.blocks[j], self.coefficients(theta)[0]
             slope = coordinates.stretches(point)[j] / coordinates.gains(point)[j]
             if block.is_natural and not (np.ndim(slope) and set(self.layout.varying) - {j}):
-                return block.columns, coefficients[block.span] * np.ravel(slope)
+                line = np.pad(coefficients[block.span], (1 - block.has_intercept, 0))
+                return block.columns, line * np.ravel(slope)
         raise AttributeError("In this model log time is not linear in X. See params_.")
 
     def out_of_range(self, theta: Array, X: Array | None) -> tuple[str, Array] | None:

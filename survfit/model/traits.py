@@ -76,7 +76,7 @@ class Traits:
     @property
     def is_time_scale(self) -> Array:
         """Which elements of theta multiply lifetimes, and so may be as large as any time unit."""
-        return self._is_first_of(self.coordinates.stretching)
+        return self._is_first_of(set(self.coordinates.stretching) & set(self.layout.intercepts))
 
     @property
     def is_shape(self) -> Array:

@@ -104,7 +104,7 @@ def test_covariates_stretch_time_with_or_without_a_scale():
     built_in, scaled, unscaled = (fit(each, X, y) for each in ("weibull", WEIBULL, by_rate))
     assert_allclose(scaled.coef_, built_in.coef_, rtol=1e-6)
     assert unscaled.params_.index.tolist() == ["k", "rate", "time:stress"]
-    assert_allclose(unscaled.params_["time:stress"], built_in.coef_, rtol=1e-6)
+    assert_allclose(unscaled.coef_, built_in.coef_, rtol=1e-6)
     assert_allclose(unscaled.predict(X), built_in.predict(X), rtol=1e-6)
     proportional = fit(sf.ProportionalHazards(by_rate), X, y)
     assert proportional.log_likelihood_ == pytest.approx(built_in.log_likelihood_, abs=1e-7)
@@ -273,3 +273,17 @@ def test_covariates_stretch_the_end_of_the_support_too():
 
     best = optimize.minimize(minus_log_likelihood, [2, 4, -0.3], method="Nelder-Mead")
     assert_allclose(fit(KUMARASWAMY, x[:, None], t).params_, best.x, rtol=1e-3)
+
+
+def test_exposure_adds_up_under_a_formula_without_a_scale():
+    by_rate = formula(["k", "rate"], cumulative_hazard=lambda t, k, rate: rate * t**k)
+    life = 10 * stats.weibull_min(2).rvs(60, random_state=0)
+    (stepped,) = np.nonzero(life > 6)
+    y = sf.make_survival(
+        np.r_[np.minimum(life, 6), 6 + (life[stepped] - 6) / 2],
+        np.r_[life <= 6, life[stepped] > 0],
+        entry=np.r_[0 * life, 6 + 0 * stepped],
+        unit_id=np.r_[np.arange(60), stepped],
+    )
+    X = np.r_[0 * life, 1 + 0 * stepped][:, None]
+    assert_allclose(fit(by_rate, X, y).coef_, fit("weibull", X, y).coef_, rtol=1e-5)

@@ -35,7 +35,7 @@ class FormulaCoordinates(Coordinates):
     def __init__(self, family: Any, uses: Sequence[Use], scale: AgeScale) -> None:
         super().__init__(family, uses, scale)
         (self.time,) = family._regressed
-        if family._scale:
+        if family._scale or uses[self.time].columns or scale.is_shared:
             self.stretching = (self.time,)
         #: The derivative of log time in that slot.
         self.rate = family._scale.get(self.time, 1.0)
