@@ -138,7 +138,7 @@ class Bootstrap(Wrapper):
         `name` tells warnings which candidate family they concern, if it is not the winner.
         """
         inner, total = replace(fitted._fit, doubt_of_choice=""), self.n_resamples
-        inner.check_method(None)
+        inner.check_method(None)  # This refuses a learner, which gives no limits.
         resampler = make_resampler(
             inner.likelihood, inner.theta, self.resampling, self.design, inner.weights.sampling
         )

@@ -83,6 +83,10 @@ class Parameter:
         return ~np.isfinite(value) | ((value <= 0) & self.positive), needed
 
 
+class Breakpoint(Parameter):
+    """A parameter that sets the age at which a formula changes, so the likelihood jumps in it."""
+
+
 class Vanishing(Parameter):
     """A parameter that may truly be 0. An estimate at the search's lower limit stands for 0."""
 

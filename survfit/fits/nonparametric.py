@@ -291,7 +291,10 @@ def _at_right_ends(masses: Masses) -> StepDistribution:
 
 
 def _at_left_ends(masses: Masses) -> StepDistribution:
-    """Return Turnbull's estimate with each interval's mass just after its open left end."""
+    """Return Turnbull's estimate with each interval's mass just after its open left end.
+
+    That is the earliest placing that the data allow, so the bootstrap's lower limits come from it.
+    """
     left, right, mass, _ = masses
     return _steps(np.nextafter(left, right), mass, np.inf)
 

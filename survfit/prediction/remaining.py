@@ -99,7 +99,10 @@ def remaining_life(
     confidence, survivors = Confidence(level, side), Survivors.of(data, values)
     asked = read_of(of)
     if any(isinstance(each, str) and each == "survival" for each in asked) != (horizon is not None):
-        raise ValueError("of='survival' and horizon go together: give both or neither.")
+        raise ValueError(
+            "of='survival' and horizon go together: give both or neither. A quantity such as "
+            "Survival(5) has its own time, and takes no horizon."
+        )
     spans = None
     if horizon is not None:
         spans = read_horizon(horizon)
@@ -112,7 +115,10 @@ def remaining_life(
         if not isinstance(of, str | Real):
             columns["quantity"] = f"{label} from now"
         argument = np.broadcast_to(argument, len(survivors.row))
-        found = limits_by_survivor(fit, survivors, quantity, argument, method, confidence)
+        name = f"{label} of " if "quantity" in columns else ""
+        found = limits_by_survivor(
+            fit, survivors, quantity, argument, method, confidence, name=name
+        )
         columns |= dict(zip(("estimate", "lower", "upper"), found))
         tables.append(labelled(pd.DataFrame(columns), y, X))
     return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
@@ -166,6 +172,7 @@ def limits_by_survivor(
     method: str,
     confidence: Confidence,
     shown: Array | None = None,
+    name: str = "",
 ) -> Array:
     """Return the estimate and limits of a quantity or function for each survivor: (3, survivors).
 
@@ -181,7 +188,7 @@ def limits_by_survivor(
         chosen = first[start : start + step]
         part = survivors.take(chosen)
         arguments = [argument[chosen], part.age, part.cutoff]
-        labels = [f"row {row}" for row in part.row]
+        labels = [f"{name}row {row}" for row in part.row]
         if isinstance(quantity, Quantity):
             rows = np.arange(len(chosen))
             target = paired_target(fit.model, quantity, part.X, rows, arguments, labels)

@@ -100,7 +100,7 @@ def likelihood_ratio_test(
 def _check_comparable(small: Fit, large: Fit) -> None:
     """Refuse fits that are penalised, or whose likelihoods are not of the same data."""
     for each in (small, large):
-        each.check_method(None)
+        each.check_method(None)  # This refuses a learner, which has no count of parameters.
         if each.model.penalty is not None:
             raise ValueError("The test needs maximum likelihood. Refit with l2_penalty=0.")
     check_causes_alike({each.model.family.name: each for each in (small, large)})

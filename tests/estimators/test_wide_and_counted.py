@@ -72,6 +72,7 @@ def test_counts_and_row_order_change_no_learner(learner):
         assert_allclose(tabled, np.array([22, 150, 22]) * np.log(2) ** 0.5, rtol=0.05)
 
 
+@pytest.mark.long
 def test_trees_grow_on_counts_too_large_to_write_out():
     counted = inspected_at_three_loads()[1].assign(count=lambda table: table["count"] * 10**5)
     model = sf.Boosted(cv=2, learning_rate=0.3).fit(counted[["load"]], counted.drop(columns="load"))

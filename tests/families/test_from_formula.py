@@ -287,3 +287,24 @@ def test_exposure_adds_up_under_a_formula_without_a_scale():
     )
     X = np.r_[0 * life, 1 + 0 * stepped][:, None]
     assert_allclose(fit(by_rate, X, y).coef_, fit("weibull", X, y).coef_, rtol=1e-5)
+
+
+def test_parameters_in_another_order_than_the_function_takes_are_refused():
+    def cdf(t, scale, shape):
+        return 1 - np.exp(-((t / scale) ** shape))
+
+    with pytest.raises(ValueError, match=r"takes \(scale, shape\).*one order"):
+        sf.Family.from_formula(["shape", "scale"], cdf=cdf)
+
+
+def test_a_free_change_point_warns_and_a_held_one_gives_the_piecewise_fit():
+    def hazard(t, early, late, change):
+        return np.where(t < change, early * t, early * change + late * (t - change))
+
+    family = sf.Family.from_formula(["early", "late", "change"], cumulative_hazard=hazard)
+    hours = np.random.default_rng(0).weibull(2, 100)
+    with pytest.warns(UserWarning, match="age that change sets.*fixed={'change'"):
+        sf.MaximumLikelihood(family).fit(hours)
+    held = sf.MaximumLikelihood(family, fixed={"change": 0.5}).fit(hours)
+    exact = sf.MaximumLikelihood(sf.Piecewise([0.5])).fit(hours)
+    assert_allclose(held.params_.iloc[:2], exact.params_, rtol=1e-5)

@@ -171,7 +171,7 @@ class Distribution(Lifetime):
         return np.where(np.abs(rise) < 1e-5, near, np.where(rise > 0, np.inf, -np.inf))
 
     def _quantile(self, log_cdf: Array, log_sf: Array) -> Array:
-        """Return the age with this log CDF and log survival, kept within the window."""
+        """Return the age with this log CDF and log survival, kept between the entry and the cutoff."""
         ages = self._ages(log_cdf, log_sf).t
         is_cut = self._has_entry or self._has_cutoff
         return np.clip(ages, self._start, self._cutoff) if is_cut else np.asarray(ages)
@@ -249,7 +249,10 @@ class Distribution(Lifetime):
         return result.reshape(self.shape)
 
     def _log_expectation(self, log_function: Callable[[Array], Array], nodes: Rule) -> Array:
-        """Return log E[exp(log_function(log T))] by quadrature, or inf if the integral diverges."""
+        """Return log E[exp(log_function(log T))] by quadrature, or inf if the integral diverges.
+
+        The rule `nodes` sets the law of T. Planning and prediction pass that of an order statistic.
+        """
         return self._expectation(
             lambda part: log_integral(log_function(part._nodes(nodes).log), nodes),
             len(nodes.log_weight),

@@ -133,5 +133,6 @@ def secure_tail(law: FormulaLaw, tried: Array, argument: str) -> None:
         warn(
             f"This {argument} loses its far tail to rounding: a survival below about 1e-10 has few "
             "digits, and one below 1e-16 has none. If ages that far out matter, give "
-            "cumulative_hazard, written without a difference from 1."
+            "cumulative_hazard, written without a difference from 1. If lives end at some age, "
+            "give that age as upper."
         )

@@ -11,12 +11,12 @@ from ...data.observations import Observations
 from ..coordinates import Coordinates, Use
 from ..curve import Curve
 from ..family import BUILT_IN, Family, ScaledByData
-from ..parameter import Effect, Parameter
+from ..parameter import Breakpoint, Effect, Parameter
 from ..sample import AgeScale
 from . import checks
 from .coordinates import FormulaCoordinates
 from .law import FormulaCurve, FormulaLaw
-from .tracing import trace
+from .tracing import breakpoints, trace
 
 
 class FormulaFamily(ScaledByData):
@@ -103,6 +103,10 @@ def read_formula(
     if others:
         checks.check_agreement(law, parameters, tried, others)
     checks.secure_tail(law, tried, argument)
+    jumping = breakpoints(formula)
+    parameters = tuple(
+        Breakpoint(**vars(each)) if j in jumping else each for j, each in enumerate(parameters)
+    )
     # Families are told apart by name, so two formulas must not share a default one.
     name = name or f"formula_{crc32(repr(law.programs['cdf'].steps).encode()) % 16**6:06x}"
     return FormulaFamily(f"{name}_formula" if name in BUILT_IN else name, law, parameters, scale)

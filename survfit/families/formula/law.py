@@ -35,6 +35,8 @@ FLAWS = (
     "the CDF does not reach 1 at upper",
 )
 
+_RANGE = "State each parameter's valid range, as in Parameter(name, limits=(low, high))."
+
 
 class FormulaLaw(Law):
     """The law of log T. Its shapes are the working values of all the formula's parameters."""
@@ -223,4 +225,4 @@ class FormulaCurve(LogLocationScale):
             return False, ""
         codes = self.law.flaws(*map(plain, self.shapes))
         codes = np.where(np.isnan(sum(map(plain, self.shapes))), 0, codes)
-        return codes > 0, f"{FLAWS[codes[codes > 0].flat[0]]}." if some(codes) else ""
+        return codes > 0, f"{FLAWS[codes[codes > 0].flat[0]]}. {_RANGE}" if some(codes) else ""

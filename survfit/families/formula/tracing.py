@@ -1,5 +1,6 @@
 """Reading a user's NumPy function, by calling it once with symbols that record what it does."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NoReturn
@@ -163,6 +164,7 @@ def _as_node(value: Any) -> Node:
 
 def trace(function: Callable[..., Any], parameters: Sequence[Parameter], argument: str) -> Node:
     """Return `function` as a graph in the log age and the parameters' working values."""
+    _check_order(function, [each.name for each in parameters], argument)
     working = [node("parameter", j) for j in range(len(parameters))]
     values = [exp(x) if each.positive else x for each, x in zip(parameters, working)]
     try:
@@ -173,3 +175,31 @@ def trace(function: Callable[..., Any], parameters: Sequence[Parameter], argumen
             f"{argument} must be a function that can be called as f({call}), and that uses only "
             f"arithmetic and NumPy's functions on them. The call gave: {error}"
         ) from error
+
+
+def _check_order(function: Callable[..., Any], names: list[str], argument: str) -> None:
+    """Refuse a function whose own argument names show that its parameters would be swapped."""
+    try:
+        own = list(inspect.signature(function).parameters)[1 : 1 + len(names)]
+    except (TypeError, ValueError):  # Some compiled functions have no signature.
+        return
+    if any(theirs in names and theirs != ours for ours, theirs in zip(names, own)):
+        raise ValueError(
+            f"{argument} takes ({', '.join(own)}) after the age, but parameters lists "
+            f"({', '.join(names)}). They are passed by position, so give both in one order."
+        )
+
+
+def breakpoints(formula: Node) -> set[int]:
+    """Return the positions of the parameters that the formula compares with the age."""
+    found, seen, pending = set(), set(), [(formula, False)]
+    while pending:
+        each, is_compared = entry = pending.pop()
+        if entry in seen:
+            continue
+        seen.add(entry)
+        if each.operation == "parameter" and is_compared:
+            found.add(each.arguments[0])
+        is_compared = is_compared or (each.operation == "less" and each.has_age)
+        pending += [(part, is_compared) for part in each.arguments if isinstance(part, Node)]
+    return found

@@ -5,7 +5,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ...common import Array, NoEstimateError, quiet, warn
 from ...families.coordinates import Singularity
-from ...families.parameter import Vanishing
+from ...families.parameter import Breakpoint, Vanishing
 from ...likelihood.existence import CAUSES, UNBOUNDED, degenerate_causes
 from ...likelihood.likelihood import Likelihood
 from ...likelihood.separation import Separation
@@ -78,7 +78,15 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
     model, status = likelihood.model, solution.status[0]
     if status == NO_ESTIMATE:
         raise NoEstimateError(why_no_estimate(likelihood, solution))
-    if status == BOUNDARY:
+    if jumping := _free_breakpoints(model):
+        warn(
+            f"The formula changes at an age that {jumping[0]} sets, so the likelihood jumps at "
+            "each failure, and the search may have stopped far short of the maximum. Do not trust "
+            f"these estimates or their limits. Hold it with fixed={{{jumping[0]!r}: ...}}, and "
+            "compare log_likelihood_ over a grid of values.",
+            DoubtfulFitWarning,
+        )
+    elif status == BOUNDARY:
         _refuse_unseen(likelihood, solution.theta)
         spikes = _SPIKES if model.has_components else ""
         doubt = unseen_ages(likelihood, solution)
@@ -96,6 +104,12 @@ def report_status(likelihood: Likelihood, solution: Solution, advice: str) -> No
         )
     elif doubt := unseen_ages(likelihood, solution):
         warn(f"This {model.family.name} fit is extrapolated. {doubt}", DoubtfulFitWarning)
+
+
+def _free_breakpoints(model: Model) -> list[str]:
+    """Name the estimated parameters that set the age at which a user's formula changes."""
+    blocks = (each for each in model.blocks if isinstance(each.parameter, Breakpoint))
+    return [model.names[each.start] for each in blocks if each.start in model.free]
 
 
 @quiet

@@ -232,6 +232,7 @@ def _wald_ends(target: Target, centre: Array, half_width: Array, is_transformed:
 
 def _sides(confidence: Confidence) -> list[int]:
     """Return which limits the user was given: 0 stands for the lower, and 1 for the upper."""
+    # Below a level of one half a limit lies on the other side of the estimate, so both are judged.
     if confidence.side == "both" or confidence.level < 0.5:
         return [0, 1]
     return [int(confidence.side == "upper")]

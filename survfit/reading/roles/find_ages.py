@@ -281,7 +281,10 @@ def _date_hint(search: Search) -> str:
 
 
 def _find_dates(search: Search) -> None:
-    """Give the roles of dates in a table with no column of ages, or raise if it has none."""
+    """Assign roles to the date columns of a table that has no column of ages.
+
+    It raises if the date of installation, or that of failure, cannot be found.
+    """
     for role, found in _date_columns(search).items():
         search.find(role, found.__contains__)
     if not {"installed", "failed"} <= search.roles.keys():

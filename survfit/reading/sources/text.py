@@ -251,7 +251,10 @@ class _Prefixed(io.BytesIO):
 
 
 def _joined_columns(chunks: Iterator[pd.DataFrame], width: int) -> list[Array]:
-    """Join pandas' chunks into one array a column. Raise if the spare last column has a cell."""
+    """Join pandas' chunks into one array a column, and raise if a row has too many cells.
+
+    pandas can drop surplus cells silently, so it was asked for one column more than `width`.
+    """
     parts: list[list[Array]] = [[] for _ in range(width)]
     for chunk in chunks:
         if chunk[width].notna().any():
