@@ -171,7 +171,7 @@ class Distribution(Lifetime):
         return np.where(np.abs(rise) < 1e-5, near, np.where(rise > 0, np.inf, -np.inf))
 
     def _quantile(self, log_cdf: Array, log_sf: Array) -> Array:
-        """Return the age with this log CDF and log survival, kept between the entry and the cutoff."""
+        """Return the age with this log CDF and log survival, between the entry and the cutoff."""
         ages = self._ages(log_cdf, log_sf).t
         is_cut = self._has_entry or self._has_cutoff
         return np.clip(ages, self._start, self._cutoff) if is_cut else np.asarray(ages)
