@@ -86,3 +86,11 @@ def test_the_study_fails_on_fits_below_another_maximum(family, n_below, passes):
     else:
         with pytest.raises(AssertionError):
             robustness_composed.check(table)
+
+
+def test_row_order_changes_no_digit_of_a_mixture_regression():
+    rng = np.random.default_rng(0)
+    X, rows = rng.normal(size=(80, 1)), rng.permutation(80)
+    hours = np.where(rng.random(80) < 0.5, 1, 8) * np.exp(0.3 * X[:, 0]) * rng.weibull(3, 80)
+    model = sf.MaximumLikelihood("mixture(weibull, weibull)")
+    assert model.fit(X, hours).params_.tolist() == model.fit(X[rows], hours[rows]).params_.tolist()

@@ -23,12 +23,16 @@ from ...data.paths import by_stretch, every_row
 from ...data.tables import as_pandas, coded, coded_names, find_levels
 from ...families import Family, get_family
 from ...fits.weights import Weights, as_sampled
+from ...likelihood.distinct import with_distinct_rows
 from ...likelihood.existence import aliased_slopes
 from ...likelihood.kinds import make_objective
 from ...likelihood.likelihood import Likelihood
 from ...model import Covariates, Model
 from ...model.links import is_link_with_columns
 from .width import check_enough_rows, check_levels, check_width
+
+#: With more rows than this, the maxima of a mixture are too clear for rounding to decide.
+_MOST_ROWS_SORTED = 6000
 
 
 def split_arguments(X: Any, y: Any, sample_weight: Any = None) -> tuple[Any, Any]:
@@ -271,12 +275,27 @@ def build_likelihood(
 ) -> Likelihood:
     """Settle the model on these data, with its knots and scaling, and return its likelihood."""
     data, X, names, _ = problem
+    X = X if names else None  # A category with one level leaves no column.
+    likelihood = make_objective(_settled_model(family, options, data, X, names), data, X, merge)
+    model = likelihood.model
+    if model.has_components and model.has_covariates and data.n_rows <= _MOST_ROWS_SORTED:
+        # A search among many maxima can turn on the last digit of a column's mean, which depends
+        # on the order of the rows. So such a model is settled on the sorted and merged rows.
+        distinct = with_distinct_rows(likelihood)
+        model = _settled_model(family, options, distinct.data, distinct.X, names)
+        return make_objective(model, data, X, merge)
+    return likelihood
+
+
+def _settled_model(
+    family: str | Family, options: dict[str, Any], data: Observations, X: Any, names: list[str]
+) -> Model:
+    """Return the model with its knots, age scale and scaling of X taken from these rows."""
     settled, scale = get_family(family)._for_data(data)
-    if X is None or not names:  # A category with one level leaves no column.
-        X = None
-        return make_objective(Model(settled, scale=scale, **options), data, X, merge)
+    if X is None:
+        return Model(settled, scale=scale, **options)
     covariates = Covariates(every_row(X), names, by_stretch(X, data.units.mean(axis=0)))
-    return make_objective(Model(settled, covariates, scale, **options), data, X, merge)
+    return Model(settled, covariates, scale, **options)
 
 
 def kept_family(family: str | Family) -> str | Family:
