@@ -60,6 +60,7 @@ def test_the_hierarchical_posterior(name):
 
 
 @pytest.mark.parametrize("name", SAMPLERS)
+@pytest.mark.long
 def test_the_boxed_stress_test(name):
     model = sample(
         name, *sf.load_dataset("stress_test"), **STRESS_MODEL, bounds=STRESS_BOX, prior="flat"

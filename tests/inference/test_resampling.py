@@ -132,6 +132,7 @@ def test_a_seed_decides_the_result_on_any_back_end(backend):
         assert study(n_jobs=2).equals(alone[1])
 
 
+@pytest.mark.long
 def test_a_dask_cluster_that_loses_a_worker():
     from distributed import Client, LocalCluster
 
