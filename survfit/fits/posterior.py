@@ -79,7 +79,7 @@ class Survey:
 
     @cached_property
     def peak(self) -> tuple[Array, Array]:
-        """The mode and covariance of the Laplace approximation."""
+        """The mode of the Laplace approximation, and a Cholesky factor of its covariance."""
         return laplace(self.posterior, self.best)
 
     @cached_property
@@ -257,7 +257,7 @@ class LindleyFit(PosteriorFit):
 
     @quiet
     def doubt_of(self, summary: Summary, labels: list[str]) -> str:
-        """Set the estimates against the probes, which are an importance sample of the posterior."""
+        """Say which of Lindley's estimates miss those of an importance sample of the posterior."""
         weights = self.survey.probes.weights
         low, middle, high = quantiles(summary.probed, np.array([[0.16], [0.5], [0.84]]), weights)
         values = np.where(np.isnan(summary.probed), middle, summary.probed)

@@ -31,7 +31,7 @@ from ...model import Covariates, Model
 from ...model.links import is_link_with_columns
 from .width import check_enough_rows, check_levels, check_width
 
-#: With more rows than this, the maxima of a mixture are too clear for rounding to decide.
+#: Larger data sets are not sorted to settle a model, which saves time but keeps their rounding.
 _MOST_ROWS_SORTED = 6000
 
 
